@@ -1,0 +1,84 @@
+"""Reading text as people save it, and writing so that a failure loses nothing."""
+
+from __future__ import annotations
+
+import codecs
+import os
+import shutil
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from watermain._errors import InputError, Problem, suggestion
+
+PathLike = str | os.PathLike[str]
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def file_error(path: PathLike, text: str, line: int | None = None) -> InputError:
+    return InputError([Problem(text, os.fspath(path), line)])
+
+
+def read_bytes(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except FileNotFoundError:
+        beside = [other.name for other in path.parent.glob("*")]
+        remedy = suggestion(path.name, beside, "Check its name and folder.")
+        raise file_error(path, f"There is no such file. {remedy}") from None
+    except OSError as error:
+        raise file_error(path, f"It cannot be read: {error.strerror}.") from None
+
+
+def decode(data: bytes) -> str:
+    """Text from UTF-8, UTF-16 or the Western Windows code page, with plain line ends."""
+    text = data.decode(_encoding(data), errors="replace")
+    for noise in "\ufeff", "\0", "\x1a":
+        text = text.replace(noise, "")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _encoding(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    start = data[:400].rstrip(b"\0")
+    for offset, encoding in enumerate(("utf-16-be", "utf-16-le")):
+        if start[offset::2].count(0) > len(start) / 4 > start[1 - offset :: 2].count(0):
+            return encoding
+    for encoding in "utf-8", "cp1252":
+        with suppress(UnicodeDecodeError):
+            data.decode(encoding)
+            return encoding
+    return "latin-1"
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A scratch file that takes the place of `path` once it has been written in full."""
+    target = path.resolve()
+    scratch = target.with_name(f".{uuid.uuid4().hex[:8]}-{target.name}")
+    try:
+        scratch.touch()
+        yield scratch
+        if target.is_file():
+            shutil.copymode(target, scratch)
+        scratch.replace(target)
+    except OSError as error:
+        text = f"It cannot be written: {error.strerror}. Choose a folder that you can write to."
+        raise file_error(path, text) from None
+    finally:
+        with suppress(OSError):
+            scratch.unlink()
+
+
+def write_text(path: Path, text: str, encoding: str = "utf-8") -> None:
+    with replacing(path) as scratch:
+        scratch.write_text(text, encoding=encoding, newline="")

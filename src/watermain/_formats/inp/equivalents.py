@@ -1,0 +1,162 @@
+"""The nearest thing in EPANET to each part of a network that EPANET lacks or refuses."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from watermain._errors import listing
+from watermain._formats.inp.read_details import ISOLATION_TAG
+from watermain._formats.inp.renaming import rename, renaming_for_epanet
+from watermain._network.arrays import Arrays
+from watermain._network.model import Network, link_ids, node_ids, unused_id
+from watermain._network.options import US_FLOW_UNITS
+from watermain._network.physics import GRAVITY, manning_resistance, velocity_head
+from watermain._network.schema import SCHEMA, make_table
+
+# EPANET refuses these pairs of valves when the named ends meet.
+_REFUSED_MEETINGS = (
+    (("PRV", "to_node"), ("PRV", "from_node")),
+    (("PSV", "from_node"), ("PSV", "to_node")),
+    (("FCV", "to_node"), ("PSV", "from_node")),
+    (("PRV", "to_node"), ("FCV", "from_node")),
+)
+
+
+def manning_per_root_friction(diameter_mm: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Manning's n over the root of the constant friction factor that gives the same loss."""
+    diameter_m = diameter_mm / 1000
+    per_friction = velocity_head(diameter_m, GRAVITY) / diameter_m
+    return np.sqrt(per_friction / manning_resistance(diameter_m))
+
+
+class Translation:
+    """A copy of a network that EPANET can run, with what had to be said about it."""
+
+    def __init__(self, original: Arrays) -> None:
+        self.net = net = original.net.copy()
+        self.warnings: list[str] = []
+        self.own_comments: list[str] = []
+        for table, columns in original.tables.items():  # so that no column has gaps
+            frame = make_table(table, [{}] * original.count(table), columns["id"])
+            setattr(net, table, frame.assign(**{c.name: columns[c.name] for c in SCHEMA[table]}))
+
+    def warn(self, ids: Iterable[Any], text: str) -> None:
+        if ids := list(ids):
+            self.warnings.append(f"{text}: {listing(ids)}.")
+
+    def insert_junction(self, table: str, link: str, end: str) -> tuple[str, str]:
+        """Move one end of a link to a new junction at the same place. Returns (old, new)."""
+        net, frame = self.net, getattr(self.net, table)
+        old = frame.at[link, end]
+        row = next(t.loc[old] for t in (net.junctions, net.tanks, net.reservoirs) if old in t.index)
+        new = unused_id(f"{link}-joint", set(node_ids(net)))
+        elevation = row["elevation_m"] if "elevation_m" in row else row["head_m"]
+        net.add_junction(new, elevation_m=elevation, x=row["x"], y=row["y"])
+        frame.at[link, end] = new
+        return old, new
+
+    def add_stub(self, wanted_id: str, start: str, end: str, **columns: Any) -> str:
+        """Add a pipe too short and wide to lose any head."""
+        id = unused_id(wanted_id, set(link_ids(self.net)))
+        roughness = 150.0 if self.net.options.headloss == "hazen-williams" else 0.01
+        self.net.add_pipe(
+            id, start, end, length_m=0.01, diameter_mm=1000.0, roughness=roughness, **columns
+        )
+        return id
+
+
+def translate_standard_parts(translation: Translation) -> None:
+    _formula(translation)
+    _isolation_valves(translation)
+    _valve_joints(translation)
+    _operated_check_valves(translation)
+    net = translation.net
+    if net.options.flow_units not in US_FLOW_UNITS:
+        text = "EPANET 2.3.5 lifts 1.341 times too high with a constant-power pump in SI units"
+        translation.warn(net.pumps.index[net.pumps["power_kw"].notna()], text)
+    linked = {*net.pipes["from_node"], *net.pipes["to_node"]}
+    for links in net.pumps, net.valves:
+        linked.update(links["from_node"], links["to_node"])
+    text = "EPANET opens the file, but runs it only once these junctions have a link"
+    translation.warn((id for id in net.junctions.index if id not in linked), text)
+    _ids(translation)
+
+
+def _formula(translation: Translation) -> None:
+    net = translation.net
+    formula = net.options.headloss
+    if formula == "constant-friction":
+        per_root = manning_per_root_friction(net.pipes["diameter_mm"].to_numpy())
+        net.pipes["roughness"] = np.sqrt(net.pipes["roughness"]) * per_root
+        net.options.headloss = "chezy-manning"
+    elif formula == "colebrook-white":
+        net.options.headloss = "darcy-weisbach"
+        translation.warnings.append(
+            "EPANET lacks Colebrook-White. Its Darcy-Weisbach losses differ by up to 3%."
+        )
+    if formula != net.options.headloss:
+        translation.own_comments.append(f"headloss {formula}")
+    smooth = net.pipes["roughness"] == 0
+    net.pipes.loc[smooth, "roughness"] = 1e-9  # EPANET refuses zero
+
+
+def _isolation_valves(translation: Translation) -> None:
+    valves = translation.net.valves
+    chosen = valves["type"] == "ISO"
+    if chosen.any():
+        tags = [f"{ISOLATION_TAG}:{tag}" if tag else ISOLATION_TAG for tag in valves["tag"][chosen]]
+        valves.loc[chosen, "tag"] = tags
+        valves.loc[chosen, "loss_coefficient"] = valves["minor_loss"][chosen]
+        valves.loc[chosen, "type"] = "TCV"
+
+
+def _valve_joints(translation: Translation) -> None:
+    """EPANET wants a pipe between a control valve and a tank, and between some pairs of valves."""
+    net = translation.net
+
+    def ends(kind: str, end: str) -> dict[str, str]:
+        return {str(id): node for id, node in net.valves[end][net.valves["type"] == kind].items()}
+
+    stored = {*net.tanks.index, *net.reservoirs.index}
+    refused = [
+        (id, end)
+        for kind in ("PRV", "PSV", "FCV")
+        for end in ("from_node", "to_node")
+        for id, node in ends(kind, end).items()
+        if node in stored
+    ]
+    for first, (kind, end) in _REFUSED_MEETINGS:
+        met = set(ends(*first).values())
+        refused += [(id, end) for id, node in ends(kind, end).items() if node in met]
+    for id, end in dict.fromkeys(refused):
+        translation.add_stub(f"{id}-stub", *translation.insert_junction("valves", id, end))
+    text = "EPANET refuses where these valves stand, so each got a short pipe beside it"
+    translation.warn(dict.fromkeys(id for id, _ in refused), text)
+
+
+def _operated_check_valves(translation: Translation) -> None:
+    """In EPANET a pipe with a check valve can be neither closed nor controlled."""
+    net = translation.net
+    operated = {control.action.link for control in net.controls}
+    operated.update(action.link for rule in net.rules for action in (*rule.then, *rule.otherwise))
+    operated.update(net.pipes.index[net.pipes["status"] == "closed"])
+    both = [id for id in net.pipes.index[net.pipes["check_valve"]] if id in operated]
+    for id in both:
+        net.pipes.loc[id, "check_valve"] = False
+        old, new = translation.insert_junction("pipes", id, "from_node")
+        translation.add_stub(f"{id}-check", old, new, check_valve=True)
+    translation.warn(both, "The check valves of these operated pipes became short pipes of their own")
+
+
+def _ids(translation: Translation) -> None:
+    renaming = renaming_for_epanet(translation.net)
+    rename(translation.net, renaming)
+    changes = [(kind, new, old) for kind, ids in renaming.of.items() for old, new in ids.items()]
+    translation.own_comments += [f"renamed {json.dumps(change)}" for change in changes]
+    text = "EPANET takes no blanks in an ID and at most 31 bytes, so these were changed"
+    translation.warn((f"{old} to {new}" for _, new, old in changes), text)

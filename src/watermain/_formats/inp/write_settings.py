@@ -1,0 +1,134 @@
+"""The lines of the network-wide sections, and the form of any line."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from types import SimpleNamespace
+
+from watermain._formats.inp.read_settings import FORMULAS
+from watermain._formats.inp.units import FileUnits, default_pressure_units
+from watermain._network.arrays import Arrays
+from watermain._network.model import Network
+from watermain._network.options import CHLORINE_DIFFUSIVITY_M2_PER_S, WATER_VISCOSITY_M2_PER_S
+from watermain._units import clock
+
+Lines = Iterator[str]
+
+_LONGEST_COMMENT = 700  # EPANET reads 1,024 bytes of a line, and the rest as a new one
+_REPORT_KEYWORDS = (
+    *("PAGE", "STATUS", "SUMM", "MESS", "ENER", "NODE", "LINK", "FILE", "ELEV", "DEMAND", "HEAD"),
+    *("PRES", "QUAL", "LENG", "DIAM", "FLOW", "VELO", "SETT", "REAC", "F-FACTOR", "STATE"),
+)
+
+
+def word(value: str | float) -> str:
+    """A number in full, less the noise that a conversion of units leaves in its last digit."""
+    if isinstance(value, str):
+        return value
+    short = f"{value + 0.0:.12g}"
+    return short if math.isclose(float(short), value, rel_tol=1e-15) else repr(float(value))
+
+
+def line(*values: str | float, comment: str = "") -> str:
+    text = " " + " ".join(f"{word(value):<15}" for value in values).rstrip()
+    comment = " ".join(comment.splitlines()).encode()[:_LONGEST_COMMENT].decode(errors="ignore")
+    return f"{text} ;{comment}" if comment else text
+
+
+def option_lines(net: Network, units: FileUnits) -> Lines:
+    options, quality = net.options, net.quality
+    yield line("UNITS", options.flow_units)
+    if options.pressure_units != default_pressure_units(options.flow_units):
+        yield line("PRESSURE", options.pressure_units)
+    yield line("HEADLOSS", next(key for key, name in FORMULAS.items() if name == options.headloss))
+    yield line("SPECIFIC GRAVITY", options.specific_gravity)
+    yield line("VISCOSITY", options.viscosity_m2_per_s / WATER_VISCOSITY_M2_PER_S)
+    if options.default_pattern or "1" in net.patterns:
+        yield line("PATTERN", options.default_pattern or "*none*")
+    yield line("DEMAND MULTIPLIER", options.demand_multiplier)
+    if options.pressure_driven:
+        yield line("DEMAND MODEL", "PDA")
+    limits = (options.min_pressure_m, options.required_pressure_m, options.pressure_exponent)
+    usual = all(map(math.isclose, limits, (0, 0.1 * units.pressure, 0.5)))
+    if options.pressure_driven or not usual:
+        yield line("MINIMUM PRESSURE", options.min_pressure_m / units.pressure)
+        least = options.min_pressure_m / units.pressure + 0.1  # EPANET's narrowest range
+        yield line("REQUIRED PRESSURE", max(options.required_pressure_m / units.pressure, least))
+        yield line("PRESSURE EXPONENT", options.pressure_exponent)
+    yield line("EMITTER EXPONENT", options.emitter_exponent)
+    if not options.emitter_backflow:
+        yield line("BACKFLOW ALLOWED", "NO")
+    followed = {
+        "chemical": ("_".join(quality.chemical.split()), quality.chemical_unit),
+        "trace": ("TRACE", quality.trace_node),
+    }
+    yield line("QUALITY", *followed.get(quality.kind, (quality.kind.upper(),)))
+    yield line("DIFFUSIVITY", quality.diffusivity_m2_per_s / CHLORINE_DIFFUSIVITY_M2_PER_S)
+    yield line("TOLERANCE", quality.tolerance)
+    yield from (line(name, value) for name, value in options.epanet.items())
+
+
+def time_lines(net: Network) -> Lines:
+    times = net.times
+    for name, seconds in (
+        ("DURATION", times.duration_s),
+        ("HYDRAULIC TIMESTEP", times.hydraulic_step_s),
+        ("QUALITY TIMESTEP", times.quality_step_s or None),
+        ("RULE TIMESTEP", times.rule_step_s or None),
+        ("PATTERN TIMESTEP", times.pattern_step_s),
+        ("PATTERN START", times.pattern_start_s),
+        ("REPORT TIMESTEP", times.report_step_s),
+        ("REPORT START", times.report_start_s),
+        ("START CLOCKTIME", times.start_clock_s),
+    ):
+        if seconds is not None:
+            yield line(f"{name:<19}", clock(seconds))
+    yield line(f"{'STATISTIC':<19}", times.statistic)
+
+
+def energy_lines(net: Network, pumps: list[SimpleNamespace]) -> Lines:
+    energy = net.energy
+    yield line("GLOBAL EFFICIENCY", energy.efficiency_percent)
+    yield line("GLOBAL PRICE", energy.price_per_kwh)
+    if energy.price_pattern:
+        yield line("GLOBAL PATTERN", energy.price_pattern)
+    yield line("DEMAND CHARGE", energy.demand_charge_per_kw)
+    for pump in pumps:
+        if pump.efficiency_curve:
+            yield line("PUMP", pump.id, "EFFIC", pump.efficiency_curve)
+        if not math.isnan(pump.price_per_kwh):
+            # To EPANET a price of 0 means the network's.
+            yield line("PUMP", pump.id, "PRICE", pump.price_per_kwh or 1e-12)
+        if pump.price_pattern:
+            yield line("PUMP", pump.id, "PATTERN", pump.price_pattern)
+
+
+def reaction_lines(
+    net: Network, units: FileUnits, pipes: list[SimpleNamespace], tanks: list[SimpleNamespace]
+) -> Lines:
+    quality = net.quality
+    yield line("ORDER BULK", quality.bulk_order)
+    yield line("ORDER WALL", quality.wall_order)
+    yield line("ORDER TANK", quality.tank_order)
+    yield line("GLOBAL BULK", quality.bulk_reaction)
+    yield line("GLOBAL WALL", quality.wall_reaction / units.wall_reaction)
+    yield line("LIMITING POTENTIAL", quality.limiting_concentration)
+    yield line("ROUGHNESS CORRELATION", quality.roughness_correlation / units.wall_reaction)
+    rates = [
+        *(("BULK", pipe.id, pipe.bulk_reaction) for pipe in pipes),
+        *(("WALL", pipe.id, pipe.wall_reaction / units.wall_reaction) for pipe in pipes),
+        *(("TANK", tank.id, tank.bulk_reaction) for tank in tanks),
+    ]
+    yield from (line(*rate) for rate in rates if not math.isnan(rate[2]))
+
+
+def report_lines(arrays: Arrays) -> Lines:
+    """The lines as they were read, less the keywords and elements that EPANET would refuse."""
+    for text in arrays.net.annotations.report:
+        keyword, *rest = text.split() or [""]
+        if keyword.upper().startswith(("NODE", "LINK")):
+            known = arrays.node_number if keyword[0] in "Nn" else arrays.link_number
+            rest = [id for id in rest if id in known or id.upper() in ("ALL", "NONE")]
+        if rest and keyword.upper().startswith(_REPORT_KEYWORDS):
+            yield line(" ".join([keyword, *rest]))

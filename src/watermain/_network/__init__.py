@@ -1,0 +1,1 @@
+"""The model of a network: element tables, options, operation, and their checks."""

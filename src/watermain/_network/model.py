@@ -1,0 +1,136 @@
+"""The network: tables of elements, and what governs them."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Container
+from dataclasses import dataclass, field, fields
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from watermain._errors import InputError, suggestion
+from watermain._network.operation import Control, LevelControl, Rule
+from watermain._network.options import Energy, Options, Quality, Times
+from watermain._network.schema import LINK_TABLES, NODE_TABLES, SCHEMA, make_table
+
+Points = list[tuple[float, float]]
+
+
+@dataclass(slots=True)
+class Annotations:
+    """What a model's author added for people and for EPANET's own screens."""
+
+    labels: list[tuple[float, float, str, str]] = field(default_factory=list)  # x, y, text, anchor
+    backdrop: list[str] = field(default_factory=list)
+    report: list[str] = field(default_factory=list)
+    pattern_notes: dict[str, str] = field(default_factory=dict)
+    curve_notes: dict[str, str] = field(default_factory=dict)
+    curve_types: dict[str, str] = field(default_factory=dict)  # of curves that nothing uses
+
+
+def _empty(table: str) -> Any:
+    return field(default_factory=partial(make_table, table))
+
+
+@dataclass(eq=False, repr=False, kw_only=True, slots=True)
+class Network:
+    """A water network in metric units. Edit its tables in place; each study checks them."""
+
+    title: str = ""
+    junctions: pd.DataFrame = _empty("junctions")
+    reservoirs: pd.DataFrame = _empty("reservoirs")
+    tanks: pd.DataFrame = _empty("tanks")
+    pipes: pd.DataFrame = _empty("pipes")
+    pumps: pd.DataFrame = _empty("pumps")
+    valves: pd.DataFrame = _empty("valves")
+    extra_demands: pd.DataFrame = _empty("extra_demands")
+    quality_sources: pd.DataFrame = _empty("quality_sources")
+    patterns: dict[str, list[float]] = field(default_factory=dict)
+    curves: dict[str, Points] = field(default_factory=dict)
+    controls: list[Control] = field(default_factory=list)
+    rules: list[Rule] = field(default_factory=list)
+    level_controls: list[LevelControl] = field(default_factory=list)
+    vertices: dict[str, Points] = field(default_factory=dict)
+    options: Options = field(default_factory=Options)
+    times: Times = field(default_factory=Times)
+    energy: Energy = field(default_factory=Energy)
+    quality: Quality = field(default_factory=Quality)
+    annotations: Annotations = field(default_factory=Annotations)
+    # What the reader had to interpret or skip. Every study repeats these.
+    warnings: list[str] = field(default_factory=list)
+
+    def __repr__(self) -> str:
+        counts = (f"{len(getattr(self, name))} {name}" for name in NODE_TABLES + LINK_TABLES)
+        return f"<Network: {', '.join(counts)}>"
+
+    def copy(self) -> Network:
+        """A copy that shares nothing changeable with this network."""
+        parts = {}
+        for part in fields(self):
+            value = getattr(self, part.name)
+            if isinstance(value, dict):
+                parts[part.name] = {key: list(items) for key, items in value.items()}
+            else:
+                parts[part.name] = value.copy() if hasattr(value, "copy") else copy.deepcopy(value)
+        return Network(**parts)
+
+    def add_junction(self, id: str, **columns: Any) -> None:
+        """Add a junction. The keywords are the columns of `junctions`."""
+        self._add("junctions", id, columns)
+
+    def add_reservoir(self, id: str, **columns: Any) -> None:
+        """Add a reservoir. The keywords are the columns of `reservoirs`."""
+        self._add("reservoirs", id, columns)
+
+    def add_tank(self, id: str, **columns: Any) -> None:
+        """Add a tank. The keywords are the columns of `tanks`."""
+        self._add("tanks", id, columns)
+
+    def add_pipe(self, id: str, from_node: str, to_node: str, **columns: Any) -> None:
+        """Add a pipe. The keywords are the columns of `pipes`."""
+        self._add("pipes", id, {"from_node": from_node, "to_node": to_node, **columns})
+
+    def add_pump(self, id: str, from_node: str, to_node: str, **columns: Any) -> None:
+        """Add a pump. The keywords are the columns of `pumps`."""
+        self._add("pumps", id, {"from_node": from_node, "to_node": to_node, **columns})
+
+    def add_valve(self, id: str, from_node: str, to_node: str, **columns: Any) -> None:
+        """Add a valve. The keywords are the columns of `valves`."""
+        self._add("valves", id, {"from_node": from_node, "to_node": to_node, **columns})
+
+    def _add(self, table: str, id: str, columns: dict[str, Any]) -> None:
+        kind, taken = ("node", node_ids(self)) if table in NODE_TABLES else ("link", link_ids(self))
+        if id in taken:
+            raise InputError(f"There is already a {kind} {id}. Choose another ID.")
+        known = [column.name for column in SCHEMA[table]]
+        for name in columns:
+            if name not in known:
+                remedy = suggestion(name, known, f"They have {', '.join(known)}.")
+                raise InputError(f"The {table} have no column {name}. {remedy}")
+        try:
+            row = make_table(table, [columns], [id])
+        except (TypeError, ValueError) as error:
+            raise InputError(f"The {kind} {id} needs numbers for its quantities: {error}.") from None
+        present = getattr(self, table)
+        setattr(self, table, pd.concat([present, row]) if len(present) else row)
+
+
+def node_ids(net: Network) -> list[str]:
+    """Junctions, then reservoirs, then tanks."""
+    return [id for table in NODE_TABLES for id in getattr(net, table).index.tolist()]
+
+
+def link_ids(net: Network) -> list[str]:
+    """Pipes, then pumps, then valves."""
+    return [id for table in LINK_TABLES for id in getattr(net, table).index.tolist()]
+
+
+def unused_id(wanted: str, taken: Container[str]) -> str:
+    """The wanted ID, with a number after it if it is taken."""
+    id, number = wanted, 1
+    while id in taken:
+        number += 1
+        id = f"{wanted}-{number}"
+    return id

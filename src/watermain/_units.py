@@ -1,0 +1,70 @@
+"""Conversion factors, and quantities as people type them: `300ft`, `20psi`, `7:30`."""
+
+from __future__ import annotations
+
+import math
+import re
+
+from watermain._errors import InputError
+
+FOOT_M = 0.3048
+INCH_MM = 25.4
+GALLON_L = 3.785411784
+GPM_LPS = GALLON_L / 60
+CUBIC_FOOT_M3 = FOOT_M**3
+HOUR_S = 3600
+DAY_S = 86400
+
+# EPANET's rounded values, so that settings in a file mean here what they mean there.
+PSI_M = FOOT_M / 0.4333
+KPA_M = PSI_M / 6.895
+BAR_M = PSI_M / 0.068948
+HORSEPOWER_KW = 0.7457
+
+# For each kind of quantity, the size of its units; the first is that of a bare number.
+_UNITS: dict[str, dict[str, float]] = {
+    "length": {"m": 1, "km": 1000, "ft": FOOT_M, "mi": 5280 * FOOT_M},
+    "diameter": {"mm": 1, "cm": 10, "m": 1000, "in": INCH_MM},
+    "pressure": {"m": 1, "ft": FOOT_M, "psi": PSI_M, "kpa": KPA_M, "bar": BAR_M},
+    "flow": {
+        "lps": 1,
+        "l/s": 1,
+        "lpm": 1 / 60,
+        "l/min": 1 / 60,
+        "m3/h": 1 / 3.6,
+        "cmh": 1 / 3.6,
+        "gpm": GPM_LPS,
+        "cfs": 1000 * CUBIC_FOOT_M3,
+        "mgd": 1e6 * GALLON_L / DAY_S,
+    },
+    "time": {"s": 1, "min": 60, "h": HOUR_S, "d": DAY_S},
+    "number": {"": 1},
+}
+_NUMBER_AND_UNIT = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*(\S*)\s*")
+_HOURS_AND_MINUTES = re.compile(r"\s*(\d+):([0-5]\d)(?::([0-5]\d))?\s*")
+
+
+def quantity(value: float | str, kind: str, what: str, *, positive: bool = False) -> float:
+    """A metric value of at least zero, from a number or from text that may carry a unit."""
+    units = _UNITS[kind]
+    if not isinstance(value, str):
+        number = float(value)
+    elif kind == "time" and (clock := _HOURS_AND_MINUTES.fullmatch(value)):
+        hours, minutes, seconds = (int(part or 0) for part in clock.groups())
+        number = hours * HOUR_S + minutes * 60 + seconds
+    elif (typed := _NUMBER_AND_UNIT.fullmatch(value.lower())) and typed[2] in {"", *units}:
+        number = float(typed[1]) * units.get(typed[2], 1)
+    else:
+        with_units = f", with or without a unit ({', '.join(units)})" if kind != "number" else ""
+        raise InputError(f"The {what} {value!r} is not understood. Give a number{with_units}.")
+    if not math.isfinite(number) or number < 0 or (positive and number == 0):
+        bound = "more than zero" if positive else "zero or more"
+        raise InputError(f"The {what} is {value}. Give a finite value of {bound}.")
+    return number
+
+
+def clock(seconds: float) -> str:
+    """`7:30`, or `7:30:15` when the seconds matter."""
+    minutes, second = divmod(round(seconds), 60)
+    hours, minute = divmod(minutes, 60)
+    return f"{hours}:{minute:02}" + (f":{second:02}" if second else "")
