@@ -1,0 +1,1 @@
+"""Compiled hydraulics on plain arrays, in metres, cubic metres and seconds."""

@@ -1,0 +1,195 @@
+"""Which core nodes have a source, and which valves can hold their settings.
+
+A closed link is a cut. What lies behind it is an *island*, which draws no water. An island still
+needs heads, or no check valve would know when to open again, so it is tied to its neighbours by
+a faint conductance that only the island feels: it sinks if it has demand and floats if it has none.
+"""
+
+from __future__ import annotations
+
+from watermain._engine.compile import inner, spliced
+from watermain._engine.records import (
+    ACTIVE,
+    CLOSED,
+    CONDUCTS,
+    FCV,
+    FIXED_FLOW_PUMP,
+    FIXES_FLOW,
+    HOLDS_END,
+    HOLDS_START,
+    NONE,
+    OPEN,
+    PRV,
+    PSV,
+    SHUT,
+    UNABLE,
+    Layout,
+    Model,
+    Record,
+    State,
+    Work,
+)
+
+_ISLAND_DEPTH = 1e5  # metres that all islands' demand together would pull them down
+_MOST_FORCINGS = 3
+_ADRIFT, _BESIDE_GROUND, _GROUNDED = range(3)
+
+
+@inner
+def is_shut(link: Record, now: Record) -> bool:
+    is_bypassed = link.has_bypass and now.command == CLOSED
+    shut: bool = now.is_blocked or (now.status <= CLOSED and not is_bypassed)
+    return shut
+
+
+@inner
+def _mode(link: Record, now: Record) -> int:
+    if is_shut(link, now):
+        return SHUT
+    if link.kind == FIXED_FLOW_PUMP and now.status == OPEN:
+        return FIXES_FLOW
+    if now.status != ACTIVE:
+        return CONDUCTS
+    if link.kind == FCV:
+        return FIXES_FLOW
+    return HOLDS_END if link.kind == PRV else HOLDS_START if link.kind == PSV else CONDUCTS
+
+
+@inner
+def classify(model: Model, layout: Layout, state: State, work: Work) -> None:
+    """Give each chain its mode for the present statuses, and each core node its standing."""
+    progress = work.progress[0]
+    is_current = progress.is_classified
+    shut_count = regulator_count = 0
+    for c in layout.devices:
+        link = layout.chains[c].device
+        mode = _mode(model.links[link], state.links[link])
+        is_current &= mode == work.chains[c].mode
+        work.chains[c].mode = mode
+        shut_count += mode == SHUT
+        regulator_count += mode > SHUT
+    if not is_current:
+        _search(model, layout, state, work, shut_count, regulator_count)
+    if progress.has_islands:
+        thirst = 0.0
+        for node in range(layout.free_count):
+            thirst += 0.0 if work.core[node].is_supplied else abs(work.carried[node])
+        progress.island_conductance = max(thirst / _ISLAND_DEPTH, 1e-12)
+
+
+@spliced
+def _search(
+    model: Model, layout: Layout, state: State, work: Work, shut_count: int, regulator_count: int
+) -> None:
+    progress = work.progress[0]
+    progress.is_classified, progress.has_islands = True, False
+    for node in work.core:
+        node.is_supplied, node.is_held = shut_count == 0, False
+    if shut_count:
+        _find_supplied(layout, work)
+    while regulator_count:
+        _find_grounded(model, layout, work)
+        c = _valve_to_force(layout, work)
+        if c == NONE:
+            break
+        link = layout.chains[c].device
+        work.chains[c].mode = CONDUCTS
+        work.chains[c].times_forced += 1
+        gives_up = work.chains[c].times_forced >= _MOST_FORCINGS
+        is_pump = model.links[link].kind == FIXED_FLOW_PUMP
+        state.links[link].status = UNABLE if gives_up or is_pump else OPEN
+
+
+@inner
+def _across_tap(work: Work, node: int) -> int:
+    """The anchor that a new pipe joins this one to, if any."""
+    first, second = work.tap_ends[0].anchor, work.tap_ends[1].anchor
+    if not work.tap[0].is_open:
+        return NONE
+    return int(second if node == first else first if node == second else NONE)
+
+
+@inner
+def _find_supplied(layout: Layout, work: Work) -> None:
+    core, queue, progress = work.core, work.queue, work.progress[0]
+    count = done = 0
+    for node in range(layout.free_count, len(core)):
+        core[node].is_supplied, queue[count] = True, node
+        count += 1
+    while done < count:
+        node = queue[done]
+        done += 1
+        stop = layout.meeting_starts[node + 1]
+        for at in range(layout.meeting_starts[node], stop + 1):
+            if at == stop:
+                other = _across_tap(work, node)
+            elif work.chains[layout.meetings[at]].mode == SHUT:
+                continue
+            else:
+                chain = layout.chains[layout.meetings[at]]
+                other = chain.start - node + chain.end
+            if other != NONE and not core[other].is_supplied:
+                core[other].is_supplied, queue[count] = True, other
+                count += 1
+    progress.has_islands = count < len(core)
+    if progress.has_islands:
+        for c in layout.devices:
+            if work.chains[c].mode > SHUT and not core[layout.chains[c].start].is_supplied:
+                work.chains[c].mode = CONDUCTS
+
+
+@inner
+def _find_grounded(model: Model, layout: Layout, work: Work) -> None:
+    """A node is grounded if a surplus there has somewhere to go. All must be, for a solution."""
+    core, queue = work.core, work.queue
+    for node in range(len(core)):
+        core[node].is_held = False
+        core[node].grounding = _GROUNDED if node >= layout.free_count else _ADRIFT
+    for k in layout.outlets:
+        core[layout.positions[model.outlets[k].node]].grounding = _GROUNDED
+    if work.tap[0].is_open and work.tap_ends[0].anchor != NONE and work.tap_ends[1].anchor == NONE:
+        core[work.tap_ends[0].anchor].grounding = _GROUNDED
+    for c in layout.devices:
+        if work.chains[c].mode >= HOLDS_START:
+            chain = layout.chains[c]
+            held = core[chain.start if work.chains[c].mode == HOLDS_START else chain.end]
+            held.is_held, held.grounding = True, _ADRIFT
+    count = done = 0
+    for node in range(len(core)):
+        if core[node].grounding == _GROUNDED:
+            queue[count] = node
+            count += 1
+    while done < count:
+        node = queue[done]
+        done += 1
+        stop = layout.meeting_starts[node + 1]
+        for at in range(layout.meeting_starts[node], stop + 1):
+            other, mode, holding = _across_tap(work, node), CONDUCTS, NONE
+            if at < stop:
+                chain, mode = (
+                    layout.chains[layout.meetings[at]],
+                    work.chains[layout.meetings[at]].mode,
+                )
+                other = chain.start - node + chain.end
+                holding = HOLDS_START if other == chain.start else HOLDS_END
+            if other == NONE or core[other].grounding == _GROUNDED:
+                continue
+            if mode == (holding if core[other].is_held else CONDUCTS):
+                core[other].grounding, queue[count] = _GROUNDED, other
+                count += 1
+            elif mode == CONDUCTS:
+                core[other].grounding = _BESIDE_GROUND
+
+
+@inner
+def _valve_to_force(layout: Layout, work: Work) -> int:
+    """A regulator whose opening grounds something; those that were forced least go first."""
+    chosen, chosen_rank = NONE, 0
+    for c in layout.devices:
+        start, end = work.core[layout.chains[c].start], work.core[layout.chains[c].end]
+        if work.chains[c].mode > SHUT and min(start.grounding, end.grounding) < _GROUNDED:
+            is_useless = max(start.grounding, end.grounding) == _ADRIFT
+            rank = work.chains[c].times_forced + 1000 * is_useless
+            if chosen == NONE or rank < chosen_rank:
+                chosen, chosen_rank = c, rank
+    return chosen

@@ -1,0 +1,243 @@
+"""The data that kernels work on: the model, a state of it, its folded layout, and scratch space.
+
+Nodes and links are numbered as in `Arrays`. Heads are in metres and flows in m³/s.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.int32]
+Places = NDArray[np.uint32]
+Flags = NDArray[np.bool_]
+Records = NDArray[Any]
+Record = Any
+
+REAL, INDEX, CODE, FLAG, SECONDS = np.float64, np.int32, np.int8, np.bool_, np.int64
+NONE = -1
+# An index that is never NONE. Numba then leaves out its test for negative indices.
+PLACE = np.uint32
+
+
+def record(**fields: type) -> np.dtype[Any]:
+    return np.dtype((np.record, np.dtype(list(fields.items()), align=True)))
+
+
+# Friction laws. Manning's and a constant factor are both quadratic.
+QUADRATIC, HAZEN_WILLIAMS, SWAMEE_JAIN, COLEBROOK = range(4)
+# Kinds of link.
+PIPE, CHECK_PIPE, TCV, PCV, FILTER, GPV, PBV, FCV, PRV, PSV = range(10)
+FITTED_PUMP, SEGMENTED_PUMP, QUADRATIC_PUMP, POWER_PUMP, FIXED_FLOW_PUMP = range(10, 15)
+FIRST_PUMP = FITTED_PUMP
+# An operator commands CLOSED, OPEN or ACTIVE. The water may also leave a link in another status.
+NO_LIFT, CLOSED, OPEN, ACTIVE, UNABLE = range(5)
+# How a chain enters the equations.
+CONDUCTS, SHUT, FIXES_FLOW, HOLDS_START, HOLDS_END = range(5)
+# Kinds of outlet.
+CONSUMER, EMITTER, LEAK, OUTFALL = range(4)
+# What triggers a simple control.
+AT_TIME, AT_CLOCK, ABOVE, BELOW = range(4)
+# Who gave a link its last command.
+BY_PATTERN, BY_CONTROL, BY_RULE, BY_LEVEL, BY_CALLER = range(5)
+
+SETTINGS = record(
+    friction_law=CODE,
+    junctions=INDEX,  # the nodes after these have a fixed head
+    flow_error=REAL,  # that a solution may have in any link
+    pattern_step=SECONDS,
+    pattern_start=SECONDS,
+    start_clock=SECONDS,
+)
+NODE = record(
+    elevation=REAL,  # of a reservoir: its head before the pattern
+    pinned=FLAG,  # may not be folded away
+    pattern=INDEX,
+    full_head=REAL,  # infinite unless it is a tank that shuts its inlets
+    empty_head=REAL,
+    tank=INDEX,
+)
+TANK = record(
+    node=INDEX,
+    area=REAL,
+    volume_curve=INDEX,
+    min_head=REAL,
+    max_head=REAL,
+    min_volume=REAL,
+    max_volume=REAL,
+    overflows=FLAG,
+)
+LINK = record(
+    start=INDEX,
+    end=INDEX,
+    kind=CODE,
+    is_device=FLAG,  # has a status or a law of its own, so it may not be folded into a chain
+    has_bypass=FLAG,
+    curve=INDEX,
+    curve_gives_loss=FLAG,
+    speed_pattern=INDEX,
+    friction=REAL,  # multiplies the friction law
+    quadratic=REAL,  # loss per q|q|
+    linear=REAL,  # loss per q
+    velocity_head=REAL,  # v²/2g per q²
+    relative_roughness=REAL,
+    reynolds_per_flow=REAL,
+    shutoff_head=REAL,
+    lift=REAL,  # a fitted pump's fall in head per q^exponent; a power pump's head times flow
+    exponent=REAL,
+    usual_flow=REAL,
+    resistance=REAL,  # a quadratic stand-in for the law, to size the first steps
+)
+DEMAND = record(node=PLACE, pattern=INDEX, base=REAL)
+# Outflow = coefficient · (head − base_head)^exponent. A consumer's is scaled by its demand.
+OUTLET = record(
+    node=INDEX, kind=CODE, may_reverse=FLAG, coefficient=REAL, base_head=REAL, exponent=REAL
+)
+CONTROL = record(
+    link=INDEX,
+    command=CODE,
+    setting=REAL,  # NaN leaves it as it is
+    trigger=CODE,
+    node=INDEX,
+    threshold=REAL,  # a head, or seconds
+    number=INDEX,  # its place among the network's controls
+)
+
+
+class Curves(NamedTuple):
+    starts: Indices
+    points: Floats
+
+
+class Model(NamedTuple):
+    """What never changes during a study."""
+
+    settings: Records
+    nodes: Records
+    links: Records
+    tanks: Records
+    demands: Records
+    outlets: Records
+    controls: Records
+    elimination_order: Indices
+    curves: Curves
+    pattern_starts: Indices
+    pattern_factors: Floats
+
+
+NODE_STATE = record(
+    head=REAL,
+    demand=REAL,  # what consumers ask for
+    drawn=REAL,  # by a study, on top of that
+    delivered=REAL,  # what they get; at a tank or reservoir, the net inflow
+    escaped=REAL,  # through emitters, leaks and outfalls
+    is_supplied=FLAG,
+    is_rationed=FLAG,  # its demand depends on pressure
+)
+LINK_STATE = record(
+    flow=REAL,
+    setting=REAL,
+    command=CODE,
+    status=CODE,
+    is_blocked=FLAG,  # by a full or empty tank
+    is_removed=FLAG,
+    cause=CODE,
+    cause_number=INDEX,
+)
+
+
+class State(NamedTuple):
+    """One operating state and, once solved, its heads and flows."""
+
+    nodes: Records
+    links: Records
+    outlet_flows: Floats
+    volumes: Floats
+
+
+CHAIN = record(
+    start=PLACE,
+    end=PLACE,
+    first_slot=PLACE,
+    stop_slot=PLACE,
+    tightest=PLACE,  # the position after the slot of highest resistance
+    start_entry=PLACE,  # where in `Work.factor` a rise at the start sends water
+    end_entry=PLACE,
+    device=INDEX,  # its one link, or NONE
+    resistance=REAL,
+)
+SLOT = record(link=PLACE, sign=CODE)
+
+
+class Layout(NamedTuple):
+    """A network folded to its core. See `layout.py` for the terms."""
+
+    free_count: int  # core nodes whose head is unknown; they come first
+    core_nodes: Places
+    chains: Records
+    slots: Records
+    slot_parents: Places
+    slot_chains: Places  # only for the slots of chains, which come first
+    slot_laws: Floats
+    positions: Indices  # by node; NONE if no source can reach it
+    devices: Indices  # chains
+    outlets: Indices
+    meeting_starts: Places  # by core node, into `meetings`
+    meetings: Places  # the chains that meet there
+    column_starts: Places
+    rows: Places
+
+
+CORE_WORK = record(
+    inverse_pivot=REAL,
+    outlet_conductance=REAL,
+    is_held=FLAG,
+    is_supplied=FLAG,
+    grounding=CODE,
+)
+CHAIN_WORK = record(conductance=REAL, mode=CODE, switches=INDEX, times_forced=INDEX)
+TAP = record(
+    is_open=FLAG,
+    slot_count=INDEX,
+    flow=REAL,
+    outside_head=REAL,  # where a hydrant discharges
+    resistance=REAL,
+    residual=REAL,
+    slope=REAL,
+)
+TAP_END = record(anchor=INDEX, chain=INDEX, coupling=REAL)
+PROGRESS = record(
+    is_classified=FLAG,
+    has_islands=FLAG,
+    island_conductance=REAL,
+    iterations=INDEX,
+)
+
+
+class Work(NamedTuple):
+    """One thread's scratch space. Arrays by position serve core nodes and folded ones alike."""
+
+    progress: Records
+    core: Records
+    chains: Records
+    heads: Floats  # by position
+    carried: Floats  # by position: the demand there and beyond
+    flows: Floats  # by chain
+    slots: Floats  # rows FLOW, LOSS, SLOPE; the last column is the tap's own
+    head_steps: Floats  # rows STEP, UNIT, by position
+    flow_steps: Floats  # the same, by chain
+    factor: Floats  # the lower entries, the upper ones, each core node's ground, and one spare
+    outlet_conductances: Floats
+    queue: Indices
+    tap: Records
+    tap_ends: Records
+    tap_slots: Records  # `link` holds the slot
+    tap_law: Floats
+
+
+FLOW, LOSS, SLOPE = range(3)
+STEP, UNIT = range(2)
+FRICTION, MINOR, ROUGHNESS, REYNOLDS = range(4)  # rows of `slot_laws` and `tap_law`

@@ -1,0 +1,54 @@
+"""How heads and flows answer to a little extra demand, with the states of valves held."""
+
+from __future__ import annotations
+
+from watermain._engine.compile import inner, kernel
+from watermain._engine.linear import respond
+from watermain._engine.newton import LEAST_SLOPE, factorise_at_solution
+from watermain._engine.records import SLOPE, STEP, UNIT, Floats, Layout, Work
+from watermain._engine.tap import border
+from watermain._engine.unfold import gather
+
+
+@inner
+def respond_to_demand(layout: Layout, work: Work, extra: Floats, transposed: bool) -> None:
+    """Leave the change in head at each position in STEP, and in each slot's flow in UNIT.
+
+    `extra` is the gathered extra demand. The Jacobian must have been factorised.
+    """
+    core_count, slopes, tap = len(layout.core_nodes), work.slots[SLOPE], work.tap[0]
+    heads, flows, beyond = work.head_steps[STEP], work.flow_steps[STEP], extra[core_count:]
+    for node in range(core_count):
+        heads[node] = -extra[node]
+    for c in range(len(layout.chains)):
+        excess = 0.0
+        for slot in range(layout.chains[c].first_slot, layout.chains[c].stop_slot):
+            excess += slopes[slot] * beyond[slot]
+        flows[c] = excess
+    respond(layout, work, heads, flows, transposed)
+    through_tap = 0.0
+    if tap.is_open:
+        excess = 0.0
+        for step in work.tap_slots[: tap.slot_count]:
+            excess += step.sign * slopes[step.link] * beyond[step.link]
+        through_tap = border(layout, work, excess, LEAST_SLOPE, False)
+
+    slot_flows = work.head_steps[UNIT]
+    for slot in range(len(layout.slots)):
+        slot_flows[slot] = beyond[slot]
+    for slot in range(len(layout.slot_chains)):
+        slot_flows[slot] += flows[layout.slot_chains[slot]]
+    for step in work.tap_slots[: tap.slot_count]:
+        slot_flows[step.link] += step.sign * through_tap
+    for slot in range(len(layout.slots)):
+        heads[core_count + slot] = (
+            heads[layout.slot_parents[slot]] - slopes[slot] * slot_flows[slot]
+        )
+
+
+@kernel
+def linear_response(layout: Layout, work: Work, extra: Floats, transposed: bool) -> None:
+    """The same from a solved state, for extra demand by position, which is gathered in place."""
+    gather(layout, extra)
+    factorise_at_solution(layout, work)
+    respond_to_demand(layout, work, extra, transposed)

@@ -1,0 +1,92 @@
+"""A solver that moves through time, and the ledger that it keeps."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from watermain._engine import records as r
+from watermain._engine.pack import STEADY_FLOW_ERROR, pack_action, pin_devices
+from watermain._engine.pack_links import CurveShelf
+from watermain._engine.pack_timeline import pack_ledger, pack_logic
+from watermain._engine.records import Records
+from watermain._engine.solver import Solver
+from watermain._engine.stepping import GO_ON, SOLVE_AGAIN, START, advance
+from watermain._engine.timeline import Series
+from watermain._errors import InputError
+from watermain._network.arrays import Arrays
+from watermain._network.operation import Action
+
+SERIES = ("head_m", "pressure_m", "demand_lps", "flow_lps")
+
+_NODE_STEPS_PER_CALL = 5_000_000  # about 0.1 s, so that progress shows and Ctrl-C is heard
+_FLOW_ERROR = 3e-6  # looser than for steady studies, which take derivatives
+_MOST_KEPT_VALUES = 500_000_000
+
+
+class Run:
+    def __init__(self, arrays: Arrays, duration_s: int) -> None:
+        self.duration_s = duration_s
+        self.solver = solver = Solver.unsolved(arrays)
+        solver.model.settings["flow_error"] = _FLOW_ERROR
+        curves = CurveShelf(arrays.net.curves, solver.model.curves)
+        self.logic = pack_logic(arrays, curves)
+        self.ledger = pack_ledger(arrays, solver.state, curves, duration_s)
+        solver.model = solver.model._replace(curves=curves.packed())
+        self.step_s = int(self.ledger.clock["hydraulic_step"][0])
+        self.first_volumes = solver.state.volumes.copy()
+        self._events: list[Records] = []
+        self._beginning = START
+        self.keep([], [], [])
+
+    def keep(self, names: list[str], nodes: Sequence[int], links: Sequence[int]) -> None:
+        """Choose the series to record, before the run begins."""
+        clock = self.ledger.clock[0]
+        rows = int((self.duration_s - clock["report_start"]) // clock["report_step"] + 1)
+        widths = [len(links if name == "flow_lps" else nodes) * (name in names) for name in SERIES]
+        if rows * sum(widths) > _MOST_KEPT_VALUES:
+            raise InputError(
+                f"The series would fill {rows * sum(widths) * 8e-9:,.0f} GB. Keep fewer series or "
+                "elements, or lengthen the report step."
+            )
+        tables = [np.empty((rows, width)) for width in widths]
+        self.series = Series(np.array(nodes, r.INDEX), np.array(links, r.INDEX), *tables)
+
+    @property
+    def events(self) -> Records:
+        return np.concatenate([self.ledger.events[:0], *self._events])
+
+    def advance(self, until_s: int, on_progress: Callable[[int], None] = lambda _: None) -> None:
+        solver, clock = self.solver, self.ledger.clock
+        most_steps = _NODE_STEPS_PER_CALL // len(solver.model.nodes) + 1
+        while self._beginning != GO_ON or solver.time_s < until_s:
+            outcome = advance(
+                *(solver.model, solver.layout, solver.state, solver.work),
+                *(self.logic, self.ledger, self.series, self._beginning, until_s, most_steps),
+            )
+            self._events.append(self.ledger.events[: clock["events"][0]].copy())
+            clock["events"] = 0
+            solver.time_s, self._beginning = int(clock["time"][0]), GO_ON
+            solver.check(outcome)
+            on_progress(solver.time_s)
+
+    def finished_solver(self) -> Solver:
+        """The present state, solved as finely as steady studies need."""
+        self.solver.model.settings["flow_error"] = STEADY_FLOW_ERROR
+        return self.solver.solve()
+
+    def command(self, action: Action) -> None:
+        """Operate a link now. The next advance begins by solving again."""
+        link, command, setting = pack_action(self.solver.arrays, action)
+        model, state = self.solver.model, self.solver.state
+        now = state.links[link]
+        now["command"] = now["status"] = command
+        now["cause"] = r.BY_CALLER
+        if not np.isnan(setting):
+            now["setting"] = setting
+        if not model.links["is_device"][link]:
+            model.links["is_device"][link] = True
+            pin_devices(model.nodes, model.links)
+            self.solver = self.solver.refolded(model, state)
+        self._beginning = SOLVE_AGAIN

@@ -1,0 +1,169 @@
+"""A network made ready for solving, with one solved state."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from watermain._engine import records as r
+from watermain._engine.layout import fold
+from watermain._engine.operation import SOLVED, operate, solve_state
+from watermain._engine.pack import pack, pin_devices
+from watermain._engine.pack_links import describe_pipes
+from watermain._engine.records import NONE, Floats, Layout, Model, Records, State, Work
+from watermain._engine.response import linear_response
+from watermain._errors import InputError, SolveError
+from watermain._network.arrays import Arrays
+from watermain._units import clock
+
+
+@dataclass
+class Solver:
+    arrays: Arrays
+    model: Model
+    state: State
+    layout: Layout
+    work: Work
+    time_s: int = 0
+
+    @classmethod
+    def unsolved(cls, arrays: Arrays) -> Solver:
+        if arrays.count("junctions") == len(arrays.node_ids):
+            raise InputError("The network has no source of water. Add a reservoir or a tank.")
+        model, state = pack(arrays)
+        return cls(arrays, model, state, *fold(model, state))
+
+    @classmethod
+    def at_start(cls, arrays: Arrays) -> Solver:
+        solver = cls.unsolved(arrays)
+        operate(solver.model, solver.layout, solver.state, 0)
+        return solver.solve(is_cold=True)
+
+    def solve(self, *, is_cold: bool = False) -> Solver:
+        self.check(solve_state(self.model, self.layout, self.state, self.work, is_cold))
+        return self
+
+    def check(self, outcome: int) -> None:
+        """Raise SolveError unless a kernel's outcome is SOLVED."""
+        if outcome != SOLVED:
+            ids = self.arrays.link_ids
+            place = f"link {ids[outcome]}" if 0 <= outcome < len(ids) else "the new pipe"
+            raise SolveError(
+                f"No solution was found at {clock(self.time_s)}: the flow does not settle around "
+                f"{place}. Check its data and the controls that act on it."
+            )
+
+    def refolded(self, model: Model, state: State) -> Solver:
+        """A solver for a changed model or state; its next solve starts from that state."""
+        return Solver(self.arrays, model, state, *fold(model, state), self.time_s)
+
+    def state_copy(self) -> State:
+        return State(*(_copy(part) for part in self.state))
+
+    def variant_arguments(self) -> tuple[Model, Layout, State, State, Work]:
+        """What a sweep needs: the shared base, and a state and scratch space of its own."""
+        work = Work(*(_copy(part) for part in self.work))
+        return self.model, self.layout, self.state, self.state_copy(), work
+
+    def pipe(self, length_m: float, diameter_mm: float, roughness: float) -> Records:
+        """One record for a new pipe, without its ends."""
+        link = np.zeros(1, r.LINK)
+        link["curve"] = link["speed_pattern"] = NONE
+        columns = {"length_m": length_m, "diameter_mm": diameter_mm, "roughness": roughness}
+        columns |= {"minor_loss": 0.0, "check_valve": False}
+        describe_pipes(
+            link, {k: np.array([v]) for k, v in columns.items()}, self.arrays.net.options
+        )
+        return link
+
+    def with_pipe(self, metre_of_pipe: Records, start: int, end: int, length_m: float) -> Solver:
+        """This state solved again with one more pipe, which comes after all other links."""
+        pipe, opened = metre_of_pipe.copy(), np.zeros(1, r.LINK_STATE)
+        pipe["start"], pipe["end"] = start, end
+        pipe["friction"] *= length_m
+        pipe["resistance"] *= length_m
+        opened["command"] = opened["status"] = r.OPEN
+        nodes = _copy(self.model.nodes)
+        pin_devices(nodes, pipe)
+        model = self.model._replace(nodes=nodes, links=_joined(self.model.links, pipe))
+        state = self.state_copy()._replace(links=_joined(self.state.links, opened))
+        return self.refolded(model, state).solve()
+
+    def with_outlets(self, nodes: NDArray[np.intp], kind: int, coefficient: float) -> Solver:
+        """An unsolved solver with an opening to the air at each node; they come after all others."""
+        outlets = np.zeros(len(nodes), r.OUTLET)
+        outlets["node"], outlets["kind"], outlets["coefficient"] = nodes, kind, coefficient
+        outlets["base_head"], outlets["exponent"] = self.arrays.elevations[nodes], 0.5
+        pinned = _copy(self.model.nodes)
+        pinned["pinned"][nodes] = True
+        model = self.model._replace(nodes=pinned, outlets=_joined(self.model.outlets, outlets))
+        flows = np.r_[self.state.outlet_flows, np.zeros(len(nodes))]
+        return self.refolded(model, self.state_copy()._replace(outlet_flows=flows))
+
+    def with_draws(self, nodes: NDArray[np.intp], flows: Floats) -> Solver:
+        """This state solved again with further demands, which are met at any pressure."""
+        model, layout, _, state, work = self.variant_arguments()
+        state.nodes["drawn"][nodes] = flows
+        return Solver(self.arrays, model, state, layout, work, self.time_s).solve()
+
+    def as_linear_pipework(self) -> Solver:
+        """A copy whose `response` treats each link's quadratic resistance as its slope."""
+        model, layout, state, _, work = self.variant_arguments()
+        links = model.links[layout.slots["link"]]
+        work.slots[r.SLOPE, :-1] = links["resistance"]
+        return Solver(self.arrays, model, state, layout, work, self.time_s)
+
+    @property
+    def is_supplied(self) -> r.Flags:
+        return self.state.nodes["is_supplied"]
+
+    @property
+    def heads(self) -> Floats:
+        """By node; NaN where no source reaches."""
+        return np.where(self.is_supplied, self.state.nodes["head"], np.nan)
+
+    @property
+    def pressures(self) -> Floats:
+        pressures = self.heads - self.arrays.elevations
+        pressures[self.arrays.span["reservoirs"]] = 0.0
+        return pressures
+
+    @property
+    def supplied_junctions(self) -> NDArray[np.intp]:
+        return np.flatnonzero(self.is_supplied[self.arrays.span["junctions"]])
+
+    def by_position(
+        self, nodes: NDArray[np.intp], values: Floats | float, elsewhere: float = 0.0
+    ) -> Floats:
+        spread = np.full(len(self.work.heads), elsewhere)
+        spread[self.layout.positions[nodes]] = values
+        return spread
+
+    def response(self, extra: Floats, *, transposed: bool = False) -> tuple[Floats, Floats]:
+        """The fall in head by node and the rise in flow by link, for extra demand by position.
+
+        `extra` is gathered in place.
+        """
+        layout, work = self.layout, self.work
+        linear_response(layout, work, extra, transposed)
+        falls = np.where(self.is_supplied, 0.0 - work.head_steps[r.STEP][layout.positions], np.nan)
+        flows = np.zeros(len(self.model.links))
+        flows[layout.slots["link"]] = (
+            layout.slots["sign"] * work.head_steps[r.UNIT][: len(layout.slots)]
+        )
+        return falls, flows * self.is_supplied[self.model.links["start"]]
+
+    def local_sensitivities(self) -> Floats:
+        """By node, in metres per m³/s."""
+        return self.response(self.by_position(self.supplied_junctions, 1.0))[0]
+
+
+def _copy(array: Records) -> Records:
+    """NumPy copies records field by field; as bytes it is many times faster."""
+    return array.view(np.uint8).copy().view(array.dtype) if array.dtype.fields else array.copy()
+
+
+def _joined(first: Records, second: Records) -> Records:
+    return np.concatenate([first.view(np.uint8), second.view(np.uint8)]).view(first.dtype)

@@ -1,0 +1,172 @@
+"""When check valves, pumps, regulators and tank inlets change status. The tests are EPANET's."""
+
+from __future__ import annotations
+
+import math
+
+from watermain._engine.compile import inner
+from watermain._engine.devices import TRICKLE
+from watermain._engine.records import (
+    ABOVE,
+    ACTIVE,
+    BELOW,
+    BY_CONTROL,
+    CHECK_PIPE,
+    CLOSED,
+    FCV,
+    FIRST_PUMP,
+    FIXED_FLOW_PUMP,
+    NO_LIFT,
+    OPEN,
+    POWER_PUMP,
+    PRV,
+    PSV,
+    UNABLE,
+    Layout,
+    Model,
+    Record,
+    State,
+    Work,
+)
+
+HEAD_TOLERANCE = 0.0005 * 0.3048
+FLOW_TOLERANCE = 3e-7
+# Which links a review covers.
+TANK_GATES, REGULATORS, ALL_LINKS, ONE_LINK = range(4)
+
+_RESTLESS_AFTER = 4  # switches in one solve
+
+
+@inner
+def would_change(now: Record, command: int, setting: float) -> bool:
+    changes: bool = now.command != command or (not math.isnan(setting) and now.setting != setting)
+    return changes
+
+
+@inner
+def give_command(now: Record, command: int, setting: float, cause: int, number: int) -> bool:
+    """Operate a link. Returns whether that changed anything."""
+    if not would_change(now, command, setting):
+        return False
+    now.command = now.status = command
+    if not math.isnan(setting):
+        now.setting = setting
+    now.cause, now.cause_number = cause, number
+    return True
+
+
+@inner
+def apply_pressure_controls(model: Model, layout: Layout, state: State, work: Work) -> bool:
+    """Controls on a junction act within a solve, since they test its result."""
+    changed = False
+    for control in model.controls:
+        if control.trigger >= ABOVE and control.node < model.settings[0].junctions:
+            position = layout.positions[control.node]
+            excess = work.heads[position] - control.threshold if position >= 0 else -math.inf
+            if (-excess if control.trigger == BELOW else excess) >= -HEAD_TOLERANCE:
+                now = state.links[control.link]
+                changed |= give_command(
+                    now, control.command, control.setting, BY_CONTROL, control.number
+                )
+    return changed
+
+
+@inner
+def review(model: Model, layout: Layout, state: State, work: Work, scope: int) -> bool:
+    """Bring statuses into line with the present heads and flows. Returns whether any changed."""
+    changed = False
+    count = len(layout.devices)
+    for n in range(count):
+        # When only one may change, the turn passes round, which breaks cycles.
+        c = layout.devices[(n + work.progress[0].iterations) % count if scope == ONE_LINK else n]
+        chain, switches = layout.chains[c], work.chains[c].switches
+        link, now = model.links[chain.device], state.links[chain.device]
+        is_stranded = not (work.core[chain.start].is_supplied or work.core[chain.end].is_supplied)
+        if is_stranded and switches >= _RESTLESS_AFTER:
+            continue
+        upstream, downstream, flow = work.heads[chain.start], work.heads[chain.end], work.flows[c]
+        status, is_blocked = now.status, now.is_blocked
+        if scope != REGULATORS:
+            is_blocked = _is_blocked(model, link, now, upstream, downstream, flow)
+        if scope == TANK_GATES or now.is_blocked or now.command == CLOSED:
+            pass
+        elif link.kind in (PRV, PSV):
+            if now.command == ACTIVE:
+                status = _regulator_status(model, link, now, upstream, downstream, flow)
+        elif scope != REGULATORS:
+            status = _link_status(link, now, upstream - downstream, flow, switches)
+        if status != now.status or is_blocked != now.is_blocked:
+            now.status, now.is_blocked, changed = status, is_blocked, True
+            work.chains[c].switches += 1
+            if scope == ONE_LINK:
+                break
+    return changed
+
+
+@inner
+def _is_blocked(
+    model: Model, link: Record, now: Record, upstream: float, downstream: float, flow: float
+) -> bool:
+    """A full tank takes no water and an empty one gives none."""
+    start, end = model.nodes[link.start], model.nodes[link.end]
+    bars_forward = downstream >= end.full_head or upstream <= start.empty_head
+    bars_backward = upstream >= start.full_head or downstream <= end.empty_head
+    blocked: bool
+    if not (bars_forward or bars_backward) or (now.command == CLOSED and not link.has_bypass):
+        blocked = False
+    elif link.kind >= FIRST_PUMP and now.command != CLOSED:
+        blocked = bars_forward
+    elif now.is_blocked:
+        drop = upstream - downstream
+        blocked = abs(drop) <= HEAD_TOLERANCE or (bars_forward if drop > 0 else bars_backward)
+    else:
+        blocked = abs(flow) > FLOW_TOLERANCE and (bars_forward if flow > 0 else bars_backward)
+    return blocked
+
+
+@inner
+def _link_status(link: Record, now: Record, drop: float, flow: float, switches: int) -> int:
+    runs_back = flow < -FLOW_TOLERANCE
+    if link.kind == CHECK_PIPE:
+        if runs_back or drop < -HEAD_TOLERANCE:
+            return CLOSED
+        return OPEN if drop > HEAD_TOLERANCE else int(now.status)
+    if link.kind == POWER_PUMP:
+        if now.status == OPEN:
+            return NO_LIFT if flow < TRICKLE else OPEN
+        return OPEN if switches == 0 or (drop > 1e3 and switches < 3 * _RESTLESS_AFTER) else NO_LIFT
+    if FIRST_PUMP <= link.kind < FIXED_FLOW_PUMP:
+        lifts_too_high = -drop > now.setting**2 * link.shutoff_head + HEAD_TOLERANCE
+        if now.status == OPEN and switches >= _RESTLESS_AFTER:
+            # It can neither rest nor reach its curve's first point, so it runs short of that.
+            return NO_LIFT if runs_back else OPEN
+        return NO_LIFT if lifts_too_high or runs_back else OPEN
+    if link.kind == FCV and now.command == ACTIVE:
+        if now.status == ACTIVE:
+            return OPEN if drop < link.quadratic * flow * flow - HEAD_TOLERANCE else ACTIVE
+        if now.status == OPEN and flow > now.setting + FLOW_TOLERANCE:
+            return ACTIVE
+    return int(now.status)
+
+
+@inner
+def _regulator_status(
+    model: Model, valve: Record, now: Record, upstream: float, downstream: float, flow: float
+) -> int:
+    """A PSV is a PRV seen in a mirror: it guards its inlet against falling."""
+    held_node = valve.end if valve.kind == PRV else valve.start
+    target = model.nodes[held_node].elevation + now.setting
+    guarded, free = downstream - target, upstream - target
+    if valve.kind == PSV:
+        guarded, free = target - upstream, target - downstream
+    if now.status == CLOSED:
+        if guarded < -HEAD_TOLERANCE and upstream > downstream + HEAD_TOLERANCE:
+            return ACTIVE if free > 0 else OPEN
+        return CLOSED
+    if flow < (TRICKLE if now.status == UNABLE else -FLOW_TOLERANCE):
+        return CLOSED
+    if now.status == ACTIVE and free - valve.quadratic * flow * flow < -HEAD_TOLERANCE:
+        return OPEN
+    if now.status == OPEN and guarded > HEAD_TOLERANCE:
+        return ACTIVE
+    return int(now.status)

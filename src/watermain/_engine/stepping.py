@@ -1,0 +1,147 @@
+"""The time loop. Tanks advance by plain forward steps, and each event cuts the step."""
+
+from __future__ import annotations
+
+import math
+
+from watermain._engine.bookkeeping import add_interval, log_events, note_state, write_report
+from watermain._engine.compile import inner, kernel
+from watermain._engine.operation import DAY, SOLVED, operate, solve_state, tank_head, tank_volume
+from watermain._engine.records import (
+    ABOVE,
+    AT_CLOCK,
+    AT_TIME,
+    NONE,
+    Layout,
+    Model,
+    Record,
+    State,
+    Work,
+)
+from watermain._engine.rules import apply_level_controls, apply_rules
+from watermain._engine.status import would_change
+from watermain._engine.timeline import Ledger, Logic, Series
+
+# How a call begins.
+GO_ON, START, SOLVE_AGAIN = range(3)
+
+_STILL = 3e-8  # m³/s
+
+
+@kernel
+def advance(
+    model: Model,
+    layout: Layout,
+    state: State,
+    work: Work,
+    logic: Logic,
+    ledger: Ledger,
+    series: Series,
+    beginning: int,
+    until: int,
+    most_steps: int,
+) -> int:
+    """Step towards `until`, and leave the state solved. Returns as `solve_state` does.
+
+    It returns early after `most_steps`, or when the event log may not hold another step.
+    """
+    clock = ledger.clock[0]
+    for step in range(most_steps):
+        if step or beginning == GO_ON:
+            room = len(ledger.events) - clock.events
+            if clock.time >= until or room < len(layout.devices) + len(model.tanks):
+                break
+            _pass_time(model, state, logic, ledger, _step_length(model, state, logic, clock, until))
+        if step or beginning != SOLVE_AGAIN:
+            operate(model, layout, state, clock.time)
+            apply_level_controls(model, state, logic, clock.time)
+        outcome = solve_state(model, layout, state, work, step == 0 and beginning == START)
+        if outcome != SOLVED:
+            return outcome
+        clock.steps += 1
+        note_state(model, state, ledger)
+        log_events(model, layout, state, ledger)
+        write_report(model, state, ledger, series)
+    return SOLVED
+
+
+@inner
+def _sooner(step: int, wait: float) -> int:
+    """The wait in whole seconds, if it ends within the step."""
+    return math.floor(wait + 0.5) if 0.5 <= wait < step else step
+
+
+@inner
+def _step_length(model: Model, state: State, logic: Logic, clock: Record, until: int) -> int:
+    settings, time = model.settings[0], clock.time
+    time_of_day = time + settings.start_clock
+    step: int = min(clock.hydraulic_step, until - time)
+    step = min(
+        step, settings.pattern_step - (time + settings.pattern_start) % settings.pattern_step
+    )
+    step = min(step, clock.report_step - time % clock.report_step)
+    if time + step > clock.report_start:
+        step = min(step, clock.report_step - (time - clock.report_start) % clock.report_step)
+    for n in range(len(model.tanks)):
+        tank, inflow = model.tanks[n], state.nodes[model.tanks[n].node].delivered
+        room = (tank.max_volume if inflow > 0 else tank.min_volume) - state.volumes[n]
+        if abs(inflow) > _STILL and room / inflow > 0:
+            step = _sooner(step, max(room / inflow, 1.0))
+    for control in model.controls:
+        now = state.links[control.link]
+        is_as_commanded = now.status == control.command and not now.is_blocked
+        if would_change(now, control.command, control.setting) or not is_as_commanded:
+            step = _sooner(step, _wait_for(model, state, control, time))
+    for control in logic.level_controls:
+        step = min(step, clock.rule_step - time % clock.rule_step)
+        step = _sooner(step, float((control.opens - time_of_day) % DAY))
+        step = _sooner(step, float((control.closes - time_of_day) % DAY))
+    return step
+
+
+@inner
+def _wait_for(model: Model, state: State, control: Record, time: int) -> float:
+    """Seconds until a simple control is triggered, at the present flows."""
+    wait = 0.0
+    if control.trigger == AT_TIME:
+        wait = control.threshold - time
+    elif control.trigger == AT_CLOCK:
+        wait = (control.threshold - time - model.settings[0].start_clock) % DAY
+    elif model.nodes[control.node].tank != NONE:
+        tank, inflow = model.nodes[control.node].tank, state.nodes[control.node].delivered
+        if (inflow if control.trigger == ABOVE else -inflow) > _STILL:
+            target = tank_volume(model, model.tanks[tank], control.threshold)
+            wait = (target - state.volumes[tank]) / inflow
+    return wait
+
+
+@inner
+def _pass_time(model: Model, state: State, logic: Logic, ledger: Ledger, step: int) -> None:
+    """Let up to `step` seconds pass; a rule that acts ends them early."""
+    clock = ledger.clock[0]
+    start = clock.time
+    while clock.time < start + step:
+        interval = start + step - clock.time
+        if len(logic.rules):
+            interval = min(interval, clock.rule_step - clock.time % clock.rule_step)
+        clock.time += interval
+        _move_tanks(model, state, ledger, interval)
+        if len(logic.rules) and apply_rules(model, state, logic, ledger, interval):
+            break
+    add_interval(model, state, ledger, start, clock.time - start)
+
+
+@inner
+def _move_tanks(model: Model, state: State, ledger: Ledger, seconds: int) -> None:
+    for n in range(len(model.tanks)):
+        tank, now = model.tanks[n], state.nodes[model.tanks[n].node]
+        volume = state.volumes[n] + now.delivered * seconds
+        if tank.overflows:
+            ledger.tanks[n].spilled += max(volume - tank.max_volume, 0.0)
+        # Steps are whole seconds, so a tank within a second of a limit has reached it.
+        if volume + max(now.delivered, 0.0) >= tank.max_volume:
+            state.volumes[n], now.head = tank.max_volume, tank.max_head
+        elif volume + min(now.delivered, 0.0) <= tank.min_volume:
+            state.volumes[n], now.head = tank.min_volume, tank.min_head
+        else:
+            state.volumes[n], now.head = volume, tank_head(model, tank, volume)

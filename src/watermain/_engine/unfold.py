@@ -1,0 +1,137 @@
+"""Moving between a state, which is by node and link, and the folded work space."""
+
+from __future__ import annotations
+
+import math
+
+from watermain._engine.compile import inner
+from watermain._engine.friction import evaluate_slots
+from watermain._engine.records import (
+    CONSUMER,
+    FLOW,
+    LOSS,
+    NONE,
+    UNIT,
+    Floats,
+    Layout,
+    Model,
+    State,
+    Work,
+)
+
+
+@inner
+def gather(layout: Layout, by_position: Floats) -> None:
+    """Add to each position what lies beyond it."""
+    beyond = by_position[len(layout.core_nodes) :]
+    for slot in range(len(layout.slots) - 1, -1, -1):
+        by_position[layout.slot_parents[slot]] += beyond[slot]
+
+
+@inner
+def load(model: Model, layout: Layout, state: State, work: Work) -> None:
+    """Take over the state's demands and fixed heads, and settle the trees, which need no more."""
+    carried, core_count = work.carried, len(layout.core_nodes)
+    # The best guess for a chain's new flow leaves the flow in its tightest link as it was.
+    for c in range(len(layout.chains)):
+        work.flows[c] += carried[layout.chains[c].tightest]
+    for position in range(len(carried)):
+        carried[position] = 0.0
+    for node in range(model.settings[0].junctions):
+        now = state.nodes[node]
+        if layout.positions[node] != NONE:
+            is_outlet = now.is_rationed and now.demand > 0
+            carried[layout.positions[node]] = now.drawn + (0.0 if is_outlet else now.demand)
+    gather(layout, carried)
+    for c in range(len(layout.chains)):
+        work.flows[c] -= carried[layout.chains[c].tightest]
+    for position in range(layout.free_count, core_count):
+        work.heads[position] = state.nodes[layout.core_nodes[position]].head
+    first, stop = len(layout.slot_chains), len(layout.slots)
+    for slot in range(first, stop):
+        work.slots[FLOW, slot] = carried[core_count + slot]
+    evaluate_slots(model.settings[0].friction_law, layout.slot_laws, work.slots, first, stop, first)
+
+
+@inner
+def start_from(layout: Layout, solved: State, state: State, work: Work) -> None:
+    """Begin the next solve at another state's heads, flows and statuses."""
+    for position in range(layout.free_count):
+        head = solved.nodes[layout.core_nodes[position]].head
+        work.heads[position] = 0.0 if math.isnan(head) else head
+    for c in range(len(layout.chains)):
+        last = layout.slots[layout.chains[c].stop_slot - 1]
+        work.flows[c] = last.sign * solved.links[last.link].flow
+    for c in layout.devices:
+        link = layout.chains[c].device
+        was, now = solved.links[link], state.links[link]
+        now.command, now.setting = was.command, was.setting
+        now.status, now.is_blocked = was.status, was.is_blocked
+    for k in layout.outlets:
+        state.outlet_flows[k] = solved.outlet_flows[k]
+
+
+@inner
+def spread_heads(layout: Layout, work: Work) -> None:
+    """The head at every position."""
+    heads, losses = work.heads, work.slots[LOSS]
+    beyond = heads[len(layout.core_nodes) :]
+    for slot in range(len(layout.slots)):
+        beyond[slot] = heads[layout.slot_parents[slot]] - losses[slot]
+
+
+@inner
+def is_supplied(layout: Layout, work: Work, position: int) -> bool:
+    if position == NONE or not work.progress[0].has_islands:
+        return position != NONE
+    while position >= len(layout.core_nodes):
+        position = int(layout.slot_parents[position - len(layout.core_nodes)])
+    supplied: bool = work.core[position].is_supplied
+    return supplied
+
+
+@inner
+def store(model: Model, layout: Layout, state: State, work: Work) -> None:
+    """Write the solution into the state."""
+    spread_heads(layout, work)
+    junctions, has_islands = model.settings[0].junctions, work.progress[0].has_islands
+    supplied = work.head_steps[UNIT]
+    if has_islands:
+        for position in range(len(work.core)):
+            supplied[position] = work.core[position].is_supplied
+        for slot in range(len(layout.slots)):
+            supplied[len(work.core) + slot] = supplied[layout.slot_parents[slot]]
+    for node in range(len(state.nodes)):
+        now, position = state.nodes[node], layout.positions[node]
+        now.is_supplied = position != NONE and (not has_islands or supplied[position] != 0)
+        now.head = math.nan if position == NONE else work.heads[position]
+        now.delivered = now.demand if now.is_supplied else 0.0
+        now.escaped = 0.0
+    if len(layout.slots) < len(state.links):
+        for now in state.links:
+            now.flow = 0.0
+    for slot in range(len(layout.slots)):
+        placed = layout.slots[slot]
+        flow = placed.sign * work.slots[FLOW, slot]
+        if has_islands and not supplied[layout.slot_parents[slot]]:
+            flow = 0.0
+        state.links[placed.link].flow = flow
+    for k in layout.outlets:
+        now = state.nodes[model.outlets[k].node]
+        if now.is_supplied and model.outlets[k].kind != CONSUMER:
+            now.escaped += state.outlet_flows[k]
+        elif now.is_supplied and now.demand > 0:
+            now.delivered = state.outlet_flows[k]
+    for node in range(junctions, len(state.nodes)):
+        state.nodes[node].delivered = net_inflow(layout, work, layout.positions[node])
+
+
+@inner
+def net_inflow(layout: Layout, work: Work, core_node: int) -> float:
+    """Into a tank or reservoir, not counting the tap."""
+    inflow: float = -work.carried[core_node]
+    for at in range(layout.meeting_starts[core_node], layout.meeting_starts[core_node + 1]):
+        c = layout.meetings[at]
+        chain = layout.chains[c]
+        inflow += work.flows[c] * (int(chain.end == core_node) - int(chain.start == core_node))
+    return inflow
