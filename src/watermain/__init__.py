@@ -1,1 +1,81 @@
+"""Plan and run drinking-water networks.
 
+The names in `__all__` are the public interface; every module with an underscore is private.
+They are loaded on first use, which keeps the command line quick to start.
+"""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from watermain._errors import InputError, Problem, SolveError, WatermainError, WatermainWarning
+
+if TYPE_CHECKING:
+    from watermain._formats import read, write
+    from watermain._network.model import Network
+    from watermain._network.operation import Action, Condition, Control, LevelControl, Rule
+    from watermain._studies.convert import convert
+    from watermain._studies.demo import demo, demo_town
+    from watermain._studies.hydrants.study import hydrants
+    from watermain._studies.info import info
+    from watermain._studies.reinforce.study import reinforce
+    from watermain._studies.result import Result
+    from watermain._studies.sensitivity import sensitivity
+    from watermain._studies.simulate.simulation import Simulation, simulate
+    from watermain._studies.solve import solve
+
+__version__ = "0.1.0"
+__all__ = [
+    "Action",
+    "Condition",
+    "Control",
+    "InputError",
+    "LevelControl",
+    "Network",
+    "Problem",
+    "Result",
+    "Rule",
+    "Simulation",
+    "SolveError",
+    "WatermainError",
+    "WatermainWarning",
+    "convert",
+    "demo",
+    "demo_town",
+    "hydrants",
+    "info",
+    "read",
+    "reinforce",
+    "sensitivity",
+    "simulate",
+    "solve",
+    "write",
+]
+
+_HOMES = {
+    "_formats": ("read", "write"),
+    "_network.model": ("Network",),
+    "_network.operation": ("Action", "Condition", "Control", "LevelControl", "Rule"),
+    "_studies.convert": ("convert",),
+    "_studies.demo": ("demo", "demo_town"),
+    "_studies.hydrants.study": ("hydrants",),
+    "_studies.info": ("info",),
+    "_studies.reinforce.study": ("reinforce",),
+    "_studies.result": ("Result",),
+    "_studies.sensitivity": ("sensitivity",),
+    "_studies.simulate.simulation": ("Simulation", "simulate"),
+    "_studies.solve": ("solve",),
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        for module, names in _HOMES.items():
+            if name in names:
+                return getattr(import_module(f"watermain.{module}"), name)
+        raise AttributeError(f"module 'watermain' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

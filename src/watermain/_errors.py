@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass
 from difflib import get_close_matches
+from typing import Any
 
 
 class WatermainError(Exception):
@@ -43,7 +44,9 @@ class InputError(WatermainError):
 
 
 class SolveError(WatermainError):
-    """No solution exists, or none was found."""
+    """No solution exists, or none was found. `result` holds what was solved until then, if any."""
+
+    result: Any = None
 
 
 def suggestion(name: str, known: Iterable[str], otherwise: str = "") -> str:

@@ -37,6 +37,7 @@ _UNITS: dict[str, dict[str, float]] = {
         "cfs": 1000 * CUBIC_FOOT_M3,
         "mgd": 1e6 * GALLON_L / DAY_S,
     },
+    "velocity": {"mps": 1, "m/s": 1, "fps": FOOT_M, "ft/s": FOOT_M},
     "time": {"s": 1, "min": 60, "h": HOUR_S, "d": DAY_S},
     "number": {"": 1},
 }
@@ -61,6 +62,12 @@ def quantity(value: float | str, kind: str, what: str, *, positive: bool = False
         bound = "more than zero" if positive else "zero or more"
         raise InputError(f"The {what} is {value}. Give a finite value of {bound}.")
     return number
+
+
+def whole_number(value: int, what: str, *, least: int = 1) -> int:
+    if value != int(value) or value < least:
+        raise InputError(f"The {what} is {value}. Give a whole number of {least} or more.")
+    return int(value)
 
 
 def clock(seconds: float) -> str:

@@ -126,7 +126,7 @@ def log_events(model: Model, layout: Layout, state: State, ledger: Ledger) -> No
             _log(ledger, tank.node, 0, math.nan, limit, 0)
         ledger.tanks[n].limit = limit
     for c in layout.devices:
-        link = layout.chains[c].device
+        link = layout.chains[c].link
         now, was = state.links[link], ledger.history[link]
         status = shown_status(now)
         if now.command != was.command or now.setting != was.setting:

@@ -62,7 +62,7 @@ def classify(model: Model, layout: Layout, state: State, work: Work) -> None:
     is_current = progress.is_classified
     shut_count = regulator_count = 0
     for c in layout.devices:
-        link = layout.chains[c].device
+        link = layout.chains[c].link
         mode = _mode(model.links[link], state.links[link])
         is_current &= mode == work.chains[c].mode
         work.chains[c].mode = mode
@@ -92,7 +92,7 @@ def _search(
         c = _valve_to_force(layout, work)
         if c == NONE:
             break
-        link = layout.chains[c].device
+        link = layout.chains[c].link
         work.chains[c].mode = CONDUCTS
         work.chains[c].times_forced += 1
         gives_up = work.chains[c].times_forced >= _MOST_FORCINGS

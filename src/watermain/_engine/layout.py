@@ -311,9 +311,9 @@ def _describe_chains(
             chain.resistance += resistance
             if resistance > highest:
                 highest, chain.tightest = resistance, core_count + slot
-        chain.device = NONE
+        chain.link = NONE
         if model.links[slots[chain.first_slot].link].is_device:
-            chain.device, devices[count] = slots[chain.first_slot].link, c
+            chain.link, devices[count] = slots[chain.first_slot].link, c
             count += 1
     return count
 

@@ -43,15 +43,17 @@ from watermain._engine.status import (
 )
 from watermain._engine.tap import border, load_tap, measure_tap
 
-# Every chain has this much linear resistance, a micrometre at 1 m³/s. It shares the flow among
+# Every chain has this much linear resistance, 10 nanometres at 1 m³/s. It shares the flow among
 # lossless valves in parallel, and keeps a chain at rest from dividing by zero.
-LEAST_SLOPE = 1e-6
+LEAST_SLOPE = 1e-8
 
 _HEAD_ERROR = 5e-5
 _IMBALANCE = 1e-9
-_ROUNDING = 1e-11
+_ISLAND_DRAIN = 100.0
+_ROUNDING = 4e-15  # of a head
 _MOST_ITERATIONS = 400
 _EARLY_REVIEWS = 10  # later, statuses change only once the flows have settled
+_STUCK_AFTER = 25
 _DAMPED_AFTER = 30
 _CAREFUL_AFTER = 8  # settled solutions that statuses overturned
 
@@ -62,7 +64,7 @@ def converge(model: Model, layout: Layout, state: State, work: Work, is_cold: bo
     progress = work.progress[0]
     for c in layout.devices:
         work.chains[c].switches = work.chains[c].times_forced = 0
-        now = state.links[layout.chains[c].device]
+        now = state.links[layout.chains[c].link]
         if now.status == UNABLE:
             now.status = now.command
     review(model, layout, state, work, TANK_GATES)
@@ -87,8 +89,10 @@ def converge(model: Model, layout: Layout, state: State, work: Work, is_cold: bo
         _step(model, layout, state, work, 0.5 if is_damped else 1.0)
         steps_unchanged += 1
         changed = False
-        if is_cold <= iteration < _EARLY_REVIEWS:
-            changed = review(model, layout, state, work, ALL_LINKS if iteration % 2 else REGULATORS)
+        is_stuck = steps_unchanged % _STUCK_AFTER == 0  # these statuses may have no solution
+        if is_stuck or is_cold <= iteration < _EARLY_REVIEWS:
+            scope = ALL_LINKS if is_stuck or iteration % 2 else REGULATORS
+            changed = review(model, layout, state, work, scope)
     return False
 
 
@@ -96,7 +100,7 @@ def converge(model: Model, layout: Layout, state: State, work: Work, is_cold: bo
 def _impose_settings(model: Model, layout: Layout, state: State, work: Work) -> None:
     for c in layout.devices:
         chain, mode = layout.chains[c], work.chains[c].mode
-        link, now = model.links[chain.device], state.links[chain.device]
+        link, now = model.links[chain.link], state.links[chain.link]
         if mode == SHUT:
             work.flows[c] = 0.0
         elif mode == FIXES_FLOW:
@@ -110,9 +114,9 @@ def _impose_settings(model: Model, layout: Layout, state: State, work: Work) -> 
 
 
 @inner
-def _is_small(excess: float, slope: float, flow_error: float) -> bool:
+def _is_small(excess: float, slope: float, flow_error: float, head: float) -> bool:
     """Whether an excess loss is negligible, both as a head and as the flow that it could drive."""
-    return abs(excess) <= min(_HEAD_ERROR, slope * flow_error) + _ROUNDING
+    return abs(excess) <= min(_HEAD_ERROR, slope * flow_error) + _ROUNDING * (abs(head) + 100)
 
 
 @inner
@@ -126,9 +130,9 @@ def _evaluate_losses(model: Model, layout: Layout, state: State, work: Work) -> 
     evaluate_slots(model.settings[0].friction_law, layout.slot_laws, slots, 0, count, 0)
     for c in layout.devices:
         chain = layout.chains[c]
-        link, slot = model.links[chain.device], chain.first_slot
+        link, slot = model.links[chain.link], chain.first_slot
         if link.kind > CHECK_PIPE and work.chains[c].mode == CONDUCTS:
-            loss, slope = device_loss(model.curves, link, state.links[chain.device], flows[slot])
+            loss, slope = device_loss(model.curves, link, state.links[chain.link], flows[slot])
             slots[LOSS, slot], slots[SLOPE, slot] = loss, slope
 
 
@@ -157,7 +161,8 @@ def _measure(model: Model, layout: Layout, state: State, work: Work, is_first: b
         for slot in range(chain.first_slot, chain.stop_slot):
             excess += losses[slot]
             slope += slopes[slot]
-        is_settled &= _is_small(excess, slope, flow_error) | (not core[chain.start].is_supplied)
+        is_small = _is_small(excess, slope, flow_error, abs(work.heads[chain.start]) + abs(drop))
+        is_settled &= is_small | (not core[chain.start].is_supplied)
         # A chain at rest has no slope. Take the secant to the flow that the excess would drive.
         secant = math.sqrt(chain.resistance * (0.1 if is_first else abs(excess)))
         excesses[c], work.chains[c].conductance = excess, 1 / max(slope, secant)
@@ -165,12 +170,15 @@ def _measure(model: Model, layout: Layout, state: State, work: Work, is_first: b
     for k in layout.outlets:
         outlet = model.outlets[k]
         node, most = layout.positions[outlet.node], _most_flow(outlet, state)
-        coefficient = outlet.coefficient * (most if outlet.kind == CONSUMER else 1.0)
-        flow, conductance = linearise_outlet(
-            outlet, coefficient, most, state.outlet_flows[k], work.heads[node]
-        )
-        if core[node].is_supplied and abs(flow - state.outlet_flows[k]) > _IMBALANCE:
-            is_settled = False
+        if core[node].is_supplied:
+            coefficient = outlet.coefficient * (most if outlet.kind == CONSUMER else 1.0)
+            flow, conductance = linearise_outlet(
+                outlet, coefficient, most, state.outlet_flows[k], work.heads[node]
+            )
+            is_settled &= abs(flow - state.outlet_flows[k]) <= _IMBALANCE
+        else:  # it only has to drain the island, so that a way in would open
+            conductance = _ISLAND_DRAIN * work.progress[0].island_conductance * (most > 0)
+            flow = conductance * (work.heads[node] - outlet.base_head)
         state.outlet_flows[k], work.outlet_conductances[k] = flow, conductance
         surplus[node] -= flow
         core[node].outlet_conductance += conductance
@@ -178,7 +186,7 @@ def _measure(model: Model, layout: Layout, state: State, work: Work, is_first: b
     tap = work.tap[0]
     if tap.is_open:
         measure_tap(layout, work, surplus)
-        is_settled &= _is_small(tap.residual, tap.slope + LEAST_SLOPE, flow_error)
+        is_settled &= _is_small(tap.residual, tap.slope + LEAST_SLOPE, flow_error, 1e3)
     for node in range(layout.free_count):
         is_settled &= (abs(surplus[node]) <= _IMBALANCE) | (not core[node].is_supplied)
     return is_settled
@@ -198,8 +206,8 @@ def _step(model: Model, layout: Layout, state: State, work: Work, share: float) 
     if tap.is_open:
         tap.flow += share * border(layout, work, tap.residual, LEAST_SLOPE, True)
     for c in layout.devices:
-        link = model.links[layout.chains[c].device]
-        is_running = state.links[layout.chains[c].device].status > CLOSED
+        link = model.links[layout.chains[c].link]
+        is_running = state.links[layout.chains[c].link].status > CLOSED
         if link.kind == POWER_PUMP and is_running and work.flows[c] > least_flow(link):
             flow_steps[c] = max(flow_steps[c], -0.8 * work.flows[c])  # its head is a hyperbola
     for node in range(layout.free_count):

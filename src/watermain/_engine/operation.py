@@ -61,14 +61,14 @@ def _apply_patterns(model: Model, layout: Layout, state: State, time: int) -> No
     for demand in model.demands:  # sorted by pattern
         if demand.pattern != pattern:
             pattern, factor = demand.pattern, pattern_factor(model, demand.pattern, time)
-        state.nodes[demand.node].demand += demand.base * factor
+        state.nodes[demand.node].demand += demand.base_flow * factor
     for node in range(junctions, len(model.nodes) - len(model.tanks)):
         reservoir = model.nodes[node]
         state.nodes[node].head = reservoir.elevation * pattern_factor(
             model, reservoir.pattern, time
         )
     for c in layout.devices:
-        link = layout.chains[c].device
+        link = layout.chains[c].link
         pattern = model.links[link].speed_pattern
         if pattern != NONE:
             run_pump(state.links[link], pattern_factor(model, pattern, time), BY_PATTERN, pattern)
@@ -123,7 +123,7 @@ def _start_at_rest(layout: Layout, state: State, work: Work) -> None:
     for k in layout.outlets:
         state.outlet_flows[k] = 0.0
     for c in layout.devices:
-        now = state.links[layout.chains[c].device]
+        now = state.links[layout.chains[c].link]
         now.status, now.is_blocked = now.command, False
     work.tap[0].flow = 0.0
 

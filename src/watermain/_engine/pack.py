@@ -147,7 +147,7 @@ def _demands(arrays: Arrays) -> Records:
     patterns[patterns == ""] = options.default_pattern
     demands = np.zeros(len(patterns), r.DEMAND)
     demands["node"], demands["pattern"] = nodes[bases != 0], pattern_numbers(arrays, patterns)
-    demands["base"] = bases[bases != 0] * options.demand_multiplier / 1000
+    demands["base_flow"] = bases[bases != 0] * options.demand_multiplier / 1000
     return demands[np.argsort(demands["pattern"], kind="stable")]
 
 

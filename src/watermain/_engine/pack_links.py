@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from watermain._engine import records as r
-from watermain._engine.records import NONE, Floats, Indices, Record, Records
+from watermain._engine.records import NONE, Floats, Record, Records
 from watermain._errors import InputError
 from watermain._network import physics
 from watermain._network.arrays import Arrays

@@ -35,8 +35,8 @@ TRIAL = record(
     estimate=REAL,  # from screening
     gain=REAL,
     is_solved=FLAG,
-    mean=REAL,  # local sensitivity over the watched junctions
-    peak=REAL,
+    mean_fall=REAL,  # local sensitivity over the watched junctions
+    peak_fall=REAL,
     flow=REAL,
     flooded=INDEX,  # the tank or reservoir that takes in most beyond its allowance
     flooded_inflow=REAL,
@@ -104,7 +104,7 @@ def _measure_sensitivity(layout: Layout, work: Work, watch: Watch, trial: Record
             fall = watch.base_falls[n]  # losing a junction is no gain
         total += fall
         peak = max(peak, fall)
-    trial.mean, trial.peak = total / len(watch.positions), peak
+    trial.mean_fall, trial.peak_fall = total / len(watch.positions), peak
 
 
 @inner

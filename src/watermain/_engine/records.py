@@ -24,6 +24,7 @@ PLACE = np.uint32
 
 
 def record(**fields: type) -> np.dtype[Any]:
+    """With compilation off, NumPy's own attributes hide fields named `base`, `mean` and so on."""
     return np.dtype((np.record, np.dtype(list(fields.items()), align=True)))
 
 
@@ -91,7 +92,7 @@ LINK = record(
     usual_flow=REAL,
     resistance=REAL,  # a quadratic stand-in for the law, to size the first steps
 )
-DEMAND = record(node=PLACE, pattern=INDEX, base=REAL)
+DEMAND = record(node=PLACE, pattern=INDEX, base_flow=REAL)
 # Outflow = coefficient · (head − base_head)^exponent. A consumer's is scaled by its demand.
 OUTLET = record(
     node=INDEX, kind=CODE, may_reverse=FLAG, coefficient=REAL, base_head=REAL, exponent=REAL
@@ -166,7 +167,7 @@ CHAIN = record(
     tightest=PLACE,  # the position after the slot of highest resistance
     start_entry=PLACE,  # where in `Work.factor` a rise at the start sends water
     end_entry=PLACE,
-    device=INDEX,  # its one link, or NONE
+    link=INDEX,  # if it is a device; else NONE
     resistance=REAL,
 )
 SLOT = record(link=PLACE, sign=CODE)

@@ -34,6 +34,7 @@ FLOW_TOLERANCE = 3e-7
 # Which links a review covers.
 TANK_GATES, REGULATORS, ALL_LINKS, ONE_LINK = range(4)
 
+_THIRSTY_DROP = 1e3  # only an island with demand sinks so far
 _RESTLESS_AFTER = 4  # switches in one solve
 
 
@@ -65,9 +66,10 @@ def apply_pressure_controls(model: Model, layout: Layout, state: State, work: Wo
             excess = work.heads[position] - control.threshold if position >= 0 else -math.inf
             if (-excess if control.trigger == BELOW else excess) >= -HEAD_TOLERANCE:
                 now = state.links[control.link]
-                changed |= give_command(
-                    now, control.command, control.setting, BY_CONTROL, control.number
-                )
+                if give_command(now, control.command, control.setting, BY_CONTROL, control.number):
+                    changed = True
+                    for c in layout.devices:
+                        work.chains[c].switches += layout.chains[c].link == control.link
     return changed
 
 
@@ -80,10 +82,9 @@ def review(model: Model, layout: Layout, state: State, work: Work, scope: int) -
         # When only one may change, the turn passes round, which breaks cycles.
         c = layout.devices[(n + work.progress[0].iterations) % count if scope == ONE_LINK else n]
         chain, switches = layout.chains[c], work.chains[c].switches
-        link, now = model.links[chain.device], state.links[chain.device]
-        is_stranded = not (work.core[chain.start].is_supplied or work.core[chain.end].is_supplied)
-        if is_stranded and switches >= _RESTLESS_AFTER:
-            continue
+        link, now = model.links[chain.link], state.links[chain.link]
+        if switches >= _RESTLESS_AFTER and not work.core[chain.start].is_supplied:
+            continue  # an island's head may tempt it to open, but there is no water to pass
         upstream, downstream, flow = work.heads[chain.start], work.heads[chain.end], work.flows[c]
         status, is_blocked = now.status, now.is_blocked
         if scope != REGULATORS:
@@ -93,6 +94,9 @@ def review(model: Model, layout: Layout, state: State, work: Work, scope: int) -
         elif link.kind in (PRV, PSV):
             if now.command == ACTIVE:
                 status = _regulator_status(model, link, now, upstream, downstream, flow)
+                is_idle = link.kind == PRV and now.status in (OPEN, UNABLE) and flow < TRICKLE
+                if is_idle and work.chains[c].times_forced:
+                    status = CLOSED  # it was forced open, but has no water to pass
         elif scope != REGULATORS:
             status = _link_status(link, now, upstream - downstream, flow, switches)
         if status != now.status or is_blocked != now.is_blocked:
@@ -134,7 +138,11 @@ def _link_status(link: Record, now: Record, drop: float, flow: float, switches: 
     if link.kind == POWER_PUMP:
         if now.status == OPEN:
             return NO_LIFT if flow < TRICKLE else OPEN
-        return OPEN if switches == 0 or (drop > 1e3 and switches < 3 * _RESTLESS_AFTER) else NO_LIFT
+        return (
+            OPEN
+            if switches == 0 or (drop > _THIRSTY_DROP and switches < 3 * _RESTLESS_AFTER)
+            else NO_LIFT
+        )
     if FIRST_PUMP <= link.kind < FIXED_FLOW_PUMP:
         lifts_too_high = -drop > now.setting**2 * link.shutoff_head + HEAD_TOLERANCE
         if now.status == OPEN and switches >= _RESTLESS_AFTER:
@@ -162,8 +170,9 @@ def _regulator_status(
     if now.status == CLOSED:
         if guarded < -HEAD_TOLERANCE and upstream > downstream + HEAD_TOLERANCE:
             return ACTIVE if free > 0 else OPEN
-        return CLOSED
-    if flow < (TRICKLE if now.status == UNABLE else -FLOW_TOLERANCE):
+        is_only_feed = valve.kind == PSV and upstream - downstream > _THIRSTY_DROP
+        return ACTIVE if is_only_feed else CLOSED
+    if flow < -FLOW_TOLERANCE:
         return CLOSED
     if now.status == ACTIVE and free - valve.quadratic * flow * flow < -HEAD_TOLERANCE:
         return OPEN

@@ -63,7 +63,7 @@ def start_from(layout: Layout, solved: State, state: State, work: Work) -> None:
         last = layout.slots[layout.chains[c].stop_slot - 1]
         work.flows[c] = last.sign * solved.links[last.link].flow
     for c in layout.devices:
-        link = layout.chains[c].device
+        link = layout.chains[c].link
         was, now = solved.links[link], state.links[link]
         now.command, now.setting = was.command, was.setting
         now.status, now.is_blocked = was.status, was.is_blocked

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from watermain._errors import InputError, suggestion
 from watermain._network.model import Network
+from watermain._network.physics import area
 from watermain._network.schema import LINK_TABLES, NODE_TABLES, SCHEMA, Columns, filled_column
 
 
@@ -60,6 +61,12 @@ class Arrays:
         """What pressure is measured from; at a reservoir, its head."""
         levels = self.junctions["elevation_m"], self.reservoirs["head_m"], self.tanks["elevation_m"]
         return np.concatenate(levels)
+
+    @cached_property
+    def flow_areas(self) -> NDArray[np.float64]:
+        """By link, in m²; NaN for a pump."""
+        unknown = np.full(self.count("pumps"), np.nan)
+        return area(np.r_[self.pipes["diameter_mm"], unknown, self.valves["diameter_mm"]] / 1000)
 
     @cached_property
     def link_types(self) -> NDArray[Any]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import math
 from collections.abc import Container
 from dataclasses import dataclass, field, fields
 from functools import partial
@@ -16,6 +17,8 @@ from watermain._network.options import Energy, Options, Quality, Times
 from watermain._network.schema import LINK_TABLES, NODE_TABLES, SCHEMA, make_table
 
 Points = list[tuple[float, float]]
+
+WELL_TAG = "well"
 
 
 @dataclass(slots=True)
@@ -100,6 +103,49 @@ class Network:
         """Add a valve. The keywords are the columns of `valves`."""
         self._add("valves", id, {"from_node": from_node, "to_node": to_node, **columns})
 
+    def add_well(
+        self,
+        id: str,
+        to_node: str,
+        *,
+        rest_level_m: float,
+        drawdown: float | Points,
+        pump_level_m: float,
+        riser_length_m: float,
+        riser_diameter_mm: float,
+        riser_roughness: float,
+        x: float = math.nan,
+        y: float = math.nan,
+        **pump: Any,
+    ) -> None:
+        """Add a well with a submersible pump, whose columns are the remaining keywords.
+
+        `drawdown` is in metres per L/s, or a list of (flow, drawdown). The well is made of the
+        reservoir `id` and of ID-drawdown, ID-intake, ID-pump, ID-outlet and ID-riser. The head at
+        the intake is the water level in the well, and its pressure is the pump's submergence.
+        """
+        built = self.copy()  # so that a refused part leaves no half-built well
+        intake, outlet = f"{id}-intake", f"{id}-outlet"
+        built.add_reservoir(id, head_m=rest_level_m, tag=WELL_TAG, x=x, y=y)
+        for junction in intake, outlet:
+            built.add_junction(junction, elevation_m=pump_level_m, x=x, y=y)
+        loss: dict[str, Any] = {"type": "FILTER", "linear_m_per_lps": drawdown}
+        if not isinstance(drawdown, int | float):
+            loss = {"type": "GPV", "curve": unused_id(f"{id}-drawdown", self.curves)}
+            built.curves[loss["curve"]] = [(0.0, 0.0), *(point for point in drawdown if point[0])]
+        built.add_valve(f"{id}-drawdown", id, intake, diameter_mm=riser_diameter_mm, **loss)
+        built.add_pump(f"{id}-pump", intake, outlet, **pump)
+        built.add_pipe(
+            f"{id}-riser",
+            outlet,
+            to_node,
+            length_m=riser_length_m,
+            diameter_mm=riser_diameter_mm,
+            roughness=riser_roughness,
+        )
+        for part in "reservoirs", "junctions", "valves", "pumps", "pipes", "curves":
+            setattr(self, part, getattr(built, part))
+
     def _add(self, table: str, id: str, columns: dict[str, Any]) -> None:
         kind, taken = ("node", node_ids(self)) if table in NODE_TABLES else ("link", link_ids(self))
         if id in taken:
@@ -112,7 +158,9 @@ class Network:
         try:
             row = make_table(table, [columns], [id])
         except (TypeError, ValueError) as error:
-            raise InputError(f"The {kind} {id} needs numbers for its quantities: {error}.") from None
+            raise InputError(
+                f"The {kind} {id} needs numbers for its quantities: {error}."
+            ) from None
         present = getattr(self, table)
         setattr(self, table, pd.concat([present, row]) if len(present) else row)
 
@@ -125,6 +173,13 @@ def node_ids(net: Network) -> list[str]:
 def link_ids(net: Network) -> list[str]:
     """Pipes, then pumps, then valves."""
     return [id for table in LINK_TABLES for id in getattr(net, table).index.tolist()]
+
+
+def operated_links(net: Network) -> set[str]:
+    """Those that any control or rule acts on."""
+    actions = [control.action for control in net.controls]
+    actions += [action for rule in net.rules for action in (*rule.then, *rule.otherwise)]
+    return {action.link for action in actions} | {control.pump for control in net.level_controls}
 
 
 def unused_id(wanted: str, taken: Container[str]) -> str:

@@ -52,7 +52,9 @@ _ENDS = (
 )
 _OPEN_OR_CLOSED = Column("status", "State at the start", "open", choices=("open", "closed"))
 _DIAMETER = Column("diameter_mm", "Inside diameter", required=True, above=0)
-_MINOR_LOSS = Column("minor_loss", "Loss coefficient of fittings, or of the open valve", 0.0, least=0)
+_MINOR_LOSS = Column(
+    "minor_loss", "Loss coefficient of fittings, or of the open valve", 0.0, least=0
+)
 _BULK_REACTION = Column("bulk_reaction", "Bulk reaction rate per day, if not the network's")
 _DEMAND = (
     Column("demand_lps", "Base demand; negative for an inflow", 0.0),
@@ -133,7 +135,9 @@ SCHEMA: dict[str, tuple[Column, ...]] = {
     "valves": (
         *_ENDS,
         _DIAMETER,
-        Column("type", "Kind", "", required=True, choices=(*VALVE_SETTINGS, "GPV", "ISO", "FILTER")),
+        Column(
+            "type", "Kind", "", required=True, choices=(*VALVE_SETTINGS, "GPV", "ISO", "FILTER")
+        ),
         Column("setting_m", "Pressure held by a PRV or PSV, or dropped by a PBV"),
         Column("setting_lps", "Flow limit of an FCV", least=0),
         Column("loss_coefficient", "Loss coefficient of a TCV", least=0),
@@ -185,7 +189,7 @@ def make_table(
 
 
 def id_index(ids: Iterable[str]) -> pd.Index[Any]:
-    return pd.Index(list(ids), name="id", dtype=object)
+    return pd.Index(list(ids), name="id", dtype=str)
 
 
 def filled_column(frame: pd.DataFrame, column: Column) -> NDArray[Any]:
@@ -195,6 +199,6 @@ def filled_column(frame: pd.DataFrame, column: Column) -> NDArray[Any]:
     values = np.asarray(frame[column.name].array)
     if column.dtype is object:
         if set(map(type, values)) == {str}:
-            return values
+            return values.copy()
         return np.array([column.default if pd.isna(v) else str(v) for v in values], object)
     return np.where(pd.isna(values), column.default, values).astype(column.dtype)

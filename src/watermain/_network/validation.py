@@ -42,6 +42,10 @@ def checked(net: Network) -> Arrays:
     return arrays
 
 
+def action_faults(arrays: Arrays, action: operation.Action) -> list[str]:
+    return list(_action_faults(arrays, _Names(arrays), action))
+
+
 def find_faults(arrays: Arrays) -> Faults:
     names = _Names(arrays)
     for table in SCHEMA:

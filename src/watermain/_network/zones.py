@@ -12,7 +12,9 @@ from watermain._network.arrays import Arrays
 _ZONE_BOUNDARIES = frozenset(("pump", "PRV", "PSV", "PBV", "FCV"))
 
 
-def components(count: int, start: NDArray[np.integer], end: NDArray[np.integer]) -> NDArray[np.int32]:
+def components(
+    count: int, start: NDArray[np.integer], end: NDArray[np.integer]
+) -> NDArray[np.int32]:
     """A label for each of `count` nodes, the same where edges join them."""
     graph = sparse.coo_array((np.ones(len(start), np.int8), (start, end)), shape=(count, count))
     return connected_components(graph, directed=False)[1]

@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 from watermain._errors import listing
 from watermain._formats.inp.read_details import ISOLATION_TAG
 from watermain._formats.inp.renaming import rename, renaming_for_epanet
+from watermain._formats.inp.units import FileUnits
 from watermain._network.arrays import Arrays
-from watermain._network.model import Network, link_ids, node_ids, unused_id
+from watermain._network.model import link_ids, node_ids, operated_links, unused_id
 from watermain._network.options import US_FLOW_UNITS
 from watermain._network.physics import GRAVITY, manning_resistance, velocity_head
 from watermain._network.schema import SCHEMA, make_table
@@ -64,9 +65,8 @@ class Translation:
         """Add a pipe too short and wide to lose any head."""
         id = unused_id(wanted_id, set(link_ids(self.net)))
         roughness = 150.0 if self.net.options.headloss == "hazen-williams" else 0.01
-        self.net.add_pipe(
-            id, start, end, length_m=0.01, diameter_mm=1000.0, roughness=roughness, **columns
-        )
+        columns = {"length_m": 0.01, "diameter_mm": 1000.0, "roughness": roughness} | columns
+        self.net.add_pipe(id, start, end, **columns)
         return id
 
 
@@ -79,6 +79,11 @@ def translate_standard_parts(translation: Translation) -> None:
     if net.options.flow_units not in US_FLOW_UNITS:
         text = "EPANET 2.3.5 lifts 1.341 times too high with a constant-power pump in SI units"
         translation.warn(net.pumps.index[net.pumps["power_kw"].notna()], text)
+    span = net.options.required_pressure_m - net.options.min_pressure_m
+    if net.options.pressure_driven and span < 0.0999 * FileUnits(net).pressure:
+        translation.warnings.append(
+            "The required pressure was raised to the least that EPANET takes."
+        )
     linked = {*net.pipes["from_node"], *net.pipes["to_node"]}
     for links in net.pumps, net.valves:
         linked.update(links["from_node"], links["to_node"])
@@ -142,15 +147,15 @@ def _valve_joints(translation: Translation) -> None:
 def _operated_check_valves(translation: Translation) -> None:
     """In EPANET a pipe with a check valve can be neither closed nor controlled."""
     net = translation.net
-    operated = {control.action.link for control in net.controls}
-    operated.update(action.link for rule in net.rules for action in (*rule.then, *rule.otherwise))
-    operated.update(net.pipes.index[net.pipes["status"] == "closed"])
+    operated = operated_links(net).union(net.pipes.index[net.pipes["status"] == "closed"])
     both = [id for id in net.pipes.index[net.pipes["check_valve"]] if id in operated]
     for id in both:
         net.pipes.loc[id, "check_valve"] = False
         old, new = translation.insert_junction("pipes", id, "from_node")
         translation.add_stub(f"{id}-check", old, new, check_valve=True)
-    translation.warn(both, "The check valves of these operated pipes became short pipes of their own")
+    translation.warn(
+        both, "The check valves of these operated pipes became short pipes of their own"
+    )
 
 
 def _ids(translation: Translation) -> None:

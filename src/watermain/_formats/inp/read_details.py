@@ -110,7 +110,9 @@ def _status(draft: Draft, line: Line) -> None:
             continue
         value = draft.source.number(line, last, "setting")
         if kind in VALVE_SETTINGS:
-            link.update({VALVE_SETTINGS[kind]: value * draft.units.setting(kind), "status": "active"})
+            link.update(
+                {VALVE_SETTINGS[kind]: value * draft.units.setting(kind), "status": "active"}
+            )
         elif kind == "pump":
             link.update({"speed": value, "status": "open"} if value else {"status": "closed"})
         else:

@@ -15,7 +15,11 @@ from watermain._network.schema import NODE_TABLES, VALVE_SETTINGS
 Row = dict[str, Any]
 
 _VALVE_TYPES = {name: name for name in (*VALVE_SETTINGS, "GPV", "ISO")}
-_PIPE_STATES: dict[str, Row] = {"OPEN": {}, "CLOSED": {"status": "closed"}, "CV": {"check_valve": True}}
+_PIPE_STATES: dict[str, Row] = {
+    "OPEN": {},
+    "CLOSED": {"status": "closed"},
+    "CV": {"check_valve": True},
+}
 _CURVE_TYPES = {
     "PUMP": "PUMP",
     "EFFI": "EFFICIENCY",
@@ -144,7 +148,9 @@ def _pipe(draft: Draft, line: Line) -> None:
         draft.source.interpret(line.number, text)
     roughness = _DEFAULT_ROUGHNESS.get(draft.net.options.headloss, 0.5 if units.is_us else 0.15)
     row["length_m"] = number(line, 3, "length", 330.0 if units.is_us else 100.0) * units.length
-    row["diameter_mm"] = number(line, 4, "diameter", 10.0 if units.is_us else 254.0) * units.diameter
+    row["diameter_mm"] = (
+        number(line, 4, "diameter", 10.0 if units.is_us else 254.0) * units.diameter
+    )
     row["roughness"] = number(line, 5, "roughness", roughness) * units.roughness
     state_place = 6 if len(line.words) == 7 and line.words[6].isalpha() else 7
     if state_place == 7:
@@ -168,7 +174,9 @@ def _pump(draft: Draft, line: Line) -> None:
             unit = draft.units.power if name == "power_kw" else 1.0
             row[name] = number(line, place + 1, line.words[place].lower()) * unit
     if "power_kw" in row and row.pop("curve", ""):
-        draft.source.interpret(line.number, "A pump with both a power and a curve runs by its power")
+        draft.source.interpret(
+            line.number, "A pump with both a power and a curve runs by its power"
+        )
 
 
 def _old_pump(draft: Draft, line: Line, row: Row) -> None:

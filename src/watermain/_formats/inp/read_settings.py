@@ -50,7 +50,13 @@ _TIMES = {
     ("REPO", "STAR"): "report_start_s",
     ("STAR", ""): "start_clock_s",
 }
-_STATISTICS = {"NO": "NONE", "AVER": "AVERAGED", "MIN": "MINIMUM", "MAX": "MAXIMUM", "RANG": "RANGE"}
+_STATISTICS = {
+    "NO": "NONE",
+    "AVER": "AVERAGED",
+    "MIN": "MINIMUM",
+    "MAX": "MAXIMUM",
+    "RANG": "RANGE",
+}
 
 
 def read_settings(source: Source, net: Network) -> FileUnits:

@@ -8,6 +8,7 @@ from contextlib import suppress
 from watermain._errors import InputError
 from watermain._formats.files import file_error
 from watermain._formats.inp.equivalents import manning_per_root_friction
+from watermain._formats.inp.extensions import COMMENTED_COLUMNS
 from watermain._formats.inp.lines import SECTIONS, Source
 from watermain._formats.inp.read_details import read_details
 from watermain._formats.inp.read_elements import Draft, read_elements
@@ -45,7 +46,9 @@ def parse_inp(text: str, path: str) -> Network:
     _restore_own(net, source.own_comments)
     net.warnings = source.warnings
     if not source.has_end:
-        net.warnings.append("The file has no [END]. If it was cut off, part of the model is missing.")
+        net.warnings.append(
+            "The file has no [END]. If it was cut off, part of the model is missing."
+        )
     return net
 
 
@@ -81,7 +84,7 @@ def _convert_curves(arrays: Arrays, units: FileUnits) -> None:
 
 def _restore_own(net: Network, comments: list[str]) -> None:
     """Undo what our writer did to suit EPANET."""
-    renaming = Renaming()
+    renaming, kept = Renaming(), []
     for comment in comments:
         keyword, _, rest = comment.partition(" ")
         formulas = (net.options.headloss, rest) if keyword == "headloss" else ()
@@ -95,4 +98,11 @@ def _restore_own(net: Network, comments: list[str]) -> None:
             with suppress(ValueError, TypeError, KeyError):  # a comment may have been edited
                 kind, written, original = map(str, json.loads(rest))
                 renaming.of[kind][written] = original
+        elif keyword == "value":
+            kept.append(rest)
     rename(net, renaming)
+    for entry in kept:
+        with suppress(ValueError, TypeError):
+            table, column, id, value = json.loads(entry)
+            if (table, column) in COMMENTED_COLUMNS and id in getattr(net, table).index:
+                getattr(net, table).at[id, column] = value

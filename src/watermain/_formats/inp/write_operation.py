@@ -16,7 +16,9 @@ def control_lines(arrays: Arrays, units: FileUnits) -> Lines:
             when = f"AT {keyword} {_time(control.threshold)}"
         else:
             unit = units.threshold(arrays.node(control.node) < arrays.count("junctions"))
-            when = f"IF NODE {control.node} {control.trigger.upper()} {word(control.threshold / unit)}"
+            when = (
+                f"IF NODE {control.node} {control.trigger.upper()} {word(control.threshold / unit)}"
+            )
         action = f"LINK {control.action.link} {_value(arrays, units, control.action)}"
         yield f" {action} {when}" + ("" if control.enabled else " DISABLED")
 

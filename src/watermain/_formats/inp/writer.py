@@ -8,6 +8,7 @@ from types import SimpleNamespace
 
 from watermain._errors import one_of
 from watermain._formats.inp.equivalents import Translation, translate_standard_parts
+from watermain._formats.inp.extensions import translate_extensions
 from watermain._formats.inp.lines import OWN_COMMENT
 from watermain._formats.inp.units import FLOW_UNITS_LPS, PRESSURE_UNITS_M, FileUnits, curve_uses
 from watermain._formats.inp.write_operation import control_lines, rule_lines
@@ -33,13 +34,19 @@ def format_inp(net: Network) -> tuple[str, list[str]]:
     translation = Translation(checked(net))
     one_of(net.options.flow_units, FLOW_UNITS_LPS, "flow unit")
     one_of(net.options.pressure_units, PRESSURE_UNITS_M, "pressure unit")
+    translate_extensions(translation)
     translate_standard_parts(translation)
     text = []
     for name, heading, lines in _Sections(Arrays(translation.net)).all():
         if name == "OPTIONS":
             lines += [f";{OWN_COMMENT} {comment}" for comment in translation.own_comments]
         if lines:  # an empty section of EPANET 2.3 would stop older programs
-            text += [f"[{name}]", *([";" + line(*heading.split())[1:]] if heading else []), *lines, ""]
+            text += [
+                f"[{name}]",
+                *([";" + line(*heading.split())[1:]] if heading else []),
+                *lines,
+                "",
+            ]
     return "\n".join([*text, "[END]", ""]), translation.warnings
 
 
@@ -98,7 +105,10 @@ class _Sections:
 
     def junctions(self) -> Lines:
         for row in self.rows["junctions"]:
-            elevation, demand = row.elevation_m / self.units.length, row.demand_lps / self.units.flow
+            elevation, demand = (
+                row.elevation_m / self.units.length,
+                row.demand_lps / self.units.flow,
+            )
             yield line(row.id, elevation, demand, row.pattern, comment=row.description)
 
     def reservoirs(self) -> Lines:

@@ -1,0 +1,39 @@
+"""Speed against a peer in the same run: `python -m benchmarks [NAME ...]`.
+
+WATERMAIN_DATA names the folder of reference networks.
+"""
+
+import os
+import platform
+import sys
+from pathlib import Path
+
+from benchmarks import fire, operation
+
+BENCHMARKS = {
+    "candidates": fire.candidates,
+    "hydrants": fire.hydrants,
+    "available": fire.available,
+    "screening": fire.screening,
+    "memory": fire.memory,
+    "simulate": operation.simulate,
+    "read": operation.read,
+}
+# Tables of results for the manual, which take longer and run only when named.
+TABLES = {"methods": fire.methods, "capacity": fire.capacity}
+
+
+def main():
+    if not (folder := os.environ.get("WATERMAIN_DATA")):
+        sys.exit("Set WATERMAIN_DATA to the folder of reference networks.")
+    known = BENCHMARKS | TABLES
+    if unknown := set(sys.argv[1:]) - set(known):
+        sys.exit(f"There is no benchmark {unknown.pop()}. Choose from {', '.join(known)}.")
+    print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
+    for name in sys.argv[1:] or BENCHMARKS:
+        print(f"\n{name}: {known[name].__doc__}")
+        for line in known[name](Path(folder)):
+            print(f"  {line}", flush=True)
+
+
+main()

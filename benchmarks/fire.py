@@ -1,0 +1,160 @@
+"""New pipes and hydrants. The peer solves a sample, and its time is scaled to the whole job."""
+
+import math
+import subprocess
+import sys
+from functools import partial
+
+import numpy as np
+from epanet import toolkit as en
+from scipy.spatial import KDTree
+
+import watermain as wm
+from benchmarks.timing import race, ratio, timed
+from tests.epanet import Epanet, bisect_available_flows
+
+LARGE = ("sanchegy", "villasor")
+SAMPLE = 300
+PUBLISHED_CAPACITY_GAINS = {
+    "csapod": 33.39,
+    "tomalom": 6.23,
+    "vashegy": 1.27,
+    "nagycenk": 6.74,
+    "buk_orig": 13.52,
+    "sanchegy": 4.15,
+    "villasor": 0.68,
+}
+
+
+def sopron(data, name):
+    return wm.read(data / "sopron" / f"{name}.inp")
+
+
+def _solve(project):
+    en.initH(project, en.NOSAVE)  # keeps the last flows as the start
+    en.runH(project)
+
+
+def _peer_warm_pipes(peer, count):
+    """Each pipe built in beforehand, then opened and shut: no reordering, and warm starts."""
+    project = peer.project
+    for number in range(count):
+        pipe = en.getlinkindex(project, f"trial{number}")
+        en.setlinkvalue(project, pipe, en.INITSTATUS, en.OPEN)
+        _solve(project)
+        en.setlinkvalue(project, pipe, en.INITSTATUS, en.CLOSED)
+
+
+def candidates(data):
+    """every pipe up to 100 m, against one warm EPANET solve per pipe (with no sensitivities)"""
+    for name in LARGE:
+        net = sopron(data, name)
+        places, with_trials = net.junctions[["x", "y"]], net.copy()
+        pairs = KDTree(places).query_pairs(100, output_type="ndarray")
+        # Few enough that the closed trial pipes do not slow the peer's matrix.
+        pairs = pairs[np.random.default_rng(0).choice(len(pairs), 60, replace=False)]
+        for number, pair in enumerate(pairs):
+            length = max(math.dist(*places.to_numpy()[pair]), 0.1)
+            sizes = {"length_m": length, "diameter_mm": 100, "roughness": 0.02}
+            with_trials.add_pipe(f"trial{number}", *places.index[pair], status="closed", **sizes)
+        with Epanet(with_trials) as peer:
+            en.openH(peer.project)
+            ours = partial(wm.reinforce, net, 100, method="exhaustive", top=1)
+            our_time, peer_time, plan, _ = race(
+                ours, partial(_peer_warm_pipes, peer, len(pairs)), 2
+            )
+        count = plan.summary["evaluated"]
+        yield ratio(
+            name, our_time, peer_time * count / len(pairs), f"{count / our_time:,.0f} pipes/s"
+        )
+
+
+def _peer_hydrants(peer, nodes):
+    project, flows = peer.project, []
+    for node in nodes:
+        en.setnodevalue(project, node, en.EMITTER, 1000 * math.pi * 0.05**2 * math.sqrt(2 * 9.81))
+        _solve(project)
+        flows.append(en.getnodevalue(project, node, en.EMITTERFLOW))
+        en.setnodevalue(project, node, en.EMITTER, 0)
+    return flows
+
+
+def hydrants(data):
+    """open and available flow at every junction, against a warm EPANET loop for open flow alone"""
+    for name in LARGE:
+        net = sopron(data, name)
+        with Epanet(net) as peer:
+            en.openH(peer.project)
+            sample = range(1, len(net.junctions) + 1, len(net.junctions) // SAMPLE)
+            our_time, peer_time, result, flows = race(
+                partial(wm.hydrants, net), partial(_peer_hydrants, peer, sample)
+            )
+        error = np.abs(result.hydrants["flow_lps"].iloc[np.array(sample) - 1] / flows - 1).median()
+        yield ratio(
+            name,
+            our_time,
+            peer_time * len(net.junctions) / len(sample),
+            f"median difference {error:.3%}",
+        )
+
+
+def available(data):
+    """available flow at every junction, against bisection to 0.5% over warm EPANET solves"""
+    for name in "ky4", "Net3":
+        net = wm.read(path := data / "epanet" / f"{name}.inp")
+        peer = partial(bisect_available_flows, net, path, net.junctions.index)
+        our_time, peer_time, result, flows = race(partial(wm.hydrants, net), peer)
+        error = (np.abs(result.hydrants["available_lps"] - flows) / np.maximum(flows, 1)).max()
+        yield ratio(name, our_time, peer_time, f"greatest difference {error:.2%}")
+
+
+def screening(data):
+    """the screened search against our exhaustive one, at a limit of 10%"""
+    net = sopron(data, "sanchegy")
+    screened, exhaustive = (
+        partial(wm.reinforce, net, "10%", method=m) for m in ("screened", "exhaustive")
+    )
+    our_time, peer_time, found, proven = race(screened, exhaustive, 1)
+    gains = f"gains {found.summary['gain_percent']:.2f}% and {proven.summary['gain_percent']:.2f}%"
+    yield ratio("sanchegy", our_time, peer_time, f"{proven.summary['pairs']:,} pairs, {gains}")
+
+
+def memory(data):
+    """the peak memory of a whole process, against one that only solves the network"""
+
+    def peak_mb(name, call):
+        code = "import resource, sys, watermain as wm; net = wm.read(sys.argv[1]); "
+        code += f"wm.{call}; print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)"
+        command = [sys.executable, "-c", code, data / "sopron" / f"{name}.inp"]
+        return int(subprocess.check_output(command)) / 1024
+
+    for name, method in ("tomalom", "exhaustive"), ("villasor", "screened"):
+        used, idle = (
+            peak_mb(name, f"reinforce(net, '10%', method='{method}')"),
+            peak_mb(name, "solve(net)"),
+        )
+        yield f"{name:<12} {used / idle:7.1f}x   {method} at 10%: {used:.0f} MB   solve: {idle:.0f} MB"
+
+
+def methods(data):
+    """the gain in percent that each method finds at 10%, and genetic seeds within 1% of the best"""
+    for name in "csapod", "balf", "tomalom", "vashegy", "nagycenk", "buk_orig", "sanchegy":
+        search = partial(wm.reinforce, sopron(data, name), "10%")
+        best, rule = (
+            search().summary["gain_percent"],
+            search(method="difference").candidates["gain_percent"],
+        )
+        runs = [search(method="genetic", seed=seed, top=1).summary for seed in range(10)]
+        hits = sum(run["gain_percent"] >= 0.99 * best for run in runs)
+        solved = np.mean([run["evaluated"] for run in runs])
+        yield f"{name:<12} screened {best:.2f}   difference {rule.max():.2f} (worst {rule.min():.2f})   genetic {hits}/10, {solved:,.0f} solved"
+
+
+def capacity(data):
+    """the best gain in mean lossless hydrant flow at 10%, beside the highest published one"""
+    for name, published in PUBLISHED_CAPACITY_GAINS.items():
+        seconds, plan = timed(
+            partial(wm.reinforce, sopron(data, name), "10%", objective="fire-flow", loss=0)
+        )
+        best = plan.candidates.iloc[0]
+        yield f"{name:<12} published {published:.2f}   ours {best.gain_percent:.3f}   {best.length_m:,.1f} m   {seconds:.0f} s"

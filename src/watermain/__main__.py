@@ -1,0 +1,3 @@
+from watermain._cli import main
+
+main()

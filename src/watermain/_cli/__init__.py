@@ -1,0 +1,43 @@
+"""The command line. Its modules import nothing heavy until a command runs."""
+
+from __future__ import annotations
+
+import sys
+from typing import Annotated
+
+import typer
+
+from watermain import __version__
+from watermain._cli import fire, model
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+for panel, commands in {
+    "Start here": (fire.demo, model.info, model.convert),
+    "Hydraulics": (model.solve, model.simulate, model.sensitivity),
+    "Fire flow": (fire.hydrants, fire.reinforce),
+}.items():
+    for command in commands:
+        app.command(rich_help_panel=panel)(command)
+
+
+def _print_version(is_asked: bool) -> None:
+    if is_asked:
+        print(f"watermain {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _program(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print it.")
+    ] = False,
+) -> None:
+    """Plan and run drinking-water networks. Begin with `watermain demo`."""
+
+
+def main() -> None:
+    for stream in sys.stdout, sys.stderr:
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")  # an ID may not fit the terminal's code page
+    app(prog_name="watermain")

@@ -1,0 +1,173 @@
+"""Commands about fire flow and new pipes."""
+
+from pathlib import Path
+from typing import Annotated
+
+import watermain as wm
+from watermain._cli.options import (
+    At,
+    Json,
+    Net,
+    Out,
+    Overwrite,
+    Save,
+    Seed,
+    Threads,
+    TimeLimit,
+    Units,
+    option,
+    split,
+)
+from watermain._cli.running import Output, run, run_study
+
+FIRE, SOUND, PLAN = "Hydrants", "Soundness", "Several pipes"
+
+Loss = Annotated[float, option("Loss coefficient of the DN100 outlet; 0 for none.", "K", FIRE)]
+Residual = Annotated[str, option("Pressure to keep during a fire.", "PRESSURE", FIRE)]
+Required = Annotated[
+    str | None, option("One flow, or a table of id,required_lps.", "FLOW|FILE", FIRE)
+]
+Listed = Annotated[
+    str | None,
+    option("By default junctions tagged `hydrant`, or all.", "IDS|FILE|all", FIRE, "--hydrants"),
+]
+IgnoreLow = Annotated[
+    bool, option("Leave out consumers already below the residual.", None, FIRE, "--ignore-low")
+]
+
+
+def demo(
+    threads: Threads = None,
+    json: Json = False,
+    out: Out = None,
+    save: Save = None,
+    units: Units = None,
+) -> None:
+    """Find the best new pipe for a demo town; leaves its model and a report here."""
+    run(lambda: wm.demo(threads=threads), Output(json, out, units, save))
+
+
+def hydrants(
+    net: Net,
+    loss: Loss = 1.0,
+    residual_pressure: Residual = "14",
+    required_flow: Required = None,
+    listed: Listed = None,
+    tag: Annotated[str | None, option("Take the junctions with this tag.", "WORD", FIRE)] = None,
+    together: Annotated[bool, option("Open them all at once.", None, FIRE, "--together")] = False,
+    max_velocity: Annotated[
+        str | None, option("Also keep pipes below this.", "VELOCITY", FIRE)
+    ] = None,
+    ignore_low: IgnoreLow = False,
+    at: At = "0",
+    threads: Threads = None,
+    json: Json = False,
+    out: Out = None,
+    units: Units = None,
+) -> None:
+    """What each hydrant delivers, and which ones fail."""
+    run_study(
+        "hydrants",
+        net,
+        Output(json, out, units),
+        loss=loss,
+        residual_pressure_m=residual_pressure,
+        required_flow_lps=required_flow,
+        hydrants=listed,
+        tag=tag,
+        together=together,
+        max_velocity_mps=max_velocity,
+        ignore_low=ignore_low,
+        at_s=at,
+        threads=threads,
+    )
+
+
+def reinforce(
+    net: Net,
+    max_length: Annotated[
+        list[str] | None,
+        option("Such as 100 (the default), 300ft, or 1% of all pipe. Repeatable.", "LENGTH"),
+    ] = None,
+    diameter: Annotated[str | None, option("100 mm, or any in the catalogue.", "DIAMETER")] = None,
+    roughness: Annotated[float | None, option("By default the network's median.", "VALUE")] = None,
+    method: Annotated[
+        str, option("screened, exhaustive, difference or genetic.", "NAME")
+    ] = "screened",
+    objective: Annotated[
+        str, option("sensitivity, peak-sensitivity, fire-flow or shortfall.", "NAME")
+    ] = "sensitivity",
+    top: Annotated[int, option("How many different places to list.", "N")] = 5,
+    zone: Annotated[
+        str | None,
+        option(
+            "Count a district only: junctions, a polygon, or the weakest share.", "IDS|FILE|10%"
+        ),
+    ] = None,
+    barriers: Annotated[Path | None, option("Polygons that no pipe may cross.", "GEOJSON")] = None,
+    routes: Annotated[
+        Path | None, option("Try only these: from_node,to_node,length_m.", "FILE")
+    ] = None,
+    loss: Loss = 1.0,
+    listed: Listed = None,
+    required_flow: Required = None,
+    residual_pressure: Residual = "14",
+    ignore_low: IgnoreLow = False,
+    min_pressure: Annotated[
+        str, option("Flag a pipe that lowers a node below it.", "PRESSURE", SOUND)
+    ] = "14",
+    max_pressure: Annotated[
+        str, option("Flag a pipe that raises a node above it.", "PRESSURE", SOUND)
+    ] = "60",
+    skip_flagged: Annotated[
+        bool, option("Leave flagged pipes out.", None, SOUND, "--skip-flagged")
+    ] = False,
+    replay: Annotated[
+        bool, option("Run the listed pipes over the model's duration.", None, SOUND)
+    ] = True,
+    pipes: Annotated[int | None, option("Plan up to this many pipes.", "N", PLAN)] = None,
+    budget: Annotated[float | None, option("Plan as many as this buys.", "MONEY", PLAN)] = None,
+    catalogue: Annotated[
+        Path | None, option("A table of diameter_mm,cost_per_m.", "FILE", PLAN)
+    ] = None,
+    at: At = "0",
+    seed: Seed = 0,
+    time_limit: TimeLimit = None,
+    threads: Threads = None,
+    json: Json = False,
+    out: Out = None,
+    save: Save = None,
+    overwrite: Overwrite = False,
+    units: Units = None,
+) -> None:
+    """Where a new pipe strengthens the network most."""
+    run_study(
+        "reinforce",
+        net,
+        Output(json, out, units, save, overwrite),
+        max_length_m=split(max_length) or None,
+        diameter_mm=diameter,
+        roughness=roughness,
+        method=method,
+        objective=objective,
+        top=top,
+        zone=zone,
+        barriers=barriers,
+        routes=routes,
+        loss=loss,
+        hydrants=listed,
+        required_flow_lps=required_flow,
+        residual_pressure_m=residual_pressure,
+        ignore_low=ignore_low,
+        min_pressure_m=min_pressure,
+        max_pressure_m=max_pressure,
+        skip_flagged=skip_flagged,
+        replay=replay,
+        pipes=pipes,
+        budget=budget,
+        catalogue=catalogue,
+        at_s=at,
+        seed=seed,
+        time_limit_s=time_limit,
+        threads=threads,
+    )

@@ -1,0 +1,34 @@
+"""Options that several commands share. Quantities stay text, since they may carry a unit."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+
+def option(help: str, metavar: str | None = None, panel: str | None = None, *names: str) -> Any:
+    return typer.Option(*names, help=help, metavar=metavar, rich_help_panel=panel)
+
+
+def _output(help: str, metavar: str | None = None, *names: str) -> Any:
+    return option(help, metavar, "Output", *names)
+
+
+Net = Annotated[Path, typer.Argument(metavar="NET", help="An EPANET .inp file.")]
+Json = Annotated[bool, _output("Print one JSON document, in metric units.", None, "--json")]
+Out = Annotated[
+    list[Path] | None,
+    _output("Write the result as .html, .xlsx, .csv or .json. Repeatable.", "PATH"),
+]
+Save = Annotated[Path | None, _output("Write the changed network.", "PATH")]
+Overwrite = Annotated[bool, _output("Allow the input file to be replaced.", None, "--overwrite")]
+Units = Annotated[str | None, _output("Units to show; by default the file's own.", "si|us")]
+At = Annotated[str, option("The time from the start to study, such as 7:00.", "TIME")]
+Threads = Annotated[int | None, option("By default all cores. Results do not depend on it.", "N")]
+Seed = Annotated[int, option("The same seed gives the same answer.", "N")]
+TimeLimit = Annotated[str | None, option("End a random search after this long.", "SECONDS")]
+
+
+def split(values: list[str] | None) -> list[str]:
+    """A repeatable option's values, each of which may also be a list with commas."""
+    return [part.strip() for value in values or () for part in value.split(",") if part.strip()]

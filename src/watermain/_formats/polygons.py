@@ -1,0 +1,72 @@
+"""Areas on the map, in the network's own coordinates."""
+
+from __future__ import annotations
+
+import json
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from watermain._errors import InputError, Problem
+from watermain._formats.files import decode, read_bytes
+
+
+def is_area(source: object) -> bool:
+    """Whether `read_area` is meant to read this, as opposed to a list of IDs."""
+    if isinstance(source, str | os.PathLike):
+        text = os.fspath(source).strip().lower()
+        return (
+            text.endswith((".geojson", ".json", ".wkt"))
+            or ("polygon" in text.partition("(")[0]
+            and "(" in text)
+        )
+    if isinstance(source, list | tuple):
+        return bool(source) and not isinstance(source[0], str | int)
+    return isinstance(source, dict) or hasattr(source, "__geo_interface__")
+
+
+def read_area(source: Any) -> Any:
+    """One Shapely geometry, from GeoJSON, WKT, a file of either, corners, or a list of those."""
+    import shapely
+
+    path = (
+        str(source)
+        if isinstance(source, str | os.PathLike) and "(" not in str(source)[:16]
+        else None
+    )
+    try:
+        polygons = [shape for shape in _shapes(source) if shape.area > 0 or not shape.is_valid]
+    except (ValueError, TypeError, KeyError, AttributeError, shapely.errors.ShapelyError) as error:
+        text = f"The area cannot be read ({error}). Give polygons as GeoJSON or WKT."
+        raise InputError([Problem(text, path)]) from None
+    if not polygons:
+        raise InputError([Problem("The area holds no polygon. Draw one around it.", path)])
+    return shapely.union_all(shapely.make_valid(polygons))
+
+
+def _shapes(source: Any) -> Iterator[Any]:
+    import shapely
+    from shapely.geometry import shape
+
+    if (
+        isinstance(source, str)
+        and source.lstrip().upper().startswith(("POLYGON", "MULTIPOLYGON"))
+        and "(" in source
+    ):
+        yield shapely.from_wkt(source)
+    elif isinstance(source, str | os.PathLike):
+        text = decode(read_bytes(Path(source))).strip()
+        yield from _shapes(json.loads(text)) if text.startswith("{") else [shapely.from_wkt(text)]
+    elif isinstance(source, dict) or hasattr(source, "__geo_interface__"):
+        item = getattr(source, "__geo_interface__", source)
+        for part in item.get("features", [item]):
+            if geometry := part.get("geometry", part):
+                yield shape(geometry)
+    elif all(
+        isinstance(corner, list | tuple) and isinstance(corner[0], int | float) for corner in source
+    ):
+        yield shapely.Polygon(source)
+    else:
+        for part in source:
+            yield from _shapes(part)

@@ -1,0 +1,22 @@
+"""Saving a network in another format or in other units."""
+
+from __future__ import annotations
+
+from watermain._errors import one_of
+from watermain._formats import write_quietly
+from watermain._formats.files import PathLike
+from watermain._formats.inp.units import FLOW_UNITS_LPS, default_pressure_units
+from watermain._network.model import Network
+from watermain._studies.info import info
+from watermain._studies.result import Result
+
+
+def convert(net: Network, path: PathLike, *, flow_units: str | None = None) -> Result:
+    """Write the network, in other `flow_units` if given. The warnings say what was approximated."""
+    counts = info(net)
+    if flow_units is not None:
+        net = net.copy()
+        net.options.flow_units = one_of(flow_units.upper(), FLOW_UNITS_LPS, "flow unit")
+        net.options.pressure_units = default_pressure_units(net.options.flow_units)
+    summary = counts.summary | {"path": str(path), "flow_units": net.options.flow_units}
+    return Result("convert", counts._studied, summary, {}, write_quietly(net, path))

@@ -1,0 +1,89 @@
+"""Which junctions a study is about, and what each hydrant must deliver."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from watermain._errors import InputError, Problem
+from watermain._formats.files import PathLike
+from watermain._formats.tables import Table, TableLike, first_column
+from watermain._network.arrays import Arrays
+from watermain._units import quantity
+
+Nodes = NDArray[np.intp]
+NodeList = Iterable[str] | PathLike
+RequiredFlow = float | str | Mapping[str, float] | TableLike
+
+HYDRANT_TAG = "hydrant"
+
+_ID_HEADINGS = ("node", "junction", "hydrant", "name", "node_id", "hydrant_id")
+_TABLE_ENDINGS = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods")
+
+
+def is_table_file(source: object) -> bool:
+    return isinstance(source, os.PathLike) or (
+        isinstance(source, str)
+        and (source.lower().endswith(_TABLE_ENDINGS) or (os.sep in source and Path(source).is_file()))
+    )
+
+
+def listed_junctions(arrays: Arrays, source: NodeList) -> Nodes:
+    """From IDs, from text with commas between IDs, or from a file with one to a line."""
+    if isinstance(source, str | os.PathLike) and is_table_file(source):
+        try:
+            table = Table(source, {"id": _ID_HEADINGS})
+        except InputError:
+            ids = first_column(source)
+        else:
+            ids = table.read("id", lambda id: str(arrays.node_ids[arrays.junction(id)]))
+    elif isinstance(source, str):
+        ids = [source] if source in arrays.node_number else [id.strip() for id in source.split(",")]
+    else:
+        ids = list(source)  # type: ignore[arg-type]
+    numbers, problems = [], []
+    for id in dict.fromkeys(ids):
+        try:
+            numbers.append(arrays.junction(id))
+        except InputError as error:
+            problems.append(Problem(str(error), str(source) if is_table_file(source) else None))
+            if len(problems) == 20:
+                break
+    if problems or not numbers:
+        raise InputError(problems or "The list of junctions is empty. Name at least one.")
+    return np.array(numbers, np.intp)
+
+
+def choose_hydrants(arrays: Arrays, listed: NodeList | None, tag: str | None) -> Nodes:
+    """Those listed, or those with the tag; by default those tagged `hydrant`, or else all."""
+    everywhere = np.arange(arrays.count("junctions"))
+    if not len(everywhere):
+        raise InputError("The network has no junctions, so it has no hydrants. Add some.")
+    if listed is not None:
+        is_all = isinstance(listed, str) and listed == "all" and listed not in arrays.node_number
+        return everywhere if is_all else listed_junctions(arrays, listed)
+    wanted = (tag or HYDRANT_TAG).lower()
+    tagged = np.flatnonzero([text.lower() == wanted for text in arrays.junctions["tag"].tolist()])
+    if tag and not len(tagged):
+        raise InputError(f"No junction has the tag {tag}. Check it against [TAGS].")
+    return tagged if len(tagged) else everywhere
+
+
+def required_flows(arrays: Arrays, source: RequiredFlow | None) -> NDArray[np.float64]:
+    """By junction, in m³/s; NaN where nothing is asked."""
+    required = np.full(arrays.count("junctions"), np.nan)
+    if isinstance(source, Mapping | pd.Series):
+        for id, flow in source.items():
+            required[arrays.junction(str(id))] = quantity(flow, "flow", f"required flow at {id}")
+    elif isinstance(source, pd.DataFrame) or is_table_file(source):
+        flow_headings = ("required_flow_lps", "flow_lps", "required_flow", "required")
+        table = Table(source, {"id": _ID_HEADINGS, "required_lps": flow_headings})  # type: ignore[arg-type]
+        required[table.read("id", arrays.junction)] = table.numbers("required_lps")
+    elif source is not None:
+        required[:] = quantity(source, "flow", "required flow")  # type: ignore[arg-type]
+    return required / 1000

@@ -1,0 +1,192 @@
+"""Three ways through the candidates: all of them, the promising ones, or the published rule."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from watermain._engine.pipe_sweep import TRIAL
+from watermain._engine.records import Flags, Floats, Records
+from watermain._studies.reinforce.candidates import Block, Candidates, pair_keys
+from watermain._studies.reinforce.objectives import FireObjective, Objective
+from watermain._studies.reinforce.selection import (
+    Archive,
+    best,
+    best_of_each,
+    distinct_places,
+    front,
+    join,
+    length_classes,
+    promising,
+    ranked,
+)
+
+_LISTING_BLOCK = 100_000
+_SHORTLIST = 3_000
+_MOST_CLIMBS = 20
+# Hydrant solves in each round of sifting, for the objectives that need a sweep per pipe.
+_SIFTING_EFFORT = 120_000
+_FINALISTS = 16
+
+
+class Search:
+    """One search for one pipe. Whatever it evaluates exactly goes into `archive`."""
+
+    def __init__(
+        self,
+        objective: Objective,
+        candidates: Candidates,
+        limits_m: Sequence[float],
+        points: Floats,
+        radius_m: float,
+    ) -> None:
+        self.objective, self.candidates, self.limits_m = objective, candidates, limits_m
+        self.points, self.radius_m = points, radius_m
+        self.archive = Archive(np.zeros(0, TRIAL), objective.is_flagged)
+        self.pairs = 0
+        self._seen = np.zeros(0, np.int64)
+
+    def unseen(self, trials: Records) -> Records:
+        keys, places = np.unique(pair_keys(trials), return_index=True)
+        return trials[np.sort(places[~np.isin(keys, self._seen)])]
+
+    def evaluate(self, trials: Records) -> Records:
+        """Evaluate and return those that have not been yet."""
+        fresh = self.objective.evaluate(self.unseen(trials))
+        self._seen = np.r_[self._seen, pair_keys(fresh)]
+        self.archive.add(fresh)
+        return fresh
+
+    def places(self, trials: Records, count: int) -> Records:
+        return distinct_places(trials, self.points, self.radius_m, count)
+
+    def differences(self, trials: Records) -> Floats:
+        """In local sensitivity between the two ends, as a share of the network's peak."""
+        local = self.objective.local
+        return np.asarray(
+            np.abs(local[trials["start"]] - local[trials["end"]]) / max(np.nanmax(local), 1e-12)
+        )
+
+    def exhaustive(self) -> None:
+        def judged(block: Block) -> Records:
+            self.objective.judge(trials := block())
+            return trials
+
+        blocks = self.candidates.blocks(4 * self.objective.block_size)
+        for trials in self.objective.workers.map(judged, blocks, "Trying every pipe"):
+            self.archive.add(trials)
+        self.pairs = self.archive.evaluated
+
+    def difference(self, count: int) -> None:
+        kept = np.zeros(0, TRIAL)
+        for block in self.candidates.blocks(_LISTING_BLOCK):
+            self.pairs += len(pairs := block())
+            pairs = join(kept, pairs)
+            differences = self.differences(pairs)
+            places = [best(differences, count, pairs["length"] <= limit) for limit in self.limits_m]
+            kept = pairs[np.unique(np.concatenate(places))]
+        self.evaluate(kept)
+
+    def screened(self, top: int) -> None:
+        objective = self.objective
+        if isinstance(objective, FireObjective) and not len(objective.improvable):
+            self.difference(top)  # nothing can be gained, so any pipe shows that
+            return
+        cost = (
+            len(objective.aim.hydrants)
+            if isinstance(objective, FireObjective)
+            else _SIFTING_EFFORT / _SHORTLIST
+        )
+        if self.candidates.count * cost <= _SIFTING_EFFORT:
+            self.exhaustive()
+            return
+        shortlist, looks_sound = self._shortlist()
+        if isinstance(objective, FireObjective):
+            shortlist = self._sifted(objective, shortlist, looks_sound, top)
+        self.evaluate(shortlist)
+        self._climb(top)
+
+    def _shortlist(self) -> tuple[Records, Flags]:
+        def screen(block: Block) -> tuple[int, Records, Flags]:
+            looks_sound = self.objective.estimate(pairs := block())
+            keep = promising(pairs, looks_sound, self.limits_m, _SHORTLIST)
+            return len(pairs), pairs[keep], looks_sound[keep]
+
+        self.objective.prepare_estimates(self.candidates.count)
+        kept, sound = np.zeros(0, TRIAL), np.zeros(0, bool)
+        blocks = self.candidates.blocks(_LISTING_BLOCK)
+        for count, pairs, looks_sound in self.objective.workers.map(
+            screen, blocks, "Ranking pipes"
+        ):
+            self.pairs += count
+            kept, sound = join(kept, pairs), np.r_[sound, looks_sound]
+            keep = promising(kept, sound, self.limits_m, _SHORTLIST)
+            kept, sound = kept[keep], sound[keep]
+        return kept, sound
+
+    def _sifted(
+        self, objective: FireObjective, trials: Records, looks_sound: Flags, top: int
+    ) -> Records:
+        """Judge ever fewer pipes on ever more hydrants."""
+        size, hydrants = 96, len(objective.improvable)
+        while len(trials):
+            count = max(_SIFTING_EFFORT // min(size, max(hydrants, 1)) // 3, _FINALISTS // 2)
+            keep = self._varied(trials, looks_sound, count, top)
+            trials, looks_sound = trials[keep], looks_sound[keep]
+            if size >= hydrants:
+                break
+            trials["estimate"] = objective.rough_gains(trials, size)
+            size *= 4
+            looks_sound = objective.looks_unflagged(trials)
+        return trials
+
+    def _varied(self, trials: Records, looks_sound: Flags, count: int, top: int) -> Flags:
+        keep = np.zeros(len(trials), bool)
+        estimates = trials["estimate"].copy()
+        leads = best_of_each(estimates, trials["start"], trials["end"])
+        for limit in self.limits_m:
+            keep[best(estimates, count, trials["length"] <= limit)] = True
+        keep[best(estimates, count, leads)] = True
+        keep[best(estimates, count // 2, looks_sound)] = True
+        trials["gain"] = estimates
+        keep |= np.isin(pair_keys(trials), pair_keys(self.places(trials, top + 2)))
+        on_front = front(trials)
+        keep[
+            on_front[
+                best_of_each(
+                    estimates[on_front], length_classes(trials[on_front], max(self.limits_m)) // 4
+                )
+            ]
+        ] = True
+        return keep
+
+    def _leaders(self, top: int) -> list[Any]:
+        trials = self.archive.trials
+        leaders = [*self.places(trials, top), *ranked(self.archive.unflagged())[:1]]
+        for limit in self.limits_m[:-1]:
+            leaders += list(ranked(trials[trials["length"] <= limit])[:1])
+        return leaders
+
+    def _climb(self, top: int) -> None:
+        """Move the ends of the leaders to nearby nodes until none of them improves."""
+        objective, visited = self.objective, set()
+        for _ in range(_MOST_CLIMBS):
+            leaders = [t for t in self._leaders(top) if (t["start"], t["end"]) not in visited]
+            if not leaders:
+                return
+            visited.update((t["start"], t["end"]) for t in leaders)
+            nearby = [self.candidates.around(leader, 16) for leader in leaders]
+            if isinstance(objective, FireObjective):
+                nearby = [self._best_nearby(objective, self.unseen(trials)) for trials in nearby]
+            self.evaluate(join(*nearby))
+
+    def _best_nearby(self, objective: FireObjective, trials: Records) -> Records:
+        count = max(3, _SIFTING_EFFORT // 30 // len(objective.aim.hydrants))
+        if len(trials) <= count:
+            return trials
+        trials = trials[np.argsort(trials["start"], kind="stable")]
+        objective.estimate(trials)
+        trials = trials[best(trials["estimate"].copy(), 8 * count)]
+        return trials[best(objective.rough_gains(trials, 128), count)]

@@ -1,0 +1,101 @@
+"""What every study returns."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from watermain._formats.files import PathLike
+from watermain._network.arrays import Arrays
+from watermain._network.model import Network
+
+
+class Result:
+    """A study's `summary`, its `tables` (each also an attribute) and its `warnings`.
+
+    A study that proposes a change carries the changed `network`; for others that is None.
+    """
+
+    def __init__(
+        self,
+        study: str,
+        studied: Arrays,
+        summary: Mapping[str, Any],
+        tables: Mapping[str, pd.DataFrame],
+        warnings: Iterable[str] = (),
+        network: Network | None = None,
+        details: Any = None,
+    ) -> None:
+        self.study = study
+        self.summary = {name: _plain(value) for name, value in summary.items()}
+        self.tables = dict(tables)
+        self.warnings = list(dict.fromkeys([*studied.net.warnings, *warnings]))
+        self.network = network
+        # For the views alone.
+        self._studied = studied
+        self._details = details
+
+    def __getattr__(self, name: str) -> pd.DataFrame:
+        tables: dict[str, pd.DataFrame] = self.__dict__.get("tables", {})
+        if name not in tables:
+            raise AttributeError(f"This result has no {name!r}. Its tables: {', '.join(tables)}.")
+        return tables[name]
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self.tables]
+
+    def __repr__(self) -> str:
+        return f"<Result of {self.study}: {self.summary}; tables {', '.join(self.tables)}>"
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints. A table is a list of rows, and a missing value is None."""
+        tables = {}
+        for name, table in self.tables.items():
+            headings, rows = plain_rows(table)
+            tables[name] = [dict(zip(headings, row, strict=True)) for row in rows]
+        return {
+            "study": self.study,
+            "summary": dict(self.summary),
+            "tables": tables,
+            "warnings": list(self.warnings),
+        }
+
+    def save(self, path: PathLike, units: str | None = None) -> None:
+        """Write .html, .xlsx, .csv or .json. `units`, `si` or `us`, applies to the report."""
+        from watermain._views.export import save
+
+        save(self, path, units)
+
+
+def by_id(ids: Any, **columns: Any) -> pd.DataFrame:
+    """A result table. Its rows answer to `.loc[id]`, and the IDs are its first column too."""
+    index = pd.Index(ids, dtype=object)
+    return pd.DataFrame(
+        {"id": pd.Series(index, index, dtype=object, copy=False), **columns}, index=index
+    )
+
+
+def is_series(table: pd.DataFrame) -> bool:
+    return table.index.name == "time_s"
+
+
+def plain_rows(table: pd.DataFrame) -> tuple[list[str], list[list[Any]]]:
+    """Headings and rows of plain Python values."""
+    headings = [str(name) for name in table.columns]
+    rows = [[_plain(value) for value in row] for row in table.to_numpy(object).tolist()]
+    if is_series(table):
+        return ["time_s", *headings], [
+            [int(t), *row] for t, row in zip(table.index, rows, strict=True)
+        ]
+    return headings, rows
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.generic):
+        value = value.item()
+    is_missing = value is pd.NA or (isinstance(value, float) and not math.isfinite(value))
+    return None if is_missing else value

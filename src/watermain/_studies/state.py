@@ -1,0 +1,87 @@
+"""The operating state that a steady study starts from, and what must be said about it."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from watermain._engine import records as r
+from watermain._engine.records import Flags
+from watermain._engine.run import Run
+from watermain._engine.solver import Solver
+from watermain._engine.status import FLOW_TOLERANCE
+from watermain._errors import InputError, listing
+from watermain._network.arrays import Arrays
+from watermain._network.model import Network
+from watermain._network.validation import checked
+from watermain._units import DAY_S, quantity
+
+Time = float | str
+
+_LONGEST_RUN_S = 100 * 365 * DAY_S
+_SUCTION_M = -1e-3
+
+
+def seconds(time: Time, what: str) -> int:
+    value = round(quantity(time, "time", what))
+    if value > _LONGEST_RUN_S:
+        raise InputError(f"The {what} is over 100 years. Give a shorter one.")
+    return value
+
+
+def operating_state(net: Network, at_s: Time = 0) -> Solver:
+    """The network solved at that time from the start, with tanks and controls run up to it."""
+    arrays, time = checked(net), seconds(at_s, "time")
+    if not time and not net.level_controls:
+        return Solver.at_start(arrays)
+    run = Run(arrays, time)
+    run.advance(time)
+    return run.finished_solver()
+
+
+def state_warnings(solver: Solver) -> list[str]:
+    nodes, links = solver.state.nodes, solver.state.links
+    return hydraulic_warnings(
+        solver.arrays,
+        cut_off=~solver.is_supplied,
+        below_zero=is_suction(solver.pressures),
+        drawing_in=nodes["escaped"] < -FLOW_TOLERANCE,
+        unable=links["status"] == r.UNABLE,
+        without_lift=links["status"] == r.NO_LIFT,
+    )
+
+
+def is_suction(pressures: r.Floats) -> Flags:
+    return pressures < _SUCTION_M
+
+
+def hydraulic_warnings(
+    arrays: Arrays,
+    *,
+    cut_off: Flags,
+    below_zero: Flags,
+    drawing_in: Flags,
+    unable: Flags,
+    without_lift: Flags,
+) -> list[str]:
+    """One warning for each kind of trouble, naming the elements."""
+    is_pump = arrays.link_types == "pump"
+    too_rough = np.zeros(len(is_pump), bool)
+    if arrays.net.options.headloss in ("darcy-weisbach", "colebrook-white"):
+        too_rough[arrays.span["pipes"]] = (
+            arrays.pipes["roughness"] > arrays.pipes["diameter_mm"] / 2
+        )
+    troubles = (
+        (arrays.node_ids[cut_off], "Cut off from every source, with no pressure and no supply"),
+        (arrays.node_ids[below_zero], "Negative pressure"),
+        (arrays.node_ids[drawing_in], "Water enters the network through the emitters at"),
+        (arrays.link_ids[unable & ~is_pump], "Cannot hold its setting and stands open"),
+        (arrays.link_ids[unable & is_pump], "Its fixed flow has nowhere to go, so it adds no head"),
+        (arrays.link_ids[without_lift], "Pump cannot deliver against the head and is shut"),
+        (arrays.link_ids[too_rough], "Roughness above the pipe's radius; check the formula"),
+    )
+    return [f"{text}: {listing(ids, 20)}." for ids, text in troubles if len(ids)]
+
+
+def closed_links(solver: Solver) -> Flags:
+    """Those that an operator has closed, as opposed to the water."""
+    return np.asarray(solver.state.links["command"][: len(solver.arrays.link_ids)] == r.CLOSED)

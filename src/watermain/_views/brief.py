@@ -1,0 +1,49 @@
+"""What a study has to say, in a form that both the terminal and the report can show."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from importlib import import_module
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from watermain._studies.result import Result
+from watermain._views.display import Display
+
+
+class Listing(NamedTuple):
+    caption: str
+    table: pd.DataFrame
+    terminal_rows: int = 10  # 0 keeps it for the report
+
+
+class Picture(NamedTuple):
+    """Bokeh figures that stand side by side under one heading."""
+
+    heading: str
+    note: str
+    figures: list[Any]
+
+
+@dataclass
+class Brief:
+    title: str
+    answer: str
+    remarks: list[str] = field(default_factory=list)
+    listings: list[Listing] = field(default_factory=list)
+
+
+def brief_of(result: Result, display: Display) -> Brief:
+    """Each study has a page module, with the functions `brief` and `pictures`."""
+    brief: Brief = _page(result).brief(result, display)
+    brief.listings = [listing for listing in brief.listings if len(listing.table)]
+    return brief
+
+
+def pictures_of(result: Result, display: Display) -> list[Picture]:
+    return [picture for picture in _page(result).pictures(result, display) if picture.figures]
+
+
+def _page(result: Result) -> Any:
+    return import_module(f"watermain._views.pages.{result.study}")

@@ -1,0 +1,186 @@
+"""Plots with axes, and the look that all figures share."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from bokeh.core.properties import value
+from bokeh.layouts import column
+from bokeh.models import (
+    AutocompleteInput,
+    ColorBar,
+    ColumnDataSource,
+    CustomJS,
+    HoverTool,
+    Legend,
+    LegendItem,
+    LinearColorMapper,
+    PlainText,
+    Title,
+)
+from bokeh.palettes import Viridis256
+from bokeh.plotting import figure
+
+from watermain._units import HOUR_S
+from watermain._views.display import Display
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+BLUE, ORANGE, GREEN, RED, PINK, SKY = (
+    "#0072b2",
+    "#e69f00",
+    "#009e73",
+    "#d55e00",
+    "#cc79a7",
+    "#56b4e9",
+)
+INK, GREY = "#1d2730", "#b8c2ca"
+COLOURS = (BLUE, ORANGE, GREEN, RED, PINK, SKY, INK, "#8c6d31")
+RAMP = Viridis256[:240]  # the palest yellows vanish on white
+
+
+def blank(title: str, height: int, **options: Any) -> Any:
+    plot = figure(
+        height=height,
+        sizing_mode="stretch_width",
+        tools="pan,wheel_zoom,box_zoom,reset,save",
+        toolbar_location="above",
+        outline_line_color="#e3e8ec",
+        **options,
+    )
+    # Bokeh would set a title between dollar signs as a formula.
+    plot.title = Title(text=PlainText(title), text_font_size="14px", text_color=INK)
+    plot.toolbar.logo = None
+    plot.toolbar.autohide = True
+    return plot
+
+
+def chart(title: str, x_label: str, y_label: str, height: int = 330) -> Any:
+    plot = blank(title, height, x_axis_label=x_label, y_axis_label=y_label)
+    plot.axis.axis_label_text_font_style = "normal"
+    plot.grid.grid_line_color = "#eef1f4"
+    return plot
+
+
+def hover(plot: Any, renderer: Any, fields: Mapping[str, str], limit: int = 3) -> None:
+    """`fields` gives the label of each column of the renderer's data."""
+    data = renderer.data_source.data
+    tips = [
+        (
+            label,
+            f"@{{{name}}}" + ("{0,0.[000]}" if np.asarray(data[name]).dtype.kind == "f" else ""),
+        )
+        for name, label in fields.items()
+    ]
+    tool = HoverTool(renderers=[renderer], tooltips=tips, visible=False)
+    if "limit" in tool.properties():
+        tool.limit = limit
+    plot.add_tools(tool)
+
+
+def colour_scale(*samples: Any, reverse: bool = False) -> Any:
+    """One scale for several sets of values."""
+    values = np.concatenate([np.asarray(sample, float) for sample in samples])
+    values = values[np.isfinite(values)]
+    low, high = (values.min(), values.max()) if len(values) else (0.0, 1.0)
+    palette = RAMP[::-1] if reverse else RAMP
+    return LinearColorMapper(palette, low=low, high=max(high, low + 1e-9), nan_color=GREY)
+
+
+def add_colour_bar(plot: Any, scale: Any, label: str) -> None:
+    bar = ColorBar(
+        color_mapper=scale, title=label, height=10, title_text_font_style="normal", padding=4
+    )
+    plot.add_layout(bar, "below")
+
+
+def add_legend(plot: Any, items: Sequence[tuple[str, Any]]) -> None:
+    entries = [LegendItem(label=value(label), renderers=[renderer]) for label, renderer in items]
+    legend = Legend(items=entries, ncols=4, border_line_color=None, click_policy="hide", padding=2)
+    legend.update(label_text_font_size="12px", location="left", spacing=10)
+    plot.add_layout(legend, "below")
+
+
+def histograms(title: str, x_label: str, y_label: str, samples: Mapping[str, Any]) -> Any:
+    """Overlaid, on shared bins. The top hundredth of the values goes into the last bin."""
+    known = {name: np.asarray(values)[np.isfinite(values)] for name, values in samples.items()}
+    everything = np.concatenate(list(known.values()))
+    plot, items = chart(title, x_label, y_label), []
+    if not len(everything):
+        return plot
+    top = np.quantile(everything, 0.99)
+    edges = np.histogram_bin_edges(everything.clip(max=top), 40)
+    for (name, values), colour in zip(known.items(), (ORANGE, BLUE)[-len(known) :], strict=True):
+        counts = np.histogram(values.clip(max=top), edges)[0]
+        source = ColumnDataSource({"low": edges[:-1], "high": edges[1:], "count": counts})
+        bars = plot.quad("low", "high", "count", 0, source=source, color=colour, fill_alpha=0.5)
+        hover(plot, bars, {"low": "From", "high": "To", "count": name})
+        items.append((name, bars))
+    plot.y_range.start = 0
+    if len(items) > 1:
+        add_legend(plot, items)
+    return plot
+
+
+def time_plot(
+    title: str, display: Display, name: str, series: pd.DataFrame, words: str = ""
+) -> Any:
+    """One line for each column. Flows hold until the next report time, so they are drawn as steps."""
+    plot, items = chart(title, "Time from the start (h)", display.label(name, words)), []
+    hours = series.index.to_numpy() / HOUR_S
+    for id, colour in zip(series.columns, cycle(COLOURS)):
+        source = ColumnDataSource(
+            {"x": hours, "y": display.values(name, series[id]), "id": [id] * len(hours)}
+        )
+        style = {"source": source, "color": colour, "line_width": 2}
+        line = (
+            plot.step("x", "y", mode="after", **style)
+            if name.endswith("_lps")
+            else plot.line("x", "y", **style)
+        )
+        points = plot.scatter("x", "y", source=source, size=8, alpha=0)
+        hover(plot, points, {"id": "ID", "x": "Hour", "y": display.label(name, words)}, 1)
+        items.append((str(id), line))
+    add_legend(plot, items)
+    return plot
+
+
+_SHOW_CURVE = """
+const row = field.completions.indexOf(id)
+if (row >= 0) {
+  const part = name => all.data[name].slice(row * points, (row + 1) * points)
+  shown.data = {x: part("x"), y: part("y")}
+  field.value = id
+}
+"""
+
+
+def curve_picker(
+    plot: Any, title: str, ids: Sequence[str], xs: Any, ys: Any, first: int, tapped: Any
+) -> Any:
+    """One curve of many: the one whose ID is typed, or whose point in `tapped` is clicked."""
+    shown = ColumnDataSource({"x": xs[first], "y": ys[first]})
+    plot.line("x", "y", source=shown, color=BLUE, line_width=2)
+    hover(
+        plot,
+        plot.scatter("x", "y", source=shown, color=BLUE, size=7),
+        {"x": plot.xaxis[0].axis_label, "y": plot.yaxis[0].axis_label},
+    )
+    field = AutocompleteInput(
+        title=title, value=ids[first], completions=list(ids), min_characters=1
+    )
+    field.update(search_strategy="includes", case_sensitive=False, max_completions=12)
+    flat = ColumnDataSource(
+        {"x": xs.ravel().astype(np.float32), "y": ys.ravel().astype(np.float32)}
+    )
+    shared = {"all": flat, "shown": shown, "field": field, "points": xs.shape[1]}
+    field.js_on_change("value", CustomJS(args=shared, code="const id = field.value" + _SHOW_CURVE))
+    if tapped is not None:
+        picked = "const id = tapped.data.id[tapped.selected.indices[0]]"
+        tapped.selected.js_on_change(
+            "indices", CustomJS(args=shared | {"tapped": tapped}, code=picked + _SHOW_CURVE)
+        )
+    return column(field, plot, sizing_mode="stretch_width")

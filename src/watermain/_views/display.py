@@ -1,0 +1,109 @@
+"""Metric values in the units that the reader wants. A name's ending says what it holds."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from watermain._errors import one_of
+from watermain._network.model import Network
+from watermain._network.options import US_FLOW_UNITS
+from watermain._units import FOOT_M, GALLON_L, GPM_LPS, INCH_MM, PSI_M, clock
+
+# By ending, longest first: the metric unit, the US unit, and the size of the US unit.
+_ENDINGS = {
+    "_lps_per_lps": ("", "", 1.0),
+    "_m_per_lps": ("m per L/s", "psi per gpm", PSI_M / GPM_LPS),
+    "_kwh_per_m3": ("kWh/m³", "kWh/kgal", 1 / GALLON_L),
+    "_percent": ("%", "%", 1.0),
+    "_lps": ("L/s", "gpm", GPM_LPS),
+    "_mps": ("m/s", "ft/s", FOOT_M),
+    "_kwh": ("kWh", "kWh", 1.0),
+    "_kw": ("kW", "kW", 1.0),
+    "_m3": ("m³", "gal", GALLON_L / 1000),
+    "_mm": ("mm", "in", INCH_MM),
+    "_m": ("m", "ft", FOOT_M),
+    "_h": ("h", "h", 1.0),
+    "_s": ("", "", 1.0),
+}
+_WORDS = {"id": "ID", "from_node": "From", "to_node": "To", "headloss": "Head loss"}
+MISSING = "–"
+
+_NOISE = 1e-5
+
+
+class Display:
+    def __init__(self, net: Network, units: str | None) -> None:
+        own = "us" if net.options.flow_units in US_FLOW_UNITS else "si"
+        self.is_us = one_of((units or own).lower(), ("si", "us"), "system of units") == "us"
+        self._gravity = net.options.specific_gravity
+
+    def _parts(self, name: str) -> tuple[str, str, float]:
+        """The name without its ending, the unit to show, and its size."""
+        for ending, (metric, us, size) in _ENDINGS.items():
+            if name.endswith(ending):
+                if ending == "_m" and "pressure" in name:
+                    us, size = "psi", PSI_M / self._gravity
+                return (name.removesuffix(ending), *((us, size) if self.is_us else (metric, 1.0)))
+        return name, "", 1.0
+
+    def unit(self, name: str) -> str:
+        return self._parts(name)[1]
+
+    def values(self, name: str, values: Any) -> Any:
+        return np.asarray(values, float) / self._parts(name)[2]
+
+    def label(self, name: str, words: str = "") -> str:
+        stem, unit, _ = self._parts(name)
+        words = words or _WORDS.get(stem, stem.replace("_", " ").capitalize())
+        return f"{words} ({unit})" if unit else words
+
+    def cell(self, name: str, value: Any) -> str:
+        """A value without its unit."""
+        if isinstance(value, str):
+            return value
+        if pd.isna(value):
+            return MISSING
+        if isinstance(value, bool | np.bool_):
+            return "yes" if value else "no"
+        if name.endswith("_s"):
+            return clock(value)
+        if isinstance(value, int | np.integer) and not self.unit(name):
+            return f"{value:,}"
+        shown = value / self._parts(name)[2]
+        return f"{shown:.4g}" if name.endswith("_mm") else number(shown)
+
+    def amount(self, name: str, value: Any) -> str:
+        """A value with its unit, for a sentence."""
+        unit = "" if pd.isna(value) else self.unit(name)
+        return self.cell(name, value) + (unit if unit in ("%", "") else f" {unit}")
+
+    def table(self, frame: pd.DataFrame) -> tuple[list[str], list[list[str]], list[bool]]:
+        """Headings, rows of text, and which columns are numbers."""
+        names = [str(name) for name in frame.columns]
+        columns = [self._column(name, frame.iloc[:, n]) for n, name in enumerate(names)]
+        is_number = [kind.kind in "fiu" for kind in frame.dtypes]
+        return list(map(self.label, names)), list(map(list, zip(*columns, strict=True))), is_number
+
+    def _column(self, name: str, cells: pd.Series[Any]) -> list[str]:
+        """Numbers in a column share their decimals, so that they line up."""
+        if cells.dtype.kind != "f" or name.endswith(("_s", "_mm")):
+            return [self.cell(name, value) for value in cells.tolist()]
+        values = self.values(name, cells)
+        sizes = np.abs(values[np.abs(values) > _NOISE])
+        decimals = _decimals(float(np.median(sizes))) if len(sizes) else 0
+        return [MISSING if math.isnan(value) else f"{value:z,.{decimals}f}" for value in values]
+
+
+def _decimals(size: float) -> int:
+    """As many as an engineer would read: three digits, or a few more."""
+    return max(0, 2 - math.floor(math.log10(size)), 1 if size < 1000 else 0)
+
+
+def number(value: float) -> str:
+    if not math.isfinite(value):
+        return MISSING
+    return f"{value:,.{_decimals(abs(value))}f}" if abs(value) > _NOISE else "0"

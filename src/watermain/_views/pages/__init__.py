@@ -1,0 +1,1 @@
+"""For each study, its `brief` in words and tables, and its `pictures`, which load Bokeh."""

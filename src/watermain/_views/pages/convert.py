@@ -1,0 +1,12 @@
+from __future__ import annotations
+
+from watermain._studies.result import Result
+from watermain._views.brief import Brief
+from watermain._views.display import Display
+from watermain._views.pages.info import contents, pictures
+
+__all__ = ["brief", "pictures"]
+
+
+def brief(result: Result, display: Display) -> Brief:
+    return Brief("Conversion", f"Wrote {contents(result)} to {result.summary['path']}.")

@@ -1,0 +1,137 @@
+import json
+import os
+import subprocess
+import sys
+
+import pytest
+from pytest import approx
+from typer.testing import CliRunner
+
+import watermain as wm
+from tests.networks import ONE_PIPE, text_of, town
+from watermain._cli import app
+
+
+@pytest.fixture(autouse=True)
+def _in_a_folder_with_a_town(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    wm.write(town(3, devices=["pump", "ISO", "ISO"], hours=4), "town.inp")
+
+
+def run(command):
+    return CliRunner().invoke(app, command.split(), catch_exceptions=False)
+
+
+def summary(command):
+    return json.loads(run(f"{command} --json").stdout)["summary"]
+
+
+def python(*arguments, **environment):
+    command = [sys.executable, *arguments]
+    return subprocess.run(
+        command, capture_output=True, text=True, env=os.environ | environment, check=True
+    )
+
+
+@pytest.mark.parametrize(
+    ("command", "options"),
+    [
+        ("info", {}),
+        ("solve --at 2:00", {"at_s": 7200}),
+        ("simulate --duration 2h --keep none", {"duration_s": 7200}),
+        ("sensitivity --rows J1-1,J2-2", {}),
+        (
+            "hydrants --required-flow 500gpm --residual-pressure 2bar",
+            {"required_flow_lps": 31.5451, "residual_pressure_m": 20.4049},
+        ),
+        (
+            "reinforce --max-length 500ft --diameter 6in --top 2",
+            {"max_length_m": 152.4, "diameter_mm": 152.4},
+        ),
+    ],
+)
+def test_commands_give_what_their_functions_give(command, options):
+    name, _, rest = command.partition(" ")
+    expected = getattr(wm, name)(wm.read("town.inp"), **options).summary
+    for key, value in summary(f"{name} town.inp {rest}").items():
+        assert value == (
+            approx(expected[key], rel=1e-3) if isinstance(value, float) else expected[key]
+        )
+    for units in "si", "us":
+        shown = run(f"{name} town.inp {rest} --units {units}")
+        assert shown.exit_code == 0
+        assert ("L/s" in shown.stdout) <= (units == "si")
+
+
+def test_demo_leaves_a_model_and_a_report_and_spares_an_edited_one(tmp_path):
+    found = summary("demo")
+    assert found["proven"]
+    assert found["gain_percent"] > 30
+    town = wm.read("demo-town.inp")
+    assert 950 < len(town.junctions) < 1100
+    assert wm.simulate(town).warnings == []
+    assert (tmp_path / "demo-town.html").stat().st_size > 100_000
+    (tmp_path / "demo-town.inp").write_text("edited")
+    assert summary("demo")["model"] == "demo-town-2.inp"
+    assert (tmp_path / "demo-town.inp").read_text() == "edited"
+
+
+def test_saving_the_plan(tmp_path):
+    assert (
+        run(
+            "reinforce town.inp --max-length 150 --save new.inp --out a.html --out b.json"
+        ).exit_code
+        == 0
+    )
+    assert summary("info new.inp")["pipes"] == summary("info town.inp")["pipes"] + 1
+    assert json.loads((tmp_path / "b.json").read_text())["study"] == "reinforce"
+
+
+@pytest.mark.parametrize(
+    ("command", "status", "complaint"),
+    [
+        ("solve twon.inp", 2, "Did you mean town.inp"),
+        ("solve town.inp --at noon", 2, "not understood"),
+        ("solve town.inp --out r.pdf", 2, ".html"),
+        ("solve town.inp --out nowhere/r.csv", 2, "does not exist"),
+        ("convert town.inp town.inp", 2, "--overwrite"),
+        ("reinforce town.inp --save town.inp", 2, "--overwrite"),
+        ("reinforce town.inp --max-length 1", 3, "longer"),
+    ],
+)
+def test_failures_have_a_status_and_a_remedy(command, status, complaint):
+    outcome = run(f"{command} --json")
+    assert (outcome.exit_code, outcome.stdout) == (status, "")
+    assert complaint in outcome.stderr
+
+
+def test_ids_stay_text_in_the_terminal(tmp_path):
+    (tmp_path / "x.inp").write_text(text_of(ONE_PIPE.replace(" A ", " a[/b]\x1b[2J ")))
+    assert "a[/b]?[2J" in run("solve x.inp").stdout
+
+
+def test_help_loads_nothing_heavy():
+    imported = python("-X", "importtime", "-m", "watermain", "reinforce", "--help").stderr
+    assert "typer" in imported
+    assert not any(f" {name}\n" in imported for name in ("numba", "pandas", "bokeh"))
+
+
+def test_a_later_run_compiles_nothing():
+    run("solve town.inp")
+    assert python("-m", "watermain", "solve", "town.inp").stderr == ""
+
+
+def test_without_a_cache_folder_it_compiles_and_says_so(tmp_path):
+    code = "from watermain._engine.pairs import *; from watermain._engine.pipe_sweep import TRIAL\n"
+    code += "import numpy as np; n = np.zeros(1, 'i4')\n"
+    code += "list_pairs(n, np.zeros((1, 2)), 1, 1.0, 0, n, np.zeros(0, TRIAL))"
+    said = python("-c", code, WATERMAIN_CACHE=str(tmp_path / "town.inp" / "below")).stderr
+    assert said.count("Compiling") == 1
+    assert "WATERMAIN_CACHE" in said
+
+
+def test_kernels_give_the_same_as_plain_python():
+    plain = python(
+        "-m", "watermain", "hydrants", "town.inp", "--at", "1h", "--json", NUMBA_DISABLE_JIT="1"
+    )
+    assert json.loads(plain.stdout)["summary"] == approx(summary("hydrants town.inp --at 1h"))

@@ -1,0 +1,23 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=25,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of third-party networks, which are not part of the project."""
+    if not (folder := os.environ.get("WATERMAIN_DATA")):
+        pytest.skip("WATERMAIN_DATA does not name a folder of reference networks")
+    return Path(folder)

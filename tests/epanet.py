@@ -1,0 +1,144 @@
+"""EPANET 2.3.5 as an independent peer, in metres and litres per second."""
+
+import ctypes
+import os
+import tempfile
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from epanet import toolkit as en
+
+import watermain as wm
+
+# Litres per second in each of the toolkit's flow units, in its order.
+_FLOW_UNITS = [28.316847, 0.0630902, 43.812636, 52.6140, 14.2747, 1, 1 / 60, 11.574074]
+_FLOW_UNITS += [1 / 3.6, 0.011574074, 1000]
+
+
+class Epanet:
+    """An open project, from a file or from a network."""
+
+    def __init__(self, source, accuracy=None):
+        self._folder = tempfile.TemporaryDirectory()
+        self._quiet = warnings.catch_warnings(action="ignore")
+        self._quiet.__enter__()
+        if isinstance(source, wm.Network):
+            wm.write(source, source := Path(self._folder.name) / "net.inp")
+        self.project = project = en.createproject()
+        en.open(project, str(source), os.devnull, "")
+        en.setstatusreport(project, en.NO_REPORT)
+        en.setreport(project, "MESSAGES NO")
+        if accuracy:
+            en.setoption(project, en.ACCURACY, accuracy)
+            en.setoption(project, en.TRIALS, 500)
+        self.lps = _FLOW_UNITS[en.getflowunits(project)]
+        self.metres = 0.3048 if en.getflowunits(project) < en.LPS else 1.0
+        self.nodes = [en.getnodeid(project, n + 1) for n in range(self.count(en.NODECOUNT))]
+        self.links = [en.getlinkid(project, n + 1) for n in range(self.count(en.LINKCOUNT))]
+        size = max(len(self.nodes), len(self.links)) + 1
+        self._buffer = en.doubleArray(size)
+        memory = (ctypes.c_double * size).from_address(int(self._buffer.cast()))
+        self._values = np.ctypeslib.as_array(memory)
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        en.close(self.project)
+        en.deleteproject(self.project)
+        self._quiet.__exit__(None, None, None)
+        self._folder.cleanup()
+
+    def count(self, what):
+        return en.getcount(self.project, what)
+
+    def node_values(self, what):
+        en.getnodevalues(self.project, what, self._buffer)
+        return self._values[: len(self.nodes)].copy()
+
+    def link_values(self, what):
+        en.getlinkvalues(self.project, what, self._buffer)
+        return self._values[: len(self.links)].copy()
+
+    def steps(self):
+        """Solve each step in turn, and yield its time."""
+        en.openH(self.project)
+        en.initH(self.project, en.NOSAVE)
+        while True:
+            yield en.runH(self.project)
+            if en.nextH(self.project) <= 0:
+                break
+        en.closeH(self.project)
+
+
+def run(source, accuracy=None):
+    """Heads and flows at every step."""
+    with Epanet(source, accuracy) as peer:
+        rows = {t: (peer.node_values(en.HEAD), peer.link_values(en.FLOW)) for t in peer.steps()}
+        heads, flows = zip(*rows.values(), strict=True)
+        return (
+            pd.DataFrame(np.array(heads) * peer.metres, list(rows), peer.nodes),
+            pd.DataFrame(np.array(flows) * peer.lps, list(rows), peer.links),
+        )
+
+
+def assert_same_run(net, source=None, head_m=0.01, flow_lps=0.02, accuracy=1e-7):
+    """Our run of a network against EPANET's, of the same or of a given file."""
+    ours = wm.simulate(net)
+    heads, flows = run(source or net, accuracy)
+    for mine, theirs, tolerance in (ours.head_m, heads, head_m), (ours.flow_lps, flows, flow_lps):
+        np.testing.assert_allclose(mine, theirs.loc[mine.index, mine.columns], 0, tolerance)
+    return ours
+
+
+def zones(net):
+    """A label for each node, by a search of its own."""
+    passive = net.valves[~net.valves["type"].isin(["PRV", "PSV", "PBV", "FCV"])]
+    links = pd.concat([net.pipes, passive]).query("status != 'closed'")
+    ids = [*net.junctions.index, *net.reservoirs.index, *net.tanks.index]
+    members = {id: [id] for id in ids}
+    for start, end in zip(links["from_node"], links["to_node"], strict=True):
+        large, small = sorted((members[start], members[end]), key=len, reverse=True)
+        if large is not small:
+            large += small
+            members.update(dict.fromkeys(small, large))
+    return {id: group[0] for id, group in members.items()}
+
+
+def bisect_available_flows(net, source, hydrants, residual_m=14.0, accuracy=None, precision=0.005):
+    """The most that each hydrant can draw while it and its zone's consumers keep the residual."""
+    zone_of, found = zones(net), []
+    consumers = {*net.junctions.index[net.junctions["demand_lps"] > 0]}
+    consumers.update(net.extra_demands.query("demand_lps > 0")["junction"])
+    with Epanet(source, accuracy) as peer:
+        project, floors = peer.project, peer.node_values(en.ELEVATION) + residual_m / peer.metres
+        labels = np.array([zone_of[id] for id in peer.nodes])
+        consumes = np.array([id in consumers for id in peer.nodes])
+        per_lps = 1 / peer.lps / en.getoption(project, en.DEMANDMULT)
+        en.addpattern(project, "fire")
+        en.openH(project)
+        for id in hydrants:
+            node = en.getnodeindex(project, id)
+            watched = np.r_[node - 1, np.flatnonzero(consumes & (labels == zone_of[id]))]
+            en.adddemand(project, node, 0.0, "fire", "fire")
+            category = en.getnumdemands(project, node)
+
+            def holds(flow_lps, node=node, category=category, watched=watched):
+                en.setbasedemand(project, node, category, flow_lps * per_lps)
+                en.initH(project, en.NOSAVE)
+                en.runH(project)
+                return (peer.node_values(en.HEAD)[watched] >= floors[watched]).all()
+
+            low, high = 0.0, 64.0 if holds(0.0) else 0.0
+            while high and holds(high):
+                low, high = high, 2 * high
+            while high - low > max(precision * high, 0.01):
+                low, high = (
+                    ((low + high) / 2, high) if holds((low + high) / 2) else (low, (low + high) / 2)
+                )
+            en.deletedemand(project, node, category)
+            found.append((low + high) / 2)
+        en.closeH(project)
+    return np.array(found)

@@ -1,0 +1,77 @@
+"""Real networks of the Sopron region, against a separate loop-flow solver and published results."""
+
+import pytest
+from pytest import approx
+
+import watermain as wm
+from tests.reference_data import cases, load
+
+REFERENCE = load("sopron/reference.json")
+LIMITS = [(name, limit) for name, known in REFERENCE.items() for limit in known["best_pipe"]]
+
+
+def network(data, name):
+    return wm.read(data / "sopron" / f"{name}.inp")
+
+
+@pytest.mark.parametrize("name", cases(REFERENCE))
+def test_sensitivities_and_hydrants(data, name):
+    net, known = network(data, name), REFERENCE[name]
+    found = wm.info(net).summary | wm.sensitivity(net).summary
+    for key in "junctions", "pipe_length_m", "mean_m_per_lps", "peak_m_per_lps":
+        assert found[key] == approx(known[key], rel=0.005)
+    if "mean_hydrant_flow_lps" in known:
+        mean = wm.hydrants(net).summary["mean_flow_lps"]
+        assert mean == approx(known["mean_hydrant_flow_lps"], rel=0.005)
+
+
+@pytest.mark.parametrize("case", cases(LIMITS), ids=str)
+def test_screening_finds_the_best_pipe(data, case):
+    name, limit = case
+    known = REFERENCE[name]["best_pipe"][limit]
+    found = wm.reinforce(network(data, name), limit, top=1).summary
+    assert found["pairs"] == known["pairs"]
+    assert found["gain_percent"] == approx(known["gain_percent"], abs=0.1)
+    if "hydrant_gain_percent" in known:
+        assert found["hydrant_gain_percent"] == approx(known["hydrant_gain_percent"], abs=0.05)
+
+
+@pytest.mark.parametrize("name", cases(n for n, limit in LIMITS if limit == "100"))
+def test_exhaustive_search_proves_the_best_pipe(data, name):
+    known = REFERENCE[name]["best_pipe"]["100"]
+    found = wm.reinforce(network(data, name), 100, method="exhaustive", top=1).summary
+    assert found["proven"]
+    assert found["evaluated"] == known["pairs"]
+    assert found["gain_percent"] == approx(known["gain_percent"], abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("name", "limit", "length_m", "hydrant_gain"),
+    [("nagycenk", 100, 22.39, 6.6), ("csapod", "1%", 15.76, 11.7), ("csapod", "10%", 549.13, 34.5)],
+)
+def test_published_pipes(data, name, limit, length_m, hydrant_gain):
+    best = wm.reinforce(network(data, name), limit, loss=0).candidates.iloc[0]
+    assert best["length_m"] == approx(length_m, abs=0.01)
+    assert best["hydrant_gain_percent"] == approx(hydrant_gain, abs=0.05)
+
+
+@pytest.mark.parametrize("name", ["csapod", "nagycenk"])
+def test_flagged_winners_come_with_the_best_sound_pipe(data, name):
+    net = network(data, name)
+    screened, proven = (wm.reinforce(net, 100, method=m) for m in ("screened", "exhaustive"))
+    assert "short-circuit" in screened.candidates["flags"][0]
+    assert screened.unflagged["flags"][0] == ""
+    best_sound = proven.summary["unflagged_gain_percent"]
+    assert screened.summary["unflagged_gain_percent"] == approx(best_sound, abs=0.1)
+
+
+@pytest.mark.parametrize("name", ["csapod", "nagycenk", "sanchegy"])
+def test_genetic_search_comes_close(data, name):
+    net, best = network(data, name), REFERENCE[name]["best_pipe"]["1%"]["gain_percent"]
+    runs = (wm.reinforce(net, "1%", method="genetic", seed=s, top=1) for s in range(3))
+    assert all(run.summary["gain_percent"] >= 0.99 * best for run in runs)
+
+
+def test_fire_flow_search_beats_the_published_pipe(data):
+    plan = wm.reinforce(network(data, "csapod"), "10%", objective="fire-flow", loss=0)
+    assert plan.summary["gain_percent"] > 34.5

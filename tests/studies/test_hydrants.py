@@ -1,0 +1,104 @@
+import math
+
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+
+import watermain as wm
+from tests import epanet
+from tests.networks import ONE_PIPE, hazen_williams_loss, parse, town, with_demand
+
+OUTLET_LPS_AT_1_M = 1000 * math.pi * 0.05**2 * math.sqrt(2 * 9.81)
+
+
+def with_emitters(net, ids, loss=1.0):
+    opened = net.copy()
+    opened.junctions.loc[ids, "emitter_lps"] = OUTLET_LPS_AT_1_M / math.sqrt(loss)
+    return opened
+
+
+@pytest.mark.parametrize("loss", [0, 1, 4])
+def test_one_pipe(loss):
+    hydrant = wm.hydrants(parse(ONE_PIPE), loss=loss, residual_pressure_m="20psi").hydrants.loc["A"]
+    flow, available = hydrant["flow_lps"], hydrant["available_lps"]
+    outlet = loss * (flow / OUTLET_LPS_AT_1_M) ** 2
+    assert hazen_williams_loss(8 + flow, 800, 150, 120) + outlet == approx(50, abs=1e-3)
+    assert hazen_williams_loss(8 + available, 800, 150, 120) == approx(50 - 14.069, abs=0.01)
+
+
+@pytest.mark.parametrize("devices", [[], ["pump", "CV"], ["PRV", "TCV"]])
+def test_against_epanet(devices):
+    net = town(22, 4, devices=devices)
+    found = wm.hydrants(net, residual_pressure_m=30).hydrants
+    for id in found.index[::3]:
+        head = epanet.run(with_emitters(net, [id]), 1e-7)[0].loc[0, id]
+        expected = OUTLET_LPS_AT_1_M * math.sqrt(head - net.junctions["elevation_m"][id])
+        assert found["flow_lps"][id] == approx(expected, rel=1e-3)
+    expected = epanet.bisect_available_flows(net, net, found.index, 30, 1e-7, 1e-4)
+    np.testing.assert_allclose(found["available_lps"], expected, rtol=2e-3, atol=0.02)
+
+
+def test_the_limit_is_the_node_or_pipe_that_reaches_its_bound():
+    net = town(23, 4)
+    table = wm.hydrants(net, residual_pressure_m=40, max_velocity_mps=2.5).hydrants
+    assert set(table["limit"]) == {"pressure", "velocity"}
+    assert (table["limited_by"] != table["id"])[table["limit"] == "pressure"].any()
+    for row in table.itertuples():
+        state = wm.solve(with_demand(net, [row.id], row.available_lps))
+        assert state.links["velocity_mps"].max() < 2.505
+        if row.limit == "velocity":
+            assert state.links["velocity_mps"][row.limited_by] == approx(2.5, abs=0.005)
+        else:
+            assert state.nodes["pressure_m"][row.limited_by] == approx(40, abs=0.01)
+
+
+def test_a_flow_control_valve_caps_the_hydrants_behind_it():
+    net = parse(
+        f"{ONE_PIPE}[JUNCTIONS]\nB 10 2\nC 10\n[VALVES]\nV A B 100 FCV 9\n[PIPES]\nQ B C 50 150 120"
+    )
+    for together in False, True:
+        hydrant = wm.hydrants(net, hydrants=["C"], together=together).hydrants.loc["C"]
+        assert hydrant[["flow_lps", "available_lps"]].tolist() == approx([7, 7], abs=0.01)
+
+
+def test_a_consumer_that_is_low_already_is_named():
+    net = parse(f"{ONE_PIPE}[JUNCTIONS]\nHill 50 0.1\n[PIPES]\nQ A Hill 50 150 120")
+    strict, lenient = (wm.hydrants(net, ignore_low=flag) for flag in (False, True))
+    assert strict.hydrants.loc["A", ["available_lps", "limited_by"]].tolist() == [0, "Hill"]
+    assert lenient.hydrants["available_lps"]["A"] > 30
+    assert "Hill" in strict.warnings[0]
+
+
+def test_choosing_and_judging_hydrants(tmp_path):
+    net = town(24, 4)
+    available = wm.hydrants(net).hydrants["available_lps"]
+    net.junctions.loc[["J1-1", "J2-2", "J3-0"], "tag"] = "Hydrant"
+    needs = {"J1-1": available["J1-1"] - 1, "J2-2": available["J2-2"] + 2}
+    pd.Series(needs, name="required_lps").rename_axis("id").to_csv(path := tmp_path / "needs.csv")
+    for required in needs, path:
+        result = wm.hydrants(net, required_flow_lps=required)
+        assert [row["passes"] for row in result.to_dict()["tables"]["hydrants"]] == [
+            True,
+            False,
+            None,
+        ]
+        assert (result.summary["failing"], result.summary["shortfall_lps"]) == approx((1, 2))
+    assert list(wm.hydrants(net, hydrants=path).hydrants["id"]) == list(needs)
+    assert wm.hydrants(net, hydrants="all").summary["hydrants"] == 16
+    with pytest.raises(wm.InputError, match="no node J9"):
+        wm.hydrants(net, hydrants="J1-1,J9")
+
+
+def test_several_together():
+    net, ids = town(25, 4), ["J1-2", "J3-1"]
+    table = wm.hydrants(net, hydrants=ids, together=True, loss=2, residual_pressure_m=30).hydrants
+    pressures = (
+        epanet.run(with_emitters(net, ids, 2), 1e-7)[0].loc[0, ids]
+        - net.junctions["elevation_m"][ids]
+    )
+    np.testing.assert_allclose(
+        table["flow_lps"], OUTLET_LPS_AT_1_M * np.sqrt(pressures / 2), rtol=1e-3
+    )
+    state = wm.solve(with_demand(net, ids, table["available_lps"].iloc[0]))
+    assert state.nodes["pressure_m"][table["limited_by"].iloc[0]] == approx(30, abs=0.01)

@@ -1,0 +1,230 @@
+import itertools
+import json
+import math
+
+import pandas as pd
+import pytest
+import shapely
+from pytest import approx
+
+import watermain as wm
+from tests.networks import parse, town, with_pipe
+
+CATALOGUE = pd.DataFrame({"diameter_mm": [80, 150], "cost_per_m": [100, 160]})
+FIRE = {"required_flow_lps": 45, "residual_pressure_m": 25}
+
+
+def places(net):
+    return pd.concat([net.junctions, net.reservoirs, net.tanks])[["x", "y"]]
+
+
+def pairs(net, limit):
+    for (a, here), (b, there) in itertools.combinations(places(net).iterrows(), 2):
+        if a in net.junctions.index and 0 < (length := math.dist(here, there)) <= limit:
+            yield a, b, length
+
+
+def score(net, objective, zone=slice(None)):
+    """Lower is better."""
+    if objective == "fire-flow":
+        return -wm.hydrants(net).hydrants["flow_lps"][zone].mean()
+    if objective == "shortfall":
+        return wm.hydrants(net, **FIRE).hydrants["deficit_lps"][zone].sum()
+    local = wm.sensitivity(net).nodes["local_m_per_lps"][zone]
+    return local.mean() if objective == "sensitivity" else local.max()
+
+
+def gain(net, changed, objective="sensitivity", zone=slice(None)):
+    before = score(net, objective, zone)
+    return 100 * (before - score(changed, objective, zone)) / abs(before)
+
+
+@pytest.mark.parametrize("objective", ["sensitivity", "peak-sensitivity", "fire-flow", "shortfall"])
+def test_exhaustive_search_against_laying_each_pipe(objective):
+    net = town(31, 3, devices=["PRV", "pump"])
+    gains = [gain(net, with_pipe(net, *pair), objective) for pair in pairs(net, 125)]
+    plan = wm.reinforce(net, 125, method="exhaustive", objective=objective, **FIRE)
+    assert plan.summary["proven"]
+    assert plan.summary["pairs"] == plan.summary["evaluated"] == len(gains)
+    assert plan.summary["gain_percent"] == approx(max(gains), abs=0.02)
+    for row in plan.candidates.itertuples():
+        changed = with_pipe(net, row.from_node, row.to_node, row.length_m)
+        assert row.gain_percent == approx(gain(net, changed, objective), abs=0.02)
+        assert row.hydrant_gain_percent == approx(gain(net, changed, "fire-flow"), abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("objective", "side", "limit"),
+    [
+        ("sensitivity", 20, 700),
+        ("peak-sensitivity", 20, 700),
+        ("fire-flow", 11, 300),
+        ("shortfall", 11, 300),
+    ],
+)
+def test_screening_finds_what_the_exhaustive_search_does(objective, side, limit):
+    net = town(32, side)
+    net.options.demand_multiplier = 0.1
+    screened, proven = (
+        wm.reinforce(net, limit, method=method, objective=objective, **FIRE).summary
+        for method in ("screened", "exhaustive")
+    )
+    assert screened["evaluated"] < screened["pairs"] / 2
+    assert not screened["proven"]
+    assert screened["gain_percent"] == approx(proven["gain_percent"], abs=0.1)
+
+
+def test_the_published_rule_takes_the_largest_differences():
+    net = town(33)
+    local = wm.sensitivity(net).nodes["local_m_per_lps"]
+    by_difference = sorted(
+        pairs(net, 200), key=lambda p: -abs(local.get(p[0], 0) - local.get(p[1], 0))
+    )
+    listed = wm.reinforce(net, 200, method="difference").candidates
+    found = set(map(frozenset, zip(listed["from_node"], listed["to_node"], strict=True)))
+    assert found == {frozenset(pair[:2]) for pair in by_difference[:5]}
+
+
+def test_the_genetic_search_is_seeded_and_finds_the_optimum():
+    net = town(34, 10)
+    first, again = (wm.reinforce(net, 400, method="genetic", seed=3) for _ in range(2))
+    assert first.to_dict() == again.to_dict()
+    proven = wm.reinforce(net, 400, method="exhaustive")
+    assert first.summary["gain_percent"] == approx(proven.summary["gain_percent"])
+
+
+def test_listed_pipes_are_different_places():
+    listed = wm.reinforce(town(35, 12), 250, top=6).candidates
+    assert listed["gain_percent"].is_monotonic_decreasing
+    assert len({*listed["from_node"], *listed["to_node"]}) == 12
+
+
+def test_several_limits_in_one_run():
+    net = town(36, 6)
+    plan = wm.reinforce(net, [90, "500ft", "10%"])
+    for row in plan.limits.itertuples():
+        assert row.gain_percent == approx(
+            wm.reinforce(net, row.max_length_m).summary["gain_percent"]
+        )
+    assert plan.front["gain_percent"].is_monotonic_increasing
+
+
+def test_a_zone_as_a_list_a_polygon_or_a_share(tmp_path):
+    net = town(37)
+    inside = list(net.junctions.query("x < 150 and y > 250").index)
+    (path := tmp_path / "zone.geojson").write_text(
+        json.dumps(shapely.box(-99, 250, 150, 999).__geo_interface__)
+    )
+    weakest = list(wm.sensitivity(net).nodes["local_m_per_lps"].nlargest(5).index)
+    for zone, ids in (inside, inside), (str(path), inside), ("20%", weakest):
+        plan = wm.reinforce(net, 200, zone=zone)
+        assert plan.summary["gain_percent"] == approx(gain(net, plan.network, zone=ids), abs=0.01)
+
+
+def test_barriers_and_routes():
+    net, river = town(38), shapely.box(-500, 140, 900, 160)
+    at = places(net)
+    allowed = [
+        p for p in pairs(net, 250) if not shapely.LineString(at.loc[list(p[:2])]).intersects(river)
+    ]
+    fenced = wm.reinforce(net, 250, barriers=[list(river.exterior.coords)]).summary
+    assert fenced["pairs"] == len(allowed) < wm.reinforce(net, 250).summary["pairs"]
+    routes = pd.DataFrame(allowed, columns=["from_node", "to_node", "length_m"])
+    net.junctions[["x", "y"]] = math.nan  # routes need no map
+    assert wm.reinforce(net, routes=routes).summary["gain_percent"] == approx(
+        fenced["gain_percent"]
+    )
+
+
+@pytest.mark.parametrize("objective", ["sensitivity", "fire-flow"])
+def test_each_pipe_of_a_programme_is_chosen_with_the_earlier_ones_in_place(objective):
+    net = stepwise = town(39)
+    plan = wm.reinforce(net, 150, pipes=3, objective=objective)
+    for _ in range(3):
+        roughness = net.pipes["roughness"].median()
+        stepwise = wm.reinforce(stepwise, 150, objective=objective, roughness=roughness).network
+    assert len(plan.network.pipes) == len(net.pipes) + 3
+    assert plan.summary["gain_percent"] == approx(gain(net, plan.network, objective), abs=0.01)
+    assert plan.summary["gain_percent"] == approx(gain(net, stepwise, objective), abs=0.01)
+
+
+def test_a_budget_is_kept():
+    net = town(40)
+    plan = wm.reinforce(net, 200, budget=45_000, catalogue=CATALOGUE, objective="fire-flow")
+    laid = plan.network.pipes.query("tag == 'proposed'")
+    cost = (laid["length_m"] * laid["diameter_mm"].map({80: 100, 150: 160})).sum()
+    assert 45_000 - 100 * 100 < cost <= 45_000
+    assert plan.summary["cost"] == approx(cost)
+    assert plan.summary["gain_percent"] == approx(gain(net, plan.network, "fire-flow"), abs=0.01)
+
+
+TWO_ZONES = """
+    [JUNCTIONS]
+    A 0 5
+    B 0 0
+    C 0 3
+    D 0 0
+    E 0 0
+    F 0 2
+    [RESERVOIRS]
+    R 75
+    [TANKS]
+    T 64 4 0 5 6 0
+    [PIPES]
+    P1 R A 300 150 120
+    P2 B C 300 100 120
+    P3 A D 100 100 120
+    P4 A E 100 100 120
+    P5 A F 3000 60 120
+    P6 F T 100 100 120
+    [VALVES]
+    V A B 100 PRV 30
+    [TIMES]
+    Duration 12
+"""
+
+
+def flags_of(start, end):
+    route = pd.DataFrame({"from_node": [start], "to_node": [end], "length_m": [200]})
+    return wm.reinforce(parse(TWO_ZONES), routes=route).flags.set_index("flag")
+
+
+def test_flags_and_their_figures():
+    bypass = flags_of("A", "C")
+    assert bypass["element"]["bypass"] == "V"
+    assert bypass.loc["pressure", "after"] > 60 > bypass.loc["pressure", "before"]
+    flooding = flags_of("A", "T")
+    laid = wm.solve(with_pipe(parse(TWO_ZONES), "A", "T", 200))
+    assert flooding.loc["short-circuit", "after"] == approx(laid.nodes["demand_lps"]["T"], abs=1e-3)
+    assert flooding["element"]["tank-overflows"] == "T"
+    assert list(flags_of("D", "E").index) == ["stagnant"]
+    assert "tank-empties" in flags_of("T", "C").index
+    assert flags_of("R", "D").empty
+
+
+def test_flagged_pipes_can_be_left_out():
+    routes = pd.DataFrame(
+        [("A", "T", 200), ("R", "D", 900)], columns=["from_node", "to_node", "length_m"]
+    )
+    plan = wm.reinforce(parse(TWO_ZONES), routes=routes, objective="fire-flow")
+    assert plan.candidates["flags"][0]
+    assert plan.unflagged["to_node"].tolist() == ["D"]
+    sound = wm.reinforce(parse(TWO_ZONES), routes=routes, objective="fire-flow", skip_flagged=True)
+    assert sound.network.pipes["to_node"]["NEW1"] == "D"
+
+
+@pytest.mark.parametrize(
+    ("options", "error", "complaint"),
+    [
+        ({"max_length_m": 1}, wm.SolveError, "Allow a longer one"),
+        ({"max_length_m": "far"}, wm.InputError, "length limit"),
+        ({"max_length_m": -3}, wm.InputError, "more than zero"),
+        ({"method": "luck"}, wm.InputError, "exhaustive"),
+        ({"objective": "shortfall"}, wm.InputError, "required flow"),
+        ({"budget": 5}, wm.InputError, "catalogue"),
+        ({"budget": 5, "catalogue": CATALOGUE}, wm.SolveError, "affordable"),
+    ],
+)
+def test_refusals(options, error, complaint):
+    with pytest.raises(error, match=complaint):
+        wm.reinforce(town(1), **options)
