@@ -12,6 +12,7 @@ from scipy.spatial import KDTree
 import watermain as wm
 from benchmarks.timing import race, ratio, timed
 from tests.epanet import Epanet, bisect_available_flows
+from tests.networks import with_demand
 
 LARGE = ("sanchegy", "villasor")
 SAMPLE = 300
@@ -35,21 +36,31 @@ def _solve(project):
     en.runH(project)
 
 
-def _peer_warm_pipes(peer, count):
-    """Each pipe built in beforehand, then opened and shut: no reordering, and warm starts."""
-    project = peer.project
+def _peer_pipes(peer, count):
+    """Each pipe is built in beforehand, then opened and shut: no reordering, and warm starts.
+
+    EPANET has no Jacobian to offer, so the mean sensitivity takes a second solve, with a little
+    more demand everywhere. One pattern factor switches that on.
+    """
+    project, means = peer.project, []
+    pattern = en.getpatternindex(project, "constant")
     for number in range(count):
-        pipe = en.getlinkindex(project, f"trial{number}")
+        pipe, heads = en.getlinkindex(project, f"trial{number}"), []
         en.setlinkvalue(project, pipe, en.INITSTATUS, en.OPEN)
-        _solve(project)
+        for factor in 0, 1:
+            en.setpatternvalue(project, pattern, 1, factor)
+            _solve(project)
+            heads.append(peer.node_values(en.HEAD))
         en.setlinkvalue(project, pipe, en.INITSTATUS, en.CLOSED)
+        means.append((heads[0] - heads[1]).mean())
+    return means
 
 
 def candidates(data):
-    """every pipe up to 100 m, against one warm EPANET solve per pipe (with no sensitivities)"""
+    """every pipe up to 100 m, against a warm loop over the EPANET toolkit"""
     for name in LARGE:
         net = sopron(data, name)
-        places, with_trials = net.junctions[["x", "y"]], net.copy()
+        places, with_trials = net.junctions[["x", "y"]], with_demand(net, net.junctions.index, 1e-5)
         pairs = KDTree(places).query_pairs(100, output_type="ndarray")
         # Few enough that the closed trial pipes do not slow the peer's matrix.
         pairs = pairs[np.random.default_rng(0).choice(len(pairs), 60, replace=False)]
@@ -60,9 +71,7 @@ def candidates(data):
         with Epanet(with_trials) as peer:
             en.openH(peer.project)
             ours = partial(wm.reinforce, net, 100, method="exhaustive", top=1)
-            our_time, peer_time, plan, _ = race(
-                ours, partial(_peer_warm_pipes, peer, len(pairs)), 2
-            )
+            our_time, peer_time, plan, _ = race(ours, partial(_peer_pipes, peer, len(pairs)), 2)
         count = plan.summary["evaluated"]
         yield ratio(
             name, our_time, peer_time * count / len(pairs), f"{count / our_time:,.0f} pipes/s"

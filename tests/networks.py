@@ -142,9 +142,8 @@ def with_demand(net, junctions, extra_lps):
     """Constant extra demand at some junctions."""
     changed = net.copy()
     changed.patterns["constant"] = [1.0]
-    for id in junctions:
-        row = {"junction": id, "demand_lps": extra_lps, "pattern": "constant", "category": ""}
-        changed.extra_demands.loc[len(changed.extra_demands)] = row
+    extra = pd.DataFrame({"junction": junctions, "demand_lps": extra_lps, "pattern": "constant"})
+    changed.extra_demands = pd.concat([net.extra_demands, extra], ignore_index=True)
     return changed
 
 

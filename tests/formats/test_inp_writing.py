@@ -110,7 +110,9 @@ def written(net, tmp_path):
     return path, notes
 
 
-@pytest.mark.parametrize("units", ["CFS", "GPM", "MGD", "IMGD", "AFD", "LPS", "LPM", "MLD", "CMH", "CMD", "CMS"])
+@pytest.mark.parametrize(
+    "units", ["CFS", "GPM", "MGD", "IMGD", "AFD", "LPS", "LPM", "MLD", "CMH", "CMD", "CMS"]
+)
 def test_every_section_survives_in_every_unit(units, tmp_path):
     net = parse(EVERYTHING)
     net.options.flow_units = units

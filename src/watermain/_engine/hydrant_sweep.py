@@ -10,6 +10,7 @@ from watermain._engine.operation import solve_loaded
 from watermain._engine.records import (
     FLOW,
     INDEX,
+    LOSS,
     NONE,
     REAL,
     Floats,
@@ -23,7 +24,7 @@ from watermain._engine.records import (
     record,
 )
 from watermain._engine.tap import close_tap, open_hydrant
-from watermain._engine.unfold import spread_heads, start_from
+from watermain._engine.unfold import spread, start_from
 
 DRAW = record(
     node=INDEX,
@@ -111,7 +112,7 @@ def _aim(
     layout: Layout, work: Work, limits: Limits, draw: Record, head: float, last_head: float
 ) -> tuple[bool, float]:
     """Whether all limits hold, and the head at which, by secants, the first of them is reached."""
-    spread_heads(layout, work)
+    spread(layout, work.heads, work.slots[LOSS])
     is_safe, wanted, binding = True, -math.inf, NONE
     for limit in range(draw.first_limit, draw.stop_limit):
         place, bound = limits.places[limit], limits.bounds[limit]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -85,6 +86,7 @@ def pack_link_states(arrays: Arrays) -> Records:
 def describe_pipes(links: Records, pipes: Columns, options: Options) -> None:
     length, diameter, roughness = pipes["length_m"], pipes["diameter_mm"] / 1000, pipes["roughness"]
     area = physics.area(diameter)
+    as_quadratic: Any
     if options.headloss == "hazen-williams":
         exponent = physics.HAZEN_WILLIAMS_EXPONENT
         friction = physics.hazen_williams_resistance(diameter) / roughness**exponent

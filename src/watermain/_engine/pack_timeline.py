@@ -34,7 +34,9 @@ _US_UNITS = {"head": FOOT_M, "level": FOOT_M, "pressure": PSI_M, "demand": GPM_L
 
 
 def pack_logic(arrays: Arrays, curves: CurveShelf) -> Logic:
-    rules, conditions, actions = [], [], []
+    rules = []
+    conditions: list[tuple[float, ...]] = []
+    actions: list[tuple[float, ...]] = []
     for number, rule in enumerate(arrays.net.rules):
         if not rule.enabled:
             continue

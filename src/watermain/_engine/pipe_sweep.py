@@ -11,13 +11,14 @@ from watermain._engine.operation import solve_loaded
 from watermain._engine.records import (
     FLAG,
     INDEX,
+    LOSS,
     NONE,
     REAL,
     STEP,
     Floats,
-    Indices,
     Layout,
     Model,
+    Places,
     Record,
     Records,
     State,
@@ -26,7 +27,7 @@ from watermain._engine.records import (
 )
 from watermain._engine.response import respond_to_demand
 from watermain._engine.tap import close_tap, open_pipe
-from watermain._engine.unfold import is_supplied, net_inflow, spread_heads, start_from
+from watermain._engine.unfold import is_supplied, net_inflow, spread, start_from
 
 TRIAL = record(
     start=INDEX,
@@ -49,7 +50,7 @@ class Watch(NamedTuple):
     """What is measured on each trial."""
 
     unit_demands: Floats  # gathered, by position
-    positions: Indices  # of the junctions that count
+    positions: Places  # of the junctions that count
     base_falls: Floats  # their local sensitivities before
     lowest_heads: Floats  # by position
     highest_heads: Floats
@@ -97,13 +98,13 @@ def _measure_sensitivity(layout: Layout, work: Work, watch: Watch, trial: Record
     factorise_at_solution(layout, work)
     respond_to_demand(layout, work, watch.unit_demands, False)
     rises, has_islands = work.head_steps[STEP], work.progress[0].has_islands
+    for n in range(len(watch.positions) if has_islands else 0):
+        if not is_supplied(layout, work, watch.positions[n]):
+            rises[watch.positions[n]] = -watch.base_falls[n]  # losing a junction is no gain
     total, peak = 0.0, -math.inf
-    for n in range(len(watch.positions)):
-        fall = -rises[watch.positions[n]]
-        if has_islands and not is_supplied(layout, work, watch.positions[n]):
-            fall = watch.base_falls[n]  # losing a junction is no gain
-        total += fall
-        peak = max(peak, fall)
+    for position in watch.positions:
+        total -= rises[position]
+        peak = max(peak, -rises[position])
     trial.mean_fall, trial.peak_fall = total / len(watch.positions), peak
 
 
@@ -119,7 +120,7 @@ def _measure_side_effects(layout: Layout, work: Work, watch: Watch, trial: Recor
         excess = inflow - watch.inflow_allowances[node - layout.free_count]
         if excess > worst:
             worst, trial.flooded, trial.flooded_inflow = excess, layout.core_nodes[node], inflow
-    spread_heads(layout, work)
+    spread(layout, work.heads, work.slots[LOSS])
     worst = 0.0
     for position in range(len(work.heads)):
         head = work.heads[position]

@@ -7,7 +7,7 @@ from watermain._engine.linear import respond
 from watermain._engine.newton import LEAST_SLOPE, factorise_at_solution
 from watermain._engine.records import SLOPE, STEP, UNIT, Floats, Layout, Work
 from watermain._engine.tap import border
-from watermain._engine.unfold import gather
+from watermain._engine.unfold import gather, spread
 
 
 @inner
@@ -40,10 +40,10 @@ def respond_to_demand(layout: Layout, work: Work, extra: Floats, transposed: boo
         slot_flows[slot] += flows[layout.slot_chains[slot]]
     for step in work.tap_slots[: tap.slot_count]:
         slot_flows[step.link] += step.sign * through_tap
+    drops = heads[core_count:]  # each is read just before its place is overwritten
     for slot in range(len(layout.slots)):
-        heads[core_count + slot] = (
-            heads[layout.slot_parents[slot]] - slopes[slot] * slot_flows[slot]
-        )
+        drops[slot] = slopes[slot] * slot_flows[slot]
+    spread(layout, heads, drops)
 
 
 @kernel

@@ -85,7 +85,6 @@ def _holds(model: Model, state: State, clock: Record, condition: Record, interva
         tolerance = -0.5  # in whole seconds, this makes the tests below exact
     else:
         value = _value(model, state, clock, condition)
-    holds: bool
     if relation == t.EQUAL:
         holds = abs(value - wanted) <= tolerance
     elif relation == t.UNEQUAL:
@@ -94,7 +93,7 @@ def _holds(model: Model, state: State, clock: Record, condition: Record, interva
         holds = value <= wanted + (tolerance if relation == t.LESS else -tolerance)
     else:
         holds = value >= wanted - (tolerance if relation == t.MORE else -tolerance)
-    return holds
+    return bool(holds)
 
 
 @inner

@@ -62,8 +62,16 @@ class Run:
         most_steps = _NODE_STEPS_PER_CALL // len(solver.model.nodes) + 1
         while self._beginning != GO_ON or solver.time_s < until_s:
             outcome = advance(
-                *(solver.model, solver.layout, solver.state, solver.work),
-                *(self.logic, self.ledger, self.series, self._beginning, until_s, most_steps),
+                solver.model,
+                solver.layout,
+                solver.state,
+                solver.work,
+                self.logic,
+                self.ledger,
+                self.series,
+                self._beginning,
+                until_s,
+                most_steps,
             )
             self._events.append(self.ledger.events[: clock["events"][0]].copy())
             clock["events"] = 0

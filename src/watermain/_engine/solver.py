@@ -92,7 +92,7 @@ class Solver:
         return self.refolded(model, state).solve()
 
     def with_outlets(self, nodes: NDArray[np.intp], kind: int, coefficient: float) -> Solver:
-        """An unsolved solver with an opening to the air at each node; they come after all others."""
+        """An unsolved copy with an opening to the air at each node, after all other outlets."""
         outlets = np.zeros(len(nodes), r.OUTLET)
         outlets["node"], outlets["kind"], outlets["coefficient"] = nodes, kind, coefficient
         outlets["base_head"], outlets["exponent"] = self.arrays.elevations[nodes], 0.5

@@ -72,12 +72,16 @@ def start_from(layout: Layout, solved: State, state: State, work: Work) -> None:
 
 
 @inner
-def spread_heads(layout: Layout, work: Work) -> None:
-    """The head at every position."""
-    heads, losses = work.heads, work.slots[LOSS]
-    beyond = heads[len(layout.core_nodes) :]
-    for slot in range(len(layout.slots)):
-        beyond[slot] = heads[layout.slot_parents[slot]] - losses[slot]
+def spread(layout: Layout, by_position: Floats, drops: Floats) -> None:
+    """From the core's values, find all others by taking off each slot's drop."""
+    beyond = by_position[len(layout.core_nodes) :]
+    for chain in layout.chains:
+        value = by_position[chain.start]  # in a register, it need not wait for memory
+        for slot in range(chain.first_slot, chain.stop_slot):
+            value -= drops[slot]
+            beyond[slot] = value
+    for slot in range(len(layout.slot_chains), len(layout.slots)):
+        beyond[slot] = by_position[layout.slot_parents[slot]] - drops[slot]
 
 
 @inner
@@ -93,7 +97,7 @@ def is_supplied(layout: Layout, work: Work, position: int) -> bool:
 @inner
 def store(model: Model, layout: Layout, state: State, work: Work) -> None:
     """Write the solution into the state."""
-    spread_heads(layout, work)
+    spread(layout, work.heads, work.slots[LOSS])
     junctions, has_islands = model.settings[0].junctions, work.progress[0].has_islands
     supplied = work.head_steps[UNIT]
     if has_islands:

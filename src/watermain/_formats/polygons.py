@@ -16,10 +16,8 @@ def is_area(source: object) -> bool:
     """Whether `read_area` is meant to read this, as opposed to a list of IDs."""
     if isinstance(source, str | os.PathLike):
         text = os.fspath(source).strip().lower()
-        return (
-            text.endswith((".geojson", ".json", ".wkt"))
-            or ("polygon" in text.partition("(")[0]
-            and "(" in text)
+        return text.endswith((".geojson", ".json", ".wkt")) or (
+            "polygon" in text.partition("(")[0] and "(" in text
         )
     if isinstance(source, list | tuple):
         return bool(source) and not isinstance(source[0], str | int)

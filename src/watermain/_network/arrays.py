@@ -21,9 +21,10 @@ class Arrays:
     first, then pumps, then valves.
     """
 
-    def __init__(self, net: Network) -> None:
+    def __init__(self, net: Network, tables: dict[str, Columns] | None = None) -> None:
+        """A reader that has the columns at hand may pass them."""
         self.net = net
-        self.tables = {table: _columns(net, table) for table in SCHEMA}
+        self.tables = tables or {table: _columns(net, table) for table in SCHEMA}
         self.junctions, self.reservoirs, self.tanks = (self.tables[t] for t in NODE_TABLES)
         self.pipes, self.pumps, self.valves = (self.tables[t] for t in LINK_TABLES)
         self.node_ids = self.of_nodes("id")
@@ -66,7 +67,10 @@ class Arrays:
     def flow_areas(self) -> NDArray[np.float64]:
         """By link, in m²; NaN for a pump."""
         unknown = np.full(self.count("pumps"), np.nan)
-        return area(np.r_[self.pipes["diameter_mm"], unknown, self.valves["diameter_mm"]] / 1000)
+        diameters: NDArray[np.float64] = np.r_[
+            self.pipes["diameter_mm"], unknown, self.valves["diameter_mm"]
+        ]
+        return area(diameters / 1000)
 
     @cached_property
     def link_types(self) -> NDArray[Any]:

@@ -6,7 +6,6 @@ import copy
 import math
 from collections.abc import Container
 from dataclasses import dataclass, field, fields
-from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -33,23 +32,19 @@ class Annotations:
     curve_types: dict[str, str] = field(default_factory=dict)  # of curves that nothing uses
 
 
-def _empty(table: str) -> Any:
-    return field(default_factory=partial(make_table, table))
-
-
 @dataclass(eq=False, repr=False, kw_only=True, slots=True)
 class Network:
     """A water network in metric units. Edit its tables in place; each study checks them."""
 
     title: str = ""
-    junctions: pd.DataFrame = _empty("junctions")
-    reservoirs: pd.DataFrame = _empty("reservoirs")
-    tanks: pd.DataFrame = _empty("tanks")
-    pipes: pd.DataFrame = _empty("pipes")
-    pumps: pd.DataFrame = _empty("pumps")
-    valves: pd.DataFrame = _empty("valves")
-    extra_demands: pd.DataFrame = _empty("extra_demands")
-    quality_sources: pd.DataFrame = _empty("quality_sources")
+    junctions: pd.DataFrame = field(default_factory=make_table("junctions").copy)
+    reservoirs: pd.DataFrame = field(default_factory=make_table("reservoirs").copy)
+    tanks: pd.DataFrame = field(default_factory=make_table("tanks").copy)
+    pipes: pd.DataFrame = field(default_factory=make_table("pipes").copy)
+    pumps: pd.DataFrame = field(default_factory=make_table("pumps").copy)
+    valves: pd.DataFrame = field(default_factory=make_table("valves").copy)
+    extra_demands: pd.DataFrame = field(default_factory=make_table("extra_demands").copy)
+    quality_sources: pd.DataFrame = field(default_factory=make_table("quality_sources").copy)
     patterns: dict[str, list[float]] = field(default_factory=dict)
     curves: dict[str, Points] = field(default_factory=dict)
     controls: list[Control] = field(default_factory=list)
@@ -70,7 +65,7 @@ class Network:
 
     def copy(self) -> Network:
         """A copy that shares nothing changeable with this network."""
-        parts = {}
+        parts: dict[str, Any] = {}
         for part in fields(self):
             value = getattr(self, part.name)
             if isinstance(value, dict):
@@ -156,7 +151,7 @@ class Network:
                 remedy = suggestion(name, known, f"They have {', '.join(known)}.")
                 raise InputError(f"The {table} have no column {name}. {remedy}")
         try:
-            row = make_table(table, [columns], [id])
+            row = make_table(table, [{"id": id, **columns}])
         except (TypeError, ValueError) as error:
             raise InputError(
                 f"The {kind} {id} needs numbers for its quantities: {error}."

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -27,7 +28,7 @@ class Column:
     choices: tuple[str, ...] = ()
     refers_to: str | None = None
 
-    @property
+    @cached_property
     def dtype(self) -> type:
         return {str: object, bool: bool}.get(type(self.default), float)
 
@@ -173,10 +174,8 @@ ELEMENT_TABLES = NODE_TABLES + LINK_TABLES
 Columns = dict[str, NDArray[Any]]
 
 
-def make_table(
-    table: str, rows: Sequence[Mapping[str, Any]] = (), ids: Iterable[str] = ()
-) -> pd.DataFrame:
-    """A table with every column of the schema; what a row leaves out gets its default."""
+def make_columns(table: str, rows: Sequence[Mapping[str, Any]]) -> Columns:
+    """Every column of the schema; what a row leaves out gets its default."""
     given = set().union(*rows)
     columns: Columns = {}
     for column in SCHEMA[table]:
@@ -185,7 +184,19 @@ def make_table(
             columns[name] = np.array([row.get(name, default) for row in rows], column.dtype)
         else:
             columns[name] = np.full(len(rows), default, column.dtype)
-    return pd.DataFrame(columns, index=id_index(ids) if table in ELEMENT_TABLES else None)
+    has_ids = table in ELEMENT_TABLES
+    ids = [row["id"] for row in rows] if has_ids else list(map(str, range(len(rows))))
+    return {"id": np.array(ids, object), **columns}
+
+
+def as_table(table: str, columns: Columns) -> pd.DataFrame:
+    index = id_index(columns["id"]) if table in ELEMENT_TABLES else None
+    return pd.DataFrame({column.name: columns[column.name] for column in SCHEMA[table]}, index)
+
+
+def make_table(table: str, rows: Sequence[Mapping[str, Any]] = ()) -> pd.DataFrame:
+    """An element's row holds its `id` too."""
+    return as_table(table, make_columns(table, rows))
 
 
 def id_index(ids: Iterable[str]) -> pd.Index[Any]:
@@ -194,11 +205,13 @@ def id_index(ids: Iterable[str]) -> pd.Index[Any]:
 
 def filled_column(frame: pd.DataFrame, column: Column) -> NDArray[Any]:
     """A column as an array, with the default wherever a user's edit left a gap."""
-    if column.name not in frame.columns or frame.empty:
+    if not len(frame.index) or column.name not in frame.columns:
         return np.full(len(frame), column.default, column.dtype)
     values = np.asarray(frame[column.name].array)
     if column.dtype is object:
         if set(map(type, values)) == {str}:
             return values.copy()
         return np.array([column.default if pd.isna(v) else str(v) for v in values], object)
+    if values.dtype == float and column.dtype is float:
+        return np.where(np.isnan(values), column.default, values)
     return np.where(pd.isna(values), column.default, values).astype(column.dtype)

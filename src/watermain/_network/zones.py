@@ -24,7 +24,7 @@ def zone_boundaries(arrays: Arrays, is_closed: NDArray[np.bool_]) -> NDArray[np.
     """By link. A regulator that is fixed open is no boundary."""
     regulates = np.array([kind in _ZONE_BOUNDARIES for kind in arrays.link_types.tolist()], bool)
     regulates[arrays.span["valves"]] &= arrays.valves["status"] != "open"
-    return regulates | is_closed
+    return np.asarray(regulates | is_closed)
 
 
 def pressure_zones(arrays: Arrays, is_closed: NDArray[np.bool_]) -> NDArray[np.int32]:

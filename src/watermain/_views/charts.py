@@ -128,7 +128,7 @@ def histograms(title: str, x_label: str, y_label: str, samples: Mapping[str, Any
 def time_plot(
     title: str, display: Display, name: str, series: pd.DataFrame, words: str = ""
 ) -> Any:
-    """One line for each column. Flows hold until the next report time, so they are drawn as steps."""
+    """One line for each column. Flows change in steps, and are drawn so."""
     plot, items = chart(title, "Time from the start (h)", display.label(name, words)), []
     hours = series.index.to_numpy() / HOUR_S
     for id, colour in zip(series.columns, cycle(COLOURS)):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -55,7 +55,9 @@ class Atlas:
 
     def at_nodes(self, junction_values: Any) -> np.ndarray:
         """Values for all nodes from those for the first ones."""
-        return np.r_[junction_values, np.full(len(self.points) - len(junction_values), np.nan)]
+        return np.asarray(
+            np.r_[junction_values, np.full(len(self.points) - len(junction_values), np.nan)]
+        )
 
     def along_links(self, node_values: np.ndarray) -> np.ndarray:
         start, end = (node_values[nodes] for nodes in self.arrays.ends)
@@ -127,23 +129,26 @@ class NetworkMap:
         )
 
     def markers(self, nodes: Any, tips: Mapping[str, Any], what: str = "Node", **style: Any) -> Any:
-        x, y = self.atlas.points[nodes].T
-        return self.points(x, y, {what: self.atlas.arrays.node_ids[nodes], **tips}, **style)
+        return self.points(
+            self.atlas.points[nodes], {what: self.atlas.arrays.node_ids[nodes], **tips}, **style
+        )
 
-    def points(self, x: Any, y: Any, tips: Mapping[str, Any], **style: Any) -> Any:
+    def points(self, places: Any, tips: Mapping[str, Any], **style: Any) -> Any:
         """The first of the tips is the point's ID."""
         names = ["id", *(f"tip{n}" for n in range(len(tips) - 1))]
         source = ColumnDataSource(
-            {"x": x, "y": y, **dict(zip(names, map(np.asarray, tips.values()), strict=True))}
+            {
+                "x": places[:, 0],
+                "y": places[:, 1],
+                **dict(zip(names, map(np.asarray, tips.values()), strict=True)),
+            }
         )
         dots = self.plot.scatter("x", "y", source=source, **style)
         hover(self.plot, dots, dict(zip(names, tips, strict=True)), 2)
         return dots
 
-    def labels(
-        self, x: Any, y: Any, texts: Sequence[str], colour: str = INK, offset: int = 9
-    ) -> None:
-        source = ColumnDataSource({"x": x, "y": y, "text": list(texts)})
+    def labels(self, places: Any, texts: Iterable[str], colour: str = INK, offset: int = 9) -> None:
+        source = ColumnDataSource({"x": places[:, 0], "y": places[:, 1], "text": list(texts)})
         labels = LabelSet(
             x="x", y="y", text="text", source=source, x_offset=offset, y_offset=offset - 4
         )
@@ -158,11 +163,16 @@ class NetworkMap:
     def finished(self) -> Any:
         """Add the sources and pumps on top, and return the figure."""
         arrays, points = self.atlas.arrays, self.atlas.points
-        style = {"size": 11, "fill_color": "white", "line_color": INK, "line_width": 1.8}
+        style: dict[str, Any] = {
+            "size": 11,
+            "fill_color": "white",
+            "line_color": INK,
+            "line_width": 1.8,
+        }
         pumps = arrays.span["pumps"]
         middles = (points[arrays.ends[0][pumps]] + points[arrays.ends[1][pumps]]) / 2
         self.points(
-            *middles.T, {"Pump": arrays.pumps["id"]}, marker="circle_dot", **style | {"size": 9}
+            middles, {"Pump": arrays.pumps["id"]}, marker="circle_dot", **style | {"size": 9}
         )
         linked = np.unique(np.concatenate(arrays.ends))
         stores = linked[linked >= arrays.count("junctions")]
@@ -170,7 +180,7 @@ class NetworkMap:
         self.markers(stores[~is_tank], {}, "Reservoir", marker="inverted_triangle", **style)
         self.markers(stores[is_tank], {}, "Tank", marker="square", **style)
         if len(stores) <= _MOST_LABELS:
-            self.labels(*points[stores].T, arrays.node_ids[stores])
+            self.labels(points[stores], arrays.node_ids[stores])
         return self.plot
 
 

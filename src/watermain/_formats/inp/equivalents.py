@@ -17,7 +17,7 @@ from watermain._network.arrays import Arrays
 from watermain._network.model import link_ids, node_ids, operated_links, unused_id
 from watermain._network.options import US_FLOW_UNITS
 from watermain._network.physics import GRAVITY, manning_resistance, velocity_head
-from watermain._network.schema import SCHEMA, make_table
+from watermain._network.schema import as_table
 
 # EPANET refuses these pairs of valves when the named ends meet.
 _REFUSED_MEETINGS = (
@@ -43,8 +43,7 @@ class Translation:
         self.warnings: list[str] = []
         self.own_comments: list[str] = []
         for table, columns in original.tables.items():  # so that no column has gaps
-            frame = make_table(table, [{}] * original.count(table), columns["id"])
-            setattr(net, table, frame.assign(**{c.name: columns[c.name] for c in SCHEMA[table]}))
+            setattr(net, table, as_table(table, columns))
 
     def warn(self, ids: Iterable[Any], text: str) -> None:
         if ids := list(ids):

@@ -59,7 +59,7 @@ def _filters(translation: Translation) -> None:
         curve = _add_curve(
             net, str(id), flows, (quadratic * flows + valve["linear_m_per_lps"]) * flows
         )
-        net.valves.loc[[id], ["type", "curve", "minor_loss"]] = ["GPV", curve, 0.0]
+        net.valves.loc[str(id), ["type", "curve"]] = "GPV", curve
     translation.warn(filters.index, "Filters and drawdowns became GPVs with their loss as a table")
 
 
@@ -71,7 +71,7 @@ def _loss_curves(translation: Translation) -> None:
         openings = np.union1d(np.arange(1.0, 101), known[(known > 0) & (known < 100)])
         losses = np.interp(openings, known, losses).clip(min=1e-3)
         curve = _add_curve(net, str(id), openings, 100 * np.sqrt(losses[-1] / losses))
-        net.valves.loc[[id], ["curve", "minor_loss"]] = [curve, losses[-1]]
+        net.valves.loc[str(id), ["curve", "minor_loss"]] = curve, losses[-1]
     translation.warn(valves.index, "Loss by opening became a PCV's capacity, at each percent")
 
 
@@ -83,18 +83,19 @@ def _pump_curves(translation: Translation) -> None:
         crest = -terms[1] / (2 * terms[0]) if terms[1] > 0 else 0.0
         runout = np.roots(terms).real.max()
         flows = np.linspace(crest, runout, _CURVE_POINTS if terms[1] else 3)  # three fit exactly
-        net.pumps.loc[[id], "curve"] = _add_curve(net, str(id), flows, np.polyval(terms, flows))
+        net.pumps.loc[str(id), "curve"] = _add_curve(net, str(id), flows, np.polyval(terms, flows))
     translation.warn(quadratic.index, "Quadratic pump curves became points on their falling part")
     fixed = net.pumps["flow_lps"].dropna()
     for id, flow in fixed.items():
         curve = _add_curve(net, str(id), [0.999 * flow, flow], [_FIXED_FLOW_HEAD_M, 0.0])
-        net.pumps.loc[[id], "curve"] = curve
+        net.pumps.loc[str(id), "curve"] = curve
     translation.warn(fixed.index, "Pumps of fixed flow got a curve so steep that it keeps to 0.1%")
 
 
 def _bypasses(translation: Translation) -> None:
     net, operated = translation.net, operated_links(translation.net)
-    open_pipes, check_valves = [], []
+    open_pipes: list[object] = []
+    check_valves: list[object] = []
     for id, pump in net.pumps[net.pumps["bypass"]].iterrows():
         is_stopped = pump["status"] == "closed" or pump["speed"] == 0
         may_run = not is_stopped or id in operated or bool(pump["pattern"])
@@ -128,7 +129,7 @@ def _level_controls(translation: Translation) -> None:
     """Rules of higher priority than any there are, since level controls have the last word."""
     net = translation.net
     lowest = max((rule.priority for rule in net.rules), default=0.0) + 1
-    by_priority = sorted(reversed(net.level_controls), key=lambda control: control.priority)
+    by_priority = sorted(net.level_controls, key=lambda control: -control.priority)[::-1]
     for rank, control in enumerate(by_priority):
         for number, (conditions, speed) in enumerate(_speed_bands(control), 1):
             id = unused_id(f"level{rank + 1}-{number}", {rule.id for rule in net.rules})

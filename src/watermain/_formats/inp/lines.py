@@ -6,8 +6,9 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 from watermain._errors import Problem, counted, listing
 from watermain._units import DAY_S, HOUR_S
@@ -26,12 +27,14 @@ _WORD = re.compile(r'"([^"]*)"?|(\S+)')
 _HEADER = re.compile(r"\[\s*([A-Za-z_ -]+?)\s*\]\s*(;.*)?")
 _DECIMAL_COMMA = re.compile(r"[-+]?\d*,\d+(?:[eE][-+]?\d+)?")
 _MAY_BE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+_ABSURD = 1e40
 _TIME_UNITS_S = {"SEC": 1, "MIN": 60, "HOU": HOUR_S, "HR": HOUR_S, "DAY": DAY_S}
 
 T = TypeVar("T")
 
 
-class Line(NamedTuple):
+@dataclass(slots=True)
+class Line:
     number: int
     words: list[str]
     comment: str
@@ -128,28 +131,27 @@ class Source:
 
     def number(self, line: Line, place: int, what: str, default: float | None = None) -> float:
         """A number from a line. A faulty one is noted and read as 1, so that reading goes on."""
-        if place >= len(line.words):
+        try:
+            value = float(line.words[place])
+        except IndexError:
             if default is not None:
                 return default
             self._complain_of(line, f"lacks its {what}. Add it.")
             return 1.0
-        word = line.words[place]
-        try:
-            value = float(word)
         except ValueError:
-            value = math.nan
+            value, word = math.nan, line.words[place]
             if _DECIMAL_COMMA.fullmatch(word):
                 self._commas[bool(_MAY_BE_THOUSANDS.fullmatch(word))].append(line.number)
                 value = float(word.replace(",", "."))
-        if math.isfinite(value) and "_" not in word:
+        if -_ABSURD < value < _ABSURD:
             return value
-        self._complain_of(line, f"has `{word}` for its {what}. Give a number.")
+        self._complain_of(line, f"has `{line.words[place]}` for its {what}. Give a number.")
         return 1.0
 
     def seconds(self, line: Line, place: int) -> float:
         """A time: hours, h:mm[:ss], a number with a unit, or a clock time with AM or PM."""
         unit = line.word(place + 1).upper()
-        parts = line._replace(words=[*line.words[:place], *line.word(place).split(":")])
+        parts = replace(line, words=[*line.words[:place], *line.word(place).split(":")])
         sizes = (HOUR_S, 60, 1)[: len(parts.words) - place]
         values = [self.number(parts, place + n, "time") for n in range(len(sizes))]
         if min(values) < 0 or max(values) > 2**31 or len(parts.words) - place > 3:
@@ -184,6 +186,8 @@ class Source:
 def choose(line: Line, place: int, stems: dict[str, T], what: str) -> T:
     """The meaning of a keyword."""
     word = line.word(place).upper()
+    if word in stems:
+        return stems[word]
     for stem, meaning in stems.items():
         if word.startswith(stem):
             return meaning

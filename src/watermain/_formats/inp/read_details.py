@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from functools import partial
 
@@ -80,20 +81,22 @@ def _is_storage(draft: Draft, line: Line) -> bool:
 
 
 def _demand(draft: Draft, line: Line) -> None:
-    if line.begins(0, "MULT") and line.words[0] not in draft.nodes:
+    junction = draft.nodes.get(line.words[0])
+    if junction is None and line.begins(0, "MULT"):
         draft.net.options.demand_multiplier = draft.source.number(line, 1, "factor")
         draft.source.interpret(line.number, "MULTIPLY was read as the demand multiplier")
         return
-    if _is_storage(draft, line):
+    if junction is None or junction["table"] != "junctions":
+        _is_storage(draft, line)
         return
-    junction = draft.nodes[line.words[0]]
     demand = {
+        "junction": line.words[0],
         "demand_lps": draft.source.number(line, 1, "demand") * draft.units.flow,
         "pattern": line.word(2),
         "category": line.comment,
     }
     if "category" in junction:
-        draft.append("extra_demands", line, {"junction": line.words[0], **demand})
+        draft.append("extra_demands", line, demand)
     else:
         junction.update(demand)  # the first line replaces the demand in [JUNCTIONS]
 
@@ -199,8 +202,15 @@ def _tag(draft: Draft, line: Line) -> None:
 
 def _point(draft: Draft, line: Line, place: int, is_known: bool) -> tuple[float, float] | None:
     """A fault in the drawing does not stop a model from running, here or in EPANET."""
-    if is_known and is_number(line.word(place)) and is_number(line.word(place + 1)):
-        return draft.source.number(line, place, "x"), draft.source.number(line, place + 1, "y")
+    try:
+        x, y = (
+            float(line.words[place].replace(",", ".")),
+            float(line.words[place + 1].replace(",", ".")),
+        )
+        if is_known and math.isfinite(x + y):
+            return x, y
+    except (IndexError, ValueError):
+        pass
     draft.source.interpret(line.number, "A faulty point, or one of an unknown element, was skipped")
     return None
 

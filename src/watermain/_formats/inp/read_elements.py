@@ -10,7 +10,7 @@ from watermain._formats.inp.lines import Line, Source, UnreadableError, choose, 
 from watermain._formats.inp.read_settings import YES_OR_NO
 from watermain._formats.inp.units import FileUnits
 from watermain._network.model import Network, unused_id
-from watermain._network.schema import NODE_TABLES, VALVE_SETTINGS
+from watermain._network.schema import ELEMENT_TABLES, NODE_TABLES, SCHEMA, VALVE_SETTINGS
 
 Row = dict[str, Any]
 
@@ -28,7 +28,7 @@ _CURVE_TYPES = {
     "VALVE": "VALVE",
     "GENE": "",
 }
-_DEFAULT_ROUGHNESS = {"hazen-williams": 130.0, "chezy-manning": 0.01, "constant-friction": 0.02}
+_DEFAULT_ROUGHNESS = {"hazen-williams": "130", "chezy-manning": "0.01", "constant-friction": "0.02"}
 
 
 class Draft:
@@ -39,23 +39,30 @@ class Draft:
         self.rows: dict[str, list[Row]] = defaultdict(list)
         self.nodes: dict[str, Row] = {}
         self.links: dict[str, Row] = {}
-        # Where each part was defined, under the key that validation gives its faults.
+        # The lines of patterns, curves, controls and rules.
         self.places: dict[tuple[str, str], int] = {}
 
     def define(self, table: str, line: Line, row: Row) -> None:
         id = line.words[0]
         known = self.nodes if table in NODE_TABLES else self.links
         if id in known:
-            first = self.places[known[id]["table"], id]
+            first = known[id]["line"]
             raise UnreadableError(f"has the same ID as line {first}. Rename one of the two.")
-        row.update(id=id, table=table, description=line.comment)
+        row["id"], row["table"], row["description"] = id, table, line.comment
         known[id] = row
         self.rows[table].append(row)
-        self.places[table, id] = line.number
+        row["line"] = line.number
 
     def append(self, table: str, line: Line, row: Row) -> None:
-        self.places[table, str(len(self.rows[table]))] = line.number
+        row["line"] = line.number
         self.rows[table].append(row)
+
+    def line_of(self, part: str, key: str) -> int | None:
+        """Where something that validation finds fault with was defined."""
+        if part not in SCHEMA:
+            return self.places.get((part, key))
+        by_id = self.nodes if part in NODE_TABLES else self.links
+        return int((by_id[key] if part in ELEMENT_TABLES else self.rows[part][int(key)])["line"])
 
     def link_type(self, id: str) -> str:
         row = self.links.get(id, {"table": ""})
@@ -83,7 +90,10 @@ def _pattern(draft: Draft, line: Line) -> None:
     id = line.words[0]
     if draft.places.setdefault(("patterns", id), line.number) == line.number and _note(line):
         draft.net.annotations.pattern_notes[id] = _note(line)
-    factors = [draft.source.number(line, n, "factor") for n in range(1, len(line.words))]
+    try:
+        factors = list(map(float, line.words[1:]))  # validation finds those that are not finite
+    except ValueError:
+        factors = [draft.source.number(line, n, "factor") for n in range(1, len(line.words))]
     draft.net.patterns.setdefault(id, []).extend(factors)
 
 
@@ -146,12 +156,14 @@ def _pipe(draft: Draft, line: Line) -> None:
     if len(line.words) < 6:
         text = "A pipe without its length, diameter or roughness got EPANET's defaults"
         draft.source.interpret(line.number, text)
-    roughness = _DEFAULT_ROUGHNESS.get(draft.net.options.headloss, 0.5 if units.is_us else 0.15)
-    row["length_m"] = number(line, 3, "length", 330.0 if units.is_us else 100.0) * units.length
-    row["diameter_mm"] = (
-        number(line, 4, "diameter", 10.0 if units.is_us else 254.0) * units.diameter
-    )
-    row["roughness"] = number(line, 5, "roughness", roughness) * units.roughness
+        roughness = _DEFAULT_ROUGHNESS.get(
+            draft.net.options.headloss, "0.5" if units.is_us else "0.15"
+        )
+        defaults = ["330", "10", roughness] if units.is_us else ["100", "254", roughness]
+        line.words += defaults[len(line.words) - 3 :]
+    row["length_m"] = number(line, 3, "length") * units.length
+    row["diameter_mm"] = number(line, 4, "diameter") * units.diameter
+    row["roughness"] = number(line, 5, "roughness") * units.roughness
     state_place = 6 if len(line.words) == 7 and line.words[6].isalpha() else 7
     if state_place == 7:
         row["minor_loss"] = number(line, 6, "minor loss", 0.0)

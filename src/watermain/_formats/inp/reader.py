@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import gc
 import json
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 
 from watermain._errors import InputError
 from watermain._formats.files import file_error
@@ -18,10 +20,23 @@ from watermain._formats.inp.renaming import Renaming, rename
 from watermain._formats.inp.units import FileUnits, curve_uses
 from watermain._network.arrays import Arrays
 from watermain._network.model import Network, unused_id
-from watermain._network.schema import SCHEMA, make_table
+from watermain._network.schema import SCHEMA, as_table, make_columns
 from watermain._network.validation import find_faults
 
 
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """A file becomes many small objects without cycles; sweeping them would double the time."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+@_collector_paused()
 def parse_inp(text: str, path: str) -> Network:
     source = Source(text, path)
     if not any(source.sections.get(name) for name in SECTIONS[1:4]):
@@ -33,15 +48,15 @@ def parse_inp(text: str, path: str) -> Network:
     read_operation(draft)
     source.finish()
 
-    for table in SCHEMA:
-        rows = draft.rows[table]
-        setattr(net, table, make_table(table, rows, (row["id"] for row in rows if "id" in row)))
-    arrays = Arrays(net)
+    arrays = Arrays(net, {table: make_columns(table, draft.rows[table]) for table in SCHEMA})
     for fault in find_faults(arrays):
-        source.complain(draft.places.get((fault.part, fault.key)), fault.text)
+        source.complain(draft.line_of(fault.part, fault.key), fault.text)
     if source.problems:
         raise InputError(sorted(source.problems, key=lambda problem: problem.line or 0))
 
+    for table, columns in arrays.tables.items():
+        if arrays.count(table):
+            setattr(net, table, as_table(table, columns))
     _convert_curves(arrays, draft.units)
     _restore_own(net, source.own_comments)
     net.warnings = source.warnings

@@ -48,10 +48,9 @@ def demo_town() -> Network:
     plan.add_closes(town, 190)
 
     net = Network(title="Demo town")
-    net.junctions = make_table("junctions", list(plan.junctions.values()), plan.junctions)
-    net.pipes = make_table("pipes", plan.pipes, (f"P{n + 1}" for n in range(len(plan.pipes))))
-    net.valves = make_table("valves", plan.valves, (f"V{n + 1}" for n in range(len(plan.valves))))
-    _add_supply(net, plan.corners[0, 11], plan.corners[14, 22])
+    net.junctions = make_table("junctions", list(plan.junctions.values()))
+    net.pipes, net.valves = make_table("pipes", plan.pipes), make_table("valves", plan.valves)
+    _add_supply(net, *(plan.junctions[plan.corners[place]] for place in ((0, 11), (14, 22))))
     return net
 
 
@@ -87,6 +86,7 @@ class _Plan:
         id = f"{prefix}{len(self.junctions) + 1}"
         is_trade = demand_lps > 0 and prefix == "T" and self._chance() < 0.03
         self.junctions[id] = {
+            "id": id,
             "x": round(x, 1),
             "y": round(y, 1),
             "elevation_m": _ground_m(x, y),
@@ -109,11 +109,18 @@ class _Plan:
             x, y = x + 0.06 * (to_x - x), y + 0.06 * (to_y - y)
             behind = self._add_junction(start[0], x, y, 0.0)
             self.valves.append(
-                {"from_node": start, "to_node": behind, "diameter_mm": diameter_mm, "type": "ISO"}
+                {
+                    "id": f"V{len(self.valves) + 1}",
+                    "from_node": start,
+                    "to_node": behind,
+                    "diameter_mm": diameter_mm,
+                    "type": "ISO",
+                }
             )
             start = behind
         self.pipes.append(
             {
+                "id": f"P{len(self.pipes) + 1}",
                 "from_node": start,
                 "to_node": end,
                 "length_m": round(math.hypot(to_x - x, to_y - y), 1),
@@ -157,8 +164,8 @@ def _main_mm(start: Place, end: Place) -> float:
     return 150 if (j in (5, 11, 17) if is_east_west else i in (7, 14, 21)) else 0
 
 
-def _add_supply(net: Network, west_gate: str, hilltop: str) -> None:
-    x, y = net.junctions.loc[west_gate, ["x", "y"]]
+def _add_supply(net: Network, west_gate: dict[str, Any], hilltop: dict[str, Any]) -> None:
+    x, y = west_gate["x"], west_gate["y"]
     net.add_reservoir("Waterworks", head_m=101.0, x=x - 230, y=y - 60)
     net.add_junction("Pump-house", elevation_m=102.0, x=x - 200, y=y - 50)
     net.curves["pump"] = [(0.0, 80.0), (42.0, 62.0), (70.0, 36.0)]
@@ -171,12 +178,14 @@ def _add_supply(net: Network, west_gate: str, hilltop: str) -> None:
     ]
     net.add_pump("Pump", "Waterworks", "Pump-house", curve="pump", efficiency_curve="efficiency")
     net.add_pipe(
-        "Works-main", "Pump-house", west_gate, length_m=206.2, diameter_mm=250, roughness=130
+        "Works-main", "Pump-house", west_gate["id"], length_m=206.2, diameter_mm=250, roughness=130
     )
-    x, y = net.junctions.loc[hilltop, ["x", "y"]]
+    x, y = hilltop["x"], hilltop["y"]
     levels = {"level_m": 3.5, "min_level_m": 0.5, "max_level_m": 6.0}
     net.add_tank("Tower", elevation_m=152.0, diameter_m=13.0, x=x, y=y + 130, **levels)
-    net.add_pipe("Tower-main", hilltop, "Tower", length_m=130.0, diameter_mm=250, roughness=130)
+    net.add_pipe(
+        "Tower-main", hilltop["id"], "Tower", length_m=130.0, diameter_mm=250, roughness=130
+    )
     net.controls += [
         Control(Action("Pump", "open"), "below", 2.5, "Tower"),
         Control(Action("Pump", "closed"), "above", 5.5, "Tower"),

@@ -29,7 +29,9 @@ _TABLE_ENDINGS = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods")
 def is_table_file(source: object) -> bool:
     return isinstance(source, os.PathLike) or (
         isinstance(source, str)
-        and (source.lower().endswith(_TABLE_ENDINGS) or (os.sep in source and Path(source).is_file()))
+        and (
+            source.lower().endswith(_TABLE_ENDINGS) or (os.sep in source and Path(source).is_file())
+        )
     )
 
 
@@ -86,4 +88,4 @@ def required_flows(arrays: Arrays, source: RequiredFlow | None) -> NDArray[np.fl
         required[table.read("id", arrays.junction)] = table.numbers("required_lps")
     elif source is not None:
         required[:] = quantity(source, "flow", "required flow")  # type: ignore[arg-type]
-    return required / 1000
+    return np.asarray(required / 1000)

@@ -44,7 +44,7 @@ def available_together(
         spare = np.nan_to_num(drawn.pressures[watched], nan=-1e3) - limits.residual_m
         if limits.max_velocity_mps:
             velocities = np.abs(drawn.state.links["flow"][pipes]) / arrays.flow_areas[pipes]
-            return np.r_[spare, limits.max_velocity_mps - velocities]
+            return np.asarray(np.r_[spare, limits.max_velocity_mps - velocities])
         return spare
 
     scale = 0.0

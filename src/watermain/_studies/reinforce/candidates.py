@@ -54,7 +54,7 @@ class StraightLines:
         self._points, self._all_points = points[self._nodes], points
         self._junctions, self._limit = solver.arrays.count("junctions"), float(limit_m)
         self._barrier, self._coordinates = barrier, coordinates(solver.arrays)
-        self._tree = KDTree(self._points)
+        self._tree: Any = KDTree(self._points)
         self._counts = np.zeros(len(nodes), INDEX)
         self._list(0, self._counts, np.zeros(0, TRIAL))
         self.count = int(self._counts.sum(dtype=np.int64))
@@ -108,7 +108,7 @@ class StraightLines:
         hits = shapely.intersects(barrier, near)
         hits[hits] = ~shapely.touches(barrier, near[hits])
         crosses[crosses] = hits
-        return pairs[~crosses]
+        return np.asarray(pairs[~crosses])
 
 
 class Routes:

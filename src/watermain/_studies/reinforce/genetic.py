@@ -7,6 +7,7 @@ stalls, everything within a radius of its best point is evaluated, and the searc
 from __future__ import annotations
 
 import time
+from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -54,7 +55,7 @@ class _Plane:
         self.points = np.column_stack(
             [self._lengths / limit, differences / differences.max(initial=1e-12)]
         )
-        self.tree = KDTree(self.points, balanced_tree=False)
+        self.tree: Any = KDTree(self.points, balanced_tree=False)
         self._gains = np.full(len(self.points), np.nan)
 
     def gains(self, places: np.ndarray) -> Floats:

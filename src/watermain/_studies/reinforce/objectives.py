@@ -60,7 +60,9 @@ class Resistances:
 
     def between(self, pairs: Records) -> Floats:
         starts, ends = pairs["start"].copy(), pairs["end"].copy()
-        return np.abs(self._own[starts] + self._own[ends] - 2 * self._falls(starts, ends))
+        return np.asarray(
+            np.abs(self._own[starts] + self._own[ends] - 2 * self._falls(starts, ends))
+        )
 
 
 class Objective(ABC):
@@ -76,7 +78,7 @@ class Objective(ABC):
         self.local = solver.response(unit_demands)[0]
         self._watch = Watch(
             unit_demands,
-            solver.layout.positions[aim.district],
+            solver.layout.positions[aim.district].astype(r.PLACE),
             self.local[aim.district],
             soundness.lowest_heads,
             soundness.highest_heads,
@@ -185,9 +187,9 @@ class FireObjective(Objective):
         """Places in `aim.hydrants`, with neighbours in the network next to each other."""
         places = np.flatnonzero(self._before > 0 if self._of_shortfall else self._before >= 0)
         positions = self.solver.layout.positions[self.aim.hydrants[places]]
-        return places[positions != r.NONE][
-            np.argsort(positions[positions != r.NONE], kind="stable")
-        ]
+        return np.asarray(
+            places[positions != r.NONE][np.argsort(positions[positions != r.NONE], kind="stable")]
+        )
 
     def sample(self, size: int) -> tuple[Nodes, Floats]:
         """Evenly spread hydrants, and how many each stands for. Strong ones are taken oftener."""

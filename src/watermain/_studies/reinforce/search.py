@@ -171,7 +171,8 @@ class Search:
 
     def _climb(self, top: int) -> None:
         """Move the ends of the leaders to nearby nodes until none of them improves."""
-        objective, visited = self.objective, set()
+        objective = self.objective
+        visited: set[tuple[int, int]] = set()
         for _ in range(_MOST_CLIMBS):
             leaders = [t for t in self._leaders(top) if (t["start"], t["end"]) not in visited]
             if not leaders:

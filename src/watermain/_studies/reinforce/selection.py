@@ -30,32 +30,37 @@ def best_of_each(scores: Floats, *groupings: NDArray[np.integer]) -> Flags:
     scores = np.where(np.isnan(scores), -np.inf, scores)
     for groups in groupings:
         np.maximum.at(highest, groups, scores)
-    return np.logical_or.reduce([scores >= highest[groups] for groups in groupings]) & (scores > 0)
+    return np.asarray(
+        np.logical_or.reduce([scores >= highest[groups] for groups in groupings]) & (scores > 0)
+    )
 
 
 def length_classes(trials: Records, limit_m: float) -> NDArray[np.intp]:
     """Narrow for short pipes, where the front is steep."""
-    return (np.sqrt(trials["length"] / limit_m) * _LENGTH_CLASSES).astype(np.intp)
+    return np.asarray((np.sqrt(trials["length"] / limit_m) * _LENGTH_CLASSES).astype(np.intp))
 
 
 def front(trials: Records) -> NDArray[np.intp]:
     """The places of the trials that gain more than any shorter one, by rising length."""
     order = np.lexsort((-np.nan_to_num(trials["gain"], nan=-np.inf), trials["length"]))
     gains = np.nan_to_num(trials["gain"][order], nan=-np.inf)
-    return order[gains > np.maximum.accumulate(np.r_[-np.inf, gains])[:-1]]
+    return np.asarray(order[gains > np.maximum.accumulate(np.r_[-np.inf, gains])[:-1]])
 
 
 def ranked(trials: Records) -> Records:
     """Best first; of equal gains, the shortest."""
     solved = trials[~np.isnan(trials["gain"])]
-    return solved[
-        np.lexsort((solved["end"], solved["start"], solved["length"], -solved["gain"].round(6)))
-    ]
+    return np.asarray(
+        solved[
+            np.lexsort((solved["end"], solved["start"], solved["length"], -solved["gain"].round(6)))
+        ]
+    )
 
 
 def distinct_places(trials: Records, points: Floats, radius_m: float, count: int) -> Records:
     """The best trials, leaving out any that shares a node with a better one or runs beside it."""
-    left, chosen = ranked(trials), []
+    left = ranked(trials)
+    chosen: list[Records] = []
     while len(left) and len(chosen) < count:
         chosen.append(left[:1])
         ends = left["start"], left["end"]

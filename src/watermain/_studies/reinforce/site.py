@@ -128,7 +128,7 @@ def district(solver: Solver, zone: Any) -> Nodes:
         inside = np.intersect1d(junctions, listed_junctions(solver.arrays, zone))
     if not len(inside):
         raise InputError("The zone holds no supplied junction. Check its IDs or its coordinates.")
-    return inside
+    return np.asarray(inside)
 
 
 def read_catalogue(source: TableLike) -> dict[float, float]:

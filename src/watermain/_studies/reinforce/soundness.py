@@ -73,7 +73,8 @@ class Soundness:
         if trial["flooded"] != NONE:
             store = ids[trial["flooded"]]
             before = solver.state.nodes["delivered"][trial["flooded"]]
-            reason = f"{'More water' if before > 0 else 'Water now'} runs into {store} from another source"
+            water = "More water" if before > 0 else "Water now"
+            reason = f"{water} runs into {store} from another source"
             yield Flag(
                 "short-circuit", store, 1000 * before, 1000 * trial["flooded_inflow"], "lps", reason
             )

@@ -47,7 +47,7 @@ def check_route(arrays: Arrays, route: Sequence[str]) -> list[int]:
 
 
 def profile(arrays: Arrays, stops: list[int], lowest: Floats, highest: Floats) -> pd.DataFrame:
-    """Along the shortest way through the stops. A single stop is reached from the nearest source."""
+    """Along the shortest way through the stops, or to a single one from the nearest source."""
     graph, sources = _graph(arrays), list(range(arrays.count("junctions"), len(arrays.node_ids)))
     nodes, distances = _path(graph, sources if len(stops) == 1 else stops[:1], stops[0])
     for start, end in pairwise(stops):

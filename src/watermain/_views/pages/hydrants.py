@@ -95,7 +95,7 @@ def _map(result: Result, display: Display) -> tuple[list[Any], Any]:
         line_color=None,
     )
     if is_judged:
-        verdicts = table["passes"].map({True: 0, False: 1}).astype(float).fillna(2).to_numpy(int)
+        verdicts = np.where(table["passes"].isna(), 2, table["deficit_lps"] > 0)
         looks = {
             "Passes": (BLUE, "circle"),
             "Fails": (RED, "triangle"),

@@ -9,7 +9,7 @@ import pandas as pd
 from watermain._errors import counted
 from watermain._studies.result import Result
 from watermain._views.brief import Brief, Listing, Picture
-from watermain._views.display import Display
+from watermain._views.display import MISSING, Display
 from watermain._views.pages.sensitivity import MEANING
 
 _EFFECTS = {
@@ -43,11 +43,13 @@ def _answer(result: Result, display: Display) -> str:
 
 def _certainty(result: Result, display: Display) -> str:
     summary = result.summary
-    pairs = f"{counted(summary['pairs'], 'candidate')} of up to {display.amount('length_m', summary['max_length_m'])}"
+    limit = display.amount("length_m", summary["max_length_m"])
+    pairs = f"{counted(summary['pairs'], 'candidate')} of up to {limit}"
     if summary["proven"]:
         return f"The answer is proven: each of the {pairs} was solved in full."
-    each = " Each pipe was chosen with the earlier ones in place." if summary["pipes"] > 1 else ""
-    return f"The answer is not proven: of {pairs}, the {summary['method']} search solved {summary['evaluated']:,} in full.{each}"
+    effort = f"the {summary['method']} search solved {summary['evaluated']:,} in full"
+    each = " Each pipe was chosen with the earlier ones in place." * (summary["pipes"] > 1)
+    return f"The answer is not proven: of {pairs}, {effort}.{each}"
 
 
 def _flag_table(flags: pd.DataFrame, display: Display) -> pd.DataFrame:
@@ -69,13 +71,13 @@ def brief(result: Result, display: Display) -> Brief:
         remarks.append(f"The weakest tenth of the hydrants go from {before} to {after}.")
     for pipe in result.programme.itertuples():
         own = flags[(flags["from_node"] == pipe.from_node) & (flags["to_node"] == pipe.to_node)]
-        remarks += [
-            f"Take care: {f.reason[0].lower()}{f.reason[1:]} (from {f.before} to {f.after})."
-            for f in own.itertuples()
-        ]
+        for _, (reason, before, after) in own[["reason", "before", "after"]].iterrows():
+            figures = after if before == MISSING else f"from {before} to {after}"
+            remarks.append(f"Take care! {reason} ({figures}).")
     if result.candidates["flags"].iloc[0]:
         remarks += [
-            f"The best pipe without a flag is {_pipe(row, display)}, with a gain of {row['gain_percent']:.1f}%."
+            f"The best pipe without a flag is {_pipe(row, display)}, "
+            f"with a gain of {row['gain_percent']:.1f}%."
             for _, row in result.unflagged.iterrows()
         ] or ["No pipe without a flag was found."]
     if "model" in summary:
@@ -152,7 +154,7 @@ def _before_and_after(
         start, end = (
             atlas.points[atlas.arrays.nodes_numbered(pipes[c].to_numpy())] for c in _COLUMNS[:2]
         )
-        middles, is_laid = ((start + end) / 2).T, drawn is after
+        middles, is_laid = (start + end) / 2, drawn is after
         drawn.plot.segment(
             *start.T,
             *end.T,
@@ -160,10 +162,8 @@ def _before_and_after(
             line_width=4 if is_laid else 1.5,
             line_dash="solid" if is_laid else "dotted",
         )
-        names = [
-            f"{'New pipe ' if is_laid else ''}{n + 1 if len(pipes) > 1 or not is_laid else ''}".strip()
-            for n in range(len(pipes))
-        ]
+        names = [f"{'New pipe ' * is_laid}{n + 1}" for n in range(len(pipes))]
+        names = ["New pipe"] if names == ["New pipe 1"] else names
         tips = {
             "Pipe": names,
             "From": pipes["from_node"],
@@ -171,14 +171,14 @@ def _before_and_after(
             "Gain (%)": pipes["gain_percent"].astype(float),
         }
         drawn.points(
-            *middles,
+            middles,
             tips,
             size=34 if is_laid else 16,
             fill_alpha=0,
             line_color=colour,
             line_width=2 if is_laid else 1,
         )
-        drawn.labels(*middles, names, colour, 18 if is_laid else 9)
+        drawn.labels(middles, names, colour, 18 if is_laid else 9)
     return [before.finished(), after.finished()]
 
 

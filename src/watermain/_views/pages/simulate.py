@@ -59,7 +59,7 @@ def brief(result: Result, display: Display) -> Brief:
 def pictures(result: Result, display: Display) -> Iterator[Picture]:
     note = f"Each plot shows up to {_MOST_LINES} elements. Click a name to hide its line."
     yield Picture("Over time", note, list(_time_plots(result, display)))
-    note = "Each element's extreme over the whole run, not at one moment. Pipes show velocity and junctions pressure."
+    note = "Pipes show velocity and junctions pressure: each one's extreme over the whole run."
     yield Picture("Envelopes", note, list(_envelopes(result, display)))
     if len(result.profile) > 1:
         first, last = result.profile["id"].iloc[[0, -1]]
