@@ -132,8 +132,9 @@ def memory(data):
     """the peak memory of a whole process, against one that only solves the network"""
 
     def peak_mb(name, call):
-        code = "import resource, sys, watermain as wm; net = wm.read(sys.argv[1]); "
-        code += f"wm.{call}; print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)"
+        # Linux's own figure, since getrusage would count the memory of this process too.
+        code = f"import sys, watermain as wm; net = wm.read(sys.argv[1]); wm.{call}; "
+        code += "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
         command = [sys.executable, "-c", code, data / "sopron" / f"{name}.inp"]
         return int(subprocess.check_output(command)) / 1024
 

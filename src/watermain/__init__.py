@@ -24,6 +24,10 @@ if TYPE_CHECKING:
     from watermain._studies.sensitivity import sensitivity
     from watermain._studies.simulate.simulation import Simulation, simulate
     from watermain._studies.solve import solve
+    from watermain._studies.valves.place import place_valves
+    from watermain._studies.valves.segments import segments
+    from watermain._studies.valves.shutdown import shutdown
+    from watermain._studies.valves.vulnerability import vulnerability
 
 __version__ = "0.1.0"
 __all__ = [
@@ -51,6 +55,10 @@ __all__ = [
     "simulate",
     "solve",
     "write",
+    "place_valves",
+    "segments",
+    "shutdown",
+    "vulnerability",
 ]
 
 _HOMES = {
@@ -66,6 +74,10 @@ _HOMES = {
     "_studies.sensitivity": ("sensitivity",),
     "_studies.simulate.simulation": ("Simulation", "simulate"),
     "_studies.solve": ("solve",),
+    "_studies.valves.place": ("place_valves",),
+    "_studies.valves.segments": ("segments",),
+    "_studies.valves.shutdown": ("shutdown",),
+    "_studies.valves.vulnerability": ("vulnerability",),
 }
 
 if not TYPE_CHECKING:

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from watermain import __version__
-from watermain._cli import fire, model
+from watermain._cli import fire, model, valves
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
@@ -17,6 +17,7 @@ _COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
     "Start here": (fire.demo, model.info, model.convert),
     "Hydraulics": (model.solve, model.simulate, model.sensitivity),
     "Fire flow": (fire.hydrants, fire.reinforce),
+    "Isolation valves": (valves.segments, valves.shutdown, valves.vulnerability, valves.place_valves),
 }
 for panel, commands in _COMMANDS.items():
     for command in commands:

@@ -187,6 +187,7 @@ def _outlets(arrays: Arrays, demands: Records) -> Records:
             group["node"], group["kind"], group["may_reverse"] = nodes, kind, may_reverse
             group["coefficient"], group["exponent"] = coefficients[nodes], exponent
             group["base_head"] = elevations[nodes] + head_above
+            group["satisfied_head"] = group["base_head"] + span[nodes]
             groups.append(group)
     return np.concatenate(groups, dtype=r.OUTLET)
 

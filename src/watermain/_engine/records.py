@@ -95,7 +95,13 @@ LINK = record(
 DEMAND = record(node=PLACE, pattern=INDEX, base_flow=REAL)
 # Outflow = coefficient · (head − base_head)^exponent. A consumer's is scaled by its demand.
 OUTLET = record(
-    node=INDEX, kind=CODE, may_reverse=FLAG, coefficient=REAL, base_head=REAL, exponent=REAL
+    node=INDEX,
+    kind=CODE,
+    may_reverse=FLAG,
+    coefficient=REAL,
+    base_head=REAL,
+    exponent=REAL,
+    satisfied_head=REAL,  # where a consumer gets all its demand
 )
 CONTROL = record(
     link=INDEX,

@@ -64,6 +64,10 @@ class Table:
         if long:
             raise InputError(long)
 
+    @property
+    def lines(self) -> list[int]:
+        return [line for line, _ in self._rows]
+
     def __contains__(self, column: str) -> bool:
         return column in self._places
 

@@ -92,6 +92,12 @@ class Arrays:
             raise InputError(f"{id} is a tank or a reservoir. Name a junction.")
         return number
 
+    def pipe(self, id: str) -> int:
+        """The number of a pipe that a user names."""
+        if (number := self.link(id)) >= self.count("pipes"):
+            raise InputError(f"{id} is a pump or a valve. Name a pipe.")
+        return number
+
 
 def _find(id: str, numbers: dict[str, int], kind: str) -> int:
     if id not in numbers:

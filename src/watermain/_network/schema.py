@@ -51,6 +51,8 @@ _ENDS = (
     Column("from_node", "Where positive flow enters", "", required=True, refers_to="node"),
     Column("to_node", "Where positive flow leaves", "", required=True, refers_to="node"),
 )
+ISOLATED_ENDS = ("", "from", "to", "both")
+_ISOLATION = Column("isolation", "The ends that have an isolation valve", "", choices=ISOLATED_ENDS)
 _OPEN_OR_CLOSED = Column("status", "State at the start", "open", choices=("open", "closed"))
 _DIAMETER = Column("diameter_mm", "Inside diameter", required=True, above=0)
 _MINOR_LOSS = Column(
@@ -113,6 +115,7 @@ SCHEMA: dict[str, tuple[Column, ...]] = {
         Column("leak_growth_mm2_per_m", "Growth of that area with pressure", 0.0, least=0),
         _BULK_REACTION,
         Column("wall_reaction", "Wall reaction rate (metres, days), if not the network's"),
+        _ISOLATION,
         *_NOTES,
     ),
     "pumps": (
@@ -131,6 +134,7 @@ SCHEMA: dict[str, tuple[Column, ...]] = {
         _reference("efficiency_curve", "curve", "Efficiency (%) against flow (L/s)"),
         Column("price_per_kwh", "Price of energy, if not the network's"),
         _reference("price_pattern", "pattern", "Tariff, if not the network's"),
+        _ISOLATION,
         *_NOTES,
     ),
     "valves": (
@@ -154,6 +158,7 @@ SCHEMA: dict[str, tuple[Column, ...]] = {
             "active",
             choices=("active", "open", "closed"),
         ),
+        _ISOLATION,
         *_NOTES,
     ),
     "extra_demands": (

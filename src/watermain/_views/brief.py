@@ -46,4 +46,4 @@ def pictures_of(result: Result, display: Display) -> list[Picture]:
 
 
 def _page(result: Result) -> Any:
-    return import_module(f"watermain._views.pages.{result.study}")
+    return import_module(f"watermain._views.pages.{result.study.replace('-', '_')}")

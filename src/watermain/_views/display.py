@@ -65,7 +65,7 @@ class Display:
         """A value without its unit."""
         if isinstance(value, str):
             return value
-        if pd.isna(value):
+        if value is None or pd.isna(value):
             return MISSING
         if isinstance(value, bool | np.bool_):
             return "yes" if value else "no"

@@ -45,9 +45,9 @@ class Atlas:
         )
         self._ranges: dict[str, Any] = {}
 
-    def new_map(self, title: str) -> NetworkMap:
+    def new_map(self, title: str, *, is_linked: bool = True) -> NetworkMap:
         backend = "webgl" if len(self.points) >= _WEBGL_FROM else "canvas"
-        plot = blank(title, _HEIGHT, match_aspect=True, output_backend=backend, **self._ranges)
+        plot = blank(title, _HEIGHT, match_aspect=True, output_backend=backend, **(self._ranges if is_linked else {}))
         self._ranges = {"x_range": plot.x_range, "y_range": plot.y_range}
         plot.axis.visible = plot.grid.visible = False
         plot.toolbar.active_scroll = plot.select_one(WheelZoomTool)
@@ -159,6 +159,13 @@ class NetworkMap:
             background_fill_alpha=0.7,
         )
         self.plot.add_layout(labels)
+
+    def zoom_to(self, places: Any) -> None:
+        """Open on these places, keeping the map's proportions."""
+        if len(places := places[~np.isnan(places[:, 0])]):
+            frame = self.plot.scatter(*places.T, alpha=0)
+            for axis in self.plot.x_range, self.plot.y_range:
+                axis.update(renderers=[frame], range_padding=0.3)
 
     def finished(self) -> Any:
         """Add the sources and pumps on top, and return the figure."""

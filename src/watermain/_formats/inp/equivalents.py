@@ -7,10 +7,11 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from watermain._errors import listing
-from watermain._formats.inp.read_details import ISOLATION_TAG
+from watermain._formats.inp.read_details import END_TAGS, ISOLATION_TAG
 from watermain._formats.inp.renaming import rename, renaming_for_epanet
 from watermain._formats.inp.units import FileUnits
 from watermain._network.arrays import Arrays
@@ -110,13 +111,18 @@ def _formula(translation: Translation) -> None:
 
 
 def _isolation_valves(translation: Translation) -> None:
-    valves = translation.net.valves
-    chosen = valves["type"] == "ISO"
-    if chosen.any():
-        tags = [f"{ISOLATION_TAG}:{tag}" if tag else ISOLATION_TAG for tag in valves["tag"][chosen]]
-        valves.loc[chosen, "tag"] = tags
-        valves.loc[chosen, "loss_coefficient"] = valves["minor_loss"][chosen]
-        valves.loc[chosen, "type"] = "TCV"
+    def mark(links: pd.DataFrame, chosen: pd.Series[bool], word: str) -> None:
+        if chosen.any():
+            links.loc[chosen, "tag"] = [f"{word}:{tag}" if tag else word for tag in links["tag"][chosen]]
+
+    net = translation.net
+    is_valve = net.valves["type"] == "ISO"
+    mark(net.valves, is_valve, ISOLATION_TAG)
+    net.valves.loc[is_valve, "loss_coefficient"] = net.valves["minor_loss"][is_valve]
+    net.valves.loc[is_valve, "type"] = "TCV"
+    for links in net.pipes, net.pumps, net.valves:
+        for word, ends in END_TAGS.items():
+            mark(links, links["isolation"] == ends, word)
 
 
 def _valve_joints(translation: Translation) -> None:

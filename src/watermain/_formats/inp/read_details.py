@@ -12,7 +12,10 @@ from watermain._formats.inp.read_elements import Draft, Row
 from watermain._network.operation import STATUSES
 from watermain._network.schema import VALVE_SETTINGS
 
+# These tags mark a valve that isolates, and the ends of a link that have one. A colon and the
+# user's own tag may follow.
 ISOLATION_TAG = "ISO"
+END_TAGS = {"ISO-FROM": "from", "ISO-TO": "to", "ISO-BOTH": "both"}
 
 _MOST_SUGGESTIONS = 20
 _SOURCE_TYPES = named(("concen", "mass", "setpoint", "flowpaced"))
@@ -195,6 +198,9 @@ def _tag(draft: Draft, line: Line) -> None:
         return
     row["tag"] = " ".join(line.words[2:])
     mark, _, rest = row["tag"].partition(":")
+    if mark in END_TAGS and "from_node" in row:
+        row.update(isolation=END_TAGS[mark], tag=rest)
+        mark, _, rest = rest.partition(":")
     if mark == ISOLATION_TAG and row.get("loss_coefficient") == row.get("minor_loss", -1):
         del row["loss_coefficient"]
         row.update(type="ISO", tag=rest)

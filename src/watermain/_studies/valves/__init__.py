@@ -1,0 +1,1 @@
+"""Isolation valves: segments, shutdowns, vulnerability and placement."""

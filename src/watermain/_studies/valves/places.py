@@ -1,0 +1,114 @@
+"""Where the isolation valves are. A place is 2·link at a link's start, and 2·link + 1 at its end."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from watermain._errors import InputError, Problem
+from watermain._formats.tables import Table, TableLike
+from watermain._network.arrays import Arrays
+from watermain._network.model import Network
+from watermain._network.schema import ISOLATED_ENDS, LINK_TABLES
+
+Places = NDArray[np.intp]
+ValveSource = TableLike | Iterable[tuple[str, str]]
+
+RULES = ("N", "N-1")
+
+_TAGS = ("iso", "isolation")
+_HEADINGS = {"link": ("pipe", "link_id", "pipe_id"), "node": ("junction", "node_id")}
+
+
+def place_nodes(arrays: Arrays) -> Places:
+    """The node next to each place."""
+    return np.column_stack(arrays.ends).ravel()
+
+
+def valve_links(arrays: Arrays) -> Places:
+    """The links that are isolation valves themselves. Such a valve's place is the link's start."""
+    is_tagged = np.array([tag.lower().partition(":")[0] in _TAGS for tag in arrays.valves["tag"].tolist()], bool)
+    return arrays.span["valves"].start + np.flatnonzero((arrays.valves["type"] == "ISO") | is_tagged)
+
+
+def own_valves(arrays: Arrays) -> Places:
+    ends = arrays.of_links("isolation")
+    has_valve = np.column_stack([(ends == end) | (ends == "both") for end in ("from", "to")])
+    has_valve[valve_links(arrays), 0] = True
+    return np.flatnonzero(has_valve)
+
+
+def find_valves(arrays: Arrays, source: ValveSource | None, *, may_be_none: bool = False) -> tuple[Places, list[str]]:
+    """The model's own, or in their place those of a table or a rule; and any warning."""
+    if isinstance(source, str) and (rule := source.upper().replace("−", "-")) in RULES:
+        spared = "but its widest " if rule == "N-1" else ""
+        return _by_rule(arrays, rule), [f"Valves were assumed on every pipe {spared}where three or more links meet."]
+    if source is not None:
+        return read_places(arrays, source), []
+    if not len(valves := own_valves(arrays)) and not may_be_none:
+        raise InputError(
+            "The network has no isolation valves. Give a table of link,node as --valves, or assume "
+            "them at each junction with --valves N or --valves N-1."
+        )
+    return valves, []
+
+
+def _by_rule(arrays: Arrays, rule: str) -> Places:
+    nodes = place_nodes(arrays)
+    is_crossing = np.bincount(nodes, minlength=len(arrays.node_ids)) >= 3
+    places = np.arange(2 * arrays.count("pipes"))
+    places = places[is_crossing[nodes[places]] & (nodes[places] < arrays.count("junctions"))]
+    if rule == "N":
+        return places
+    widest_first = places[np.argsort(-arrays.pipes["diameter_mm"][places // 2], kind="stable")]
+    return np.setdiff1d(places, widest_first[np.unique(nodes[widest_first], return_index=True)[1]])
+
+
+def read_places(arrays: Arrays, source: ValveSource, *, node_is_optional: bool = False) -> Places:
+    """From a table of link,node. Where the node may be left out, that means both ends."""
+    if not isinstance(source, str | os.PathLike | pd.DataFrame):
+        source = pd.DataFrame(list(source), columns=list(_HEADINGS))
+    if isinstance(source, pd.DataFrame) and source.empty:
+        return np.zeros(0, np.intp)
+    table = Table(source, {"link": _HEADINGS["link"]} if node_is_optional else _HEADINGS, _HEADINGS)
+    links = table.read("link", arrays.link)
+    named = table.read("node", str) if "node" in table else [""] * len(links)
+    ids, places, problems = arrays.node_ids[place_nodes(arrays)], [], []
+    for line, link, node in zip(table.lines, links, named, strict=True):
+        ends = [2 * link, 2 * link + 1]
+        found = [place for place in ends if ids[place] == node or (node_is_optional and not node)]
+        places += found
+        if not found:
+            text = f"Link {arrays.link_ids[link]} joins {' and '.join(ids[ends])}, not {node or 'an unnamed node'}."
+            problems.append(Problem(f"{text} Name one of the two.", table.path, line))
+    if problems:
+        raise InputError(problems)
+    return np.unique(places)
+
+
+def place_table(arrays: Arrays, places: Places, **columns: object) -> pd.DataFrame:
+    nodes = place_nodes(arrays)[places]
+    return pd.DataFrame({"link": arrays.link_ids[places // 2], "node": arrays.node_ids[nodes], **columns})
+
+
+def with_valves(arrays: Arrays, places: Places) -> Network:
+    """A copy of the network with just these valves. A valve link that is given up stays, open."""
+    net, own = arrays.net.copy(), valve_links(arrays)
+    has_valve = np.zeros((len(arrays.link_ids), 2), int)
+    has_valve.ravel()[places] = 1
+    given_up = own[has_valve[own, 0] == 0] - arrays.span["valves"].start
+    has_valve[own, 0] = 0
+    for table in LINK_TABLES:
+        getattr(net, table)["isolation"] = np.array(ISOLATED_ENDS, object)[has_valve[arrays.span[table]] @ (1, 2)]
+    columns = {name: arrays.valves[name].copy() for name in ("type", "loss_coefficient", "tag")}
+    for row in given_up:
+        if columns["type"][row] == "ISO":
+            columns["type"][row], columns["loss_coefficient"][row] = "TCV", arrays.valves["minor_loss"][row]
+        if columns["tag"][row].lower().partition(":")[0] in _TAGS:
+            columns["tag"][row] = columns["tag"][row].partition(":")[2]
+    net.valves = net.valves.assign(**columns)
+    return net

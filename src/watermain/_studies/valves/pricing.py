@@ -1,0 +1,134 @@
+"""Setting up the kernels that price layouts of valves and move them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from watermain._engine import placement as p
+from watermain._engine import records as r
+from watermain._engine.outage import CORE_SUPPLY, PASSAGE, Outages, gather_demands, prepare_outages
+from watermain._engine.placement import Placement, anneal
+from watermain._engine.records import INDEX, NONE, Floats, Layout
+from watermain._studies.valves.places import Places, place_nodes
+from watermain._studies.valves.supply import Supply
+
+_KNOWN_LOSSES = 2**18 - 5  # a prime
+_CROSSING_PREFERENCE = 5
+_UNLIMITED = 2**30
+
+
+@dataclass(frozen=True)
+class Freedom:
+    """What a search may change."""
+
+    fixed: Places
+    homes: Places  # today's valves that may be moved
+    allowed: Places  # for the movable ones
+    movable: int
+    most_new: int  # valves at places that have none today
+
+
+class Terrain:
+    """What all searches on one network share."""
+
+    def __init__(self, supply: Supply, pipe_weights: Floats, is_topological: bool) -> None:
+        self.supply, self.is_topological = supply, is_topological
+        solver, arrays = supply.solver, supply.arrays
+        unrationed = solver.state_copy()
+        unrationed.nodes["is_rationed"] = False
+        self.layout = layout = solver.refolded(solver.model, unrationed).layout
+        self.outages = _outages(supply, layout)
+        if not is_topological:
+            links = layout.slots["link"].astype(np.intp)
+            losses = np.nan_to_num(supply.unserved(list(links[:, None])), nan=supply.demand)
+            prepare_outages(layout, self.outages, losses - supply.intact_unserved)
+        node_count = len(arrays.node_ids)
+        self.elements = np.zeros(node_count + len(arrays.link_ids), p.ELEMENT)
+        weights = arrays.pipes["length_m"] if is_topological else pipe_weights / supply.demand
+        self.elements["weight"][node_count:][: len(weights)] = weights
+        self.elements["source"] = NONE
+        self.elements["source"][layout.core_nodes[layout.free_count :]] = range(layout.free_count, len(layout.core_nodes))
+        self.elements["key"] = np.random.default_rng(0).integers(1, 2**62, len(self.elements))
+
+
+def _outages(supply: Supply, layout: Layout) -> Outages:
+    model, state = supply.solver.model, supply.solver.state
+    core_count, junctions = len(layout.core_nodes), supply.solver.supplied_junctions
+    carried = np.zeros(core_count + len(layout.slots))
+    carried[layout.positions[junctions]] = state.nodes["delivered"][junctions].clip(min=0)
+    core = np.zeros(core_count, CORE_SUPPLY)
+    gather_demands(layout, carried, core)
+    passages, devices = np.zeros(len(layout.chains), PASSAGE), layout.devices
+    links = layout.chains["link"][devices]
+    kinds, is_commanded_shut = model.links["kind"][links], state.links["command"][links] == r.CLOSED
+    is_bypassed = is_commanded_shut & model.links["has_bypass"][links]
+    is_one_way = (kinds == r.CHECK_PIPE) | (kinds >= r.PRV)
+    passages["first_cut"], passages["forwards"], passages["backwards"] = NONE, True, True
+    passages["forwards"][devices] = ~is_commanded_shut | is_bypassed
+    passages["backwards"][devices] = ~(is_commanded_shut | is_one_way) | is_bypassed
+    slots = np.full(len(model.links), NONE, INDEX)
+    slots[layout.slots["link"]] = range(len(layout.slots))
+    return Outages(slots, carried, passages, core, np.zeros(len(layout.slots)), np.zeros(len(passages) + 1, INDEX))
+
+
+class Pricer:
+    """One thread's layout of valves. Its cost is the objective, less any intact shortfall."""
+
+    def __init__(self, terrain: Terrain, freedom: Freedom, seed: int) -> None:
+        self._terrain, self._fixed = terrain, freedom.fixed
+        supply, nodes = terrain.supply, place_nodes(terrain.supply.arrays)
+        places = np.zeros(len(nodes), p.PLACE_STATE)
+        places["node"] = nodes
+        places["is_allowed"][freedom.allowed] = places["is_home"][freedom.homes] = True
+        degrees = np.bincount(nodes, minlength=len(supply.arrays.node_ids))
+        is_promising = (degrees >= 3) | (np.arange(len(degrees)) >= supply.arrays.count("junctions"))
+        annealer = np.zeros(1, p.ANNEALER)
+        self.settings = settings = annealer[0]
+        settings.random = np.random.default_rng(seed).integers(2**62)
+        settings.is_topological, settings.trusts_estimates = terrain.is_topological, True
+        settings.intact_loss, settings.total_loss = supply.intact_unserved, supply.demand - supply.intact_unserved
+        settings.most_new_valves, settings.total_weight = freedom.most_new, terrain.elements["weight"].sum()
+        count = len(terrain.elements)
+        self._placement = Placement(
+            annealer,
+            places,
+            np.cumsum([0, *degrees], dtype=INDEX),
+            np.argsort(nodes, kind="stable").astype(INDEX),
+            np.repeat(freedom.allowed, np.where(is_promising[nodes[freedom.allowed]], _CROSSING_PREFERENCE, 1)).astype(INDEX),
+            freedom.homes.astype(INDEX),
+            np.zeros(0, INDEX),
+            np.zeros(0, INDEX),
+            terrain.elements.copy(),
+            np.zeros(count, p.SEGMENT),
+            np.zeros(3, p.FILLING),
+            np.zeros(count, INDEX),
+            np.zeros(3 * count, INDEX),
+            np.zeros(_KNOWN_LOSSES, p.KNOWN_LOSS),
+            np.zeros(2, INDEX),
+            np.zeros(1),
+        )
+        self._outages = Outages(*(part.copy() for part in terrain.outages))
+        self._state = supply.solver.state_copy()
+
+    def price(self, valves: Places) -> float:
+        """Start from these movable valves, forgetting the best so far, and return their cost."""
+        self._placement = self._placement._replace(valves=valves.astype(INDEX), best_valves=valves.astype(INDEX))
+        has_valve = self._placement.places["has_valve"]
+        has_valve[:] = False
+        has_valve[self._fixed] = has_valve[valves] = True
+        self.settings.best_cost = np.inf
+        self.move(0.0, 0)
+        return float(self.settings.cost)
+
+    def move(self, temperature: float, moves: int, most_solves: int = _UNLIMITED) -> None:
+        solver = self._terrain.supply.solver
+        anneal(self._placement, self._terrain.layout, self._outages, solver.model, solver.state, self._state, temperature, moves, most_solves)
+
+    def use_hydraulics(self) -> None:
+        self.settings.uses_hydraulics = not self._terrain.is_topological
+
+    @property
+    def best(self) -> Places:
+        return self._placement.best_valves.astype(np.intp)

@@ -1,0 +1,108 @@
+"""How much demand is served while parts of the network are out of service."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from watermain._engine.isolation import isolate_each
+from watermain._engine.records import INDEX, Floats, State
+from watermain._engine.solver import Solver
+from watermain._errors import InputError, SolveError, counted
+from watermain._formats.tables import Table, TableLike
+from watermain._network.arrays import Arrays
+from watermain._network.model import Network
+from watermain._studies.parallel import Workers, cut
+from watermain._studies.state import Time, operating_state, state_warnings
+from watermain._studies.valves.places import Places
+from watermain._units import quantity
+
+Pressure = float | str | None
+BurstRates = TableLike | Mapping[str, float]
+
+_USUAL_LIMITS = {"min_pressure_m": 0.0, "required_pressure_m": 10.0, "pressure_exponent": 0.5}
+_PLACEHOLDER_RANGE_M = 1.1  # EPANET's default range is 0.1 in any unit of pressure, even bar
+_BLOCK = 32
+
+
+def _with_limits(net: Network, least: Pressure, required: Pressure, exponent: float | None) -> Network:
+    """The same tables under other options."""
+    options = net.options
+    has_own = options.pressure_driven or options.required_pressure_m - options.min_pressure_m > _PLACEHOLDER_RANGE_M
+    limits = {name: getattr(options, name) if has_own else usual for name, usual in _USUAL_LIMITS.items()}
+    for name, given, kind in zip(limits, (least, required, exponent), ("pressure", "pressure", "number"), strict=True):
+        if given is not None:
+            limits[name] = quantity(given, kind, name.removesuffix("_m").replace("_", " "))
+    if limits["required_pressure_m"] <= limits["min_pressure_m"]:
+        raise InputError("The required pressure must be above the minimum pressure. Raise it.")
+    return replace(net, options=replace(options, **limits))
+
+
+class Supply:
+    """A network under pressure-driven demand. `solver` holds it intact."""
+
+    def __init__(
+        self,
+        net: Network,
+        min_pressure_m: Pressure,
+        required_pressure_m: Pressure,
+        exponent: float | None,
+        at_s: Time,
+        threads: int | None,
+    ) -> None:
+        self.workers = Workers(threads)
+        if isinstance(net, Network):
+            net = _with_limits(net, min_pressure_m, required_pressure_m, exponent)
+        self.solver = operating_state(net, at_s)
+        self.arrays = self.solver.arrays
+        self.demand = float(self.solver.state.nodes["demand"].clip(min=0).sum())
+        self.solver.state.nodes["is_rationed"] = False
+        self.intact_unserved, self.solver.state = self.without(np.zeros(0, np.intp))
+        self.warnings = state_warnings(self.solver)
+
+    def _isolate(self, cases: Sequence[Places]) -> tuple[Floats, State]:
+        state, unserved = self.solver.state_copy(), np.zeros(len(cases))
+        starts = np.cumsum([0, *map(len, cases)], dtype=INDEX)
+        links = np.concatenate(cases, dtype=INDEX)
+        isolate_each(self.solver.model, self.solver.state, state, starts, links, unserved)
+        return unserved, state
+
+    def without(self, links: Places) -> tuple[float, State]:
+        """The unserved demand and the solution."""
+        (unserved,), state = self._isolate([links])
+        if np.isnan(unserved):
+            raise SolveError("No pressure-driven solution was found. Check the model with `solve`.")
+        return float(unserved), state
+
+    def unserved(self, cases: Sequence[Places]) -> Floats:
+        """For each list of links; NaN where no solution was found."""
+        blocks = self.workers.map(lambda block: self._isolate(cases[block])[0], cut(len(cases), _BLOCK), "Isolating")
+        return np.concatenate([np.zeros(0), *blocks])
+
+    def require_demand(self) -> None:
+        if not self.demand > 0:
+            raise InputError("The network has no demand at this time, so none can be lost. Add some.")
+        if not self.arrays.count("pipes"):
+            raise InputError("The network has no pipes that could burst. Check that it is the right file.")
+
+
+def burst_weights(arrays: Arrays, source: BurstRates | None) -> tuple[Floats, list[str]]:
+    """By pipe, its share of all bursts: by length, or by the rates given. And any warning."""
+    weights = lengths = arrays.pipes["length_m"]
+    warnings = []
+    if source is not None:
+        if isinstance(source, Mapping | pd.Series):
+            source = pd.DataFrame(list(source.items()), columns=["id", "burst_rate"])
+        headings = {"id": ("link", "pipe"), "burst_rate": ("bursts_per_year", "bursts", "rate")}
+        table, weights = Table(source, headings), np.full(len(lengths), np.nan)
+        weights[table.read("id", arrays.pipe)] = table.numbers("burst_rate")
+        is_missing = np.isnan(weights)
+        if not np.nansum(weights) > 0:
+            raise InputError("All burst rates are zero. Give at least one above zero.")
+        if is_missing.any():
+            weights[is_missing] = lengths[is_missing] * np.nansum(weights) / lengths[~is_missing].sum()
+            warnings.append(f"The mean burst rate per metre was taken for {counted(int(is_missing.sum()), 'pipe')} without one.")
+    return weights / weights.sum(), warnings
