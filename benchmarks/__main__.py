@@ -8,7 +8,7 @@ import platform
 import sys
 from pathlib import Path
 
-from benchmarks import fire, operation
+from benchmarks import fire, operation, valves
 
 BENCHMARKS = {
     "candidates": fire.candidates,
@@ -18,9 +18,10 @@ BENCHMARKS = {
     "memory": fire.memory,
     "simulate": operation.simulate,
     "read": operation.read,
+    "vulnerability": valves.vulnerability,
 }
 # Tables of results for the manual, which take longer and run only when named.
-TABLES = {"methods": fire.methods, "capacity": fire.capacity}
+TABLES = {"methods": fire.methods, "capacity": fire.capacity, "placement": valves.placement}
 
 
 def main():

@@ -142,3 +142,32 @@ def bisect_available_flows(net, source, hydrants, residual_m=14.0, accuracy=None
             found.append((low + high) / 2)
         en.closeH(project)
     return np.array(found)
+
+
+def shortfalls_without(peer, cases):
+    """The share of demand unserved with each list of links closed: one pressure-driven solve each."""
+    project, found = peer.project, []
+    junctions = slice(len(peer.nodes) - peer.count(en.TANKCOUNT))
+    en.setdemandmodel(project, en.PDA, 0, 10, 0.5)
+    en.openH(project)
+    for ids in cases:
+        links = [en.getlinkindex(project, id) for id in ids]
+        before = [[en.getlinkvalue(project, n, v) for v in (en.INITSTATUS, en.INITSETTING)] for n in links]
+        for link in links:
+            en.setlinkvalue(project, link, en.INITSTATUS, en.CLOSED)
+        en.initH(project, en.NOSAVE)
+        en.runH(project)
+        asked = peer.node_values(en.FULLDEMAND)[junctions]
+        found.append(1 - peer.node_values(en.DEMANDFLOW)[junctions][asked > 0].sum() / asked[asked > 0].sum())
+        for link, (status, setting) in zip(links, before, strict=True):
+            was_active = status > en.OPEN
+            en.setlinkvalue(project, link, *((en.INITSETTING, setting) if was_active else (en.INITSTATUS, status)))
+    en.closeH(project)
+    return np.array(found)
+
+
+def links_lost_with(result):
+    """For each segment of a result: its links, and those that are shut at its nodes."""
+    inside = result.links.groupby("segment")["id"].agg(list)
+    shut = result.valves.groupby("node_segment")["link"].agg(list)
+    return [sorted({*inside.get(id, []), *shut.get(id, [])}) for id in result.segments["id"]]

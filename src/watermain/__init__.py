@@ -49,16 +49,16 @@ __all__ = [
     "demo_town",
     "hydrants",
     "info",
+    "place_valves",
     "read",
     "reinforce",
+    "segments",
     "sensitivity",
+    "shutdown",
     "simulate",
     "solve",
-    "write",
-    "place_valves",
-    "segments",
-    "shutdown",
     "vulnerability",
+    "write",
 ]
 
 _HOMES = {

@@ -75,3 +75,17 @@ def test_genetic_search_comes_close(data, name):
 def test_fire_flow_search_beats_the_published_pipe(data):
     plan = wm.reinforce(network(data, "csapod"), "10%", objective="fire-flow", loss=0)
     assert plan.summary["gain_percent"] > 34.5
+
+
+@pytest.mark.parametrize("name", cases(REFERENCE))
+def test_segments_and_vulnerability(data, name):
+    found, known = wm.vulnerability(network(data, name)).summary, REFERENCE[name]
+    assert (found["segments"], found["valves"]) == (known["segments"], known["valves"])
+    assert found["homogeneity"] == approx(known["homogeneity"], abs=0.01)
+    assert found["vulnerability"] == approx(known["vulnerability"], rel=0.01)
+
+
+@pytest.mark.parametrize("name", cases(n for n in REFERENCE if n in ("csapod", "ivan", "vashegy")))
+def test_placement_is_no_worse_than_plain_annealing(data, name):
+    found = wm.place_valves(network(data, name), curve=False).summary
+    assert round(found["after"], 5) <= REFERENCE[name]["vulnerability_after_moving_valves"]

@@ -17,7 +17,12 @@ _COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
     "Start here": (fire.demo, model.info, model.convert),
     "Hydraulics": (model.solve, model.simulate, model.sensitivity),
     "Fire flow": (fire.hydrants, fire.reinforce),
-    "Isolation valves": (valves.segments, valves.shutdown, valves.vulnerability, valves.place_valves),
+    "Isolation valves": (
+        valves.segments,
+        valves.shutdown,
+        valves.vulnerability,
+        valves.place_valves,
+    ),
 }
 for panel, commands in _COMMANDS.items():
     for command in commands:

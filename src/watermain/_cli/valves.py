@@ -5,22 +5,42 @@ from typing import Annotated
 
 import typer
 
-from watermain._cli.options import At, Json, Net, Out, Overwrite, Save, Seed, Threads, TimeLimit, Units, option
+from watermain._cli.options import (
+    At,
+    Json,
+    Net,
+    Out,
+    Overwrite,
+    Save,
+    Seed,
+    Threads,
+    TimeLimit,
+    Units,
+    option,
+)
 from watermain._cli.running import Output, run_study
 
 DEMAND = "Pressure-driven demand"
 
 Valves = Annotated[
-    str | None, option("A table of link,node, or a rule, in place of the model's own.", "FILE|N|N-1")
+    str | None,
+    option("A table of link,node, or a rule, in place of the model's own.", "FILE|N|N-1"),
 ]
 Least = Annotated[str | None, option("No water below it; the file's, or 0 m.", "PRESSURE", DEMAND)]
-Required = Annotated[str | None, option("All demand above it; the file's, or 10 m.", "PRESSURE", DEMAND)]
+Required = Annotated[
+    str | None, option("All demand above it; the file's, or 10 m.", "PRESSURE", DEMAND)
+]
 Exponent = Annotated[float | None, option("The file's, or 0.5.", "NUMBER", DEMAND)]
 Rates = Annotated[Path | None, option("Weigh pipes by a table of id,burst_rate.", "FILE")]
 
 
 def segments(
-    net: Net, valves: Valves = None, threads: Threads = None, json: Json = False, out: Out = None, units: Units = None
+    net: Net,
+    valves: Valves = None,
+    threads: Threads = None,
+    json: Json = False,
+    out: Out = None,
+    units: Units = None,
 ) -> None:
     """The parts into which the isolation valves divide the network."""
     run_study("segments", net, Output(json, out, units), valves=valves)
@@ -28,7 +48,9 @@ def segments(
 
 def shutdown(
     net: Net,
-    link: Annotated[str, typer.Argument(metavar="LINK", help="The pipe, pump or valve to work on.")],
+    link: Annotated[
+        str, typer.Argument(metavar="LINK", help="The pipe, pump or valve to work on.")
+    ],
     valves: Valves = None,
     min_pressure: Least = None,
     required_pressure: Required = None,
@@ -91,7 +113,9 @@ def place_valves(
     objective: Annotated[str, option("vulnerability or topological.", "NAME")] = "vulnerability",
     valves: Valves = None,
     keep: Annotated[Path | None, option("Valves that must stay: link,node.", "FILE")] = None,
-    barred: Annotated[Path | None, option("Places for no new valve: link, or link,node.", "FILE")] = None,
+    barred: Annotated[
+        Path | None, option("Places for no new valve: link, or link,node.", "FILE")
+    ] = None,
     curve: Annotated[bool, option("Also try fewer and more valves.")] = True,
     burst_rates: Rates = None,
     min_pressure: Least = None,

@@ -45,7 +45,9 @@ class Outages(NamedTuple):
 
 
 @inner
-def estimate_loss(layout: Layout, outages: Outages, links: Indices, source: int) -> tuple[float, bool]:
+def estimate_loss(
+    layout: Layout, outages: Outages, links: Indices, source: int
+) -> tuple[float, bool]:
     """The demand lost with these links, and whether that is exact. They must touch each other.
 
     `source` is a core node of fixed head that is lost with them, or NONE.
@@ -93,7 +95,10 @@ def _cut_off(layout: Layout, outages: Outages, source: int) -> float:
         here = core[done].queue
         done += 1
         for at in range(layout.meeting_starts[here], layout.meeting_starts[here + 1]):
-            chain, passage = layout.chains[layout.meetings[at]], outages.passages[layout.meetings[at]]
+            chain, passage = (
+                layout.chains[layout.meetings[at]],
+                outages.passages[layout.meetings[at]],
+            )
             there = chain.end if chain.start == here else chain.start
             is_open = passage.forwards if chain.start == here else passage.backwards
             if is_open and passage.first_cut == NONE and not core[there].is_reached:
@@ -134,8 +139,13 @@ def prepare_outages(layout: Layout, outages: Outages, single_losses: Floats) -> 
         passage.first_cut = passage.last_cut = chain.stop_slot - 1
         lost = _cut_off(layout, outages, NONE)
         passage.first_cut = NONE
-        is_fed, is_fed_back = outages.core[chain.start].is_reached, outages.core[chain.end].is_reached
+        is_fed, is_fed_back = (
+            outages.core[chain.start].is_reached,
+            outages.core[chain.end].is_reached,
+        )
         passage.is_redundant = is_fed and is_fed_back and abs(lost) < 1e-15
         for slot in range(chain.first_slot, chain.stop_slot):
-            cut_off = lost + (beyond[slot] if is_fed else 0.0) - (beyond[slot] if is_fed_back else 0.0)
+            cut_off = (
+                lost + (beyond[slot] if is_fed else 0.0) - (beyond[slot] if is_fed_back else 0.0)
+            )
             outages.corrections[slot] = single_losses[slot] - cut_off

@@ -98,12 +98,18 @@ def _pick(annealer: Record, items: Indices) -> int:
 
 
 @inner
-def _fill(placement: Placement, layout: Layout, outages: Outages, seed: int, n: int, since: int) -> bool:
+def _fill(
+    placement: Placement, layout: Layout, outages: Outages, seed: int, n: int, since: int
+) -> bool:
     """Gather the seed's segment as filling n, unless a filling after the stamp `since` holds it."""
     elements, places, members = placement.elements, placement.places, placement.members
     if elements[seed].seen > since:
         return False
-    annealer, filling, nodes = placement.annealer[0], placement.fillings[n], len(placement.place_starts) - 1
+    annealer, filling, nodes = (
+        placement.annealer[0],
+        placement.fillings[n],
+        len(placement.place_starts) - 1,
+    )
     annealer.stamp += 1
     stamp = annealer.stamp
     done = count = filling.first = placement.fillings[n - 1].stop if n else 0
@@ -174,11 +180,16 @@ def _topological_cost(count: int, total: float, heaviest: float) -> float:
 
 
 @inner
-def _weigh_topology(placement: Placement, labels: tuple[int, int, int], count: int, filled: int) -> tuple[float, float]:
+def _weigh_topology(
+    placement: Placement, labels: tuple[int, int, int], count: int, filled: int
+) -> tuple[float, float]:
     """The cost and the heaviest segment, were the fillings to replace these segments."""
     annealer, segments = placement.annealer[0], placement.segments
     heaviest = annealer.heaviest
-    if max(segments[labels[0]].weight, segments[labels[1]].weight, segments[labels[2]].weight) >= heaviest:
+    if (
+        max(segments[labels[0]].weight, segments[labels[1]].weight, segments[labels[2]].weight)
+        >= heaviest
+    ):
         heaviest = 0.0
         for label in range(len(segments)):
             if segments[label].weight > heaviest and label not in labels:
@@ -213,7 +224,10 @@ def _propose(placement: Placement) -> tuple[int, int]:
         if crosses_link:
             place ^= 1
         else:
-            first, stop = placement.place_starts[places[place].node], placement.place_starts[places[place].node + 1]
+            first, stop = (
+                placement.place_starts[places[place].node],
+                placement.place_starts[places[place].node + 1],
+            )
             other = _pick(annealer, placement.node_places[first : max(stop - 1, first + 1)])
             place = int(placement.node_places[stop - 1]) if other == place else other
         crosses_link = not crosses_link
@@ -243,7 +257,11 @@ def anneal(
 ) -> None:
     """Price the layout in `places` from scratch, then try that many moves."""
     annealer, places, elements = placement.annealer[0], placement.places, placement.elements
-    segments, fillings, nodes = placement.segments, placement.fillings, len(placement.place_starts) - 1
+    segments, fillings, nodes = (
+        placement.segments,
+        placement.fillings,
+        len(placement.place_starts) - 1,
+    )
     since, annealer.cost, annealer.segment_count, annealer.heaviest = annealer.stamp, 0.0, 0, 0.0
     for seed in range(len(elements)):
         if _fill(placement, layout, outages, seed, 0, since):
@@ -254,7 +272,9 @@ def anneal(
             annealer.heaviest = max(annealer.heaviest, fillings[0].weight)
             annealer.segment_count += 1
     if annealer.is_topological:
-        annealer.cost = _topological_cost(annealer.segment_count, annealer.total_weight, annealer.heaviest)
+        annealer.cost = _topological_cost(
+            annealer.segment_count, annealer.total_weight, annealer.heaviest
+        )
     annealer.new_valves = 0
     for place in placement.valves:
         annealer.new_valves += not places[place].is_home

@@ -47,7 +47,13 @@ class Atlas:
 
     def new_map(self, title: str, *, is_linked: bool = True) -> NetworkMap:
         backend = "webgl" if len(self.points) >= _WEBGL_FROM else "canvas"
-        plot = blank(title, _HEIGHT, match_aspect=True, output_backend=backend, **(self._ranges if is_linked else {}))
+        plot = blank(
+            title,
+            _HEIGHT,
+            match_aspect=True,
+            output_backend=backend,
+            **(self._ranges if is_linked else {}),
+        )
         self._ranges = {"x_range": plot.x_range, "y_range": plot.y_range}
         plot.axis.visible = plot.grid.visible = False
         plot.toolbar.active_scroll = plot.select_one(WheelZoomTool)

@@ -19,13 +19,23 @@ def valve_points(atlas: Atlas, places: Places) -> np.ndarray:
     """A little way from its node, along the link's first stretch."""
     last = np.searchsorted(atlas.owners, places // 2, "right") - 1
     stretch = np.where(places % 2, last, np.searchsorted(atlas.owners, places // 2))
-    start, end = (np.column_stack([atlas.segments[x], atlas.segments[y]])[stretch] for x, y in (("x0", "y0"), ("x1", "y1")))
-    return np.asarray(start + (end - start) * np.where(places % 2, 1 - _ALONG_LINK, _ALONG_LINK)[:, None])
+    start, end = (
+        np.column_stack([atlas.segments[x], atlas.segments[y]])[stretch]
+        for x, y in (("x0", "y0"), ("x1", "y1"))
+    )
+    return np.asarray(
+        start + (end - start) * np.where(places % 2, 1 - _ALONG_LINK, _ALONG_LINK)[:, None]
+    )
 
 
-def draw_valves(drawn: NetworkMap, places: Places, tips: Mapping[str, Any] | None = None, **style: Any) -> Any:
+def draw_valves(
+    drawn: NetworkMap, places: Places, tips: Mapping[str, Any] | None = None, **style: Any
+) -> Any:
     arrays = drawn.atlas.arrays
-    names = {"Valve on": arrays.link_ids[places // 2], "Next to": arrays.node_ids[place_nodes(arrays)[places]]}
+    names = {
+        "Valve on": arrays.link_ids[places // 2],
+        "Next to": arrays.node_ids[place_nodes(arrays)[places]],
+    }
     look = {"marker": "diamond", "size": 6 if len(places) > 100 else 9, "color": INK} | style
     return drawn.points(valve_points(drawn.atlas, places), names | dict(tips or {}), **look)
 
@@ -49,5 +59,7 @@ def segment_centres(atlas: Atlas, parts: Segmentation) -> np.ndarray:
     points, owners = np.r_[atlas.points, (start + end) / 2], np.r_[parts.of_nodes, parts.of_links]
     known = ~np.isnan(points[:, 0])
     counts = np.bincount(owners[known], minlength=parts.count)
-    sums = np.column_stack([np.bincount(owners[known], axis, parts.count) for axis in points[known].T])
+    sums = np.column_stack(
+        [np.bincount(owners[known], axis, parts.count) for axis in points[known].T]
+    )
     return np.asarray(sums / np.where(counts, counts, np.nan)[:, None])

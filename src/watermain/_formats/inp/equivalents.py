@@ -113,7 +113,9 @@ def _formula(translation: Translation) -> None:
 def _isolation_valves(translation: Translation) -> None:
     def mark(links: pd.DataFrame, chosen: pd.Series[bool], word: str) -> None:
         if chosen.any():
-            links.loc[chosen, "tag"] = [f"{word}:{tag}" if tag else word for tag in links["tag"][chosen]]
+            links.loc[chosen, "tag"] = [
+                f"{word}:{tag}" if tag else word for tag in links["tag"][chosen]
+            ]
 
     net = translation.net
     is_valve = net.valves["type"] == "ISO"

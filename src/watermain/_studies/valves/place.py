@@ -59,7 +59,9 @@ def place_valves(
     stay, and no new one goes to a place in `barred`. The result's `network` has the new layout.
     """
     one_of(method, ("annealing", "genetic"), "method")
-    is_topological = one_of(objective, ("vulnerability", "topological"), "objective") == "topological"
+    is_topological = (
+        one_of(objective, ("vulnerability", "topological"), "objective") == "topological"
+    )
     if method == "genetic" and move is not None:
         raise InputError("The genetic algorithm cannot limit the number of moves. Use annealing.")
     seed = whole_number(seed, "seed", least=0)
@@ -75,7 +77,12 @@ def place_valves(
     search = evolve_layout if method == "genetic" else anneal_layout
     layout = np.union1d(freedom.fixed, search(terrain, freedom, seed, limit_s))
     before, after = (Assessment(supply, places, weights) for places in (today, layout))
-    if not is_topological and len(layout) == len(today) and after.total > before.total and np.isin(freedom.fixed, today).all():
+    if (
+        not is_topological
+        and len(layout) == len(today)
+        and after.total > before.total
+        and np.isin(freedom.fixed, today).all()
+    ):
         layout, after = today, before
     criticalities = after.criticalities()
     is_new = ~np.isin(layout, today)
@@ -83,14 +90,26 @@ def place_valves(
         changes = _ordered_changes(terrain, today, layout, before.total)
     else:
         added = layout[is_new][np.argsort(-criticalities[is_new], kind="stable")]
-        changes = _change_table(arrays, [*((0, p, np.nan) for p in added), *((0, ~p, np.nan) for p in np.setdiff1d(today, layout))])
+        changes = _change_table(
+            arrays,
+            [
+                *((0, p, np.nan) for p in added),
+                *((0, ~p, np.nan) for p in np.setdiff1d(today, layout)),
+            ],
+        )
 
     points = {len(layout): after.total}
     if curve and limit_s is None and add is None and move is None and method == "annealing":
         for number in {round(share * len(layout)) for share in _CURVE_SHARES} - {len(layout)}:
             movable = number - len(freedom.fixed)
             if 0 <= movable <= len(freedom.allowed):
-                found = anneal_layout(terrain, replace(freedom, movable=movable, most_new=movable), seed, None, _CURVE_EFFORT)
+                found = anneal_layout(
+                    terrain,
+                    replace(freedom, movable=movable, most_new=movable),
+                    seed,
+                    None,
+                    _CURVE_EFFORT,
+                )
                 points[number] = Assessment(supply, np.union1d(freedom.fixed, found), weights).total
     elif move is None and add and not is_topological and changes["vulnerability"].notna().all():
         points |= dict(enumerate([before.total, *changes["vulnerability"][:-1]], len(today)))
@@ -123,8 +142,18 @@ def place_valves(
         ),
     }
     changed = with_valves(arrays, layout)
-    changed.options = replace(net.options, epanet=dict(net.options.epanet))  # without the study's limits
-    return Result("place-valves", arrays, summary, tables, [*assumed, *filled, *supply.warnings], changed, (before, after))
+    changed.options = replace(
+        net.options, epanet=dict(net.options.epanet)
+    )  # without the study's limits
+    return Result(
+        "place-valves",
+        arrays,
+        summary,
+        tables,
+        [*assumed, *filled, *supply.warnings],
+        changed,
+        (before, after),
+    )
 
 
 def _freedom(
@@ -137,9 +166,13 @@ def _freedom(
     barred: ValveSource | None,
 ) -> Freedom:
     if count is not None and (add is not None or move is not None):
-        raise InputError("A count starts from scratch. Give it, or valves to add and move, not both.")
+        raise InputError(
+            "A count starts from scratch. Give it, or valves to add and move, not both."
+        )
     added, moved = (whole_number(n or 0, "number of valves", least=0) for n in (add, move))
-    total = len(today) + added if count is None else whole_number(count, "number of valves", least=0)
+    total = (
+        len(today) + added if count is None else whole_number(count, "number of valves", least=0)
+    )
     fixed = read_places(arrays, keep) if keep is not None else today[:0]
     if add is not None and not moved:
         fixed = np.union1d(fixed, today)
@@ -148,14 +181,22 @@ def _freedom(
     if barred is not None:
         closed_off = np.r_[closed_off, read_places(arrays, barred, node_is_optional=True)]
     homes = np.setdiff1d(today, fixed)
-    allowed = np.union1d(np.setdiff1d(np.arange(2 * len(arrays.link_ids)), np.r_[closed_off, fixed]), homes)
+    allowed = np.union1d(
+        np.setdiff1d(np.arange(2 * len(arrays.link_ids)), np.r_[closed_off, fixed]), homes
+    )
     movable = total - len(fixed)
     if not 0 <= movable <= len(allowed):
-        raise InputError(f"{total} valves do not fit: {len(fixed)} must stay, and {len(allowed)} other places are free. Change the number.")
-    return Freedom(fixed, homes, allowed, movable, movable if add is None and move is None else added + moved)
+        raise InputError(
+            f"{total} valves do not fit: {len(fixed)} must stay, and {len(allowed)} other places are free. Change the number."
+        )
+    return Freedom(
+        fixed, homes, allowed, movable, movable if add is None and move is None else added + moved
+    )
 
 
-def _ordered_changes(terrain: Terrain, today: Places, layout: Places, before: float) -> pd.DataFrame:
+def _ordered_changes(
+    terrain: Terrain, today: Places, layout: Places, before: float
+) -> pd.DataFrame:
     """Each step makes the remaining change that helps most: a new valve, or one that moves."""
     everywhere = np.union1d(today, layout)
     pricer = Pricer(terrain, Freedom(today[:0], today, everywhere, 0, 0), 0)
@@ -163,10 +204,15 @@ def _ordered_changes(terrain: Terrain, today: Places, layout: Places, before: fl
     base, present = before - pricer.price(today), today
     rows: list[tuple[int, int, float]] = []
     for step in range(1, len(np.setdiff1d(layout, today)) + 1):
-        new = min(np.setdiff1d(layout, present), key=lambda place: pricer.price(np.r_[present, place]))
+        new = min(
+            np.setdiff1d(layout, present), key=lambda place: pricer.price(np.r_[present, place])
+        )
         present, changed = np.r_[present, new], [new]
         if len(present) > len(layout):
-            old = min(np.setdiff1d(present, layout), key=lambda place: pricer.price(present[present != place]))
+            old = min(
+                np.setdiff1d(present, layout),
+                key=lambda place: pricer.price(present[present != place]),
+            )
             present, changed = present[present != old], [new, ~old]
         gamma = np.nan if terrain.is_topological else base + pricer.price(present)
         rows += [(step, place, gamma) for place in changed]

@@ -31,8 +31,12 @@ def place_nodes(arrays: Arrays) -> Places:
 
 def valve_links(arrays: Arrays) -> Places:
     """The links that are isolation valves themselves. Such a valve's place is the link's start."""
-    is_tagged = np.array([tag.lower().partition(":")[0] in _TAGS for tag in arrays.valves["tag"].tolist()], bool)
-    return arrays.span["valves"].start + np.flatnonzero((arrays.valves["type"] == "ISO") | is_tagged)
+    is_tagged = np.array(
+        [tag.lower().partition(":")[0] in _TAGS for tag in arrays.valves["tag"].tolist()], bool
+    )
+    return arrays.span["valves"].start + np.flatnonzero(
+        (arrays.valves["type"] == "ISO") | is_tagged
+    )
 
 
 def own_valves(arrays: Arrays) -> Places:
@@ -42,11 +46,15 @@ def own_valves(arrays: Arrays) -> Places:
     return np.flatnonzero(has_valve)
 
 
-def find_valves(arrays: Arrays, source: ValveSource | None, *, may_be_none: bool = False) -> tuple[Places, list[str]]:
+def find_valves(
+    arrays: Arrays, source: ValveSource | None, *, may_be_none: bool = False
+) -> tuple[Places, list[str]]:
     """The model's own, or in their place those of a table or a rule; and any warning."""
     if isinstance(source, str) and (rule := source.upper().replace("−", "-")) in RULES:
         spared = "but its widest " if rule == "N-1" else ""
-        return _by_rule(arrays, rule), [f"Valves were assumed on every pipe {spared}where three or more links meet."]
+        return _by_rule(arrays, rule), [
+            f"Valves were assumed on every pipe {spared}where three or more links meet."
+        ]
     if source is not None:
         return read_places(arrays, source), []
     if not len(valves := own_valves(arrays)) and not may_be_none:
@@ -92,7 +100,9 @@ def read_places(arrays: Arrays, source: ValveSource, *, node_is_optional: bool =
 
 def place_table(arrays: Arrays, places: Places, **columns: object) -> pd.DataFrame:
     nodes = place_nodes(arrays)[places]
-    return pd.DataFrame({"link": arrays.link_ids[places // 2], "node": arrays.node_ids[nodes], **columns})
+    return pd.DataFrame(
+        {"link": arrays.link_ids[places // 2], "node": arrays.node_ids[nodes], **columns}
+    )
 
 
 def with_valves(arrays: Arrays, places: Places) -> Network:
@@ -103,11 +113,16 @@ def with_valves(arrays: Arrays, places: Places) -> Network:
     given_up = own[has_valve[own, 0] == 0] - arrays.span["valves"].start
     has_valve[own, 0] = 0
     for table in LINK_TABLES:
-        getattr(net, table)["isolation"] = np.array(ISOLATED_ENDS, object)[has_valve[arrays.span[table]] @ (1, 2)]
+        getattr(net, table)["isolation"] = np.array(ISOLATED_ENDS, object)[
+            has_valve[arrays.span[table]] @ (1, 2)
+        ]
     columns = {name: arrays.valves[name].copy() for name in ("type", "loss_coefficient", "tag")}
     for row in given_up:
         if columns["type"][row] == "ISO":
-            columns["type"][row], columns["loss_coefficient"][row] = "TCV", arrays.valves["minor_loss"][row]
+            columns["type"][row], columns["loss_coefficient"][row] = (
+                "TCV",
+                arrays.valves["minor_loss"][row],
+            )
         if columns["tag"][row].lower().partition(":")[0] in _TAGS:
             columns["tag"][row] = columns["tag"][row].partition(":")[2]
     net.valves = net.valves.assign(**columns)

@@ -16,6 +16,7 @@ from watermain._studies.valves.supply import Supply
 
 _KNOWN_LOSSES = 2**18 - 5  # a prime
 _CROSSING_PREFERENCE = 5
+_SMALL_NETWORK_LINKS = 80  # up to here, hydraulics judge every move
 _UNLIMITED = 2**30
 
 
@@ -49,7 +50,9 @@ class Terrain:
         weights = arrays.pipes["length_m"] if is_topological else pipe_weights / supply.demand
         self.elements["weight"][node_count:][: len(weights)] = weights
         self.elements["source"] = NONE
-        self.elements["source"][layout.core_nodes[layout.free_count :]] = range(layout.free_count, len(layout.core_nodes))
+        self.elements["source"][layout.core_nodes[layout.free_count :]] = range(
+            layout.free_count, len(layout.core_nodes)
+        )
         self.elements["key"] = np.random.default_rng(0).integers(1, 2**62, len(self.elements))
 
 
@@ -70,7 +73,14 @@ def _outages(supply: Supply, layout: Layout) -> Outages:
     passages["backwards"][devices] = ~(is_commanded_shut | is_one_way) | is_bypassed
     slots = np.full(len(model.links), NONE, INDEX)
     slots[layout.slots["link"]] = range(len(layout.slots))
-    return Outages(slots, carried, passages, core, np.zeros(len(layout.slots)), np.zeros(len(passages) + 1, INDEX))
+    return Outages(
+        slots,
+        carried,
+        passages,
+        core,
+        np.zeros(len(layout.slots)),
+        np.zeros(len(passages) + 1, INDEX),
+    )
 
 
 class Pricer:
@@ -83,20 +93,31 @@ class Pricer:
         places["node"] = nodes
         places["is_allowed"][freedom.allowed] = places["is_home"][freedom.homes] = True
         degrees = np.bincount(nodes, minlength=len(supply.arrays.node_ids))
-        is_promising = (degrees >= 3) | (np.arange(len(degrees)) >= supply.arrays.count("junctions"))
+        is_promising = (degrees >= 3) | (
+            np.arange(len(degrees)) >= supply.arrays.count("junctions")
+        )
         annealer = np.zeros(1, p.ANNEALER)
         self.settings = settings = annealer[0]
         settings.random = np.random.default_rng(seed).integers(2**62)
         settings.is_topological, settings.trusts_estimates = terrain.is_topological, True
-        settings.intact_loss, settings.total_loss = supply.intact_unserved, supply.demand - supply.intact_unserved
-        settings.most_new_valves, settings.total_weight = freedom.most_new, terrain.elements["weight"].sum()
+        settings.intact_loss, settings.total_loss = (
+            supply.intact_unserved,
+            supply.demand - supply.intact_unserved,
+        )
+        settings.most_new_valves, settings.total_weight = (
+            freedom.most_new,
+            terrain.elements["weight"].sum(),
+        )
         count = len(terrain.elements)
         self._placement = Placement(
             annealer,
             places,
             np.cumsum([0, *degrees], dtype=INDEX),
             np.argsort(nodes, kind="stable").astype(INDEX),
-            np.repeat(freedom.allowed, np.where(is_promising[nodes[freedom.allowed]], _CROSSING_PREFERENCE, 1)).astype(INDEX),
+            np.repeat(
+                freedom.allowed,
+                np.where(is_promising[nodes[freedom.allowed]], _CROSSING_PREFERENCE, 1),
+            ).astype(INDEX),
             freedom.homes.astype(INDEX),
             np.zeros(0, INDEX),
             np.zeros(0, INDEX),
@@ -111,10 +132,15 @@ class Pricer:
         )
         self._outages = Outages(*(part.copy() for part in terrain.outages))
         self._state = supply.solver.state_copy()
+        if len(supply.arrays.link_ids) <= _SMALL_NETWORK_LINKS:
+            self.use_hydraulics()
+            settings.trusts_estimates = False
 
     def price(self, valves: Places) -> float:
         """Start from these movable valves, forgetting the best so far, and return their cost."""
-        self._placement = self._placement._replace(valves=valves.astype(INDEX), best_valves=valves.astype(INDEX))
+        self._placement = self._placement._replace(
+            valves=valves.astype(INDEX), best_valves=valves.astype(INDEX)
+        )
         has_valve = self._placement.places["has_valve"]
         has_valve[:] = False
         has_valve[self._fixed] = has_valve[valves] = True
@@ -124,7 +150,17 @@ class Pricer:
 
     def move(self, temperature: float, moves: int, most_solves: int = _UNLIMITED) -> None:
         solver = self._terrain.supply.solver
-        anneal(self._placement, self._terrain.layout, self._outages, solver.model, solver.state, self._state, temperature, moves, most_solves)
+        anneal(
+            self._placement,
+            self._terrain.layout,
+            self._outages,
+            solver.model,
+            solver.state,
+            self._state,
+            temperature,
+            moves,
+            most_solves,
+        )
 
     def use_hydraulics(self) -> None:
         self.settings.uses_hydraulics = not self._terrain.is_topological

@@ -18,7 +18,6 @@ _MOVES_PER_VALVE = 30_000
 _MOVES = (150_000, 8_000_000)
 # Temperatures, as shares of the mean cost per valve.
 _HOT, _COOL, _COLD = 0.25, 0.01, 0.002
-_SMALL_NETWORK_LINKS = 80  # up to here, hydraulics judge every move
 _POLISHING_EFFORT = 12_000_000  # solves times links
 _POLISHING_SHARE = 0.25  # of a time limit
 _TIE_BREAK = 1e-5
@@ -30,7 +29,9 @@ _STALLED_AFTER, _MOST_GENERATIONS = 100, 1000
 def first_layout(freedom: Freedom, random: np.random.Generator) -> Places:
     """Today's valves as far as they go, and the rest at random."""
     kept = random.permutation(freedom.homes)[: freedom.movable]
-    return np.r_[kept, random.permutation(np.setdiff1d(freedom.allowed, kept))[: freedom.movable - len(kept)]]
+    return np.r_[
+        kept, random.permutation(np.setdiff1d(freedom.allowed, kept))[: freedom.movable - len(kept)]
+    ]
 
 
 def _stages(seconds: float | None, count: int) -> Callable[[], float | None]:
@@ -46,7 +47,9 @@ def _stages(seconds: float | None, count: int) -> Callable[[], float | None]:
     return progress
 
 
-def anneal_layout(terrain: Terrain, freedom: Freedom, seed: int, time_limit_s: float | None, effort: float = 1.0) -> Places:
+def anneal_layout(
+    terrain: Terrain, freedom: Freedom, seed: int, time_limit_s: float | None, effort: float = 1.0
+) -> Places:
     """Independent chains cool on the estimate, and are then polished with hydraulics."""
     if not freedom.movable:
         return np.zeros(0, np.intp)
@@ -56,36 +59,51 @@ def anneal_layout(terrain: Terrain, freedom: Freedom, seed: int, time_limit_s: f
     moves = int(effort * np.clip(_MOVES_PER_VALVE * changing, *_MOVES)) // _STAGES
     pricers = [Pricer(terrain, freedom, _CHAINS * seed + chain) for chain in range(_CHAINS)]
     for chain, pricer in enumerate(pricers):
-        if links <= _SMALL_NETWORK_LINKS:
-            pricer.use_hydraulics()
-            pricer.settings.trusts_estimates = False
         pricer.price(first_layout(freedom, np.random.default_rng([seed, chain])))
     valve_count = freedom.movable + len(freedom.fixed)
 
-    def cool(start: float, end: float, progress: Callable[[], float | None], moves: int, solves: float) -> None:
+    def cool(
+        start: float, end: float, progress: Callable[[], float | None], moves: int, solves: float
+    ) -> None:
         while (done := progress()) is not None:
 
             def stage(pricer: Pricer, done: float = done) -> None:
                 scale = abs(pricer.settings.best_cost) / valve_count
                 pricer.settings.change_cost = pricer.settings.change_cost or _TIE_BREAK * scale
-                pricer.move(scale * start * (end / start) ** done, moves, int(solves * (done + 0.05)))
+                pricer.move(
+                    scale * start * (end / start) ** done, moves, int(solves * (done + 0.05))
+                )
 
             workers.run(stage, pricers)
             report("Placing valves", done, 1)
 
     polishing_s = None if time_limit_s is None else _POLISHING_SHARE * time_limit_s
     cooling_s = None if time_limit_s is None else (1 - _POLISHING_SHARE) * time_limit_s
-    cool(_HOT, _COLD, _stages(cooling_s, _STAGES), moves if cooling_s is None else min(moves, 20_000), 1e9)
+    cool(
+        _HOT,
+        _COLD,
+        _stages(cooling_s, _STAGES),
+        moves if cooling_s is None else min(moves, 20_000),
+        1e9,
+    )
     for pricer in pricers:
         pricer.use_hydraulics()
         pricer.settings.solves = 0
         pricer.price(pricer.best)
     solves = effort * _POLISHING_EFFORT / links + valve_count
-    cool(_COOL, _COLD / 4, _stages(polishing_s, _STAGES // 5), moves if polishing_s is None else min(moves, 2_000), solves)
+    cool(
+        _COOL,
+        _COLD / 4,
+        _stages(polishing_s, _STAGES // 5),
+        moves if polishing_s is None else min(moves, 2_000),
+        solves,
+    )
     return min(pricers, key=lambda pricer: pricer.settings.best_cost).best
 
 
-def evolve_layout(terrain: Terrain, freedom: Freedom, seed: int, time_limit_s: float | None) -> Places:
+def evolve_layout(
+    terrain: Terrain, freedom: Freedom, seed: int, time_limit_s: float | None
+) -> Places:
     """A gene is one valve's place. The population grows with the number of valves."""
     if not freedom.movable:
         return np.zeros(0, np.intp)
@@ -97,16 +115,22 @@ def evolve_layout(terrain: Terrain, freedom: Freedom, seed: int, time_limit_s: f
 
     def costs_of(layouts: Places) -> np.ndarray:
         shares = list(zip(pricers, np.array_split(layouts, len(pricers)), strict=True))
-        return np.concatenate(list(workers.map(lambda share: [*map(share[0].price, share[1])], shares)))
+        return np.concatenate(
+            list(workers.map(lambda share: [*map(share[0].price, share[1])], shares))
+        )
 
-    population = np.array([random.choice(freedom.allowed, freedom.movable, replace=False) for _ in range(size)])
+    population = np.array(
+        [random.choice(freedom.allowed, freedom.movable, replace=False) for _ in range(size)]
+    )
     population[0] = first_layout(freedom, random)
     costs, stalled = costs_of(population), 0
     for generation in range(_MOST_GENERATIONS if time_limit_s is None else 10**9):
         if time.monotonic() >= deadline or (time_limit_s is None and stalled >= _STALLED_AFTER):
             break
         order = np.argsort(costs, kind="stable")
-        mothers, fathers = population[order[random.integers(size, size=(2, 2, size - elite)).min(axis=0)]]
+        mothers, fathers = population[
+            order[random.integers(size, size=(2, 2, size - elite)).min(axis=0)]
+        ]
         children = np.where(random.random(mothers.shape) < 0.5, mothers, fathers)
         is_mutated = random.random(children.shape) < _MUTATION_RATE
         children[is_mutated] = random.choice(freedom.allowed, is_mutated.sum())
@@ -115,4 +139,6 @@ def evolve_layout(terrain: Terrain, freedom: Freedom, seed: int, time_limit_s: f
         stalled = 0 if costs.min() < costs[0] else stalled + 1
         progress_listener.get()("Breeding layouts", generation, _MOST_GENERATIONS)
     best = np.unique(population[costs.argmin()])  # two genes may have named one place
-    return np.r_[best, random.permutation(np.setdiff1d(freedom.allowed, best))[: freedom.movable - len(best)]]
+    return np.r_[
+        best, random.permutation(np.setdiff1d(freedom.allowed, best))[: freedom.movable - len(best)]
+    ]

@@ -14,7 +14,13 @@ from watermain._network.model import Network
 from watermain._network.validation import checked
 from watermain._network.zones import components
 from watermain._studies.result import Result, by_id
-from watermain._studies.valves.places import Places, ValveSource, find_valves, place_nodes, place_table
+from watermain._studies.valves.places import (
+    Places,
+    ValveSource,
+    find_valves,
+    place_nodes,
+    place_table,
+)
 
 
 class Segmentation:
@@ -24,7 +30,9 @@ class Segmentation:
         self.arrays, self.valves = arrays, valves
         nodes, node_count = place_nodes(arrays), len(arrays.node_ids)
         joints = np.delete(np.arange(len(nodes)), valves)
-        labels = components(node_count + len(arrays.link_ids), nodes[joints], node_count + joints // 2)
+        labels = components(
+            node_count + len(arrays.link_ids), nodes[joints], node_count + joints // 2
+        )
         self.count = int(labels.max()) + 1
         pipes = labels[node_count:][arrays.span["pipes"]]
         lengths = np.bincount(pipes, arrays.pipes["length_m"], self.count)
@@ -38,7 +46,9 @@ class Segmentation:
 
     @property
     def homogeneity(self) -> float:
-        return float(self.count - self.lengths.sum() / self.lengths[0]) if self.lengths[0] else np.nan
+        return (
+            float(self.count - self.lengths.sum() / self.lengths[0]) if self.lengths[0] else np.nan
+        )
 
     def sum_over_pipes(self, values: Floats) -> Floats:
         return np.bincount(self.of_links[: len(values)], values, self.count).astype(float)
@@ -66,11 +76,16 @@ class Segmentation:
             nodes=np.bincount(self.of_nodes, minlength=self.count),
             links=np.bincount(self.of_links, minlength=self.count),
             valves=np.bincount(self.sides[is_boundary].ravel(), minlength=self.count),
-            sources=np.bincount(self.of_nodes[self.arrays.count("junctions") :], minlength=self.count),
+            sources=np.bincount(
+                self.of_nodes[self.arrays.count("junctions") :], minlength=self.count
+            ),
         )
 
     def valve_table(self, **columns: object) -> pd.DataFrame:
-        sides = {"link_segment": self.ids[self.sides[:, 0]], "node_segment": self.ids[self.sides[:, 1]]}
+        sides = {
+            "link_segment": self.ids[self.sides[:, 0]],
+            "node_segment": self.ids[self.sides[:, 1]],
+        }
         return place_table(self.arrays, self.valves, **sides, **columns)
 
     def member_tables(self) -> dict[str, pd.DataFrame]:
@@ -92,6 +107,10 @@ def segments(net: Network, *, valves: ValveSource | None = None) -> Result:
     arrays = checked(net)
     places, warnings = find_valves(arrays, valves)
     parts = Segmentation(arrays, places)
-    tables = {"segments": parts.segment_table(), "valves": parts.valve_table(), **parts.member_tables()}
+    tables = {
+        "segments": parts.segment_table(),
+        "valves": parts.valve_table(),
+        **parts.member_tables(),
+    }
     summary = parts.summary() | {"idle_valves": int((parts.sides[:, 0] == parts.sides[:, 1]).sum())}
     return Result("segments", arrays, summary, tables, warnings, details=parts)

@@ -11,7 +11,14 @@ from watermain._network.model import Network
 from watermain._network.zones import components
 from watermain._studies.result import Result, by_id
 from watermain._studies.state import Time
-from watermain._studies.valves.places import Places, ValveSource, find_valves, place_nodes, place_table, valve_links
+from watermain._studies.valves.places import (
+    Places,
+    ValveSource,
+    find_valves,
+    place_nodes,
+    place_table,
+    valve_links,
+)
 from watermain._studies.valves.segments import Segmentation
 from watermain._studies.valves.supply import Pressure, Supply
 
@@ -65,15 +72,22 @@ def shutdown(
     tables = {
         "valves": place_table(arrays, places[needed], x=x, y=y),
         "nodes": nodes,
-        "links": by_id(arrays.link_ids[is_dry], state=np.where(is_isolated, "isolated", "cut off")[is_dry].astype(object)),
+        "links": by_id(
+            arrays.link_ids[is_dry],
+            state=np.where(is_isolated, "isolated", "cut off")[is_dry].astype(object),
+        ),
         "if_stuck": _fallbacks(supply, parts, isolated, needed),
     }
-    return Result("shutdown", arrays, summary, tables, [*warnings, *supply.warnings], details=places)
+    return Result(
+        "shutdown", arrays, summary, tables, [*warnings, *supply.warnings], details=places
+    )
 
 
 def _sources_in(parts: Segmentation, segments: set[int]) -> str:
     junctions = parts.arrays.count("junctions")
-    return listing(parts.arrays.node_ids[junctions:][np.isin(parts.of_nodes[junctions:], list(segments))])
+    return listing(
+        parts.arrays.node_ids[junctions:][np.isin(parts.of_nodes[junctions:], list(segments))]
+    )
 
 
 def _needed_valves(supply: Supply, parts: Segmentation, isolated: set[int]) -> Places:
@@ -104,7 +118,9 @@ def _affected_nodes(supply: Supply, state: r.State, is_inside: r.Flags) -> pd.Da
     required = np.where(np.isnan(required), arrays.net.options.required_pressure_m, required)
     is_low = (pressures < required) & (pressures < before - _NOTICEABLE_FALL_M)
     is_dry = np.isnan(pressures) & ~np.isnan(before)
-    kinds = np.select([is_inside[junctions], is_dry, is_low], ["isolated", "cut off", "low pressure"], "")
+    kinds = np.select(
+        [is_inside[junctions], is_dry, is_low], ["isolated", "cut off", "low pressure"], ""
+    )
     table = by_id(
         arrays.node_ids[junctions],
         state=kinds.astype(object),
@@ -116,15 +132,22 @@ def _affected_nodes(supply: Supply, state: r.State, is_inside: r.Flags) -> pd.Da
     return table[kinds != ""].sort_values("demand_lps", ascending=False, kind="stable")
 
 
-def _fallbacks(supply: Supply, parts: Segmentation, isolated: set[int], needed: Places) -> pd.DataFrame:
+def _fallbacks(
+    supply: Supply, parts: Segmentation, isolated: set[int], needed: Places
+) -> pd.DataFrame:
     """One row for each valve to close in place of a stuck one; a row without one if none will do."""
     arrays, rows = supply.arrays, []
     wider = [isolated | set(parts.sides[valve].tolist()) for valve in needed]
     losses = supply.unserved([parts.lost_links(segments) for segments in wider])
     for valve, segments, loss in zip(needed, wider, losses, strict=True):
         stuck = place_table(arrays, parts.valves[[valve]]).iloc[0]
-        further = place_table(arrays, parts.valves[np.setdiff1d(_needed_valves(supply, parts, segments), needed)])
+        further = place_table(
+            arrays, parts.valves[np.setdiff1d(_needed_valves(supply, parts, segments), needed)]
+        )
         sources = _sources_in(parts, segments - isolated)
-        rows += [(*stuck, *close, 1000 * loss, sources) for close in further.to_numpy().tolist() or [["", ""]]]
+        rows += [
+            (*stuck, *close, 1000 * loss, sources)
+            for close in further.to_numpy().tolist() or [["", ""]]
+        ]
     columns = ["stuck_link", "stuck_node", "link", "node", "lost_demand_lps", "sources_to_shut"]
     return pd.DataFrame(rows, columns=columns)

@@ -10,7 +10,6 @@ import pandas as pd
 
 from watermain._engine.isolation import isolate_each
 from watermain._engine.records import INDEX, Floats, State
-from watermain._engine.solver import Solver
 from watermain._errors import InputError, SolveError, counted
 from watermain._formats.tables import Table, TableLike
 from watermain._network.arrays import Arrays
@@ -28,12 +27,21 @@ _PLACEHOLDER_RANGE_M = 1.1  # EPANET's default range is 0.1 in any unit of press
 _BLOCK = 32
 
 
-def _with_limits(net: Network, least: Pressure, required: Pressure, exponent: float | None) -> Network:
+def _with_limits(
+    net: Network, least: Pressure, required: Pressure, exponent: float | None
+) -> Network:
     """The same tables under other options."""
     options = net.options
-    has_own = options.pressure_driven or options.required_pressure_m - options.min_pressure_m > _PLACEHOLDER_RANGE_M
-    limits = {name: getattr(options, name) if has_own else usual for name, usual in _USUAL_LIMITS.items()}
-    for name, given, kind in zip(limits, (least, required, exponent), ("pressure", "pressure", "number"), strict=True):
+    has_own = (
+        options.pressure_driven
+        or options.required_pressure_m - options.min_pressure_m > _PLACEHOLDER_RANGE_M
+    )
+    limits = {
+        name: getattr(options, name) if has_own else usual for name, usual in _USUAL_LIMITS.items()
+    }
+    for name, given, kind in zip(
+        limits, (least, required, exponent), ("pressure", "pressure", "number"), strict=True
+    ):
         if given is not None:
             limits[name] = quantity(given, kind, name.removesuffix("_m").replace("_", " "))
     if limits["required_pressure_m"] <= limits["min_pressure_m"]:
@@ -79,14 +87,20 @@ class Supply:
 
     def unserved(self, cases: Sequence[Places]) -> Floats:
         """For each list of links; NaN where no solution was found."""
-        blocks = self.workers.map(lambda block: self._isolate(cases[block])[0], cut(len(cases), _BLOCK), "Isolating")
+        blocks = self.workers.map(
+            lambda block: self._isolate(cases[block])[0], cut(len(cases), _BLOCK), "Isolating"
+        )
         return np.concatenate([np.zeros(0), *blocks])
 
     def require_demand(self) -> None:
         if not self.demand > 0:
-            raise InputError("The network has no demand at this time, so none can be lost. Add some.")
+            raise InputError(
+                "The network has no demand at this time, so none can be lost. Add some."
+            )
         if not self.arrays.count("pipes"):
-            raise InputError("The network has no pipes that could burst. Check that it is the right file.")
+            raise InputError(
+                "The network has no pipes that could burst. Check that it is the right file."
+            )
 
 
 def burst_weights(arrays: Arrays, source: BurstRates | None) -> tuple[Floats, list[str]]:
@@ -103,6 +117,10 @@ def burst_weights(arrays: Arrays, source: BurstRates | None) -> tuple[Floats, li
         if not np.nansum(weights) > 0:
             raise InputError("All burst rates are zero. Give at least one above zero.")
         if is_missing.any():
-            weights[is_missing] = lengths[is_missing] * np.nansum(weights) / lengths[~is_missing].sum()
-            warnings.append(f"The mean burst rate per metre was taken for {counted(int(is_missing.sum()), 'pipe')} without one.")
+            weights[is_missing] = (
+                lengths[is_missing] * np.nansum(weights) / lengths[~is_missing].sum()
+            )
+            warnings.append(
+                f"The mean burst rate per metre was taken for {counted(int(is_missing.sum()), 'pipe')} without one."
+            )
     return weights / weights.sum(), warnings

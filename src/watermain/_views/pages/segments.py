@@ -16,10 +16,19 @@ def brief(result: Result, display: Display) -> Brief:
         f"With {counted(summary['valves'], 'valve')} the network has {counted(summary['segments'], 'segment')}; "
         f"the longest holds {display.amount('length_m', table['length_m'].max())} of pipe."
     )
-    remarks = [f"The homogeneity is {display.cell('', summary['homogeneity'])}; 0 would mean that all are equally long."]
+    remarks = [
+        f"The homogeneity is {display.cell('', summary['homogeneity'])}; 0 would mean that all are equally long."
+    ]
     if summary["idle_valves"]:
-        remarks.append(f"Valves with the same segment on both sides, which isolate nothing: {summary['idle_valves']}.")
-    return Brief("Segments", answer, remarks, [Listing("Longest segments", table, 5), Listing("Valves", result.valves, 0)])
+        remarks.append(
+            f"Valves with the same segment on both sides, which isolate nothing: {summary['idle_valves']}."
+        )
+    return Brief(
+        "Segments",
+        answer,
+        remarks,
+        [Listing("Longest segments", table, 5), Listing("Valves", result.valves, 0)],
+    )
 
 
 def pictures(result: Result, display: Display) -> Iterator[Picture]:
@@ -32,7 +41,9 @@ def pictures(result: Result, display: Display) -> Iterator[Picture]:
     if (atlas := Atlas(result._studied)).is_drawable:
         colours, centres = segment_colours(parts), segment_centres(atlas, parts)
         streets = atlas.new_map("Segments and valves")
-        streets.links(colours=colours[parts.of_links], width=2.2, tips={"Segment": parts.ids[parts.of_links]})
+        streets.links(
+            colours=colours[parts.of_links], width=2.2, tips={"Segment": parts.ids[parts.of_links]}
+        )
         draw_valves(streets, parts.valves)
         graph = atlas.new_map("Segment graph")
         graph.plot.segment(*centres[parts.sides[:, 0]].T, *centres[parts.sides[:, 1]].T, color=GREY)

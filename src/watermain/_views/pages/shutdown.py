@@ -24,7 +24,13 @@ def brief(result: Result, display: Display) -> Brief:
     ]
     if summary["intact_shortfall_lps"] > 1e-4:
         remarks.append(f"{say['intact_shortfall_lps']} goes unserved even before the shutdown.")
-    valves = pd.DataFrame({"valve": np.arange(len(result.valves)) + 1, "on_link": result.valves["link"], "next_to": result.valves["node"]})
+    valves = pd.DataFrame(
+        {
+            "valve": np.arange(len(result.valves)) + 1,
+            "on_link": result.valves["link"],
+            "next_to": result.valves["node"],
+        }
+    )
     listings = [
         Listing("Close these valves", valves, 100),
         Listing("If a valve is stuck", _fallbacks(result), 100),
@@ -35,9 +41,17 @@ def brief(result: Result, display: Display) -> Brief:
 
 def _fallbacks(result: Result) -> pd.DataFrame:
     rows = []
-    for number, (_, group) in enumerate(result.if_stuck.groupby(["stuck_link", "stuck_node"], sort=False), 1):
-        steps = [f"{link} at {node}" for link, node in zip(group["link"], group["node"], strict=True) if link]
-        steps += [f"the source {sources}" for sources in group["sources_to_shut"].iloc[:1] if sources]
+    for number, (_, group) in enumerate(
+        result.if_stuck.groupby(["stuck_link", "stuck_node"], sort=False), 1
+    ):
+        steps = [
+            f"{link} at {node}"
+            for link, node in zip(group["link"], group["node"], strict=True)
+            if link
+        ]
+        steps += [
+            f"the source {sources}" for sources in group["sources_to_shut"].iloc[:1] if sources
+        ]
         rows.append((number, "; ".join(steps) or "nothing more", group["lost_demand_lps"].iloc[0]))
     return pd.DataFrame(rows, columns=["valve", "close_in_its_place", "unserved_lps"])
 
@@ -52,8 +66,13 @@ def pictures(result: Result, display: Display) -> Iterator[Picture]:
     if not (atlas := Atlas(arrays)).is_drawable:
         return
     states = result.links["state"].reindex(arrays.link_ids).to_numpy(object)
-    colours = np.select([states == "isolated", states == "cut off"], [RED, ORANGE], GREY).astype(object)
-    to_close, fallbacks = read_places(arrays, result.valves), read_places(arrays, result.if_stuck.query("link != ''"))
+    colours = np.select([states == "isolated", states == "cut off"], [RED, ORANGE], GREY).astype(
+        object
+    )
+    to_close, fallbacks = (
+        read_places(arrays, result.valves),
+        read_places(arrays, result.if_stuck.query("link != ''")),
+    )
     low = result.nodes.query("state == 'low pressure'")
     pressures = {display.label("pressure_m"): display.values("pressure_m", low["pressure_m"])}
     link = arrays.link(result.summary["link"])
@@ -61,13 +80,48 @@ def pictures(result: Result, display: Display) -> Iterator[Picture]:
     figures = []
     for title in "Around the work", "The whole network":
         drawn = atlas.new_map(title, is_linked=False)
-        drawn.links(colours=colours, width=2.4, tips={"State": np.where(pd.isna(states), "in service", states)})
-        keys = [(name, drawn.plot.line([], [], color=c, line_width=3)) for name, c in (("Isolated", RED), ("Cut off", ORANGE))]
-        keys.append(("Low pressure", drawn.markers(arrays.nodes_numbered(low["id"].to_numpy()), pressures, color=PINK, size=6)))
-        keys.append(("Work", drawn.points(work, {"Work on": [result.summary["link"]]}, marker="star", size=18, color=INK)))
+        drawn.links(
+            colours=colours,
+            width=2.4,
+            tips={"State": np.where(pd.isna(states), "in service", states)},
+        )
+        keys = [
+            (name, drawn.plot.line([], [], color=c, line_width=3))
+            for name, c in (("Isolated", RED), ("Cut off", ORANGE))
+        ]
+        keys.append(
+            (
+                "Low pressure",
+                drawn.markers(
+                    arrays.nodes_numbered(low["id"].to_numpy()), pressures, color=PINK, size=6
+                ),
+            )
+        )
+        keys.append(
+            (
+                "Work",
+                drawn.points(
+                    work, {"Work on": [result.summary["link"]]}, marker="star", size=18, color=INK
+                ),
+            )
+        )
         if title == "Around the work":
-            keys.append(("Other valve", draw_valves(drawn, np.setdiff1d(result._details, to_close), color="#6b7a86", size=8)))
-            keys.append(("If one is stuck", draw_valves(drawn, fallbacks, size=13, fill_color="white", line_color=BLUE, line_width=2)))
+            keys.append(
+                (
+                    "Other valve",
+                    draw_valves(
+                        drawn, np.setdiff1d(result._details, to_close), color="#6b7a86", size=8
+                    ),
+                )
+            )
+            keys.append(
+                (
+                    "If one is stuck",
+                    draw_valves(
+                        drawn, fallbacks, size=13, fill_color="white", line_color=BLUE, line_width=2
+                    ),
+                )
+            )
             drawn.labels(valve_points(atlas, to_close), map(str, range(1, len(to_close) + 1)), BLUE)
             inside = atlas.points[np.array(arrays.ends)[:, states == "isolated"].ravel()]
             drawn.zoom_to(np.r_[inside, valve_points(atlas, np.r_[to_close, fallbacks])])

@@ -1,0 +1,33 @@
+"""Isolation valves."""
+
+import json
+from functools import partial
+
+import watermain as wm
+from benchmarks.fire import LARGE, sopron
+from benchmarks.timing import race, ratio, timed
+from tests.epanet import Epanet, links_lost_with, shortfalls_without
+
+
+def vulnerability(data):
+    """Γ and every valve's criticality, against one warm EPANET solve per segment for Γ alone"""
+    for name in LARGE:
+        net = sopron(data, name)
+        parts = wm.segments(net)
+        with Epanet(net) as peer:
+            solves = partial(shortfalls_without, peer, links_lost_with(parts))
+            our_time, peer_time, result, shortfalls = race(partial(wm.vulnerability, net), solves)
+        gamma = shortfalls @ parts.segments["length_m"] / parts.segments["length_m"].sum()
+        yield ratio(name, our_time, peer_time, f"Γ {result.summary['vulnerability']:.5f} and {gamma:.5f}")
+
+
+def placement(data):
+    """Γ after moving today's valves: plain annealing, ours, and the genetic search in the same time"""
+    for name, known in json.loads((data / "sopron" / "reference.json").read_text()).items():
+        place = partial(wm.place_valves, sopron(data, name), curve=False)
+        place(time_limit_s=0.01)  # loads the compiled kernels
+        seconds, ours = timed(place)
+        genetic = place(method="genetic", time_limit_s=seconds).summary["after"]
+        plain = known.get("vulnerability_after_moving_valves", float("nan"))
+        found = ours.summary
+        yield f"{name:<12} {found['valves']:4} valves   today {found['before']:.5f}   plain {plain:.5f}   ours {found['after']:.5f}   genetic {genetic:.5f}   {seconds:.0f} s"
