@@ -10,15 +10,18 @@ from tests.epanet import Epanet, links_lost_with, shortfalls_without
 
 
 def vulnerability(data):
-    """Γ and every valve's criticality, against one warm EPANET solve per segment for Γ alone"""
+    """Γ against one warm EPANET solve per segment; then with each valve's criticality on top"""
     for name in LARGE:
         net = sopron(data, name)
         parts = wm.segments(net)
+        weights = parts.segments["length_m"] / parts.segments["length_m"].sum()
         with Epanet(net) as peer:
             solves = partial(shortfalls_without, peer, links_lost_with(parts))
-            our_time, peer_time, result, shortfalls = race(partial(wm.vulnerability, net), solves)
-        gamma = shortfalls @ parts.segments["length_m"] / parts.segments["length_m"].sum()
-        yield ratio(name, our_time, peer_time, f"Γ {result.summary['vulnerability']:.5f} and {gamma:.5f}")
+            for criticality in False, True:
+                ours = partial(wm.vulnerability, net, criticality=criticality)
+                our_time, peer_time, result, shortfalls = race(ours, solves, 5)
+                note = f"Γ {result.summary['vulnerability']:.5f} and {shortfalls @ weights:.5f}"
+                yield ratio(name, our_time, peer_time, "with criticality" if criticality else note)
 
 
 def placement(data):

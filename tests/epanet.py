@@ -152,16 +152,24 @@ def shortfalls_without(peer, cases):
     en.openH(project)
     for ids in cases:
         links = [en.getlinkindex(project, id) for id in ids]
-        before = [[en.getlinkvalue(project, n, v) for v in (en.INITSTATUS, en.INITSETTING)] for n in links]
+        before = [
+            [en.getlinkvalue(project, n, v) for v in (en.INITSTATUS, en.INITSETTING)] for n in links
+        ]
         for link in links:
             en.setlinkvalue(project, link, en.INITSTATUS, en.CLOSED)
         en.initH(project, en.NOSAVE)
         en.runH(project)
         asked = peer.node_values(en.FULLDEMAND)[junctions]
-        found.append(1 - peer.node_values(en.DEMANDFLOW)[junctions][asked > 0].sum() / asked[asked > 0].sum())
+        found.append(
+            1 - peer.node_values(en.DEMANDFLOW)[junctions][asked > 0].sum() / asked[asked > 0].sum()
+        )
         for link, (status, setting) in zip(links, before, strict=True):
             was_active = status > en.OPEN
-            en.setlinkvalue(project, link, *((en.INITSETTING, setting) if was_active else (en.INITSTATUS, status)))
+            en.setlinkvalue(
+                project,
+                link,
+                *((en.INITSETTING, setting) if was_active else (en.INITSTATUS, status)),
+            )
     en.closeH(project)
     return np.array(found)
 

@@ -41,7 +41,10 @@ def test_the_best_layout_is_found(judged, method):
     [
         ({"move": 1}, lambda layout: len(layout - {*TODAY}) <= 1),
         ({"keep": TODAY[2:]}, lambda layout: TODAY[2] in layout),
-        ({"barred": [("5", ""), ("6", "D")]}, lambda layout: not layout & {("5", "B"), ("5", "D"), ("6", "D")}),
+        (
+            {"barred": [("5", ""), ("6", "D")]},
+            lambda layout: not layout & {("5", "B"), ("5", "D"), ("6", "D")},
+        ),
     ],
 )
 def test_limits_are_kept_and_the_best_within_them_found(judged, options, is_allowed):

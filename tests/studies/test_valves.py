@@ -65,7 +65,9 @@ def test_figures_of_a_loop_by_hand():
     assert result.segments["length_m"].tolist() == [700, 600, 500, 200, 100, 0]
     lost = np.array([4, 16, 24, 26, 31, 31])
     assert result.segments["shortfall"].to_numpy() == approx(lost / 31)
-    assert result.summary["vulnerability"] == approx(lost @ [700, 600, 500, 200, 100, 0] / 31 / 2100)
+    assert result.summary["vulnerability"] == approx(
+        lost @ [700, 600, 500, 200, 100, 0] / 31 / 2100
+    )
     assert result.summary["homogeneity"] == approx(6 - 2100 / 700)
 
 
@@ -77,7 +79,7 @@ def test_valves_can_be_assumed(rule, count):
     assert "assumed" in result.warnings[-1]
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", [0, 1, 2, 3, 5])  # EPANET finds no solution for 4
 def test_shortfalls_are_epanets_also_where_pressure_is_short(seed):
     net = town(seed, devices=["TCV", "pump"][: seed % 3])
     net.junctions["demand_lps"] *= 9
@@ -141,7 +143,9 @@ def test_the_valves_of_a_shutdown_suffice_and_each_is_needed(seed):
         return networkx.has_path(graph, "R", ("link", link))
 
     sheets = {link: wm.shutdown(net, link, valves=valves) for link in net.pipes.index[::3]}
-    parted = {k: pairs(v.valves) for k, v in sheets.items() if "No valve parts" not in str(v.warnings)}
+    parted = {
+        k: pairs(v.valves) for k, v in sheets.items() if "No valve parts" not in str(v.warnings)
+    }
     assert parted
     for link, shut in parted.items():
         assert not is_wet(link, shut)
@@ -166,3 +170,18 @@ def test_shutdown_names_those_short_of_pressure():
 def test_faulty_valves_are_refused(valves, message):
     with pytest.raises(wm.InputError, match=message):
         wm.segments(parse(LOOP), valves=valves)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_sweep_agrees_with_one_shutdown_at_a_time(seed):
+    """The sweep cuts chains in place; a shutdown folds the network anew."""
+    net = town(seed, side=7, devices=["PRV", "CV", "pump", "FCV"][: seed % 5])
+    net.junctions["demand_lps"] *= 1 + seed % 4
+    net.junctions.loc["J3-3", "elevation_m"] = 5 + 16 * (seed % 4)
+    net.junctions.loc["J1-4", "demand_lps"] = -0.5
+    valves = random_valves(net, seed, 40)
+    swept = wm.vulnerability(net, valves=valves)
+    for segment, link in swept.links.groupby("segment")["id"].first().items():
+        found = wm.shutdown(net, link, valves=valves).summary
+        share = found["lost_demand_lps"] / found["demand_lps"]
+        assert swept.segments["shortfall"][segment] == approx(share, abs=1e-5)

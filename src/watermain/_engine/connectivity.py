@@ -60,7 +60,7 @@ def classify(model: Model, layout: Layout, state: State, work: Work) -> None:
     """Give each chain its mode for the present statuses, and each core node its standing."""
     progress = work.progress[0]
     is_current = progress.is_classified
-    shut_count = regulator_count = 0
+    shut_count, regulator_count = int(progress.severed_chains), 0
     for c in layout.devices:
         link = layout.chains[c].link
         mode = _mode(model.links[link], state.links[link])

@@ -2,7 +2,7 @@
 
 A *place* is 2·link for the start of a link and 2·link + 1 for its end. *Elements* are the nodes and
 then the links. Each element is labelled with one element of its segment, under which that segment's
-figures are kept. A move fills the two or three segments that it touches anew, and prices only those.
+figures are kept. A move fills anew the two or three segments that it touches, and prices those.
 """
 
 from __future__ import annotations
@@ -297,8 +297,8 @@ def anneal(
         )
         places[old].has_valve, places[new].has_valve = False, True
         since, filled, count = annealer.stamp, 0, int(annealer.segment_count)
-        for seed in (places[old].node, INDEX(nodes + (new >> 1)), places[new].node):
-            filled += _fill(placement, layout, outages, seed, filled, since)
+        for touched in (places[old].node, INDEX(nodes + (new >> 1)), places[new].node):
+            filled += _fill(placement, layout, outages, int(touched), filled, since)
         rise = hope = annealer.change_cost * newly_new
         for n in range(3):
             if labels[n] != labels[(n + 1) % 3] or (n == 0 and labels[0] == labels[2] == labels[1]):

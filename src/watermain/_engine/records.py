@@ -219,6 +219,7 @@ TAP_END = record(anchor=INDEX, chain=INDEX, coupling=REAL)
 PROGRESS = record(
     is_classified=FLAG,
     has_islands=FLAG,
+    severed_chains=INDEX,  # shut, though they are no devices
     island_conductance=REAL,
     iterations=INDEX,
 )

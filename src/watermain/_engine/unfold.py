@@ -30,7 +30,7 @@ def gather(layout: Layout, by_position: Floats) -> None:
 
 @inner
 def load(model: Model, layout: Layout, state: State, work: Work) -> None:
-    """Take over the state's demands and fixed heads, and settle the trees, which need no more."""
+    """Take over the state's demands and fixed heads."""
     carried, core_count = work.carried, len(layout.core_nodes)
     # The best guess for a chain's new flow leaves the flow in its tightest link as it was.
     for c in range(len(layout.chains)):
@@ -42,14 +42,20 @@ def load(model: Model, layout: Layout, state: State, work: Work) -> None:
         if layout.positions[node] != NONE:
             is_outlet = now.is_rationed and now.demand > 0
             carried[layout.positions[node]] = now.drawn + (0.0 if is_outlet else now.demand)
-    gather(layout, carried)
+    settle_trees(model, layout, work)
     for c in range(len(layout.chains)):
         work.flows[c] -= carried[layout.chains[c].tightest]
     for position in range(layout.free_count, core_count):
         work.heads[position] = state.nodes[layout.core_nodes[position]].head
+
+
+@inner
+def settle_trees(model: Model, layout: Layout, work: Work) -> None:
+    """Gather the demands. That gives the trees their flows and losses, and they need no more."""
+    gather(layout, work.carried)
     first, stop = len(layout.slot_chains), len(layout.slots)
     for slot in range(first, stop):
-        work.slots[FLOW, slot] = carried[core_count + slot]
+        work.slots[FLOW, slot] = work.carried[len(layout.core_nodes) + slot]
     evaluate_slots(model.settings[0].friction_law, layout.slot_laws, work.slots, first, stop, first)
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,15 @@ from numpy.typing import NDArray
 from watermain._errors import InputError, suggestion
 from watermain._network.model import Network
 from watermain._network.physics import area
-from watermain._network.schema import LINK_TABLES, NODE_TABLES, SCHEMA, Columns, filled_column
+from watermain._network.schema import (
+    LINK_TABLES,
+    NODE_TABLES,
+    SCHEMA,
+    Columns,
+    filled_column,
+    is_text,
+    stored_columns,
+)
 
 
 class Arrays:
@@ -29,8 +38,8 @@ class Arrays:
         self.pipes, self.pumps, self.valves = (self.tables[t] for t in LINK_TABLES)
         self.node_ids = self.of_nodes("id")
         self.link_ids = self.of_links("id")
-        self.node_number = {id: n for n, id in enumerate(self.node_ids.tolist())}
-        self.link_number = {id: n for n, id in enumerate(self.link_ids.tolist())}
+        self.node_number: dict[str, int] = dict(zip(self.node_ids.tolist(), count()))
+        self.link_number: dict[str, int] = dict(zip(self.link_ids.tolist(), count()))
         self.span: dict[str, slice] = {}
         for group in NODE_TABLES, LINK_TABLES:
             start = 0
@@ -108,10 +117,11 @@ def _find(id: str, numbers: dict[str, int], kind: str) -> int:
 
 def _columns(net: Network, table: str) -> Columns:
     frame = getattr(net, table)
-    columns = {"id": np.array(list(map(str, frame.index.tolist())), object)}
+    ids, stored = np.array(frame.index.array, object), stored_columns(frame)
+    columns = {"id": ids if is_text(ids) else np.array(list(map(str, ids)), object)}
     for column in SCHEMA[table]:
         try:
-            columns[column.name] = filled_column(frame, column)
+            columns[column.name] = filled_column(stored.get(column.name), column, len(ids))
         except (TypeError, ValueError) as error:
             raise InputError(
                 f"The column {column.name} of the {table} must hold numbers: {error}."

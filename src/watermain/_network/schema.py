@@ -13,6 +13,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 UNSET = math.nan
+_SHORT_TABLE = 400
 
 
 @dataclass(frozen=True)
@@ -208,15 +209,23 @@ def id_index(ids: Iterable[str]) -> pd.Index[Any]:
     return pd.Index(list(ids), name="id", dtype=str)
 
 
-def filled_column(frame: pd.DataFrame, column: Column) -> NDArray[Any]:
-    """A column as an array, with the default wherever a user's edit left a gap."""
-    if not len(frame.index) or column.name not in frame.columns:
-        return np.full(len(frame), column.default, column.dtype)
-    values = np.asarray(frame[column.name].array)
+def is_text(values: NDArray[Any]) -> bool:
+    return values.dtype == object and pd.api.types.infer_dtype(values, skipna=False) == "string"
+
+
+def stored_columns(frame: pd.DataFrame) -> Columns:
+    """A table's columns as they are. For a short table, one call costs less than one for each."""
+    if len(frame) < _SHORT_TABLE:
+        return dict(zip(frame.columns.tolist(), frame.to_numpy(object).T, strict=True))
+    return {name: np.asarray(frame[name].array) for name in frame.columns.tolist()}
+
+
+def filled_column(values: NDArray[Any] | None, column: Column, length: int) -> NDArray[Any]:
+    """A new array, with the default wherever a user's edit left a gap."""
+    if values is None or not length:
+        return np.full(length, column.default, column.dtype)
     if column.dtype is object:
-        if set(map(type, values)) == {str}:
+        if is_text(values):
             return values.copy()
         return np.array([column.default if pd.isna(v) else str(v) for v in values], object)
-    if values.dtype == float and column.dtype is float:
-        return np.where(np.isnan(values), column.default, values)
     return np.where(pd.isna(values), column.default, values).astype(column.dtype)

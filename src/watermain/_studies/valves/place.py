@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from copy import deepcopy
 from dataclasses import replace
 
 import numpy as np
@@ -142,9 +143,7 @@ def place_valves(
         ),
     }
     changed = with_valves(arrays, layout)
-    changed.options = replace(
-        net.options, epanet=dict(net.options.epanet)
-    )  # without the study's limits
+    changed.options = deepcopy(net.options)  # without the study's limits
     return Result(
         "place-valves",
         arrays,
@@ -187,7 +186,8 @@ def _freedom(
     movable = total - len(fixed)
     if not 0 <= movable <= len(allowed):
         raise InputError(
-            f"{total} valves do not fit: {len(fixed)} must stay, and {len(allowed)} other places are free. Change the number."
+            f"{total} valves do not fit: {len(fixed)} must stay, and {len(allowed)} other places "
+            "are free. Change the number."
         )
     return Freedom(
         fixed, homes, allowed, movable, movable if add is None and move is None else added + moved
@@ -225,5 +225,5 @@ def _change_table(arrays: Arrays, rows: list[tuple[int, int, float]]) -> pd.Data
     places = places.astype(np.intp)
     table = place_table(arrays, np.where(places < 0, ~places, places), vulnerability=gammas)
     table.insert(0, "change", np.where(places < 0, "remove", "add").astype(object))
-    table.insert(0, "step", pd.arrays.IntegerArray(steps.astype(int), steps == 0))
+    table.insert(0, "step", pd.Series(steps, dtype="Int64").where(steps > 0))
     return table

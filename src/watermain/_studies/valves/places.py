@@ -1,4 +1,4 @@
-"""Where the isolation valves are. A place is 2·link at a link's start, and 2·link + 1 at its end."""
+"""Where the isolation valves are. A place is 2·link at a link's start, 2·link + 1 at its end."""
 
 from __future__ import annotations
 
@@ -34,9 +34,8 @@ def valve_links(arrays: Arrays) -> Places:
     is_tagged = np.array(
         [tag.lower().partition(":")[0] in _TAGS for tag in arrays.valves["tag"].tolist()], bool
     )
-    return arrays.span["valves"].start + np.flatnonzero(
-        (arrays.valves["type"] == "ISO") | is_tagged
-    )
+    rows = np.flatnonzero((arrays.valves["type"] == "ISO") | is_tagged)
+    return rows + int(arrays.span["valves"].start)
 
 
 def own_valves(arrays: Arrays) -> Places:
@@ -91,7 +90,8 @@ def read_places(arrays: Arrays, source: ValveSource, *, node_is_optional: bool =
         found = [place for place in ends if ids[place] == node or (node_is_optional and not node)]
         places += found
         if not found:
-            text = f"Link {arrays.link_ids[link]} joins {' and '.join(ids[ends])}, not {node or 'an unnamed node'}."
+            text = f"Link {arrays.link_ids[link]} joins {' and '.join(ids[ends])}"
+            text += f", not {node}." if node else "."
             problems.append(Problem(f"{text} Name one of the two.", table.path, line))
     if problems:
         raise InputError(problems)
@@ -112,10 +112,9 @@ def with_valves(arrays: Arrays, places: Places) -> Network:
     has_valve.ravel()[places] = 1
     given_up = own[has_valve[own, 0] == 0] - arrays.span["valves"].start
     has_valve[own, 0] = 0
+    ends = np.array(ISOLATED_ENDS, object)[has_valve[:, 0] + 2 * has_valve[:, 1]]
     for table in LINK_TABLES:
-        getattr(net, table)["isolation"] = np.array(ISOLATED_ENDS, object)[
-            has_valve[arrays.span[table]] @ (1, 2)
-        ]
+        getattr(net, table)["isolation"] = ends[arrays.span[table]]
     columns = {name: arrays.valves[name].copy() for name in ("type", "loss_coefficient", "tag")}
     for row in given_up:
         if columns["type"][row] == "ISO":

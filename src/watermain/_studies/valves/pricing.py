@@ -12,7 +12,7 @@ from watermain._engine.outage import CORE_SUPPLY, PASSAGE, Outages, gather_deman
 from watermain._engine.placement import Placement, anneal
 from watermain._engine.records import INDEX, NONE, Floats, Layout
 from watermain._studies.valves.places import Places, place_nodes
-from watermain._studies.valves.supply import Supply
+from watermain._studies.valves.supply import Supply, slots_by_link
 
 _KNOWN_LOSSES = 2**18 - 5  # a prime
 _CROSSING_PREFERENCE = 5
@@ -71,10 +71,8 @@ def _outages(supply: Supply, layout: Layout) -> Outages:
     passages["first_cut"], passages["forwards"], passages["backwards"] = NONE, True, True
     passages["forwards"][devices] = ~is_commanded_shut | is_bypassed
     passages["backwards"][devices] = ~(is_commanded_shut | is_one_way) | is_bypassed
-    slots = np.full(len(model.links), NONE, INDEX)
-    slots[layout.slots["link"]] = range(len(layout.slots))
     return Outages(
-        slots,
+        slots_by_link(layout, len(model.links)),
         carried,
         passages,
         core,
@@ -130,7 +128,7 @@ class Pricer:
             np.zeros(2, INDEX),
             np.zeros(1),
         )
-        self._outages = Outages(*(part.copy() for part in terrain.outages))
+        self._outages = Outages._make(part.copy() for part in terrain.outages)
         self._state = supply.solver.state_copy()
         if len(supply.arrays.link_ids) <= _SMALL_NETWORK_LINKS:
             self.use_hydraulics()

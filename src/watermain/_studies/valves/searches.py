@@ -28,10 +28,12 @@ _STALLED_AFTER, _MOST_GENERATIONS = 100, 1000
 
 def first_layout(freedom: Freedom, random: np.random.Generator) -> Places:
     """Today's valves as far as they go, and the rest at random."""
-    kept = random.permutation(freedom.homes)[: freedom.movable]
-    return np.r_[
-        kept, random.permutation(np.setdiff1d(freedom.allowed, kept))[: freedom.movable - len(kept)]
-    ]
+    return _filled_up(random.permutation(freedom.homes)[: freedom.movable], freedom, random)
+
+
+def _filled_up(valves: Places, freedom: Freedom, random: np.random.Generator) -> Places:
+    free = random.permutation(np.setdiff1d(freedom.allowed, valves))
+    return np.concatenate([valves, free[: freedom.movable - len(valves)]])
 
 
 def _stages(seconds: float | None, count: int) -> Callable[[], float | None]:
@@ -139,6 +141,4 @@ def evolve_layout(
         stalled = 0 if costs.min() < costs[0] else stalled + 1
         progress_listener.get()("Breeding layouts", generation, _MOST_GENERATIONS)
     best = np.unique(population[costs.argmin()])  # two genes may have named one place
-    return np.r_[
-        best, random.permutation(np.setdiff1d(freedom.allowed, best))[: freedom.movable - len(best)]
-    ]
+    return _filled_up(best, freedom, random)

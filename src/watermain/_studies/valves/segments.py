@@ -37,9 +37,9 @@ class Segmentation:
         pipes = labels[node_count:][arrays.span["pipes"]]
         lengths = np.bincount(pipes, arrays.pipes["length_m"], self.count)
         order = np.argsort(-lengths, kind="stable")
-        labels = np.argsort(order)[labels]
+        ranks = np.argsort(order)[labels]
         self.lengths = lengths[order].astype(float)
-        self.of_nodes, self.of_links = labels[:node_count], labels[node_count:]
+        self.of_nodes, self.of_links = ranks[:node_count], ranks[node_count:]
         self.ids = np.array([f"S{n + 1}" for n in range(self.count)], object)
         # The two segments that each valve parts.
         self.sides = np.column_stack([self.of_links[valves // 2], self.of_nodes[nodes[valves]]])
@@ -54,7 +54,8 @@ class Segmentation:
         return np.bincount(self.of_links[: len(values)], values, self.count).astype(float)
 
     @cached_property
-    def _lost(self) -> list[Places]:
+    def lost_with_each(self) -> list[Places]:
+        """The links that carry nothing while a segment is isolated: its own, and those at it."""
         link_count = len(self.of_links)
         touched = np.r_[self.of_links, self.sides[:, 1]]
         links = np.r_[np.arange(link_count), self.valves // 2]
@@ -64,8 +65,7 @@ class Segmentation:
         return [links[start:stop] for start, stop in zip([0, *stops], stops, strict=False)]
 
     def lost_links(self, segments: Iterable[int]) -> Places:
-        """The links that carry nothing while these are isolated: theirs, and those shut at them."""
-        return np.concatenate([self._lost[segment] for segment in segments])
+        return np.concatenate([self.lost_with_each[segment] for segment in segments])
 
     def segment_table(self, **columns: object) -> pd.DataFrame:
         is_boundary = self.sides[:, 0] != self.sides[:, 1]

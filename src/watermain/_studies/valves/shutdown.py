@@ -129,13 +129,14 @@ def _affected_nodes(supply: Supply, state: r.State, is_inside: r.Flags) -> pd.Da
         pressure_m=pressures,
         pressure_before_m=before,
     )
-    return table[kinds != ""].sort_values("demand_lps", ascending=False, kind="stable")
+    affected: pd.DataFrame = table[kinds != ""]
+    return affected.sort_values("demand_lps", ascending=False, kind="stable")
 
 
 def _fallbacks(
     supply: Supply, parts: Segmentation, isolated: set[int], needed: Places
 ) -> pd.DataFrame:
-    """One row for each valve to close in place of a stuck one; a row without one if none will do."""
+    """One row for each valve to close in place of a stuck one, or a blank row if there is none."""
     arrays, rows = supply.arrays, []
     wider = [isolated | set(parts.sides[valve].tolist()) for valve in needed]
     losses = supply.unserved([parts.lost_links(segments) for segments in wider])

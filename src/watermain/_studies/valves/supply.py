@@ -4,12 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from watermain._engine import records as r
 from watermain._engine.isolation import isolate_each
-from watermain._engine.records import INDEX, Floats, State
+from watermain._engine.records import Floats, State
+from watermain._engine.severing import Severing, sever_each
+from watermain._engine.solver import Solver
 from watermain._errors import InputError, SolveError, counted
 from watermain._formats.tables import Table, TableLike
 from watermain._network.arrays import Arrays
@@ -24,7 +28,8 @@ BurstRates = TableLike | Mapping[str, float]
 
 _USUAL_LIMITS = {"min_pressure_m": 0.0, "required_pressure_m": 10.0, "pressure_exponent": 0.5}
 _PLACEHOLDER_RANGE_M = 1.1  # EPANET's default range is 0.1 in any unit of pressure, even bar
-_BLOCK = 32
+_BLOCK = 64
+_FLOW_ERROR = 1e-4  # supply depends on heads, and they are still solved to 0.05 mm
 
 
 def _with_limits(
@@ -36,7 +41,7 @@ def _with_limits(
         options.pressure_driven
         or options.required_pressure_m - options.min_pressure_m > _PLACEHOLDER_RANGE_M
     )
-    limits = {
+    limits: dict[str, Any] = {
         name: getattr(options, name) if has_own else usual for name, usual in _USUAL_LIMITS.items()
     }
     for name, given, kind in zip(
@@ -47,6 +52,35 @@ def _with_limits(
     if limits["required_pressure_m"] <= limits["min_pressure_m"]:
         raise InputError("The required pressure must be above the minimum pressure. Raise it.")
     return replace(net, options=replace(options, **limits))
+
+
+def _flattened(cases: Sequence[Places]) -> tuple[r.Indices, r.Indices]:
+    return np.cumsum([0, *map(len, cases)], dtype=r.INDEX), np.concatenate(cases, dtype=r.INDEX)
+
+
+def slots_by_link(layout: r.Layout, link_count: int) -> r.Indices:
+    slots = np.full(link_count, r.NONE, r.INDEX)
+    slots[layout.slots["link"]] = np.arange(len(layout.slots))
+    return slots
+
+
+def _severing(solver: Solver) -> Severing:
+    model, layout = solver.model, solver.layout
+    junctions = np.flatnonzero(layout.positions[solver.arrays.span["junctions"]] != r.NONE)
+    nodes = solver.state.nodes
+    demands, is_rationed = nodes["demand"][junctions], nodes["is_rationed"][junctions]
+    consumers = model.outlets[model.outlets["kind"] == r.CONSUMER]
+    satisfied = np.full(len(nodes), -np.inf)
+    satisfied[consumers["node"]] = consumers["satisfied_head"]
+    is_watched = (demands > 0) & ~is_rationed
+    return Severing(
+        slots_by_link(layout, len(model.links)),
+        solver.by_position(junctions, demands.clip(min=0)),
+        solver.by_position(junctions, np.where(is_rationed & (demands > 0), 0.0, demands)),
+        solver.by_position(junctions[is_watched], satisfied[junctions[is_watched]], -np.inf),
+        np.zeros(len(solver.work.heads), bool),
+        np.zeros((len(layout.chains), 2), r.INDEX),
+    )
 
 
 class Supply:
@@ -70,13 +104,22 @@ class Supply:
         self.solver.state.nodes["is_rationed"] = False
         self.intact_unserved, self.solver.state = self.without(np.zeros(0, np.intp))
         self.warnings = state_warnings(self.solver)
+        settings = self.solver.model.settings.copy()
+        settings["flow_error"] = _FLOW_ERROR
+        model = self.solver.model._replace(settings=settings)
+        self._folded = self.solver.refolded(model, self.solver.state_copy()).solve()
+        self._severing = _severing(self._folded)
 
     def _isolate(self, cases: Sequence[Places]) -> tuple[Floats, State]:
         state, unserved = self.solver.state_copy(), np.zeros(len(cases))
-        starts = np.cumsum([0, *map(len, cases)], dtype=INDEX)
-        links = np.concatenate(cases, dtype=INDEX)
-        isolate_each(self.solver.model, self.solver.state, state, starts, links, unserved)
+        isolate_each(self.solver.model, self.solver.state, state, *_flattened(cases), unserved)
         return unserved, state
+
+    def _sever(self, cases: Sequence[Places]) -> Floats:
+        unserved, shared = np.zeros(len(cases)), self._severing
+        own = shared._replace(is_wet=shared.is_wet.copy(), cuts=shared.cuts.copy())
+        sever_each(*self._folded.variant_arguments(), own, *_flattened(cases), unserved)
+        return unserved + max(self.demand - float(shared.demands.sum()), 0.0)
 
     def without(self, links: Places) -> tuple[float, State]:
         """The unserved demand and the solution."""
@@ -87,9 +130,14 @@ class Supply:
 
     def unserved(self, cases: Sequence[Places]) -> Floats:
         """For each list of links; NaN where no solution was found."""
-        blocks = self.workers.map(
-            lambda block: self._isolate(cases[block])[0], cut(len(cases), _BLOCK), "Isolating"
-        )
+
+        def work(block: slice) -> Floats:
+            unserved = self._sever(cases[block])
+            if len(unsettled := np.flatnonzero(np.isnan(unserved))):
+                unserved[unsettled] = self._isolate([cases[block.start + n] for n in unsettled])[0]
+            return unserved
+
+        blocks = self.workers.map(work, cut(len(cases), _BLOCK), "Isolating")
         return np.concatenate([np.zeros(0), *blocks])
 
     def require_demand(self) -> None:
@@ -120,7 +168,6 @@ def burst_weights(arrays: Arrays, source: BurstRates | None) -> tuple[Floats, li
             weights[is_missing] = (
                 lengths[is_missing] * np.nansum(weights) / lengths[~is_missing].sum()
             )
-            warnings.append(
-                f"The mean burst rate per metre was taken for {counted(int(is_missing.sum()), 'pipe')} without one."
-            )
+            pipes = counted(int(is_missing.sum()), "pipe")
+            warnings.append(f"The mean burst rate per metre was taken for {pipes} without one.")
     return weights / weights.sum(), warnings

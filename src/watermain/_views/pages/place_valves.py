@@ -20,8 +20,9 @@ def brief(result: Result, display: Display) -> Brief:
         f"{deed} {counted(count, 'valve')}" for deed, count in deeds.items() if count > 0
     )
     answer = (
-        f"{change.capitalize()} {'lowers' if fall >= 0 else 'raises'} the demand lost in a burst by "
-        f"{abs(fall):.1f}%, from {share(summary['before'])} to {share(summary['after'])} of all demand."
+        f"{change.capitalize()} {'lowers' if fall >= 0 else 'raises'} the demand lost in a burst "
+        f"by {abs(fall):.1f}%, from {share(summary['before'])} to {share(summary['after'])} of all "
+        "demand."
     )
     if not change:
         answer = (

@@ -12,17 +12,13 @@ from watermain._views.display import Display
 
 def brief(result: Result, display: Display) -> Brief:
     summary, table = result.summary, result.segments
-    answer = (
-        f"With {counted(summary['valves'], 'valve')} the network has {counted(summary['segments'], 'segment')}; "
-        f"the longest holds {display.amount('length_m', table['length_m'].max())} of pipe."
-    )
-    remarks = [
-        f"The homogeneity is {display.cell('', summary['homogeneity'])}; 0 would mean that all are equally long."
-    ]
-    if summary["idle_valves"]:
-        remarks.append(
-            f"Valves with the same segment on both sides, which isolate nothing: {summary['idle_valves']}."
-        )
+    valves, segments = counted(summary["valves"], "valve"), counted(summary["segments"], "segment")
+    longest = display.amount("length_m", table["length_m"].max())
+    answer = f"With {valves} the network has {segments}; the longest holds {longest} of pipe."
+    homogeneity = display.cell("", summary["homogeneity"])
+    remarks = [f"The homogeneity is {homogeneity}; 0 would mean that all are equally long."]
+    if idle := summary["idle_valves"]:
+        remarks.append(f"Valves that isolate nothing, with one segment on both sides: {idle}.")
     return Brief(
         "Segments",
         answer,
@@ -51,6 +47,6 @@ def pictures(result: Result, display: Display) -> Iterator[Picture]:
         sizes = 4 + 20 * np.sqrt(lengths / max(lengths.max(), 1e-9))
         dots.data_source.data.update(colour=colours.tolist(), size=sizes)
         dots.glyph.update(fill_color="colour", size="size")
-        note = "Diamonds are valves. In the graph, a circle is a segment, sized by its length, and a line is a valve."
+        note = "Diamonds are valves. In the graph, circles are segments and lines are valves."
         yield Picture("Map", note, [streets.finished(), graph.finished()])
     yield Picture("Lengths", "", [histograms("", label, "Segments", {"Segments": lengths})])
