@@ -44,6 +44,10 @@ def python(*arguments, **environment):
             "hydrants --required-flow 500gpm --residual-pressure 2bar",
             {"required_flow_lps": 31.5451, "residual_pressure_m": 20.4049},
         ),
+        ("segments --valves N", {"valves": "N"}),
+        ("shutdown P9 --required-pressure 5bar", {"link": "P9", "required_pressure_m": 51.012}),
+        ("vulnerability --no-criticality --exponent 1", {"exponent": 1}),
+        ("place-valves --add 2", {"add": 2}),
         (
             "reinforce --max-length 500ft --diameter 6in --top 2",
             {"max_length_m": 152.4, "diameter_mm": 152.4},
@@ -52,7 +56,7 @@ def python(*arguments, **environment):
 )
 def test_commands_give_what_their_functions_give(command, options):
     name, _, rest = command.partition(" ")
-    expected = getattr(wm, name)(wm.read("town.inp"), **options).summary
+    expected = getattr(wm, name.replace("-", "_"))(wm.read("town.inp"), **options).summary
     for key, value in summary(f"{name} town.inp {rest}").items():
         assert value == (
             approx(expected[key], rel=1e-3) if isinstance(value, float) else expected[key]

@@ -105,13 +105,15 @@ def add_legend(plot: Any, items: Sequence[tuple[str, Any]]) -> None:
 
 
 def histograms(title: str, x_label: str, y_label: str, samples: Mapping[str, Any]) -> Any:
-    """Overlaid, on shared bins. The top hundredth of the values goes into the last bin."""
+    """Overlaid, on shared bins. A few far outliers go into the last bin, and the axis says so."""
     known = {name: np.asarray(values)[np.isfinite(values)] for name, values in samples.items()}
     everything = np.concatenate(list(known.values()))
     plot, items = chart(title, x_label, y_label), []
     if not len(everything):
         return plot
-    top = np.quantile(everything, 0.99)
+    top, usual_top = everything.max(), np.quantile(everything, 0.99, method="higher")
+    if top > 1.5 * usual_top > 0:
+        top, plot.xaxis.axis_label = usual_top, f"{x_label}; the last bar holds all above it"
     edges = np.histogram_bin_edges(everything.clip(max=top), 40)
     for (name, values), colour in zip(known.items(), (ORANGE, BLUE)[-len(known) :], strict=True):
         counts = np.histogram(values.clip(max=top), edges)[0]

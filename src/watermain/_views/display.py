@@ -94,7 +94,8 @@ class Display:
             return [self.cell(name, value) for value in cells.tolist()]
         values = self.values(name, cells)
         sizes = np.abs(values[np.abs(values) > _NOISE])
-        decimals = _decimals(float(np.median(sizes))) if len(sizes) else 0
+        sizes = sizes[np.isfinite(sizes)]
+        decimals = min(_decimals(np.median(sizes)), _decimals(sizes.max()) + 2) if len(sizes) else 0
         return [MISSING if math.isnan(value) else f"{value:z,.{decimals}f}" for value in values]
 
 

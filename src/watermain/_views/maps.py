@@ -166,6 +166,13 @@ class NetworkMap:
         )
         self.plot.add_layout(labels)
 
+    def key(self, colour: str, marker: str = "") -> Any:
+        """Something for a legend to show: a marker, or else a line. It needs a point to do so."""
+        nowhere = [np.nan], [np.nan]
+        if marker:
+            return self.plot.scatter(*nowhere, color=colour, marker=marker, size=8)
+        return self.plot.line(*nowhere, color=colour, line_width=3)
+
     def zoom_to(self, places: Any) -> None:
         """Open on these places, keeping the map's proportions."""
         if len(places := places[~np.isnan(places[:, 0])]):

@@ -142,7 +142,8 @@ class _Plan:
             main = _main_mm(start, end)
             if main or joined[start] is not joined[end] or self._chance() < keep:
                 diameter = main or (100 if self._chance() < 0.6 else 80)
-                self.add_pipe(self.corners[start], self.corners[end], diameter, valve_odds=0.24)
+                odds = 0.02 if _valve_district(start) == _valve_district(end) else 0.98
+                self.add_pipe(self.corners[start], self.corners[end], diameter, odds)
                 both = joined[start] | joined[end]
                 joined.update(dict.fromkeys(both, both))
 
@@ -153,6 +154,13 @@ class _Plan:
                 "T", *_position(i + 0.45, j + 0.2 + 0.35 * self._chance()), 0.02
             )
             self.add_pipe(self.corners[i, j], end, 80, valve_odds=0.0)
+
+
+def _valve_district(place: Place) -> Place:
+    """The old centre, in the west, has more valves than the suburbs."""
+    i, j = place
+    width, height = (3, 3) if i < 12 else (4, 5)
+    return i // width * width, (j + i // width) // height
 
 
 def _main_mm(start: Place, end: Place) -> float:
@@ -186,6 +194,7 @@ def _add_supply(net: Network, west_gate: dict[str, Any], hilltop: dict[str, Any]
     net.add_pipe(
         "Tower-main", hilltop["id"], "Tower", length_m=130.0, diameter_mm=250, roughness=130
     )
+    net.pipes.loc[["Works-main", "Tower-main"], "isolation"] = "both"
     net.controls += [
         Control(Action("Pump", "open"), "below", 2.5, "Tower"),
         Control(Action("Pump", "closed"), "above", 5.5, "Tower"),

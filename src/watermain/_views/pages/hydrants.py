@@ -106,9 +106,7 @@ def _map(result: Result, display: Display) -> tuple[list[Any], Any]:
             colour=colours.tolist(), shape=shapes.tolist(), size=size + 2 * (verdicts == 1)
         )
         dots.glyph.update(fill_color="colour", marker="shape", size="size")
-        keys = [
-            (name, drawn.plot.scatter([], [], color=c, marker=m)) for name, (c, m) in looks.items()
-        ]
+        keys = [(name, drawn.key(*look)) for name, look in looks.items()]
         add_legend(drawn.plot, [key for n, key in enumerate(keys) if n in verdicts])
     else:
         available = next(iter(tips.values()))

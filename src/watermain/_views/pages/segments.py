@@ -48,5 +48,5 @@ def pictures(result: Result, display: Display) -> Iterator[Picture]:
         dots.data_source.data.update(colour=colours.tolist(), size=sizes)
         dots.glyph.update(fill_color="colour", size="size")
         note = "Diamonds are valves. In the graph, circles are segments and lines are valves."
-        yield Picture("Map", note, [streets.finished(), graph.finished()])
+        yield Picture("Map", note, [streets.finished(), graph.plot])
     yield Picture("Lengths", "", [histograms("", label, "Segments", {"Segments": lengths})])

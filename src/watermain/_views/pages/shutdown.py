@@ -78,54 +78,26 @@ def pictures(result: Result, display: Display) -> Iterator[Picture]:
     link = arrays.link(result.summary["link"])
     work = atlas.points[[arrays.ends[0][link], arrays.ends[1][link]]].mean(axis=0, keepdims=True)
     figures = []
-    for title in "Around the work", "The whole network":
+    for title, is_close_up in ("Around the work", True), ("The whole network", False):
         drawn = atlas.new_map(title, is_linked=False)
-        drawn.links(
-            colours=colours,
-            width=2.4,
-            tips={"State": np.where(pd.isna(states), "in service", states)},
-        )
-        keys = [
-            (name, drawn.plot.line([], [], color=c, line_width=3))
-            for name, c in (("Isolated", RED), ("Cut off", ORANGE))
-        ]
-        keys.append(
-            (
-                "Low pressure",
-                drawn.markers(
-                    arrays.nodes_numbered(low["id"].to_numpy()), pressures, color=PINK, size=6
-                ),
-            )
-        )
-        keys.append(
-            (
-                "Work",
-                drawn.points(
-                    work, {"Work on": [result.summary["link"]]}, marker="star", size=18, color=INK
-                ),
-            )
-        )
-        if title == "Around the work":
-            keys.append(
-                (
-                    "Other valve",
-                    draw_valves(
-                        drawn, np.setdiff1d(result._details, to_close), color="#6b7a86", size=8
-                    ),
-                )
-            )
-            keys.append(
-                (
-                    "If one is stuck",
-                    draw_valves(
-                        drawn, fallbacks, size=13, fill_color="white", line_color=BLUE, line_width=2
-                    ),
-                )
-            )
-            drawn.labels(valve_points(atlas, to_close), map(str, range(1, len(to_close) + 1)), BLUE)
+        tips = {"State": np.where(pd.isna(states), "in service", states)}
+        drawn.links(colours=colours, width=2.4, tips=tips)
+        keys = {"Isolated": drawn.key(RED), "Cut off": drawn.key(ORANGE)}
+        if len(low):
+            nodes = arrays.nodes_numbered(low["id"].to_numpy())
+            keys["Low pressure"] = drawn.markers(nodes, pressures, color=PINK, size=6)
+        tips = {"Work on": np.array([result.summary["link"]])}
+        keys["Work"] = drawn.points(work, tips, marker="star", size=18, color=INK)
+        if is_close_up:
+            others = np.setdiff1d(result._details, to_close)
+            keys["Other valve"] = draw_valves(drawn, others, color="#6b7a86", size=8)
+            hollow = {"size": 13, "fill_color": "white", "line_color": BLUE, "line_width": 2}
+            keys["If one is stuck"] = draw_valves(drawn, fallbacks, None, **hollow)
+            numbers = map(str, range(1, len(to_close) + 1))
+            drawn.labels(valve_points(atlas, to_close), numbers, BLUE)
             inside = atlas.points[np.array(arrays.ends)[:, states == "isolated"].ravel()]
-            drawn.zoom_to(np.r_[inside, valve_points(atlas, np.r_[to_close, fallbacks])])
-        keys.append(("Close", draw_valves(drawn, to_close, size=15, color=BLUE)))
-        add_legend(drawn.plot, keys)
+            drawn.zoom_to(np.r_[inside, valve_points(atlas, to_close)])
+        keys["Close"] = draw_valves(drawn, to_close, size=15, color=BLUE)
+        add_legend(drawn.plot, list(keys.items()))
         figures.append(drawn.finished())
     yield Picture("Map", "The numbers are those of the table.", figures)
