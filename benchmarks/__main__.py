@@ -8,7 +8,7 @@ import platform
 import sys
 from pathlib import Path
 
-from benchmarks import fire, operation, valves
+from benchmarks import fire, maps, operation, valves
 
 BENCHMARKS = {
     "candidates": fire.candidates,
@@ -18,6 +18,7 @@ BENCHMARKS = {
     "memory": fire.memory,
     "simulate": operation.simulate,
     "read": operation.read,
+    "build": maps.build,
     "vulnerability": valves.vulnerability,
 }
 # Tables of results for the manual, which take longer and run only when named.

@@ -13,9 +13,12 @@ from watermain._errors import InputError, Problem, SolveError, WatermainError, W
 
 if TYPE_CHECKING:
     from watermain._formats import read, write
-    from watermain._network.model import Network
+    from watermain._network.model import Change, Network, Scenario
     from watermain._network.operation import Action, Condition, Control, LevelControl, Rule
+    from watermain._studies.build.study import build
+    from watermain._studies.compare import compare, scenarios
     from watermain._studies.convert import convert
+    from watermain._studies.demands.study import demands
     from watermain._studies.demo import demo, demo_town
     from watermain._studies.hydrants.study import hydrants
     from watermain._studies.info import info
@@ -32,6 +35,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 __all__ = [
     "Action",
+    "Change",
     "Condition",
     "Control",
     "InputError",
@@ -40,11 +44,15 @@ __all__ = [
     "Problem",
     "Result",
     "Rule",
+    "Scenario",
     "Simulation",
     "SolveError",
     "WatermainError",
     "WatermainWarning",
+    "build",
+    "compare",
     "convert",
+    "demands",
     "demo",
     "demo_town",
     "hydrants",
@@ -52,6 +60,7 @@ __all__ = [
     "place_valves",
     "read",
     "reinforce",
+    "scenarios",
     "segments",
     "sensitivity",
     "shutdown",
@@ -63,7 +72,11 @@ __all__ = [
 
 _HOMES = {
     "_formats": ("read", "write"),
-    "_network.model": ("Network",),
+    "_network.model": (
+        "Change",
+        "Scenario",
+        "Network",
+    ),
     "_network.operation": ("Action", "Condition", "Control", "LevelControl", "Rule"),
     "_studies.convert": ("convert",),
     "_studies.demo": ("demo", "demo_town"),
@@ -78,6 +91,12 @@ _HOMES = {
     "_studies.valves.segments": ("segments",),
     "_studies.valves.shutdown": ("shutdown",),
     "_studies.valves.vulnerability": ("vulnerability",),
+    "_studies.build.study": ("build",),
+    "_studies.compare": (
+        "compare",
+        "scenarios",
+    ),
+    "_studies.demands.study": ("demands",),
 }
 
 if not TYPE_CHECKING:

@@ -14,6 +14,7 @@ GPM_LPS = GALLON_L / 60
 CUBIC_FOOT_M3 = FOOT_M**3
 HOUR_S = 3600
 DAY_S = 86400
+YEAR_S = 365 * DAY_S
 
 # EPANET's rounded values, so that settings in a file mean here what they mean there.
 PSI_M = FOOT_M / 0.4333
@@ -23,7 +24,7 @@ HORSEPOWER_KW = 0.7457
 
 # For each kind of quantity, the size of its units; the first is that of a bare number.
 _UNITS: dict[str, dict[str, float]] = {
-    "length": {"m": 1, "km": 1000, "ft": FOOT_M, "mi": 5280 * FOOT_M},
+    "length": {"m": 1, "km": 1000, "ft": FOOT_M, "mi": 5280 * FOOT_M, "mm": 1e-3, "in": 0.0254},
     "diameter": {"mm": 1, "cm": 10, "m": 1000, "in": INCH_MM},
     "pressure": {"m": 1, "ft": FOOT_M, "psi": PSI_M, "kpa": KPA_M, "bar": BAR_M},
     "flow": {
@@ -36,13 +37,51 @@ _UNITS: dict[str, dict[str, float]] = {
         "gpm": GPM_LPS,
         "cfs": 1000 * CUBIC_FOOT_M3,
         "mgd": 1e6 * GALLON_L / DAY_S,
+        "gpd": GALLON_L / DAY_S,
+        "l/h": 1 / HOUR_S,
+        "l/d": 1 / DAY_S,
+        "m3/s": 1000,
+        "m3/d": 1000 / DAY_S,
+        "m3/month": 12_000 / YEAR_S,
+        "m3/y": 1000 / YEAR_S,
     },
+    "volume": {"m3": 1, "l": 1e-3, "gal": GALLON_L / 1000, "kgal": GALLON_L, "ft3": CUBIC_FOOT_M3},
+    "power": {"kw": 1, "hp": HORSEPOWER_KW},
     "velocity": {"mps": 1, "m/s": 1, "fps": FOOT_M, "ft/s": FOOT_M},
     "time": {"s": 1, "min": 60, "h": HOUR_S, "d": DAY_S},
     "number": {"": 1},
 }
 _NUMBER_AND_UNIT = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*(\S*)\s*")
 _HOURS_AND_MINUTES = re.compile(r"\s*(\d+):([0-5]\d)(?::([0-5]\d))?\s*")
+
+
+_SPELLED_OUT = {
+    r"\bper\b|_per_|per(?=[sdhy]|min|month)": "",
+    "³": "3",
+    r"met(er|re)s?": "m",
+    r"lit(er|re)s?": "l",
+    r'inch(es)?|"': "in",
+    "feet|foot": "ft",
+    "days?": "d",
+    r"hours?|hr": "h",
+    r"years?|yr|(?<=3)\W?a\b": "y",
+    "sec(ond)?s?": "s",
+    r"[\W_]": "",
+}
+
+
+def unit_named(text: str, kind: str) -> str | None:
+    """Our name for a unit as a heading may spell it, such as `m³ per day`."""
+    text = text.lower()
+    for spelling, short in _SPELLED_OUT.items():
+        text = re.sub(spelling, short, text)
+    return next((name for name in _UNITS[kind] if name.replace("/", "") == text), None)
+
+
+def unit_size(text: str, kind: str) -> float:
+    if (name := unit_named(text, kind)) is None:
+        raise InputError(f"{text!r} is no unit of {kind}. Choose from {', '.join(_UNITS[kind])}.")
+    return _UNITS[kind][name]
 
 
 def quantity(value: float | str, kind: str, what: str, *, positive: bool = False) -> float:

@@ -8,6 +8,7 @@ from pytest import approx
 from typer.testing import CliRunner
 
 import watermain as wm
+from tests.maps import collection, lines
 from tests.networks import ONE_PIPE, text_of, town
 from watermain._cli import app
 
@@ -139,3 +140,35 @@ def test_kernels_give_the_same_as_plain_python():
         "-m", "watermain", "hydrants", "town.inp", "--at", "1h", "--json", NUMBA_DISABLE_JIT="1"
     )
     assert json.loads(plain.stdout)["summary"] == approx(summary("hydrants town.inp --at 1h"))
+
+
+def test_from_maps_to_a_stored_proposal(tmp_path):
+    ring = [(0, 0), (300, 0)], [(300, 0), (300, 300)], [(300, 300), (0, 60)]
+    (tmp_path / "mains.geojson").write_text(json.dumps(lines(*ring)))
+    (tmp_path / "works.geojson").write_text(json.dumps(collection([((0, 0), {"head": 50})])))
+    assert (
+        summary("build --pipes mains.geojson --sources works.geojson --save p.gpkg")["pipes"] == 3
+    )
+    assert summary("demands p.gpkg --total 5 --peak-factor 1.6 --save p.gpkg --overwrite")[
+        "demand_lps"
+    ] == approx(5)
+    run("scenario add p.gpkg thin --parent maximum-day --set pipes.L2.diameter_mm=80")
+    gain = summary("reinforce p.gpkg --scenario thin --save-scenario ring")["gain_percent"]
+    before, after = (
+        summary(f"sensitivity p.gpkg --scenario {s}")["mean_m_per_lps"] for s in ("thin", "ring")
+    )
+    assert after == approx(before * (1 - gain / 100))
+    assert summary("compare p.gpkg base ring")["changes"] == 3
+    assert "· · ring" in run("scenario list p.gpkg").stdout
+    for refused in (
+        "reinforce p.gpkg --scenario thin --save p.gpkg --overwrite",
+        "reinforce p.gpkg --save-scenario ring",
+        "reinforce town.inp --save-scenario ring",
+        "solve p.gpkg --out p.gpkg",
+        "scenario add p.gpkg bad --set pipes.L2.diameter_mm=-1",
+        "scenario remove p.gpkg thin",
+    ):
+        before = (tmp_path / "p.gpkg").read_bytes()
+        assert run(refused).exit_code == 2
+        assert (tmp_path / "p.gpkg").read_bytes() == before
+    assert summary("scenario remove p.gpkg ring")["scenarios"] == 3

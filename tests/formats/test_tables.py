@@ -51,3 +51,38 @@ def test_faults_are_named(text, complaint, tmp_path):
     (path := tmp_path / "t.csv").write_text(text)
     with pytest.raises(wm.InputError, match=complaint):
         contents(path)
+
+
+def times(*cells):
+    table = Table(pd.DataFrame({"time": cells}), {"time": ()})
+    return [f"{time:%Y-%m-%d %H:%M}" for time in table.times("time")]
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        ("2024-03-04 23:00", "2024-03-05T00:00:00+01:00"),
+        ("4.3.2024 23:00", "05.03.24"),
+        ("2024. 03. 04. 23:00", "2024/3/4 24:00"),
+        ("03/04/2024 11:00 PM", "03/05/2024 12:00 AM"),
+        ("04/03/2024 23:00", "05/03/2024 0:00"),
+        ("Mon 4 March 2024, 23:00", "Mar 5, 2024"),
+        ("45355.958333", "20240305"),
+    ],
+)
+def test_dates_as_people_write_them(cells):
+    assert times(*cells) == ["2024-03-04 23:00", "2024-03-05 00:00"]
+
+
+@pytest.mark.parametrize(
+    ("cells", "complaint"),
+    [(("01/02/2024", "01/03/2024"), "day or the month"), (("2024-02-30",), "line 2.*Give a date")],
+)
+def test_doubtful_dates_are_refused(cells, complaint):
+    with pytest.raises(wm.InputError, match=complaint):
+        times(*cells)
+
+
+def test_text_that_was_guarded_from_a_spreadsheet(tmp_path):
+    (path := tmp_path / "t.csv").write_text('id,flow_lps\n\'=A1,1\n"=""007""",2\n')
+    assert contents(path) == (["=A1", "007"], [1, 2])

@@ -9,12 +9,13 @@ from typing import Annotated
 import typer
 
 from watermain import __version__
-from watermain._cli import fire, model, valves
+from watermain._cli import fire, maps, model, scenarios, valves
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
 _COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
     "Start here": (fire.demo, model.info, model.convert),
+    "Models and variants": (maps.build, maps.demands, scenarios.compare),
     "Hydraulics": (model.solve, model.simulate, model.sensitivity),
     "Fire flow": (fire.hydrants, fire.reinforce),
     "Isolation valves": (
@@ -27,6 +28,7 @@ _COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
 for panel, commands in _COMMANDS.items():
     for command in commands:
         app.command(rich_help_panel=panel)(command)
+app.add_typer(scenarios.app, name="scenario", rich_help_panel="Models and variants")
 
 
 def _print_version(is_asked: bool) -> None:

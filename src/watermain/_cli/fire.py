@@ -7,9 +7,7 @@ import watermain as wm
 from watermain._cli.options import (
     At,
     Json,
-    Net,
     Out,
-    Overwrite,
     Save,
     Seed,
     Threads,
@@ -18,7 +16,8 @@ from watermain._cli.options import (
     option,
     split,
 )
-from watermain._cli.running import Output, run, run_study
+from watermain._cli.running import Output, run
+from watermain._cli.studies import proposal, study
 
 FIRE, SOUND, PLAN = "Hydrants", "Soundness", "Several pipes"
 
@@ -47,8 +46,9 @@ def demo(
     run(lambda: wm.demo(threads=threads), Output(json, out, units, save))
 
 
+@study
 def hydrants(
-    net: Net,
+    net: "wm.Network",
     loss: Loss = 1.0,
     residual_pressure: Residual = "14",
     required_flow: Required = None,
@@ -61,15 +61,10 @@ def hydrants(
     ignore_low: IgnoreLow = False,
     at: At = "0",
     threads: Threads = None,
-    json: Json = False,
-    out: Out = None,
-    units: Units = None,
-) -> None:
+) -> "wm.Result":
     """What each hydrant delivers, and which ones fail."""
-    run_study(
-        "hydrants",
+    return wm.hydrants(
         net,
-        Output(json, out, units),
         loss=loss,
         residual_pressure_m=residual_pressure,
         required_flow_lps=required_flow,
@@ -83,8 +78,9 @@ def hydrants(
     )
 
 
+@proposal
 def reinforce(
-    net: Net,
+    net: "wm.Network",
     max_length: Annotated[
         list[str] | None,
         option("Such as 100 (the default), 300ft, or 1% of all pipe. Repeatable.", "LENGTH"),
@@ -134,17 +130,10 @@ def reinforce(
     seed: Seed = 0,
     time_limit: TimeLimit = None,
     threads: Threads = None,
-    json: Json = False,
-    out: Out = None,
-    save: Save = None,
-    overwrite: Overwrite = False,
-    units: Units = None,
-) -> None:
+) -> "wm.Result":
     """Where a new pipe strengthens the network most."""
-    run_study(
-        "reinforce",
+    return wm.reinforce(
         net,
-        Output(json, out, units, save, overwrite),
         max_length_m=split(max_length) or None,
         diameter_mm=diameter,
         roughness=roughness,

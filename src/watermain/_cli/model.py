@@ -1,52 +1,68 @@
 """Commands that look at a model and run it."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 import watermain as wm
-from watermain._cli.options import At, Json, Net, Out, Overwrite, Threads, Units, option, split
-from watermain._cli.running import Output, check_target, run, run_study
+from watermain._cli.options import (
+    At,
+    Json,
+    Net,
+    Overwrite,
+    Scenario,
+    option,
+    split,
+)
+from watermain._cli.running import Output, check_target, run
+from watermain._cli.studies import study
 
 
-def info(net: Net, json: Json = False, out: Out = None, units: Units = None) -> None:
+@study
+def info(
+    net: "wm.Network",
+) -> "wm.Result":
     """Check a network and count what it holds."""
-    run_study("info", net, Output(json, out, units))
+    return wm.info(net)
 
 
 def convert(
     net: Net,
-    target: Annotated[Path, typer.Argument(metavar="OUT", help="The .inp file to write.")],
+    target: Annotated[
+        Path, typer.Argument(metavar="OUT", help="The .inp, .gpkg or .xlsx to write.")
+    ],
     flow_units: Annotated[
         str | None, option("Write in other units, such as LPS or GPM.", "NAME")
     ] = None,
+    crs: Annotated[
+        str | None, option("Name the coordinates' system, as EPSG:32633.", "CODE")
+    ] = None,
+    scenario: Scenario = None,
     overwrite: Overwrite = False,
     json: Json = False,
 ) -> None:
-    """Write a network as a file that EPANET 2.3 opens."""
+    """Write a network as an EPANET file, a project file or a workbook."""
 
-    def study() -> Any:
-        check_target(target, [net], overwrite)
-        return wm.convert(wm.read(net), target, flow_units=flow_units)
+    def work() -> "wm.Result":
+        check_target(target, [net], overwrite and not scenario)
+        return wm.convert(wm.read(net), target, flow_units=flow_units, crs=crs, scenario=scenario)
 
-    run(study, Output(json, None, None))
+    run(work, Output(json, None, None))
 
 
+@study
 def solve(
-    net: Net,
+    net: "wm.Network",
     at: At = "0",
-    threads: Threads = None,
-    json: Json = False,
-    out: Out = None,
-    units: Units = None,
-) -> None:
+) -> "wm.Result":
     """Heads, pressures and flows in one operating state."""
-    run_study("solve", net, Output(json, out, units), at_s=at)
+    return wm.solve(net, at_s=at)
 
 
+@study
 def simulate(
-    net: Net,
+    net: "wm.Network",
     duration: Annotated[str | None, option("Such as 48h; by default the file's.", "TIME")] = None,
     keep: Annotated[
         list[str] | None,
@@ -61,17 +77,11 @@ def simulate(
     route: Annotated[
         list[str] | None, option("Nodes that the pressure profile passes.", "IDS")
     ] = None,
-    threads: Threads = None,
-    json: Json = False,
-    out: Out = None,
-    units: Units = None,
-) -> None:
+) -> "wm.Result":
     """Run the network over time: tanks, pumps, energy and events."""
     series = {"keep": [name for name in split(keep) if name != "none"]} if keep else {}
-    run_study(
-        "simulate",
+    return wm.simulate(
         net,
-        Output(json, out, units),
         duration_s=duration,
         nodes=split(nodes) or None,
         links=split(links) or None,
@@ -80,23 +90,18 @@ def simulate(
     )
 
 
+@study
 def sensitivity(
-    net: Net,
+    net: "wm.Network",
     rows: Annotated[
         list[str] | None, option("Also give these junctions' rows of S.", "IDS")
     ] = None,
     columns: Annotated[list[str] | None, option("Also give these columns of S.", "IDS")] = None,
     at: At = "0",
-    threads: Threads = None,
-    json: Json = False,
-    out: Out = None,
-    units: Units = None,
-) -> None:
+) -> "wm.Result":
     """How far pressures fall when demand rises."""
-    run_study(
-        "sensitivity",
+    return wm.sensitivity(
         net,
-        Output(json, out, units),
         rows=split(rows),
         columns=split(columns),
         at_s=at,

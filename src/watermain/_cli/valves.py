@@ -5,26 +5,21 @@ from typing import Annotated
 
 import typer
 
+import watermain as wm
 from watermain._cli.options import (
     At,
-    Json,
-    Net,
-    Out,
-    Overwrite,
-    Save,
     Seed,
     Threads,
     TimeLimit,
-    Units,
     option,
 )
-from watermain._cli.running import Output, run_study
+from watermain._cli.studies import proposal, study
 
 DEMAND = "Pressure-driven demand"
 
 Valves = Annotated[
     str | None,
-    option("A table of link,node, or a rule, in place of the model's own.", "FILE|N|N-1"),
+    option("Points, a table of link,node, or a rule, in place of the model's own.", "FILE|N|N-1"),
 ]
 Least = Annotated[str | None, option("No water below it; the file's, or 0 m.", "PRESSURE", DEMAND)]
 Required = Annotated[
@@ -34,20 +29,18 @@ Exponent = Annotated[float | None, option("The file's, or 0.5.", "NUMBER", DEMAN
 Rates = Annotated[Path | None, option("Weigh pipes by a table of id,burst_rate.", "FILE")]
 
 
+@study
 def segments(
-    net: Net,
+    net: "wm.Network",
     valves: Valves = None,
-    threads: Threads = None,
-    json: Json = False,
-    out: Out = None,
-    units: Units = None,
-) -> None:
+) -> "wm.Result":
     """The parts into which the isolation valves divide the network."""
-    run_study("segments", net, Output(json, out, units), valves=valves)
+    return wm.segments(net, valves=valves)
 
 
+@study
 def shutdown(
-    net: Net,
+    net: "wm.Network",
     link: Annotated[
         str, typer.Argument(metavar="LINK", help="The pipe, pump or valve to work on.")
     ],
@@ -57,15 +50,10 @@ def shutdown(
     exponent: Exponent = None,
     at: At = "0",
     threads: Threads = None,
-    json: Json = False,
-    out: Out = None,
-    units: Units = None,
-) -> None:
+) -> "wm.Result":
     """Which valves to close after a burst, and who loses water."""
-    run_study(
-        "shutdown",
+    return wm.shutdown(
         net,
-        Output(json, out, units),
         link,
         valves=valves,
         min_pressure_m=min_pressure,
@@ -76,8 +64,9 @@ def shutdown(
     )
 
 
+@study
 def vulnerability(
-    net: Net,
+    net: "wm.Network",
     valves: Valves = None,
     burst_rates: Rates = None,
     criticality: Annotated[bool, option("Also find what each stuck valve would cost.")] = True,
@@ -86,15 +75,10 @@ def vulnerability(
     exponent: Exponent = None,
     at: At = "0",
     threads: Threads = None,
-    json: Json = False,
-    out: Out = None,
-    units: Units = None,
-) -> None:
+) -> "wm.Result":
     """The demand that a burst leaves unserved, and the valves that matter most."""
-    run_study(
-        "vulnerability",
+    return wm.vulnerability(
         net,
-        Output(json, out, units),
         valves=valves,
         burst_rates=burst_rates,
         criticality=criticality,
@@ -106,8 +90,9 @@ def vulnerability(
     )
 
 
+@proposal
 def place_valves(
-    net: Net,
+    net: "wm.Network",
     add: Annotated[int | None, option("Add this many to today's valves.", "N")] = None,
     move: Annotated[int | None, option("Move at most this many.", "N")] = None,
     count: Annotated[int | None, option("Place this many from scratch.", "N")] = None,
@@ -127,17 +112,10 @@ def place_valves(
     seed: Seed = 0,
     time_limit: TimeLimit = None,
     threads: Threads = None,
-    json: Json = False,
-    out: Out = None,
-    save: Save = None,
-    overwrite: Overwrite = False,
-    units: Units = None,
-) -> None:
+) -> "wm.Result":
     """Where isolation valves should be; by default, today's number of them."""
-    run_study(
-        "place_valves",
+    return wm.place_valves(
         net,
-        Output(json, out, units, save, overwrite),
         add=add,
         move=move,
         count=count,

@@ -9,20 +9,41 @@ from watermain._errors import WatermainWarning
 from watermain._formats.files import PathLike, decode, file_error, read_bytes, write_text
 from watermain._formats.inp.reader import parse_inp
 from watermain._formats.inp.writer import format_inp
+from watermain._formats.project.workbook import read_workbook, write_workbook
+from watermain._formats.workbooks import WORKBOOK_MARKS
 from watermain._network.model import Network
+from watermain._network.validation import assumption_warnings, require_network
+
+NETWORK_ENDINGS = (".inp", ".gpkg", ".xlsx")
 
 
 def read(path: PathLike) -> Network:
-    """Read an EPANET .inp file. A faulty one raises InputError, with all its problems."""
-    data = read_bytes(Path(path))
-    if b"<EPANET2>" in data[:40]:
+    """Read an EPANET file, a project file or a workbook.
+
+    A faulty one raises InputError, with all its problems.
+    """
+    path = Path(path)
+    start = read_bytes(path, 40)
+    if b"<EPANET2>" in start:
         text = "This is EPANET's binary project file. In EPANET, choose File > Export > Network."
         raise file_error(path, text)
-    return parse_inp(decode(data), str(path))
+    if path.suffix.lower() == ".gpkg":
+        from watermain._formats.project.geopackage import read_project
+
+        net = read_project(path)
+    elif start.startswith(WORKBOOK_MARKS):
+        net = read_workbook(read_bytes(path), path)
+    else:
+        net = parse_inp(decode(read_bytes(path)), str(path))
+    net.warnings += assumption_warnings(net)
+    return net
 
 
 def write(net: Network, path: PathLike) -> list[str]:
-    """Write an .inp file for EPANET 2.3. Returns, and warns of, what it had to approximate."""
+    """Write .inp for EPANET 2.3, a project file (.gpkg) or a workbook (.xlsx).
+
+    Returns, and warns of, what an .inp file had to approximate or leave out.
+    """
     approximations = write_quietly(net, path)
     for text in approximations:
         warnings.warn(text, WatermainWarning, stacklevel=2)
@@ -30,12 +51,21 @@ def write(net: Network, path: PathLike) -> list[str]:
 
 
 def write_quietly(net: Network, path: PathLike) -> list[str]:
-    check_network_path(path)
-    text, approximations = format_inp(net)
-    write_text(Path(path), text)
+    check_network_path(path := Path(path))
+    approximations: list[str] = []
+    if path.suffix.lower() == ".gpkg":
+        from watermain._formats.project.geopackage import write_project
+
+        write_project(require_network(net), path)
+    elif path.suffix.lower() == ".xlsx":
+        write_workbook(require_network(net), path)
+    else:
+        text, approximations = format_inp(net)
+        write_text(path, text)
     return approximations
 
 
 def check_network_path(path: PathLike) -> None:
-    if Path(path).suffix.lower() != ".inp":
-        raise file_error(path, "A network is saved as an EPANET file. End the name with .inp.")
+    if Path(path).suffix.lower() not in NETWORK_ENDINGS:
+        text = "A network is saved as .inp (EPANET), .gpkg (a project) or .xlsx. Choose one."
+        raise file_error(path, text)

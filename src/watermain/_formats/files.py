@@ -26,9 +26,10 @@ def file_error(path: PathLike, text: str, line: int | None = None) -> InputError
     return InputError([Problem(text, os.fspath(path), line)])
 
 
-def read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path, most: int = -1) -> bytes:
     try:
-        return path.read_bytes()
+        with path.open("rb") as file:
+            return file.read(most)
     except FileNotFoundError:
         beside = [other.name for other in path.parent.glob("*")]
         remedy = suggestion(path.name, beside, "Check its name and folder.")
@@ -68,6 +69,8 @@ def replacing(path: Path) -> Iterator[Path]:
     try:
         scratch.touch()
         yield scratch
+        with scratch.open("rb+") as written:
+            os.fsync(written.fileno())  # else a power cut could leave an empty file in its place
         if target.is_file():
             shutil.copymode(target, scratch)
         scratch.replace(target)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import os
 from collections.abc import Iterator
 from pathlib import Path
@@ -16,16 +15,24 @@ def is_area(source: object) -> bool:
     """Whether `read_area` is meant to read this, as opposed to a list of IDs."""
     if isinstance(source, str | os.PathLike):
         text = os.fspath(source).strip().lower()
-        return text.endswith((".geojson", ".json", ".wkt")) or (
-            "polygon" in text.partition("(")[0] and "(" in text
+        return (
+            _is_map_file(source)
+            or text.endswith(".wkt")
+            or ("polygon" in text.partition("(")[0] and "(" in text)
         )
     if isinstance(source, list | tuple):
         return bool(source) and not isinstance(source[0], str | int)
     return isinstance(source, dict) or hasattr(source, "__geo_interface__")
 
 
-def read_area(source: Any) -> Any:
-    """One Shapely geometry, from GeoJSON, WKT, a file of either, corners, or a list of those."""
+def _is_map_file(source: object) -> bool:
+    from watermain._formats.gis.layers import is_layer
+
+    return isinstance(source, str | os.PathLike) and is_layer(source)
+
+
+def read_area(source: Any, crs: str) -> Any:
+    """One Shapely geometry, from a layer, GeoJSON, WKT, corners, or a list of those."""
     import shapely
 
     path = (
@@ -34,7 +41,7 @@ def read_area(source: Any) -> Any:
         else None
     )
     try:
-        polygons = [shape for shape in _shapes(source) if shape.area > 0 or not shape.is_valid]
+        polygons = [shape for shape in _shapes(source, crs) if shape.area > 0 or not shape.is_valid]
     except (ValueError, TypeError, KeyError, AttributeError, shapely.errors.ShapelyError) as error:
         text = f"The area cannot be read ({error}). Give polygons as GeoJSON or WKT."
         raise InputError([Problem(text, path)]) from None
@@ -43,7 +50,7 @@ def read_area(source: Any) -> Any:
     return shapely.union_all(shapely.make_valid(polygons))
 
 
-def _shapes(source: Any) -> Iterator[Any]:
+def _shapes(source: Any, crs: str) -> Iterator[Any]:
     import shapely
     from shapely.geometry import shape
 
@@ -53,9 +60,14 @@ def _shapes(source: Any) -> Iterator[Any]:
         and "(" in source
     ):
         yield shapely.from_wkt(source)
+    elif _is_map_file(source):
+        from watermain._formats.gis.layers import AREAS, read_layer
+        from watermain._formats.gis.projection import reproject
+
+        layer = read_layer(source, (AREAS,))
+        yield from filter(None, reproject(layer.shapes, layer.crs, crs))
     elif isinstance(source, str | os.PathLike):
-        text = decode(read_bytes(Path(source))).strip()
-        yield from _shapes(json.loads(text)) if text.startswith("{") else [shapely.from_wkt(text)]
+        yield shapely.from_wkt(decode(read_bytes(Path(source))).strip())
     elif isinstance(source, dict) or hasattr(source, "__geo_interface__"):
         item = getattr(source, "__geo_interface__", source)
         for part in item.get("features", [item]):
@@ -67,4 +79,4 @@ def _shapes(source: Any) -> Iterator[Any]:
         yield shapely.Polygon(source)
     else:
         for part in source:
-            yield from _shapes(part)
+            yield from _shapes(part, crs)

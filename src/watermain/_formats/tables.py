@@ -4,26 +4,31 @@ from __future__ import annotations
 
 import csv
 import io
-import math
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from watermain._errors import InputError, Problem, listing
+from watermain._formats.dates import parse_times
 from watermain._formats.files import PathLike, decode, file_error, read_bytes
+from watermain._formats.numbers import cell_text, is_ambiguous, parse_numbers
+from watermain._formats.workbooks import WORKBOOK_MARKS, read_sheets
 
 TableLike = PathLike | pd.DataFrame
 Rows = list[tuple[int, list[str]]]
 T = TypeVar("T")
 
-_WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+TABLE_ENDINGS = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
+NO_VALUE = frozenset(("", "-", "–", "na", "n/a", "#n/a", "nan", "null", "none"))
+
 _MOST_TITLE_ROWS = 20
-_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([,.' ])\d{3}(\1\d{3})*(?!\1)([.,]\d+)?")
+_MOST_PROBLEMS = 50
+_GUARDED = re.compile(r"""'([-=+@].*)|="(.*)\"""", re.DOTALL)  # how text is kept from a spreadsheet
 
 
 class Table:
@@ -34,35 +39,45 @@ class Table:
         source: TableLike,
         required: Mapping[str, Sequence[str]],
         optional: Mapping[str, Sequence[str]] | None = None,
+        *,
+        one_of: bool = False,
     ) -> None:
-        """Each column is given with the other headings under which it is accepted."""
+        """Each column is given with the other headings under which it is accepted.
+
+        With `one_of`, any of the required columns will do, beside at least one other.
+        """
         self.path = None if isinstance(source, pd.DataFrame) else str(source)
         self._wanted = {**required, **(optional or {})}
         for rows in _readings(source):
             for at, (_, cells) in enumerate(rows[:_MOST_TITLE_ROWS]):
                 self._places = self._find_columns(cells)
-                if required.keys() <= self._places.keys():
-                    self._rows, self._width = rows[at + 1 :], len(cells)
+                found = required.keys() & self._places.keys()
+                if (found and sum(map(bool, cells)) > 1) if one_of else len(found) == len(required):
+                    self.headings = cells
+                    self._rows = [row for row in rows[at + 1 :] if row[1] != cells]
                     self._check_rows()
                     return
-        text = f"No row holds the headings {listing(required)}. Put them above the columns."
+        names = listing(required).replace(" and ", " or " if one_of else " and ")
+        text = f"No row holds the headings {names}. Put them above the columns."
         raise InputError([Problem(text, self.path)])
 
     def _find_columns(self, cells: list[str]) -> dict[str, int]:
-        headings = [_plain(cell) for cell in cells]
+        headings = [plain_heading(cell) for cell in cells]
         return {
             name: headings.index(found[0])
             for name, others in self._wanted.items()
-            if (found := [h for h in map(_plain, (name, *others)) if h in headings])
+            if (found := [h for h in map(plain_heading, (name, *others)) if h in headings])
         }
 
     def _check_rows(self) -> None:
         if not self._rows:
             raise InputError([Problem("The table has headings but no rows. Fill it.", self.path)])
         text = "The row has more cells than there are headings. Check its separators."
-        long = [Problem(text, self.path, n) for n, cells in self._rows if any(cells[self._width :])]
-        if long:
-            raise InputError(long)
+        self._refuse((n, text) for n, cells in self._rows if any(cells[len(self.headings) :]))
+
+    def _refuse(self, faults: Iterable[tuple[int, str]]) -> None:
+        if problems := [Problem(text, self.path, line) for line, text in faults]:
+            raise InputError(problems[:_MOST_PROBLEMS])
 
     @property
     def lines(self) -> list[int]:
@@ -71,87 +86,104 @@ class Table:
     def __contains__(self, column: str) -> bool:
         return column in self._places
 
+    def other_headings(self) -> list[str]:
+        """Those that name none of the wanted columns. They can be read like any other."""
+        return [h for n, h in enumerate(self.headings) if h and n not in self._places.values()]
+
+    def cells(self, column: str) -> list[str]:
+        place = self._places[column] if column in self else self.headings.index(column)
+        return [cells[place] if place < len(cells) else "" for _, cells in self._rows]
+
+    def frame(self) -> pd.DataFrame:
+        """All of it, indexed by line."""
+        width = len(self.headings)
+        rows = [(cells + [""] * width)[:width] for _, cells in self._rows]
+        frame = pd.DataFrame(rows, self.lines, self.headings, dtype=object)
+        return frame.loc[:, ~frame.columns.duplicated() & (frame.columns != "")]
+
     def read(self, column: str, convert: Callable[[str], T]) -> list[T]:
         """Convert each cell. Whatever InputErrors that raises are reported together, by line."""
-        place, values, problems = self._places[column], [], []
-        for line, cells in self._rows:
+        values, faults = [], []
+        for line, cell in zip(self.lines, self.cells(column), strict=True):
             try:
-                values.append(convert(cells[place] if place < len(cells) else ""))
+                values.append(convert(cell))
             except InputError as error:
-                problems.append(Problem(f"In the column {column}: {error}", self.path, line))
-        if problems:
-            raise InputError(problems)
+                faults.append((line, f"In the column {column}: {error}"))
+                if len(faults) == _MOST_PROBLEMS:
+                    break
+        self._refuse(faults)
         return values
 
     def numbers(self, column: str, *, positive: bool = False) -> NDArray[np.float64]:
         """Numbers of zero or more."""
-        cells = self.read(column, str)
-        has_decimal_commas = any("," in c and not _GROUPED.fullmatch(c) for c in cells)
+        values = parse_numbers(self.cells(column))
+        wanted = "a number above zero" if positive else "a number of zero or more"
+        self._refuse_cells(column, ~(values > 0 if positive else values >= 0), wanted)
+        return values
 
-        def convert(cell: str) -> float:
-            value = _number(cell, has_decimal_commas)
-            if not math.isfinite(value) or value < 0 or (positive and value == 0):
-                bound = "above zero" if positive else "of zero or more"
-                raise InputError(f"Found {cell!r}. Give a number {bound}.")
-            return value
+    def readings(self, column: str) -> NDArray[np.float64]:
+        """Any numbers; NaN where a cell is empty or says so."""
+        values = parse_numbers(cells := self.cells(column))
+        is_given = np.array([cell.lower() not in NO_VALUE for cell in cells])
+        self._refuse_cells(column, np.isnan(values) & is_given, "a number, or nothing")
+        return values
 
-        return np.array(self.read(column, convert))
+    def times(self, *columns: str) -> pd.DatetimeIndex:
+        """From one column, or from a date and a time of day."""
+        cells = [" ".join(parts) for parts in zip(*map(self.cells, columns), strict=True)]
+        try:
+            times = parse_times([cell.replace(" 00:00:00 ", " ") for cell in cells])
+        except InputError as error:
+            raise InputError([Problem(str(error), self.path)]) from None
+        self._refuse_cells(columns[0], times.isna(), "a date such as 2024-05-31 13:00")
+        return times
 
+    def _refuse_cells(self, column: str, is_wrong: NDArray[np.bool_], wanted: str) -> None:
+        def words(cell: str) -> str:
+            if is_ambiguous(cell):
+                return f"The comma in {cell} may mark decimals or thousands. Remove it."
+            return f"Found {cell!r}. Give {wanted}."
 
-def _plain(heading: str) -> str:
-    return re.sub(r"[\W_]+", "", heading.lower())
-
-
-def _number(cell: str, has_decimal_commas: bool) -> float:
-    if grouped := _GROUPED.fullmatch(cell):
-        mark, has_more_groups, has_decimals = grouped.groups()
-        if has_more_groups or has_decimals or mark in "' " or (mark == "." and has_decimal_commas):
-            cell = cell.replace(mark, "")
-        elif mark == "," and not has_decimal_commas:
-            raise InputError(f"The comma in {cell} may mark decimals or thousands. Remove it.")
-    try:
-        return float(cell.replace(",", "."))
-    except ValueError:
-        return math.nan
-
-
-def _cell_text(value: Any) -> str:
-    if isinstance(value, float):
-        return "" if math.isnan(value) else str(int(value)) if value.is_integer() else repr(value)
-    return "" if value is None else str(value).replace("\xa0", " ").strip()
+        lines, cells = self.lines, self.cells(column)
+        wrong = np.flatnonzero(is_wrong)[:_MOST_PROBLEMS]
+        self._refuse((lines[n], f"In the column {column}: {words(cells[n])}") for n in wrong)
 
 
-def _numbered(rows: Sequence[Sequence[Any]]) -> Rows:
-    texts = ([_cell_text(value) for value in row] for row in rows)
-    return [(line, cells) for line, cells in enumerate(texts, 1) if any(cells)]
+def plain_heading(heading: str) -> str:
+    return re.sub(r"[\W_]+", "", heading.lower().replace("³", "3"))
 
 
-def _readings(source: TableLike) -> list[Rows]:
+def _unguarded(text: str) -> str:
+    guarded = _GUARDED.fullmatch(text) if text[:1] in ("'", "=") else None
+    return guarded[1] or guarded[2] if guarded else text
+
+
+def _numbered(rows: Iterable[tuple[int, Sequence[object]]]) -> Rows:
+    texts = ((line, [_unguarded(cell_text(value)) for value in row]) for line, row in rows)
+    return [(line, cells) for line, cells in texts if any(cells)]
+
+
+def _readings(source: TableLike) -> Iterable[Rows]:
     """The ways in which the source could be a table: each sheet, or each separator."""
     if isinstance(source, pd.DataFrame):
         frame = source if source.index.name in (None, *source.columns) else source.reset_index()
-        return [_numbered([list(frame.columns), *frame.astype(object).to_numpy().tolist()])]
+        rows = [list(frame.columns), *frame.astype(object).to_numpy().tolist()]
+        yield _numbered(enumerate(rows, 1))
+        return
     data = read_bytes(Path(source))
-    if data.startswith(_WORKBOOK_MARKS):
-        from python_calamine import CalamineError, CalamineWorkbook
-
+    if data.startswith(WORKBOOK_MARKS):
+        yield from (_numbered(enumerate(rows, 1)) for rows in read_sheets(data, source).values())
+        return
+    text = decode(data)
+    lines = text.split("\n", 1000)[:1000]
+    for mark in sorted(";\t,|", key=lambda mark: -sum(mark in line for line in lines)):
+        reader = csv.reader(io.StringIO(text), delimiter=mark, skipinitialspace=True)
         try:
-            book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-            sheets = map(book.get_sheet_by_name, book.sheet_names)
-            return [_numbered(sheet.to_python(skip_empty_area=False)) for sheet in sheets]
-        except CalamineError:
-            raise file_error(source, "This workbook cannot be opened. Save it again.") from None
-    lines = decode(data).split("\n")
-    separators = sorted(";\t,|", key=lambda mark: -sum(mark in line for line in lines))
-    try:
-        return [
-            _numbered(list(csv.reader(lines, delimiter=mark, skipinitialspace=True)))
-            for mark in separators
-        ]
-    except csv.Error as error:
-        raise file_error(source, f"This is not a table: {error}. Save it as CSV.") from None
+            yield _numbered((reader.line_num, row) for row in reader)
+        except csv.Error as error:
+            raise file_error(source, f"This is not a table: {error}. Save it as CSV.") from None
 
 
 def first_column(path: PathLike) -> list[str]:
     """A bare list, one entry to a line."""
-    return [cells[0] for _, cells in _readings(path)[0]]
+    return [cells[0] for _, cells in next(iter(_readings(path)))]

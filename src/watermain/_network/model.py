@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Container
+from collections.abc import Container, Iterable
 from dataclasses import dataclass, field, fields
 from typing import Any
 
@@ -13,11 +13,36 @@ import pandas as pd
 from watermain._errors import InputError, suggestion
 from watermain._network.operation import Control, LevelControl, Rule
 from watermain._network.options import Energy, Options, Quality, Times
-from watermain._network.schema import LINK_TABLES, NODE_TABLES, SCHEMA, make_table
+from watermain._network.schema import LINK_TABLES, NODE_TABLES, SCHEMA, make_table, own_columns
 
 Points = list[tuple[float, float]]
 
-WELL_TAG = "well"
+WELL_TAG, HYDRANT_TAG = "well", "hydrant"
+BASE = "base"  # the root of the scenarios
+ASSUMED = "Assumed: "  # begins the description of an element whose data are placeholders
+
+
+@dataclass(frozen=True)
+class Change:
+    """To `set`, `add` or `remove` one thing in a `part`: a table, the patterns, the options...
+
+    In an element table, `set` changes one `column`, and `add` takes a dict of columns.
+    """
+
+    action: str
+    part: str
+    id: str
+    column: str = ""
+    value: Any = None
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A variant, as its changes to its parent."""
+
+    parent: str = BASE
+    changes: tuple[Change, ...] = ()
+    description: str = ""
 
 
 @dataclass(slots=True)
@@ -37,6 +62,7 @@ class Network:
     """A water network in metric units. Edit its tables in place; each study checks them."""
 
     title: str = ""
+    crs: str = ""  # of the coordinates, such as EPSG:32633
     junctions: pd.DataFrame = field(default_factory=make_table("junctions").copy)
     reservoirs: pd.DataFrame = field(default_factory=make_table("reservoirs").copy)
     tanks: pd.DataFrame = field(default_factory=make_table("tanks").copy)
@@ -56,6 +82,7 @@ class Network:
     energy: Energy = field(default_factory=Energy)
     quality: Quality = field(default_factory=Quality)
     annotations: Annotations = field(default_factory=Annotations)
+    scenarios: dict[str, Scenario] = field(default_factory=dict)
     # What the reader had to interpret or skip. Every study repeats these.
     warnings: list[str] = field(default_factory=list)
 
@@ -68,11 +95,36 @@ class Network:
         parts: dict[str, Any] = {}
         for part in fields(self):
             value = getattr(self, part.name)
-            if isinstance(value, dict):
+            if isinstance(value, dict) and part.name != "scenarios":
                 parts[part.name] = {key: list(items) for key, items in value.items()}
             else:
                 parts[part.name] = value.copy() if hasattr(value, "copy") else copy.deepcopy(value)
         return Network(**parts)
+
+    def scenario(self, name: str) -> Network:
+        """That variant, as a network of its own."""
+        from watermain._network.scenarios import resolve
+
+        return resolve(self, name)
+
+    def add_scenario(
+        self,
+        name: str,
+        changed: Network | Iterable[Change] = (),
+        *,
+        parent: str = BASE,
+        description: str = "",
+    ) -> None:
+        """Store how a network differs from the parent, in place of any scenario of that name."""
+        from watermain._network.scenarios import store
+
+        store(self, name, changed, parent, description)
+
+    def remove_scenario(self, name: str) -> None:
+        """Remove one that no other builds on."""
+        from watermain._network.scenarios import discard
+
+        discard(self, name)
 
     def add_junction(self, id: str, **columns: Any) -> None:
         """Add a junction. The keywords are the columns of `junctions`."""
@@ -145,7 +197,9 @@ class Network:
         kind, taken = ("node", node_ids(self)) if table in NODE_TABLES else ("link", link_ids(self))
         if id in taken:
             raise InputError(f"There is already a {kind} {id}. Choose another ID.")
-        known = [column.name for column in SCHEMA[table]]
+        present = getattr(self, table)
+        own = own_columns(table, present).columns.tolist()
+        known = [*(column.name for column in SCHEMA[table]), *map(str, own)]
         for name in columns:
             if name not in known:
                 remedy = suggestion(name, known, f"They have {', '.join(known)}.")
@@ -156,7 +210,7 @@ class Network:
             raise InputError(
                 f"The {kind} {id} needs numbers for its quantities: {error}."
             ) from None
-        present = getattr(self, table)
+        row = row.assign(**{name: [columns[name]] for name in own if name in columns})
         setattr(self, table, pd.concat([present, row]) if len(present) else row)
 
 

@@ -83,6 +83,7 @@ SCHEMA: dict[str, tuple[Column, ...]] = {
         Column("emitter_lps", "Outflow of an emitter at 1 m of pressure", 0.0, least=0),
         Column("required_pressure_m", "Pressure for full demand, if not the network's", least=0),
         Column("outfall_diameter_mm", "Makes it a free outflow through this opening", above=0),
+        Column("zone", "Name of the district or supply zone", ""),
         *_NODE,
     ),
     "reservoirs": (
@@ -203,6 +204,11 @@ def as_table(table: str, columns: Columns) -> pd.DataFrame:
 def make_table(table: str, rows: Sequence[Mapping[str, Any]] = ()) -> pd.DataFrame:
     """An element's row holds its `id` too."""
     return as_table(table, make_columns(table, rows))
+
+
+def own_columns(table: str, frame: pd.DataFrame) -> pd.DataFrame:
+    """Those that the user added."""
+    return frame.drop(columns=[column.name for column in SCHEMA[table]], errors="ignore")
 
 
 def id_index(ids: Iterable[str]) -> pd.Index[Any]:

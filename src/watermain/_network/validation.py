@@ -11,12 +11,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from watermain._errors import InputError, Problem, listing, suggestion
+from watermain._errors import InputError, Problem, counted, listing, suggestion
 from watermain._network import operation
 from watermain._network.arrays import Arrays
-from watermain._network.model import Network
+from watermain._network.model import ASSUMED, Network
 from watermain._network.options import HEADLOSS_FORMULAS
-from watermain._network.schema import SCHEMA, VALVE_SETTINGS, Column
+from watermain._network.schema import ELEMENT_TABLES, SCHEMA, VALVE_SETTINGS, Column
 
 _MOST_SUGGESTIONS = 20  # each one searches all IDs
 
@@ -32,11 +32,32 @@ class Fault(NamedTuple):
 Faults = Iterator[Fault]
 
 
-def checked(net: Network) -> Arrays:
-    """The arrays of a sound network. Raises InputError with all the faults of any other."""
+def require_network(net: Network) -> Network:
     if not isinstance(net, Network):
         raise InputError(f"Expected a network, not {net!r}. Open a file with `watermain.read`.")
-    arrays = Arrays(net)
+    return net
+
+
+def assumption_warnings(net: Network) -> list[str]:
+    """Placeholders must not pass for data, however long ago the model was built."""
+    warnings = []
+    for table in ELEMENT_TABLES:
+        notes = Counter(np.asarray(getattr(net, table)["description"].array).tolist())
+        assumed: Counter[str] = Counter()
+        for note, count in notes.items():
+            if isinstance(note, str) and note.startswith(ASSUMED):
+                assumed.update(dict.fromkeys(note.removeprefix(ASSUMED).split(", "), count))
+        warnings += [
+            f"The {what} of {counted(count, table[:-1])} is assumed. Correct it, and clear "
+            "the description."
+            for what, count in assumed.items()
+        ]
+    return warnings
+
+
+def checked(net: Network) -> Arrays:
+    """The arrays of a sound network. Raises InputError with all the faults of any other."""
+    arrays = Arrays(require_network(net))
     if problems := [Problem(fault.text) for fault in find_faults(arrays)]:
         raise InputError(problems)
     return arrays

@@ -6,15 +6,16 @@ import numpy as np
 import pandas as pd
 
 from watermain._network.model import Network
+from watermain._network.scenarios import variant
 from watermain._network.schema import ELEMENT_TABLES
 from watermain._network.validation import checked
 from watermain._network.zones import components
 from watermain._studies.result import Result
 
 
-def info(net: Network) -> Result:
+def info(net: Network, *, scenario: str | None = None) -> Result:
     """Count a network's elements, and its pipes by diameter. Nothing is solved."""
-    arrays = checked(net)
+    arrays = checked(net := variant(net, scenario))
     node_count, lengths = len(arrays.node_ids), arrays.pipes["length_m"]
     parts = len(set(components(node_count, *arrays.ends).tolist()))
     demands = (

@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from watermain._formats.files import PathLike
 from watermain._network.arrays import Arrays
 from watermain._network.model import Network
+from watermain._network.parts import plain
 
 
 class Result:
@@ -31,7 +30,7 @@ class Result:
         details: Any = None,
     ) -> None:
         self.study = study
-        self.summary = {name: _plain(value) for name, value in summary.items()}
+        self.summary = {name: plain(value) for name, value in summary.items()}
         self.tables = dict(tables)
         self.warnings = list(dict.fromkeys([*studied.net.warnings, *warnings]))
         self.network = network
@@ -65,7 +64,10 @@ class Result:
         }
 
     def save(self, path: PathLike, units: str | None = None) -> None:
-        """Write .html, .xlsx, .csv or .json. `units`, `si` or `us`, applies to the report."""
+        """Write .html, .xlsx, .csv, .json, .gpkg, .geojson or .dxf.
+
+        `units`, `si` or `us`, applies to the report and the drawing.
+        """
         from watermain._views.export import save
 
         save(self, path, units)
@@ -86,16 +88,9 @@ def is_series(table: pd.DataFrame) -> bool:
 def plain_rows(table: pd.DataFrame) -> tuple[list[str], list[list[Any]]]:
     """Headings and rows of plain Python values."""
     headings = [str(name) for name in table.columns]
-    rows = [[_plain(value) for value in row] for row in table.to_numpy(object).tolist()]
+    rows = [[plain(value) for value in row] for row in table.to_numpy(object).tolist()]
     if is_series(table):
         return ["time_s", *headings], [
             [int(t), *row] for t, row in zip(table.index, rows, strict=True)
         ]
     return headings, rows
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, np.generic):
-        value = value.item()
-    is_missing = value is pd.NA or (isinstance(value, float) and not math.isfinite(value))
-    return None if is_missing else value

@@ -10,12 +10,18 @@ import pandas as pd
 from watermain._engine.solver import Solver
 from watermain._errors import InputError, SolveError
 from watermain._network.model import Network
+from watermain._network.scenarios import variant
 from watermain._studies.result import Result, by_id
 from watermain._studies.state import Time, operating_state, state_warnings
 
 
 def sensitivity(
-    net: Network, *, rows: Sequence[str] = (), columns: Sequence[str] = (), at_s: Time = 0
+    net: Network,
+    *,
+    rows: Sequence[str] = (),
+    columns: Sequence[str] = (),
+    at_s: Time = 0,
+    scenario: str | None = None,
 ) -> Result:
     """Local sensitivities: each junction's fall in pressure per L/s more at every junction.
 
@@ -23,7 +29,7 @@ def sensitivity(
     `rows` and `columns` hold those parts of S for the junctions named, one to a table column.
     `link_flows` holds each link's change in flow per L/s more at the junctions in `columns`.
     """
-    solver = operating_state(net, at_s)
+    solver = operating_state(variant(net, scenario), at_s)
     arrays, junctions = solver.arrays, solver.arrays.span["junctions"]
     ids = arrays.node_ids[junctions]
     falls, flows = solver.response(solver.by_position(supplied_junctions(solver), 1.0))

@@ -8,15 +8,16 @@ import pandas as pd
 from watermain._engine import records as r
 from watermain._engine.solver import Solver
 from watermain._network.model import Network
+from watermain._network.scenarios import variant
 from watermain._studies.result import Result, by_id
 from watermain._studies.state import Time, operating_state, state_warnings
 
 STATUS_WORDS = np.array(["closed", "closed", "open", "active", "open"], object)  # by status code
 
 
-def solve(net: Network, *, at_s: Time = 0) -> Result:
+def solve(net: Network, *, at_s: Time = 0, scenario: str | None = None) -> Result:
     """Solve the network at one time, by default the start."""
-    solver = operating_state(net, at_s)
+    solver = operating_state(variant(net, scenario), at_s)
     arrays, nodes = solver.arrays, node_table(solver)
     junctions = solver.state.nodes[arrays.span["junctions"]]
     pressures = nodes["pressure_m"].iloc[arrays.span["junctions"]].dropna()

@@ -22,7 +22,7 @@ from bokeh.models import (
     PlainText,
     Title,
 )
-from bokeh.palettes import Viridis256
+from bokeh.palettes import Viridis256, interp_palette
 from bokeh.plotting import figure
 
 from watermain._units import HOUR_S
@@ -58,8 +58,8 @@ def blank(title: str, height: int, **options: Any) -> Any:
     return plot
 
 
-def chart(title: str, x_label: str, y_label: str, height: int = 330) -> Any:
-    plot = blank(title, height, x_axis_label=x_label, y_axis_label=y_label)
+def chart(title: str, x_label: str, y_label: str, height: int = 330, **options: Any) -> Any:
+    plot = blank(title, height, x_axis_label=x_label, y_axis_label=y_label, **options)
     plot.axis.axis_label_text_font_style = "normal"
     plot.grid.grid_line_color = "#eef1f4"
     return plot
@@ -88,6 +88,13 @@ def colour_scale(*samples: Any, reverse: bool = False) -> Any:
     low, high = (values.min(), values.max()) if len(values) else (0.0, 1.0)
     palette = RAMP[::-1] if reverse else RAMP
     return LinearColorMapper(palette, low=low, high=max(high, low + 1e-9), nan_color=GREY)
+
+
+def change_scale(changes: Any) -> Any:
+    """Falls are red, rises are blue, and no change is pale."""
+    reach = max(float(np.nanmax(np.abs(changes), initial=0)), 1e-3)
+    palette = interp_palette(("#a63603", ORANGE, "#dde2e6", SKY, "#08306b"), 255)
+    return LinearColorMapper(palette, low=-reach, high=reach, nan_color=INK)
 
 
 def add_colour_bar(plot: Any, scale: Any, label: str) -> None:

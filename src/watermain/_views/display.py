@@ -20,6 +20,7 @@ _ENDINGS = {
     "_kwh_per_m3": ("kWh/m³", "kWh/kgal", 1 / GALLON_L),
     "_percent": ("%", "%", 1.0),
     "_lps": ("L/s", "gpm", GPM_LPS),
+    "_lpd": ("L/d", "gal/d", GALLON_L),
     "_mps": ("m/s", "ft/s", FOOT_M),
     "_kwh": ("kWh", "kWh", 1.0),
     "_kw": ("kW", "kW", 1.0),

@@ -9,10 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from watermain._errors import listing
-from watermain._formats.files import PathLike, file_error, replacing, write_text
+from watermain._formats.files import PathLike, file_error, write_text
+from watermain._formats.workbooks import write_sheets
 from watermain._studies.result import Result, plain_rows
-
-_SHEET_ROWS, _SHEET_COLUMNS = 1_048_575, 16_384
 
 
 def json_text(result: Result) -> str:
@@ -32,7 +31,7 @@ def _save_html(result: Result, path: Path, units: str | None) -> None:
 def _save_csv(result: Result, path: Path, units: str | None) -> None:
     """The first table goes to the path, and each other one beside it, with its name added."""
     tables = [(name, *plain_rows(table)) for name, table in result.tables.items()]
-    for number, (name, headings, rows) in enumerate(tables or [_summary_table(result)]):
+    for number, (name, headings, rows) in enumerate(tables or [summary_table(result)]):
         if rows or not number:
             text = io.StringIO()
             csv.writer(text).writerows([map(_inert, row) for row in (headings, *rows)])
@@ -47,36 +46,24 @@ def _inert(value: Any) -> Any:
     return f"'{value}" if isinstance(value, str) and value.startswith(tuple("=+-@\t\r")) else value
 
 
-def _summary_table(result: Result) -> tuple[str, list[str], list[list[Any]]]:
+def summary_table(result: Result) -> tuple[str, list[str], list[list[Any]]]:
     rows = [*map(list, result.summary.items()), *(["warning", text] for text in result.warnings)]
     return "summary", ["name", "value"], rows
 
 
 def _save_workbook(result: Result, path: Path, units: str | None) -> None:
-    import xlsxwriter
+    tables = ((name, *plain_rows(table)) for name, table in result.tables.items())
+    write_sheets(path, [summary_table(result), *tables])
 
-    for name, table in result.tables.items():
-        if len(table) > _SHEET_ROWS or table.shape[1] >= _SHEET_COLUMNS:
-            raise file_error(
-                path, f"The table {name} is too large for a sheet. Write .csv instead."
-            )
-    tables = [(name, *plain_rows(table)) for name, table in result.tables.items()]
-    with (
-        replacing(path) as scratch,
-        xlsxwriter.Workbook(scratch, {"constant_memory": True}) as book,
-    ):
-        bold = book.add_format({"bold": True})
-        for name, headings, rows in _summary_table(result), *tables:
-            sheet = book.add_worksheet(name)
-            sheet.add_write_handler(str, lambda sheet, *cell: sheet.write_string(*cell))
-            sheet.freeze_panes(1, 0)
-            sheet.set_column(0, len(headings) - 1, 20)
-            sheet.write_row(0, 0, headings, bold)
-            for number, row in enumerate(rows, 1):
-                sheet.write_row(number, 0, row)
+
+def _save_map(result: Result, path: Path, units: str | None) -> None:
+    from watermain._views import map_files  # the GIS libraries are slow to load
+
+    map_files.save(result, path, units)
 
 
 _WRITERS = {".html": _save_html, ".xlsx": _save_workbook, ".csv": _save_csv, ".json": _save_json}
+_WRITERS |= dict.fromkeys((".gpkg", ".geojson", ".dxf"), _save_map)
 
 
 def check_result_path(path: PathLike) -> None:

@@ -27,7 +27,7 @@ class Atlas:
             ground = find_ground(arrays)
         except InputError:
             ground = Ground("drawing")
-        self.points = ground.metres(coordinates(arrays))
+        self.ground, self.points = ground, ground.metres(coordinates(arrays))
         self.is_drawable = bool((~np.isnan(self.points[:, 0])).sum() > 1)
         owners, corners = [], []
         for link, (id, start, end) in enumerate(zip(arrays.link_ids, *arrays.ends, strict=True)):
@@ -108,6 +108,17 @@ class NetworkMap:
             )
         if label:
             add_colour_bar(self.plot, scale, label)
+        return lines
+
+    def highlight(self, is_chosen: Any, colour: str, width: float = 4) -> Any:
+        """Some links, drawn over the others."""
+        atlas = self.atlas
+        data = atlas.segments | {"id": atlas.arrays.link_ids[atlas.owners]}
+        source = ColumnDataSource({name: v[is_chosen[atlas.owners]] for name, v in data.items()})
+        lines = self.plot.segment(
+            *atlas.segments, source=source, color=colour, line_width=width, line_cap="round"
+        )
+        hover(self.plot, lines, {"id": "Link"}, 1)
         return lines
 
     def nodes(

@@ -18,7 +18,7 @@ from watermain._network.arrays import Arrays
 from watermain._network.model import link_ids, node_ids, operated_links, unused_id
 from watermain._network.options import US_FLOW_UNITS
 from watermain._network.physics import GRAVITY, manning_resistance, velocity_head
-from watermain._network.schema import as_table
+from watermain._network.schema import SCHEMA, as_table, own_columns
 
 # EPANET refuses these pairs of valves when the named ends meet.
 _REFUSED_MEETINGS = (
@@ -43,6 +43,9 @@ class Translation:
         self.net = net = original.net.copy()
         self.warnings: list[str] = []
         self.own_comments: list[str] = []
+        own = (name for table in SCHEMA for name in own_columns(table, getattr(net, table)))
+        self.warn(dict.fromkeys(own), "Only a project file (.gpkg) keeps these columns")
+        self.warn(net.scenarios, "Only a project file (.gpkg) keeps these scenarios")
         for table, columns in original.tables.items():  # so that no column has gaps
             setattr(net, table, as_table(table, columns))
 

@@ -16,8 +16,13 @@ from watermain._network.operation import Action, Condition, LevelControl, Rule
 from watermain._units import DAY_S
 
 # Columns that EPANET has no place for, but that come back from comments.
-COMMENTED_COLUMNS = (("pumps", "station"), ("junctions", "required_pressure_m"))
+COMMENTED_COLUMNS = (
+    ("pumps", "station"),
+    ("junctions", "required_pressure_m"),
+    ("junctions", "zone"),
+)
 
+_LONGEST_COMMENT = 1000  # EPANET reads lines of up to 1,024 characters
 _CURVE_POINTS = 60
 _FASTEST_MPS = 6.0
 _FIXED_FLOW_HEAD_M = 1000.0
@@ -31,6 +36,8 @@ def translate_extensions(translation: Translation) -> None:
     _bypasses(translation)
     _outfalls(translation)
     _level_controls(translation)
+    if 0 < len(crs := " ".join(translation.net.crs.split())) < _LONGEST_COMMENT:
+        translation.own_comments.append(f"crs {crs}")
     for table, column in COMMENTED_COLUMNS:
         values = getattr(translation.net, table)[column].dropna()
         values = values[values != ""]

@@ -113,6 +113,8 @@ def _restore_own(net: Network, comments: list[str]) -> None:
             with suppress(ValueError, TypeError, KeyError):  # a comment may have been edited
                 kind, written, original = map(str, json.loads(rest))
                 renaming.of[kind][written] = original
+        elif keyword == "crs":
+            net.crs = rest
         elif keyword == "value":
             kept.append(rest)
     rename(net, renaming)

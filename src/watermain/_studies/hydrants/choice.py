@@ -12,25 +12,23 @@ from numpy.typing import NDArray
 
 from watermain._errors import InputError, Problem
 from watermain._formats.files import PathLike
-from watermain._formats.tables import Table, TableLike, first_column
+from watermain._formats.tables import TABLE_ENDINGS, Table, TableLike, first_column
 from watermain._network.arrays import Arrays
+from watermain._network.model import HYDRANT_TAG
 from watermain._units import quantity
 
 Nodes = NDArray[np.intp]
 NodeList = Iterable[str] | PathLike
 RequiredFlow = float | str | Mapping[str, float] | TableLike
 
-HYDRANT_TAG = "hydrant"
-
 _ID_HEADINGS = ("node", "junction", "hydrant", "name", "node_id", "hydrant_id")
-_TABLE_ENDINGS = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods")
 
 
 def is_table_file(source: object) -> bool:
     return isinstance(source, os.PathLike) or (
         isinstance(source, str)
         and (
-            source.lower().endswith(_TABLE_ENDINGS) or (os.sep in source and Path(source).is_file())
+            source.lower().endswith(TABLE_ENDINGS) or (os.sep in source and Path(source).is_file())
         )
     )
 

@@ -11,6 +11,7 @@ from watermain._engine.records import Floats
 from watermain._engine.solver import Solver
 from watermain._errors import listing
 from watermain._network.model import Network
+from watermain._network.scenarios import variant
 from watermain._studies.hydrants.choice import (
     NodeList,
     Nodes,
@@ -40,6 +41,7 @@ def hydrants(
     max_velocity_mps: float | str | None = None,
     ignore_low: bool = False,
     at_s: Time = 0,
+    scenario: str | None = None,
     threads: int | None = None,
 ) -> Result:
     """Open each hydrant in turn, or all `together`, with the ordinary demands in place.
@@ -52,7 +54,7 @@ def hydrants(
     velocity = None
     if max_velocity_mps is not None:
         velocity = quantity(max_velocity_mps, "velocity", "greatest velocity", positive=True)
-    workers, solver = Workers(threads), operating_state(net, at_s)
+    workers, solver = Workers(threads), operating_state(variant(net, scenario), at_s)
     arrays = solver.arrays
     chosen = choose_hydrants(arrays, hydrants, tag)
     required = required_flows(arrays, required_flow_lps)[chosen]

@@ -44,7 +44,7 @@ class Site:
         arrays = solver.arrays
         self.warnings: list[str] = []
         self._routes = None if routes is None else read_routes(solver, routes)
-        self._barrier = None if barriers is None else read_area(barriers)
+        self._barrier = None if barriers is None else read_area(barriers, arrays.net.crs)
         if self._routes is not None:
             if barriers is not None:
                 raise InputError("Barriers apply to straight lines. Leave them out, or the routes.")
@@ -111,18 +111,23 @@ def _limits(solver: Solver, given: Length | Sequence[Length]) -> list[float]:
 
 
 def district(solver: Solver, zone: Any) -> Nodes:
-    """The supplied junctions in a list, in a polygon, or among a most sensitive share."""
+    """The supplied junctions of a named zone, in a list, in a polygon, or the most sensitive."""
     junctions = supplied_junctions(solver)
     if zone is None:
         return junctions
     if share := _percentage(zone, "share of nodes"):
         order = np.argsort(-solver.local_sensitivities()[junctions], kind="stable")
         return np.sort(junctions[order[: max(1, round(share * len(junctions)))]])
-    if is_area(zone):
+    names = solver.arrays.junctions["zone"][junctions]
+    if isinstance(zone, str) and zone and zone in names:
+        inside = junctions[names == zone]
+    elif is_area(zone):
         import shapely
 
         inside = junctions[
-            shapely.intersects_xy(read_area(zone), coordinates(solver.arrays)[junctions])
+            shapely.intersects_xy(
+                read_area(zone, solver.arrays.net.crs), coordinates(solver.arrays)[junctions]
+            )
         ]
     else:
         inside = np.intersect1d(junctions, listed_junctions(solver.arrays, zone))

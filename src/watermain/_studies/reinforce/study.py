@@ -11,6 +11,7 @@ import numpy as np
 from watermain._errors import InputError, SolveError, one_of
 from watermain._formats.tables import TableLike
 from watermain._network.model import Network
+from watermain._network.scenarios import variant
 from watermain._studies.hydrants.choice import (
     NodeList,
     RequiredFlow,
@@ -59,6 +60,7 @@ def reinforce(
     barriers: Any = None,
     routes: TableLike | None = None,
     at_s: Time = 0,
+    scenario: str | None = None,
     seed: int = 0,
     time_limit_s: Time | None = None,
     threads: int | None = None,
@@ -79,7 +81,7 @@ def reinforce(
         if budget is None
         else _MOST_PIPES
     )
-    solver = operating_state(net, at_s)
+    solver = operating_state(variant(net, scenario), at_s)
     arrays = solver.arrays
     if not arrays.count("pipes"):
         raise InputError("The network has no pipes to reinforce. Check that it is the right file.")

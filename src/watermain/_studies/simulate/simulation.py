@@ -8,6 +8,7 @@ from watermain._engine.run import SERIES, Run
 from watermain._errors import InputError, Problem, SolveError, one_of
 from watermain._network.model import Network
 from watermain._network.operation import Action
+from watermain._network.scenarios import variant
 from watermain._network.validation import action_faults, checked
 from watermain._studies.parallel import progress_listener
 from watermain._studies.result import Result
@@ -35,8 +36,9 @@ class Simulation:
         nodes: Iterable[str] | None = None,
         links: Iterable[str] | None = None,
         route: Sequence[str] = (),
+        scenario: str | None = None,
     ) -> None:
-        self._arrays = arrays = checked(net)
+        self._arrays = arrays = checked(net := variant(net, scenario))
         self.duration_s = seconds(
             net.times.duration_s if duration_s is None else duration_s, "duration"
         )
@@ -130,13 +132,20 @@ def simulate(
     nodes: Iterable[str] | None = None,
     links: Iterable[str] | None = None,
     route: Sequence[str] = (),
+    scenario: str | None = None,
 ) -> Result:
     """Run the network for its own duration, or the one given. The options are `Simulation`'s.
 
     If a step has no solution, the SolveError carries the `result` up to then.
     """
     simulation = Simulation(
-        net, duration_s=duration_s, keep=keep, nodes=nodes, links=links, route=route
+        net,
+        duration_s=duration_s,
+        keep=keep,
+        nodes=nodes,
+        links=links,
+        route=route,
+        scenario=scenario,
     )
     simulation.advance_to(simulation.duration_s)
     return simulation.result()

@@ -11,6 +11,7 @@ import pandas as pd
 from watermain._errors import InputError, one_of
 from watermain._network.arrays import Arrays
 from watermain._network.model import Network
+from watermain._network.scenarios import variant
 from watermain._studies.result import Result, by_id
 from watermain._studies.state import Time
 from watermain._studies.valves.places import (
@@ -50,6 +51,7 @@ def place_valves(
     exponent: float | None = None,
     burst_rates: BurstRates | None = None,
     at_s: Time = 0,
+    scenario: str | None = None,
     seed: int = 0,
     time_limit_s: Time | None = None,
     threads: int | None = None,
@@ -67,6 +69,7 @@ def place_valves(
         raise InputError("The genetic algorithm cannot limit the number of moves. Use annealing.")
     seed = whole_number(seed, "seed", least=0)
     limit_s = None if time_limit_s is None else quantity(time_limit_s, "time", "time limit")
+    net = variant(net, scenario)
     supply = Supply(net, min_pressure_m, required_pressure_m, exponent, at_s, threads)
     supply.require_demand()
     arrays = supply.arrays

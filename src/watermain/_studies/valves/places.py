@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from watermain._errors import InputError, Problem
+from watermain._errors import InputError, Problem, listing
 from watermain._formats.tables import Table, TableLike
 from watermain._network.arrays import Arrays
 from watermain._network.model import Network
@@ -20,6 +21,7 @@ ValveSource = TableLike | Iterable[tuple[str, str]]
 
 RULES = ("N", "N-1")
 
+_REACH_M = 10.0
 _TAGS = ("iso", "isolation")
 _HEADINGS = {"link": ("pipe", "link_id", "pipe_id"), "node": ("junction", "node_id")}
 
@@ -76,7 +78,11 @@ def _by_rule(arrays: Arrays, rule: str) -> Places:
 
 
 def read_places(arrays: Arrays, source: ValveSource, *, node_is_optional: bool = False) -> Places:
-    """From a table of link,node. Where the node may be left out, that means both ends."""
+    """From points, or a table of link,node. Where the node may be left out, it means both ends."""
+    from watermain._formats.gis.layers import is_layer
+
+    if is_layer(source):
+        return _places_at_points(arrays, source)
     if not isinstance(source, str | os.PathLike | pd.DataFrame):
         source = pd.DataFrame(list(source), columns=list(_HEADINGS))
     if isinstance(source, pd.DataFrame) and source.empty:
@@ -96,6 +102,26 @@ def read_places(arrays: Arrays, source: ValveSource, *, node_is_optional: bool =
     if problems:
         raise InputError(problems)
     return np.unique(places)
+
+
+def _places_at_points(arrays: Arrays, source: Any) -> Places:
+    """Each point goes to the nearest link, and there to the nearer end."""
+    import shapely
+
+    from watermain._formats.gis.layers import POINTS, read_layer
+    from watermain._formats.gis.projection import Plane
+
+    layer, plane = read_layer(source, (POINTS,), "valves"), Plane.of_network(arrays)
+    points, lines = shapely.centroid(plane.flatten(layer)), plane.links(arrays)
+    near, links = shapely.STRtree(lines).query_nearest(points, _REACH_M, all_matches=False)
+    if len(near) < len(layer):
+        stray = listing(layer.attributes.index.delete(near))
+        raise layer.error(
+            f"No pipe is within {_REACH_M:g} m of the points {stray}. Move or delete them."
+        )
+    along = shapely.line_locate_point(lines[links], points[near])
+    is_at_end = (along > shapely.length(lines[links]) / 2) & ~np.isin(links, valve_links(arrays))
+    return np.unique(2 * links + is_at_end)
 
 
 def place_table(arrays: Arrays, places: Places, **columns: object) -> pd.DataFrame:

@@ -11,6 +11,7 @@ import pandas as pd
 from watermain._engine.records import Floats
 from watermain._network.arrays import Arrays
 from watermain._network.model import Network
+from watermain._network.scenarios import variant
 from watermain._network.validation import checked
 from watermain._network.zones import components
 from watermain._studies.result import Result, by_id
@@ -98,13 +99,15 @@ class Segmentation:
         return {"segments": self.count, "valves": len(self.valves), "homogeneity": self.homogeneity}
 
 
-def segments(net: Network, *, valves: ValveSource | None = None) -> Result:
+def segments(
+    net: Network, *, valves: ValveSource | None = None, scenario: str | None = None
+) -> Result:
     """The segment graph: `segments` are its nodes and `valves` its edges.
 
     `valves` is a table of link,node, or "N" or "N-1" to assume them at each junction; by default
     they are the model's own.
     """
-    arrays = checked(net)
+    arrays = checked(variant(net, scenario))
     places, warnings = find_valves(arrays, valves)
     parts = Segmentation(arrays, places)
     tables = {

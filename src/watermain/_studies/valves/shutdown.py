@@ -8,6 +8,7 @@ import pandas as pd
 from watermain._engine import records as r
 from watermain._errors import listing
 from watermain._network.model import Network
+from watermain._network.scenarios import variant
 from watermain._network.zones import components
 from watermain._studies.result import Result, by_id
 from watermain._studies.state import Time
@@ -34,12 +35,14 @@ def shutdown(
     required_pressure_m: Pressure = None,
     exponent: float | None = None,
     at_s: Time = 0,
+    scenario: str | None = None,
     threads: int | None = None,
 ) -> Result:
     """The valves to close for work on a link, and the junctions left dry or short of pressure.
 
     The table `if_stuck` says, for each of those valves, what to close in its place.
     """
+    net = variant(net, scenario)
     supply = Supply(net, min_pressure_m, required_pressure_m, exponent, at_s, threads)
     arrays = supply.arrays
     number = arrays.link(link)

@@ -1,0 +1,120 @@
+"""Commands that keep and compare the variants of a network."""
+
+from contextlib import suppress
+from json import loads
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import watermain as wm
+from watermain._cli.options import At, Json, Net, Out, Overwrite, Units, option, pairs, split
+from watermain._cli.running import Output, check_scenario_home, check_scenario_name, run
+from watermain._errors import InputError
+
+app = typer.Typer(no_args_is_help=True, help="Keep variants of a network in its project file.")
+
+Name = Annotated[str, typer.Argument(metavar="NAME")]
+Side = Annotated[str, typer.Argument(help="A scenario, `base`, or another network's file.")]
+
+
+@app.command("list")
+def list_scenarios(net: Net, json: Json = False, out: Out = None) -> None:
+    """Show the tree of scenarios."""
+    run(lambda: wm.scenarios(wm.read(net)), Output(json, out, None), [net])
+
+
+@app.command()
+def add(
+    net: Net,
+    name: Name,
+    parent: Annotated[str, option("The scenario that it builds on.", "NAME")] = "base",
+    source: Annotated[
+        Path | None, option("Store how this network differs.", "FILE", None, "--from")
+    ] = None,
+    settings: Annotated[
+        list[str] | None,
+        option(
+            "As pipes.P1.status=closed or options.demand_multiplier=1.2; metric.",
+            "WHAT=VALUE",
+            None,
+            "--set",
+        ),
+    ] = None,
+    removals: Annotated[
+        list[str] | None, option("Such as pipes.P1.", "WHAT", None, "--remove")
+    ] = None,
+    description: Annotated[str, option("What it is for.", "TEXT")] = "",
+    save: Annotated[
+        Path | None, option("Write to this project file, and not to NET.", "PATH")
+    ] = None,
+    overwrite: Overwrite = False,
+    json: Json = False,
+) -> None:
+    """Add a scenario, as its changes to its parent."""
+
+    def work() -> "wm.Result":
+        from watermain._network.validation import checked
+
+        project = wm.read(net)
+        check_scenario_home(save or net)
+        check_scenario_name(project, name, overwrite)
+        changes = [_setting(*entry) for entry in pairs(settings, "pipes.P1.status=closed").items()]
+        changes += [wm.Change("remove", *what.partition(".")[::2]) for what in split(removals)]
+        if source and changes:
+            raise InputError("Give another network or single changes, not both.")
+        changed = wm.read(source) if source else changes
+        project.add_scenario(name, changed, parent=parent, description=description)
+        checked(project.scenario(name))
+        wm.write(project, save or net)
+        return wm.scenarios(project)
+
+    run(work, Output(json, None, None))
+
+
+def _setting(what: str, text: str) -> "wm.Change":
+    from watermain._network.schema import ELEMENT_TABLES
+
+    part, _, rest = what.partition(".")
+    id, column = rest.rpartition(".")[::2] if part in ELEMENT_TABLES else (rest, "")
+    if not id:
+        raise InputError(f"{what} names no value. Write it like pipes.P1.diameter_mm.")
+    value: Any = text
+    with suppress(ValueError):
+        value = loads(text)
+    return wm.Change("set", part, id, column, value)
+
+
+@app.command()
+def remove(net: Net, name: Name, json: Json = False) -> None:
+    """Remove a scenario that no other builds on."""
+
+    def work() -> "wm.Result":
+        project = wm.read(net)
+        project.remove_scenario(name)
+        wm.write(project, net)
+        return wm.scenarios(project)
+
+    run(work, Output(json, None, None))
+
+
+def compare(
+    net: Net,
+    a: Side,
+    b: Side,
+    at: At = "0",
+    json: Json = False,
+    out: Out = None,
+    units: Units = None,
+) -> None:
+    """How two variants differ, in data and in results."""
+
+    def work() -> "wm.Result":
+        project = wm.read(net)
+        first, second = (
+            wm.read(side) if side not in project.scenarios and Path(side).is_file() else side
+            for side in (a, b)
+        )
+        return wm.compare(project, first, second, at_s=at)
+
+    run(work, Output(json, out, units), [net, a, b])

@@ -1,0 +1,168 @@
+"""Finding the columns of a user's layer, and their units, by their headings."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from watermain._errors import InputError, Problem, listing, suggestion
+from watermain._formats.numbers import cell_text, parse_numbers
+from watermain._formats.tables import NO_VALUE, plain_heading
+from watermain._units import unit_named, unit_size
+
+
+class Field(NamedTuple):
+    headings: str  # that it may have, apart by blanks; a unit may follow
+    kind: str = ""  # of quantity
+
+
+class Guess(NamedTuple):
+    layer: str
+    field: str
+    column: str
+    unit: str
+    basis: str
+
+
+@dataclass
+class Choices:
+    """What the user said about columns, as FIELD or LAYER.FIELD; and what was made of them."""
+
+    columns: Mapping[str, str]
+    units: Mapping[str, str]
+    guesses: list[Guess] = field(default_factory=list)
+    offered: set[str] = field(default_factory=set)
+
+    def check_all_used(self) -> None:
+        for name in (*self.columns, *self.units):
+            if name not in self.offered:
+                remedy = suggestion(
+                    name, self.offered, f"They have {listing(sorted(self.offered), 99)}."
+                )
+                raise InputError(f"The layers given have no field {name}. {remedy}")
+
+    def table(self) -> pd.DataFrame:
+        return pd.DataFrame(self.guesses, columns=list(Guess._fields), dtype=object)
+
+
+class Fields:
+    """The recognised columns of one layer. A bare FIELD in the choices means the `is_main` one."""
+
+    def __init__(
+        self,
+        table: pd.DataFrame,
+        source: str,
+        role: str,
+        known: Mapping[str, Field],
+        choices: Choices,
+        *,
+        is_main: bool = False,
+    ) -> None:
+        self.table, self.role, self._known = table, role, known
+        self._source, self._choices = source or None, choices
+        self._prefixes = (f"{role}.", "") if is_main else (f"{role}.",)
+        choices.offered.update(prefix + name for prefix in self._prefixes for name in known)
+        self.headings = {name: found for name in known if (found := self._find(name))}
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.headings
+
+    def __len__(self) -> int:
+        return len(self.table)
+
+    def error(self, text: str) -> InputError:
+        return InputError([Problem(text, self._source)])
+
+    def _given(self, name: str, choices: Mapping[str, str]) -> str | None:
+        return next((choices[p + name] for p in self._prefixes if p + name in choices), None)
+
+    def _find(self, name: str) -> str:
+        present = list(map(str, self.table.columns))
+        if (given := self._given(name, self._choices.columns)) is not None:
+            matches = [heading for heading in present if heading.lower() == given.lower()]
+            if given and not matches:
+                remedy = suggestion(given, present, f"It has {listing(present, 40)}.")
+                raise self.error(f"It has no column {given}. {remedy}")
+            return matches[0] if given else ""
+        usual = self._known[name].headings.split()
+        found = [h for h in present if self._stem(name, h)[0] in usual and any(self._cells(h))]
+        found.sort(key=lambda heading: usual.index(self._stem(name, heading)[0]))
+        if self._known[name].kind and len({tuple(self._cells(heading)) for heading in found}) > 1:
+            raise self.error(
+                f"The {name} could be {' or '.join(found)}. Choose with --column "
+                f"{self.role}.{name}=..."
+            )
+        return found[0] if found else ""
+
+    def _stem(self, name: str, heading: str) -> tuple[str, str]:
+        """A heading without its unit, and that unit."""
+        known, words = self._known[name], re.findall(r'[^\W_]+|"', heading)
+        for count in range(len(words) if known.kind else 0):
+            stem, unit = (
+                plain_heading("".join(words[:count])),
+                unit_named(" ".join(words[count:]), known.kind),
+            )
+            if unit and (stem or known.kind == "flow"):
+                return stem or known.headings.split()[0], unit
+        return plain_heading(heading), ""
+
+    def _cells(self, heading: str) -> list[str]:
+        cells = map(cell_text, self.table[heading].tolist())
+        return ["" if cell.lower() in NO_VALUE else cell for cell in cells]
+
+    def note(self, name: str, unit: str = "", basis: str = "") -> None:
+        if name in self:
+            is_given = self._given(name, self._choices.columns) is not None
+            basis = basis or ("as given" if is_given else "its heading")
+            self._choices.guesses.append(Guess(self.role, name, self.headings[name], unit, basis))
+
+    def cells(self, name: str) -> list[str]:
+        return self._cells(self.headings[name]) if name in self else [""] * len(self)
+
+    def texts(self, name: str) -> list[str]:
+        self.note(name)
+        return self.cells(name)
+
+    def numbers(self, name: str, cells: list[str] | None = None) -> NDArray[np.float64]:
+        """As they stand; NaN where a cell is empty."""
+        values = parse_numbers(cells := self.cells(name) if cells is None else cells)
+        wrong = [row for row in np.flatnonzero(np.isnan(values)).tolist() if cells[row]]
+        if wrong:
+            examples = listing(
+                (f"{cells[row]!r} in row {self.table.index[row]}" for row in wrong), 5
+            )
+            raise self.error(
+                f"The column {self.headings[name]} holds {examples}. Give plain numbers."
+            )
+        return values
+
+    def stated_unit(self, name: str) -> tuple[str, str] | None:
+        """The unit that the user or the heading gives, and which of them."""
+        if given := self._given(name, self._choices.units):
+            return given, "as given"
+        unit = self._stem(name, self.headings[name])[1] if name in self else ""
+        return (unit, "its heading") if unit else None
+
+    def quantities(self, name: str, usual: tuple[str, str] | None) -> NDArray[np.float64]:
+        """In metric units. `usual` is the unit to take if none is stated, with the reason."""
+        if name not in self:
+            return np.full(len(self), np.nan)
+        if not (unit := self.stated_unit(name) or usual):
+            raise self.error(self.ask_for_unit(name))
+        self.note(name, *unit)
+        return self.numbers(name) * unit_size(unit[0], self._known[name].kind)
+
+    def ask_for_unit(self, name: str) -> str:
+        example = {"flow": "m3/d", "diameter": "mm"}.get(self._known[name].kind, "m")
+        option = f"--column-unit {self._prefixes[-1]}{name}={example}"
+        return f"The unit of the column {self.headings[name]} is unknown. Give it, as in {option}."
+
+    def others(self) -> pd.DataFrame:
+        """The columns that were not recognised."""
+        return self.table.drop(columns=list(set(self.headings.values())))

@@ -1,0 +1,1 @@
+"""Maps in and out: layers, coordinate systems, terrain and drawings."""

@@ -1,0 +1,206 @@
+"""Vector layers, through GDAL: Shapefile, GeoPackage, GeoJSON and DXF."""
+
+from __future__ import annotations
+
+import json
+import os
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from fnmatch import fnmatch
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from watermain._errors import InputError, Problem, listing, suggestion
+from watermain._formats.files import PathLike, decode, file_error, read_bytes
+from watermain._formats.gis.shapes import Shapes
+
+POINTS, LINES, AREAS = range(3)  # a geometry's dimensions
+LAYER_ENDINGS = (".shp", ".gpkg", ".geojson", ".json", ".dxf", ".zip")
+
+_KINDS = ("points", "lines", "polygons")
+_MARKS = {".gpkg": b"SQLite format 3", ".shp": b"\0\0\x27\x0a", ".zip": b"PK"}
+
+
+@dataclass(frozen=True)
+class Layer:
+    """The index of `attributes` holds the numbers by which a person finds each feature."""
+
+    attributes: pd.DataFrame
+    shapes: Shapes = field(default_factory=lambda: np.zeros(0, object))
+    crs: str = ""
+    source: str = ""
+
+    def __len__(self) -> int:
+        return len(self.attributes)
+
+    def take(self, rows: Any) -> Layer:
+        return replace(self, attributes=self.attributes.iloc[rows], shapes=self.shapes[rows])
+
+    def error(self, text: str) -> InputError:
+        return InputError([Problem(text, self.source or None)])
+
+
+def split_source(source: PathLike) -> tuple[Path, str]:
+    """`town.gpkg:mains` names one layer of a file."""
+    file, _, layer = os.fspath(source).rpartition(":")
+    if file.lower().endswith(LAYER_ENDINGS) and not Path(source).exists():
+        return Path(file), layer
+    return Path(source), ""
+
+
+def is_layer(source: object) -> bool:
+    if isinstance(source, str | os.PathLike):
+        return split_source(source)[0].suffix.lower() in LAYER_ENDINGS
+    return hasattr(source, "__geo_interface__") or (isinstance(source, dict) and "type" in source)
+
+
+@contextmanager
+def _gdal(path: PathLike, failure: str) -> Iterator[Any]:
+    import pyogrio
+
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield pyogrio
+    except (RuntimeError, ValueError, IndexError, shapely.errors.ShapelyError) as error:
+        raise file_error(path, failure.format(str(error).split(";")[0].rstrip("."))) from None
+
+
+def _reading(path: PathLike) -> Any:
+    return _gdal(path, "It cannot be read as a map ({}). Export it again.")
+
+
+def _opened(path: Path) -> Path | bytes:
+    """What GDAL is to open. It goes by content, and some of its formats can reach other files."""
+    ending = path.suffix.lower()
+    if ending in (".geojson", ".json"):
+        text = decode(read_bytes(path)).strip()
+        if not text.startswith("{"):
+            raise file_error(path, "This is not GeoJSON. Export the layer again.")
+        return text.encode()
+    start = read_bytes(path, 2048)
+    if not start.startswith(_MARKS.get(ending, b"")) or (
+        ending == ".dxf" and b"SECTION" not in start
+    ):
+        raise file_error(path, f"This is not a {ending} file inside. Export the layer again.")
+    if ending == ".shp" and not any(path.with_suffix(e).exists() for e in (".dbf", ".DBF")):
+        raise file_error(
+            path, "Its .dbf file, which holds the columns, is missing. Put it beside it."
+        )
+    return path.resolve()
+
+
+def layer_names(path: Path) -> dict[str, str]:
+    """Each with its type of geometry."""
+    with _reading(path) as gdal:
+        return {name: kind or "" for name, kind in gdal.list_layers(_opened(path))}
+
+
+def read_named_layer(path: Path, name: str | None, **options: Any) -> Layer:
+    return _read(_opened(path), name, str(path), **options)
+
+
+def _read(opened: Path | bytes, name: str | None, source: str, **options: Any) -> Layer:
+    with _reading(source) as gdal:
+        meta, _, geometries, columns = gdal.raw.read(opened, layer=name, **options)
+        table = pd.DataFrame(dict(zip(meta["fields"], columns, strict=True)))
+        count = len(table) if geometries is None else len(geometries)
+        table = table.reindex(range(count)).set_axis(pd.RangeIndex(1, count + 1))
+        shapes = np.full(count, None) if geometries is None else shapely.from_wkb(geometries, "fix")
+    crs, bounds = meta["crs"] or "", shapely.bounds(shapes)
+    # GeoJSON that names no system counts as degrees, even where it plainly is not.
+    is_beyond_the_globe = (
+        crs in ("EPSG:4326", "EPSG:4979") and (np.abs(bounds) > (360, 90) * 2).any()
+    )
+    is_undefined = "undefined" in crs[:60].lower()
+    return Layer(table, shapes, "" if is_beyond_the_globe or is_undefined else crs, source)
+
+
+def read_layer(source: Any, kinds: tuple[int, ...], likely_name: str = "") -> Layer:
+    """The features of those kinds, and any without a shape. `source` may be GeoJSON as data."""
+    if not isinstance(source, str | os.PathLike):
+        text = json.dumps(getattr(source, "__geo_interface__", source), default=str)
+        layer = _read(text.encode(), None, "")
+        layer = replace(layer, crs=str(getattr(source, "crs", layer.crs) or ""))
+    else:
+        path, name = split_source(source)
+        if path.suffix.lower() not in LAYER_ENDINGS:
+            raise file_error(path, f"Its ending names no map format. Use {listing(LAYER_ENDINGS)}.")
+        if path.suffix.lower() == ".dxf":
+            layer = _read_drawing(path, name, POINTS in kinds)
+        else:
+            has_one = path.suffix.lower() not in (".gpkg", ".zip")
+            layer = read_named_layer(
+                path, None if has_one else _choose(path, name, kinds, likely_name)
+            )
+    is_wanted = np.isin(shapely.get_dimensions(layer.shapes), kinds)
+    if not is_wanted.any():
+        raise layer.error(f"It holds no {_KINDS[kinds[0]]}. Check that it is the right layer.")
+    return layer.take(is_wanted | shapely.is_missing(layer.shapes))
+
+
+def _choose(path: Path, name: str, kinds: tuple[int, ...], likely_name: str) -> str:
+    layers = layer_names(path)
+    if name and name not in layers:
+        remedy = suggestion(name, layers, f"It has {listing(layers)}.")
+        raise file_error(path, f"It has no layer {name}. {remedy}")
+    words = [("Point", "Line", "Polygon")[kind] for kind in kinds] + ["Unknown", "Curve"]
+    fitting = [name] if name else [n for n, kind in layers.items() if any(w in kind for w in words)]
+    fitting = [n for n in fitting if n.lower() == likely_name] or fitting or list(layers)
+    if len(fitting) != 1:
+        text = f"It has the layers {listing(fitting)}. Name one, as in {path.name}:LAYER."
+        raise file_error(path, text)
+    return fitting[0]
+
+
+def _read_drawing(path: Path, patterns: str, wants_points: bool) -> Layer:
+    """`patterns` choose among the drawing's layers. A block is a point where points are wanted."""
+    with _reading(path) as gdal:
+        gdal.set_gdal_config_options({"DXF_INLINE_BLOCKS": not wants_points})
+        try:
+            layer = read_named_layer(path, "entities")
+        finally:
+            gdal.set_gdal_config_options({"DXF_INLINE_BLOCKS": None})
+    table = layer.attributes
+    names, wanted = table["Layer"].astype(str), (patterns or "*").lower().split(",")
+    chosen = [name for name in names.unique() if any(fnmatch(name.lower(), p) for p in wanted)]
+    if not chosen:
+        raise file_error(path, f"It has no layer {patterns}. It has {listing(names.unique())}.")
+    is_drawn = ~table["SubClasses"].astype(str).str.contains("Text|Dimension|Leader|Hatch")
+    is_drawn &= ~table["PaperSpace"].fillna(0).astype(bool)
+    layer = replace(
+        layer, attributes=pd.DataFrame({"layer": names, "handle": table["EntityHandle"]})
+    )
+    return layer.take((names.isin(chosen) & is_drawn).to_numpy())
+
+
+def write_layer(path: Path, name: str, layer: Layer, kind: str | None = None) -> None:
+    """Put a layer into a GeoPackage, in place of any of that name. Without a `kind`, a table."""
+    table = layer.attributes
+    gaps = [table.iloc[:, n].isna().to_numpy() for n in range(table.shape[1])]
+    with _gdal(path.name.partition("-")[2], "It cannot be written ({}).") as gdal:
+        gdal.raw.write(
+            path,
+            shapely.to_wkb(layer.shapes) if kind else None,
+            [_field(table.iloc[:, n]) for n in range(table.shape[1])],
+            list(table.columns),
+            field_mask=gaps,
+            layer=name,
+            driver="GPKG",
+            geometry_type=kind,
+            crs=layer.crs or None,
+            layer_options={"SPATIAL_INDEX": "YES" if len(layer) > 1000 else "NO"},
+            dataset_options={"VERSION": "1.2"},  # older programs warn of later ones
+        )
+
+
+def _field(values: pd.Series[Any]) -> Any:
+    plain = {"f": float, "i": np.int64, "u": np.int64, "b": bool}.get(values.dtype.kind)
+    if values.dtype.kind == "M":
+        return values.to_numpy("datetime64[ms]")
+    return values.to_numpy(plain, na_value=0) if plain else values.to_numpy(object, na_value="")

@@ -1,0 +1,57 @@
+"""Numbers as people write them in cells: with decimal commas, and with thousands set apart."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([,.' ])\d{3}(\1\d{3})*(?!\1)([.,]\d+)?")
+_SPELLINGS = str.maketrans({"\xa0": " ", "\u202f": " ", "\u2009": " ", "−": "-", "’": "'"})
+
+
+def cell_text(value: Any) -> str:
+    if isinstance(value, float):
+        return "" if math.isnan(value) else str(int(value)) if value.is_integer() else repr(value)
+    if value is None or value is pd.NA or value is pd.NaT:
+        return ""
+    return str(value).replace("\xa0", " ").strip()
+
+
+def parse_numbers(cells: Sequence[str]) -> NDArray[np.float64]:
+    """NaN for what is no finite number, or could be two. A column's cells explain one another."""
+    cells = [cell if cell.isascii() else cell.translate(_SPELLINGS) for cell in cells]
+    decimal_marks = {_decimal_mark(cell) for cell in cells if "," in cell or "." in cell}
+    numbers = np.array([_number(cell, decimal_marks) for cell in cells], float)
+    return np.where(np.isfinite(numbers), numbers, np.nan)
+
+
+def is_ambiguous(cell: str) -> bool:
+    return bool(re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", cell))
+
+
+def _decimal_mark(cell: str) -> str:
+    """The one that this cell shows beyond doubt, if any."""
+    if not (grouped := _GROUPED.fullmatch(cell)):
+        return ("," if "," in cell else ".") if cell[-1].isdigit() else ""
+    mark, has_more_groups, decimals = grouped.groups()
+    return decimals[0] if decimals else {",": ".", ".": ","}.get(mark, "") * bool(has_more_groups)
+
+
+def _number(cell: str, decimal_marks: set[str]) -> float:
+    if grouped := _GROUPED.fullmatch(cell):
+        mark, has_more_groups, has_decimals = grouped.groups()
+        other_is_decimal = decimal_marks - {""} == {",", "."} - {mark}
+        if has_more_groups or has_decimals or mark in "' " or other_is_decimal:
+            cell = cell.replace(mark, "")
+        elif mark == "," and "," not in decimal_marks:
+            return math.nan
+    try:
+        return math.nan if "_" in cell else float(cell.replace(",", "."))
+    except ValueError:
+        return math.nan

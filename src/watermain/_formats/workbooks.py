@@ -1,0 +1,51 @@
+"""Sheets in and out of workbooks."""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+from watermain._formats.files import PathLike, file_error, replacing
+
+WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+
+Sheet = tuple[str, Sequence[str], Sequence[Sequence[Any]]]  # name, headings, rows
+
+_MOST_ROWS, _MOST_COLUMNS, _MOST_CHARACTERS = 1_048_575, 16_384, 32_767
+
+
+def read_sheets(data: bytes, path: PathLike) -> dict[str, list[list[Any]]]:
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    try:
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        sheets = map(book.get_sheet_by_name, book.sheet_names)
+        return {sheet.name: sheet.to_python(skip_empty_area=False) for sheet in sheets}
+    except CalamineError:
+        raise file_error(path, "This workbook cannot be opened. Save it again.") from None
+
+
+def write_sheets(path: Path, sheets: Iterable[Sheet]) -> None:
+    """Text is written as text, even if it looks like a formula, a link or a number."""
+    import xlsxwriter
+
+    def write_text(sheet: Any, row: int, column: int, text: str, *look: Any) -> Any:
+        if len(text) > _MOST_CHARACTERS:
+            raise file_error(path, f"A text in {sheet.name} is too long for a cell. Write .gpkg.")
+        return sheet.write_string(row, column, text, *look) if text else 0
+
+    options = {"constant_memory": True, "default_date_format": "yyyy-mm-dd hh:mm"}
+    with replacing(path) as scratch, xlsxwriter.Workbook(scratch, options) as book:
+        bold = book.add_format({"bold": True})
+        for name, headings, rows in sheets:
+            if len(rows) > _MOST_ROWS or len(headings) > _MOST_COLUMNS:
+                raise file_error(path, f"The table {name} is too large for a sheet. Write .gpkg.")
+            sheet = book.add_worksheet(name)
+            sheet.add_write_handler(str, write_text)
+            sheet.freeze_panes(1, 0)
+            sheet.set_column(0, len(headings) - 1, 20)
+            sheet.write_row(0, 0, headings, bold)
+            for number, row in enumerate(rows, 1):
+                sheet.write_row(number, 0, row)

@@ -1,0 +1,289 @@
+"""From layers to a network, step by step."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from watermain._errors import counted, listing, one_of
+from watermain._formats.fields import Choices, Fields, Guess
+from watermain._formats.gis.features import flat_features, read_points
+from watermain._formats.gis.layers import AREAS, LINES, POINTS, Layer, read_layer, split_source
+from watermain._formats.gis.projection import Plane, parse_crs
+from watermain._formats.gis.shapes import Shapes
+from watermain._network.arrays import Arrays
+from watermain._network.model import Network
+from watermain._network.options import HEADLOSS_FORMULAS
+from watermain._network.schema import ELEMENT_TABLES, ISOLATED_ENDS
+from watermain._network.validation import assumption_warnings, find_faults
+from watermain._network.zones import components
+from watermain._studies.build import materials
+from watermain._studies.build.elevations import fill_along_pipes, levels_of_lines, terrain_levels
+from watermain._studies.build.findings import Findings, distinct_ids
+from watermain._studies.build.fittings import FITTING_FIELDS, Fittings
+from watermain._studies.build.graph import Graph
+from watermain._studies.build.nodes import NODE_FIELDS, Nodes, element_table
+from watermain._studies.build.pipe_data import PIPE_FIELDS, PipeData, size_in
+from watermain._studies.build.tidying import Tidier
+from watermain._studies.result import Result
+from watermain._units import quantity, unit_size
+
+_GUESSED_BEYOND_M = 10.0  # of pipe from a known elevation
+
+
+def build(
+    pipes: Any,
+    *,
+    sources: Any = None,
+    tanks: Any = None,
+    pumps: Any = None,
+    valves: Any = None,
+    hydrants: Any = None,
+    junctions: Any = None,
+    elevation: Any = None,
+    crs: str | None = None,
+    map_unit: str | None = None,
+    tolerance_m: float | str = 0.5,
+    reach_m: float | str = 15.0,
+    join_touching: bool = False,
+    diameter_mm: float | str | None = None,
+    headloss: str = "hazen-williams",
+    columns: Mapping[str, str] | None = None,
+    column_units: Mapping[str, str] | None = None,
+) -> Result:
+    """Make a network from a layer of lines and layers of points. It is the result's `network`.
+
+    `repairs` lists what was mended and what is in doubt, and `guesses` how columns were read.
+    `crs` is for layers that name none; without any, coordinates are in `map_unit`.
+    """
+    one_of(headloss, HEADLOSS_FORMULAS[:4], "head-loss formula")
+    tolerance_m = quantity(tolerance_m, "length", "tolerance", positive=True)
+    reach_m = max(quantity(reach_m, "length", "reach"), tolerance_m)
+    usual_mm = (
+        None
+        if diameter_mm is None
+        else quantity(diameter_mm, "diameter", "diameter", positive=True)
+    )
+    findings, choices = Findings(), Choices(columns or {}, column_units or {})
+    layer = _sized_by_layer_names(pipes, usual_mm is not None, findings)
+    plane = _plane(layer, crs, map_unit, choices)
+    lines = plane.flatten(layer)
+    fields = Fields(layer.attributes, layer.source, "pipes", PIPE_FIELDS, choices, is_main=True)
+    data = PipeData(fields, headloss, usual_mm, findings)
+    ids = _line_ids(fields, lines, findings)
+    likeness = data.table.groupby(list(data.table.columns), dropna=False).ngroup().to_numpy()
+    if not (graph := Tidier(ids, likeness, findings).join(lines, tolerance_m, join_touching)):
+        raise layer.error("All its lines are without length. Check --map-unit and --tolerance.")
+
+    nodes, fittings = Nodes(graph, findings, data.is_us), Fittings(graph, findings, data.is_us)
+    given = {"sources": sources, "tanks": tanks, "junctions": junctions, "hydrants": hydrants}
+    for role, source in (given | {"pumps": pumps, "valves": valves}).items():
+        if source is not None:
+            points = read_points(
+                source, role, (POINTS,) if _is_drawing(source) else (POINTS, LINES, AREAS)
+            )
+            points = replace(points, crs=points.crs or crs or "")
+            features, absent = flat_features(
+                points, role, (NODE_FIELDS | FITTING_FIELDS)[role], plane, choices
+            )
+            findings.add("no geometry", (f"{role} row {row}" for row in absent), np.nan)
+            (nodes if role in given else fittings).attach(features, reach_m)
+    fittings.insert(nodes.stores)
+    levels, is_guessed = _elevations(elevation, lines, plane, graph, nodes, fittings, choices)
+    fittings.orient(nodes.stores, levels)
+
+    is_used = graph.degrees > 0
+    is_used[
+        np.concatenate([nodes.stores, *(inline.ends.ravel() for inline in fittings.inline)])
+    ] = True
+    node_ids, (x, y) = nodes.ids(is_used), plane.native(graph.nodes).T
+    common = {"id": node_ids, "x": x, "y": y, "elevation_m": levels.round(6)}
+    net = Network(crs=plane.crs, **nodes.tables(common, is_used, is_guessed))  # type: ignore[arg-type]
+    net.options.headloss = headloss
+    if data.is_us:
+        net.options.flow_units, net.options.pressure_units = "GPM", "PSI"
+    _add_pipes(
+        net,
+        graph,
+        plane,
+        node_ids,
+        ids,
+        data,
+        data.stretches(shapely.length(lines)),
+        fields,
+        fittings,
+    )
+    widest = np.full(len(graph.nodes), 1.0)
+    np.maximum.at(widest, graph.ends, net.pipes[["diameter_mm"]].to_numpy())
+    fittings.add_links(net, node_ids, widest, materials.UNKNOWN.roughness(headloss))
+    choices.check_all_used()
+    return _result(net, dict(zip(node_ids, graph.nodes, strict=True)), plane, findings, choices)
+
+
+def _is_drawing(source: Any) -> bool:
+    return (
+        isinstance(source, str | os.PathLike) and split_source(source)[0].suffix.lower() == ".dxf"
+    )
+
+
+def _sized_by_layer_names(source: Any, has_usual_size: bool, findings: Findings) -> Layer:
+    """In a drawing, the name of a line's layer gives its diameter and its material."""
+    layer = read_layer(source, (LINES,), "pipes")
+    if not _is_drawing(source):
+        return layer
+    names, are_chosen = layer.attributes["layer"], bool(split_source(source)[1])
+    sizes = names.map(lambda name: " ".join(size_in(name, needs_sign=not are_chosen)).strip())
+    words = names.map(lambda name: materials.recognise(name)[1])
+    ratings = names.str.extract(r"(?i)((?:sdr|pn)\W*\d+)", expand=False)
+    table = layer.attributes.assign(id=layer.attributes["handle"], diameter=sizes, material=words)
+    table = table.assign(pressure_class=ratings).dropna(axis=1, how="all").drop(columns="handle")
+    is_pipe = ((sizes != "") | are_chosen | (has_usual_size and (sizes == "").all())).to_numpy()
+    others = listing(names[~is_pipe].unique())
+    if not is_pipe.any():
+        raise layer.error(
+            f"No layer's name gives a diameter. Choose among {others}, as in FILE.dxf:LAYER."
+        )
+    if others:
+        findings.warnings.append(f"These layers name no diameter, and were left out: {others}.")
+    return replace(layer, attributes=table).take(is_pipe)
+
+
+def _plane(layer: Layer, crs: str | None, map_unit: str | None, choices: Choices) -> Plane:
+    system = layer.crs or (parse_crs(crs).to_string() if crs else "")
+    if system:
+        basis = "the layer" if layer.crs else "as given"
+        choices.guesses.append(Guess("pipes", "coordinates", "", parse_crs(system).name, basis))
+        return Plane(layer.shapes, system)
+    west, south, east, north = shapely.total_bounds(layer.shapes)
+    if not map_unit and max(east - west, north - south) < 3 and max(abs(north), abs(south)) <= 90:
+        raise layer.error("Its coordinates look like degrees. Give --crs EPSG:4326, or --map-unit.")
+    choices.guesses.append(
+        Guess(
+            "pipes",
+            "coordinates",
+            "",
+            map_unit or "m",
+            "as given" if map_unit else "no system is named",
+        )
+    )
+    unit = map_unit or "m"
+    return Plane(layer.shapes, "", unit_size(unit, "length"))
+
+
+def _line_ids(fields: Fields, lines: Shapes, findings: Findings) -> np.ndarray:
+    wanted = np.array(fields.texts("id"), object)
+    ids = np.array(distinct_ids(wanted, "P", set()), object)
+    renamed = (wanted != "") & (ids != wanted)
+    findings.add(
+        "repeated ID",
+        wanted[renamed],
+        shapely.bounds(shapely.point_on_surface(lines[renamed]))[:, :2],
+        ids[renamed],
+    )
+    return ids
+
+
+def _elevations(
+    source: Any,
+    lines: Shapes,
+    plane: Plane,
+    graph: Graph,
+    nodes: Nodes,
+    fittings: Fittings,
+    choices: Choices,
+) -> tuple[np.ndarray, np.ndarray]:
+    """By node, the level and whether it is a guess."""
+    levels, unit = nodes.stated_elevations(), nodes.feet_or_metres
+    if source is not None:
+        levels = np.where(
+            np.isnan(levels), terrain_levels(source, plane, graph.nodes, unit, choices), levels
+        )
+    drawn = levels_of_lines(lines, graph)
+    if (np.isnan(levels) & ~np.isnan(drawn)).any():
+        choices.offered.add("z")
+        unit = (choices.units["z"], "as given") if "z" in choices.units else unit
+        choices.guesses.append(Guess("pipes", "z", "Z", *unit))
+        levels = np.where(np.isnan(levels), drawn * unit_size(unit[0], "length"), levels)
+    ends = np.vstack([graph.ends, *(inline.ends for inline in fittings.inline)])
+    lengths = np.r_[shapely.length(graph.lines), np.zeros(len(ends) - len(graph.lines))]
+    # A node that a short pipe ties to a known level is as good as known.
+    is_guessed = np.isnan(levels)
+    is_beside_known = np.zeros(len(levels), bool)
+    for here, there in ends.T, ends.T[::-1]:
+        is_beside_known[here[~is_guessed[there] & (lengths < _GUESSED_BEYOND_M)]] = True
+    return fill_along_pipes(levels, ends, lengths), is_guessed & ~is_beside_known
+
+
+def _add_pipes(
+    net: Network,
+    graph: Graph,
+    plane: Plane,
+    node_ids: np.ndarray,
+    ids: np.ndarray,
+    data: PipeData,
+    stretches: np.ndarray,
+    fields: Fields,
+    fittings: Fittings,
+) -> None:
+    rows = graph.features
+    table, (has_valve, is_shut) = data.table.iloc[rows], fittings.isolation()
+    columns = {name: table[name].to_numpy(copy=True) for name in table.columns[:5]}
+    columns["status"][is_shut] = "closed"
+    columns |= {
+        "id": np.array(distinct_ids(ids[rows], "P", set()), object),
+        "from_node": node_ids[graph.ends[:, 0]],
+        "to_node": node_ids[graph.ends[:, 1]],
+        "length_m": (shapely.length(graph.lines) * stretches[rows]).round(4).clip(min=0.01),
+        "isolation": np.array(ISOLATED_ENDS, object)[has_valve[:, 0] + 2 * has_valve[:, 1]],
+    }
+    own = pd.concat(
+        [part.reset_index(drop=True) for part in (table.iloc[:, 5:], fields.others().iloc[rows])],
+        axis=1,
+    )
+    net.pipes = element_table("pipes", columns, own, {"diameter": data.lacks_diameter[rows]})
+    corners = list(map(tuple, plane.native(shapely.get_coordinates(graph.lines)).tolist()))
+    stops = np.cumsum(shapely.get_num_coordinates(graph.lines)).tolist()
+    for id, start, stop in zip(columns["id"], [0, *stops], stops, strict=False):
+        if stop - start > 2:
+            net.vertices[id] = corners[start + 1 : stop - 1]
+
+
+def _result(
+    net: Network, places: dict[str, Any], plane: Plane, findings: Findings, choices: Choices
+) -> Result:
+    arrays = Arrays(net)
+    parts, junctions = components(len(arrays.node_ids), *arrays.ends), arrays.count("junctions")
+    lengths = np.bincount(
+        parts[arrays.ends[0][arrays.span["pipes"]]], arrays.pipes["length_m"], parts.max() + 1
+    )
+    is_dry = ~np.isin(parts, parts[junctions:])
+    islands, firsts = np.unique(parts[is_dry], return_index=True)
+    names = arrays.node_ids[is_dry][firsts]
+    findings.add(
+        "island", names, np.reshape([places[id] for id in names], (-1, 2)), "", lengths[islands]
+    )
+    repairs = findings.table(plane)
+    net.warnings = assumption_warnings(net)
+    warnings = [*findings.warnings, *(fault.text for fault in find_faults(arrays))]
+    if junctions == len(parts):
+        warnings.append(
+            "The network has no source, so it cannot be solved yet. Give --sources or --tanks."
+        )
+    elif len(islands):
+        warnings.append(f"No source reaches {counted(len(islands), 'part')} of the network.")
+    summary = {
+        **{table: arrays.count(table) for table in ELEMENT_TABLES},
+        "pipe_length_m": lengths.sum(),
+        "components": len(lengths),
+        "islands": len(islands),
+        "mended": repairs["mended"].sum(),
+        "doubts": (~repairs["mended"]).sum(),
+    }
+    tables = {"repairs": repairs, "guesses": choices.table().drop_duplicates(ignore_index=True)}
+    return Result("build", arrays, summary, tables, warnings, net, details=is_dry)

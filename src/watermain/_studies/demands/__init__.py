@@ -1,0 +1,1 @@
+"""Demands from billing records, district totals and production series."""

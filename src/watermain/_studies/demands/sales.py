@@ -1,0 +1,100 @@
+"""Water sold and people served, beside water put in."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from watermain._errors import InputError, Problem, listing
+from watermain._formats.fields import Choices, Field, Fields
+from watermain._formats.tables import TABLE_ENDINGS, Table, TableLike
+from watermain._studies.demands.districts import EVERYWHERE, ZONE_HEADINGS
+from watermain._units import quantity
+
+_PERIOD = {"time": ("date", "month", "year", "period", "from", "start")}
+_FIELDS = {"volume": Field("volume sales sold billed consumption", "volume")}
+
+
+def read_sales(source: TableLike, choices: Choices) -> pd.DataFrame:
+    """The columns zone, start, stop and volume_m3. A period lasts until the next, if not stated."""
+    table = Table(source, _PERIOD, {"zone": ZONE_HEADINGS, "to": ("end", "until")})
+    fields = Fields(table.frame(), table.path or "", "sales", _FIELDS, choices)
+    if "volume" not in fields:
+        raise fields.error("No column holds the volume sold. Head it volume_m3.")
+    starts = table.times("time")
+    if "to" in table:
+        stops = table.times("to")
+        stops = stops.where(~stops.is_month_end, stops + pd.Timedelta(days=1))
+    else:
+        marks = starts.unique().sort_values()
+        months = np.diff(marks.year * 12 + marks.month)
+        if (marks.day == 1).all() and (len(months) or table.cells("time")[0].isdigit()):
+            stops = starts + pd.DateOffset(months=int(months.min(initial=12)))
+        elif len(marks) > 1:
+            stops = starts + pd.Timedelta(np.diff(marks).min())
+        else:
+            raise InputError(
+                [Problem("The length of the period is unknown. Add a column `to`.", table.path)]
+            )
+    zones = table.cells("zone") if "zone" in table else EVERYWHERE
+    sales = pd.DataFrame(
+        {
+            "zone": zones,
+            "start": starts,
+            "stop": stops,
+            "volume_m3": fields.quantities("volume", None),
+        }
+    )
+    if (sales["stop"] <= sales["start"]).any():
+        raise InputError(
+            [Problem("A period ends before it starts. Correct its dates.", table.path)]
+        )
+    return sales.dropna().groupby(["zone", "start", "stop"], as_index=False).sum()
+
+
+def sales_and_losses(
+    sales: pd.DataFrame, daily_lps: pd.Series[float] | None
+) -> tuple[float, float]:
+    """One zone's mean sales in L/s, and its losses in percent over the periods with both figures."""
+    seconds = (sales["stop"] - sales["start"]).dt.total_seconds()
+    sold_lps, produced, sold = 1000 * sales["volume_m3"].sum() / seconds.sum(), 0.0, 0.0
+    for (start, stop, volume), length in zip(
+        sales[["start", "stop", "volume_m3"]].to_numpy(), seconds, strict=True
+    ):
+        days = (
+            ()
+            if daily_lps is None
+            else daily_lps[(daily_lps.index >= start) & (daily_lps.index < stop)]
+        )
+        if len(days) >= 0.5 * length / 86400:
+            produced, sold = produced + np.mean(days) * length / 1000, sold + volume
+    return sold_lps, 100 * (1 - sold / produced) if produced else np.nan
+
+
+def read_population(source: Any, zones: list[str]) -> dict[str, float]:
+    """A number for the whole network, or a table of zone,population."""
+    if isinstance(source, int | float) or (
+        isinstance(source, str) and not source.lower().endswith(TABLE_ENDINGS)
+    ):
+        return {EVERYWHERE: quantity(source, "number", "population", positive=True)}
+    if isinstance(source, Mapping):
+        source = pd.DataFrame(list(source.items()), columns=["zone", "population"])
+    table = Table(source, {"zone": ZONE_HEADINGS, "population": ("people", "inhabitants")})
+    people = dict(
+        zip(table.cells("zone"), table.numbers("population", positive=True).tolist(), strict=True)
+    )
+    if unknown := people.keys() - {*zones, EVERYWHERE}:
+        raise InputError(
+            [
+                Problem(
+                    f"No flows or sales are given for {listing(sorted(unknown))}. Check the names.",
+                    table.path,
+                )
+            ]
+        )
+    return people | (
+        {EVERYWHERE: sum(people.values())} if people.keys() >= set(zones) - {EVERYWHERE} else {}
+    )

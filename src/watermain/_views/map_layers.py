@@ -1,0 +1,81 @@
+"""A result's tables as layers: each row gets the shape of the element that it is about."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from watermain._formats.gis.layers import Layer
+from watermain._formats.gis.shapes import (
+    Shapes,
+    lines_between,
+    link_shapes,
+    node_shapes,
+    point_shapes,
+)
+from watermain._network.arrays import Arrays
+from watermain._studies.result import Result, is_series
+
+NETWORK = "network"
+
+# A node and a link may share an ID, so the table's name says which is meant.
+_OF_NODES = ("nodes", "hydrants", "tanks", "wells", "profile", "rows", "columns", "boosters")
+_OF_LINKS = ("links", "pipes", "pumps", "link_flows", "flushing")
+_ALONG_LINK = 0.15  # so that the valves at one junction can be told apart
+
+
+def map_layers(result: Result) -> Iterator[tuple[str, Layer]]:
+    """Those that have shapes. The last is the network itself."""
+    arrays = result._studied
+    nodes, links = node_shapes(arrays), link_shapes(arrays)
+    for name, table in result.tables.items():
+        if len(table) and not is_series(table):
+            shapes = _shapes(result, name, table, nodes, links)
+            if shapes is not None and not shapely.is_missing(shapes).all():
+                yield name, Layer(table, shapes, arrays.net.crs)
+    diameters = 2000 * np.sqrt(arrays.flow_areas / np.pi)
+    table = pd.DataFrame(
+        {"id": arrays.link_ids, "type": arrays.link_types, "diameter_mm": diameters.round(3)}
+    )
+    if not shapely.is_missing(links).all():
+        yield NETWORK, Layer(table, links, arrays.net.crs)
+
+
+def _shapes(
+    result: Result, name: str, table: pd.DataFrame, nodes: Shapes, links: Shapes
+) -> Shapes | None:
+    arrays, columns = result._studied, set(table.columns)
+    if "id" in columns and name in _OF_NODES:
+        return _pick(nodes, arrays.node_number, table["id"])
+    if "id" in columns and name in _OF_LINKS:
+        return _pick(links, arrays.link_number, table["id"])
+    if {"from_node", "to_node"} <= columns:
+        return lines_between(arrays, table["from_node"], table["to_node"])
+    if {"link", "node"} <= columns:
+        return _valve_points(arrays, table, links)
+    if {"x", "y"} <= columns:
+        return point_shapes(table[["x", "y"]].to_numpy(float))
+    if name == "segments":
+        owners = table.index.get_indexer(pd.Index(result.links["segment"]))
+        order = np.argsort(owners, kind="stable")
+        starts = np.searchsorted(owners[order], np.arange(len(table) + 1))
+        groups = (list(filter(None, links[order[a:b]])) for a, b in pairwise(starts))
+        return np.array(
+            [shapely.multilinestrings(group) if group else None for group in groups], object
+        )
+    return None
+
+
+def _pick(shapes: Shapes, numbers: dict[str, int], ids: pd.Series[str]) -> Shapes:
+    return np.append(shapes, np.array(None))[[numbers.get(id, -1) for id in ids]]
+
+
+def _valve_points(arrays: Arrays, table: pd.DataFrame, links: Shapes) -> Shapes:
+    starts = _pick(arrays.of_links("from_node"), arrays.link_number, table["link"])
+    shares = np.where(starts == table["node"].to_numpy(object), _ALONG_LINK, 1 - _ALONG_LINK)
+    lines = _pick(links, arrays.link_number, table["link"])
+    return np.asarray(shapely.line_interpolate_point(lines, shares, normalized=True))
