@@ -74,7 +74,7 @@ def build(
     def work() -> "wm.Result":
         return wm.build(
             pipes,
-            **layers,  # type: ignore[arg-type]
+            **layers,
             crs=crs,
             map_unit=map_unit,
             tolerance_m=tolerance,

@@ -1,7 +1,7 @@
 """Commands that look at a model and run it."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -79,7 +79,9 @@ def simulate(
     ] = None,
 ) -> "wm.Result":
     """Run the network over time: tanks, pumps, energy and events."""
-    series = {"keep": [name for name in split(keep) if name != "none"]} if keep else {}
+    series: dict[str, Any] = (
+        {"keep": [name for name in split(keep) if name != "none"]} if keep else {}
+    )
     return wm.simulate(
         net,
         duration_s=duration,

@@ -30,7 +30,7 @@ def parse_times(cells: Sequence[str]) -> pd.DatetimeIndex:
     if day_first.equals(month_first):
         return day_first
     # The right reading leaves fewer dates impossible, or else has the more even steps.
-    ranks = [(times.isna().sum(), _longest_step(times)) for times in (day_first, month_first)]
+    ranks = [(np.sum(times.isna()), _longest_step(times)) for times in (day_first, month_first)]
     if ranks[0] == ranks[1] or (
         ranks[0][0] == ranks[1][0] and not _is_series(day_first, month_first)
     ):

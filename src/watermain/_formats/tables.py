@@ -135,7 +135,7 @@ class Table:
             times = parse_times([cell.replace(" 00:00:00 ", " ") for cell in cells])
         except InputError as error:
             raise InputError([Problem(str(error), self.path)]) from None
-        self._refuse_cells(columns[0], times.isna(), "a date such as 2024-05-31 13:00")
+        self._refuse_cells(columns[0], np.asarray(times.isna()), "a date such as 2024-05-31 13:00")
         return times
 
     def _refuse_cells(self, column: str, is_wrong: NDArray[np.bool_], wanted: str) -> None:

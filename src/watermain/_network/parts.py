@@ -108,7 +108,8 @@ def _points(value: Iterable[Any]) -> list[tuple[float, float]]:
 def _rule(value: Items) -> Rule:
     actions = {name: tuple(Action(**a) for a in value[name]) for name in ("then", "otherwise")}
     groups = tuple(tuple(Condition(**test) for test in group) for group in value["conditions"])
-    return Rule(**value | actions | {"conditions": groups})
+    parts: Items = {**value, **actions, "conditions": groups}
+    return Rule(**parts)
 
 
 _DECODERS: dict[str, Callable[[Any], Any]] = {

@@ -61,7 +61,7 @@ def read_project(path: Path) -> Network:
     if SETTINGS_TABLE in tables and {*NODE_TABLES, *LINK_TABLES, "vertices"} <= tables.keys():
         for name in NODE_TABLES:
             points = layers[name].shapes
-            points = np.where(shapely.is_empty(points), None, points)
+            points = np.where(shapely.is_empty(points), np.array(None), points)
             tables[name] = tables[name].assign(x=shapely.get_x(points), y=shapely.get_y(points))
         bends = [_bends(layers[name]) for name in LINK_TABLES if "id" in tables[name]]
         tables["vertices"] = pd.concat([*bends, tables["vertices"]])

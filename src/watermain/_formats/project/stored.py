@@ -47,12 +47,12 @@ def to_tables(net: Network) -> Tables:
         tables[table] = frame
     for part, headings in _LISTS.items():
         lists = getattr(net, part)
-        values = np.reshape(
+        numbers = np.reshape(
             [item for items in lists.values() for item in items], (-1, len(headings))
         )
         ids = np.repeat(np.array(list(lists), object), [len(items) for items in lists.values()])
         tables[part] = pd.DataFrame(
-            {"id": ids, **dict(zip(headings, values.T.astype(float), strict=True))}
+            {"id": ids, **dict(zip(headings, numbers.T.astype(float), strict=True))}
         )
     settings += [(part, *item) for part in _IN_SETTINGS for item in items_of(net, part).items()]
     rows = [(part, name, _json(value)) for part, name, value in settings]

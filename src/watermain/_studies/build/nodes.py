@@ -57,8 +57,8 @@ def element_table(
     defaults = make_columns(table, [{"id": id} for id in columns["id"]])
     frame = as_table(table, defaults | columns | {"description": notes})
     taken = {"id", *(column.name for column in SCHEMA[table])}
-    for name, values in () if own is None else own.items():
-        frame[distinct_ids([str(name)], "column", taken)[0]] = values.set_axis(frame.index)
+    for heading, values in () if own is None else own.items():
+        frame[distinct_ids([str(heading)], "column", taken)[0]] = values.set_axis(frame.index)
     return frame
 
 

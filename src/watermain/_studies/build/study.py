@@ -143,7 +143,7 @@ def _sized_by_layer_names(source: Any, has_usual_size: bool, findings: Findings)
     ratings = names.str.extract(r"(?i)((?:sdr|pn)\W*\d+)", expand=False)
     table = layer.attributes.assign(id=layer.attributes["handle"], diameter=sizes, material=words)
     table = table.assign(pressure_class=ratings).dropna(axis=1, how="all").drop(columns="handle")
-    is_pipe = ((sizes != "") | are_chosen | (has_usual_size and (sizes == "").all())).to_numpy()
+    is_pipe = ((sizes != "") | are_chosen | bool(has_usual_size and (sizes == "").all())).to_numpy()
     others = listing(names[~is_pipe].unique())
     if not is_pipe.any():
         raise layer.error(

@@ -26,7 +26,7 @@ def middles(lines: Shapes) -> NDArray[np.float64]:
 class Tidier:
     """`ids` and `likeness` are by feature; features with the same data have the same likeness."""
 
-    def __init__(self, ids: NDArray[Any], likeness: Numbers, findings: Findings) -> None:
+    def __init__(self, ids: NDArray[Any], likeness: NDArray[Any], findings: Findings) -> None:
         self._ids, self._likeness, self._findings = ids, likeness, findings
 
     def join(self, shapes: Shapes, tolerance_m: float, joins_touching: bool) -> Graph | None:

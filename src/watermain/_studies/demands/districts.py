@@ -72,9 +72,8 @@ def read_districts(arrays: Arrays, source: Any, crs: str, choices: Choices) -> D
         table = Table(source, {"zone": ZONE_HEADINGS})
         fields = Fields(table.frame(), table.path or "", "districts", _FIELDS, choices)
         names = np.array(table.cells("zone"), object)
-    districts.totals_lps = (
-        pd.Series(demands_of(fields), names).dropna().groupby(level=0).sum().to_dict()
-    )  # type: ignore[assignment]
+    totals = pd.Series(demands_of(fields), names).dropna().groupby(level=0).sum()
+    districts.totals_lps = {str(zone): total for zone, total in totals.items()}
     return districts
 
 

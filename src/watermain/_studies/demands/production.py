@@ -60,7 +60,7 @@ def zone_use(arrays: Arrays, zones: NDArray[Any], readings: pd.DataFrame) -> pd.
     table = pd.DataFrame(
         {zone: flows - stored[zone] for zone, flows in use.items() if zone}, edges[:-1]
     )
-    return table.loc[table.first_valid_index() : table.last_valid_index()]  # type: ignore[misc]
+    return table.loc[table.first_valid_index() : table.last_valid_index()]
 
 
 def _zones_of_nodes(arrays: Arrays, zones: NDArray[Any]) -> NDArray[Any]:
@@ -115,11 +115,11 @@ def _volumes(arrays: Arrays, tank: int, levels: Floats) -> Floats:
     if curve := arrays.tanks["volume_curve"][tank]:
         depths, contents = np.transpose(arrays.net.curves[curve])
         return np.asarray(np.interp(levels, depths, contents))
-    return levels * area(float(arrays.tanks["diameter_m"][tank]))
+    return np.asarray(levels * area(float(arrays.tanks["diameter_m"][tank])))
 
 
 def _seconds(times: Any) -> Floats:
-    return np.asarray(times, "datetime64[s]").astype(float)
+    return np.asarray(times, "datetime64[s]").astype(np.float64)
 
 
 def _ends(times: Any, step: pd.Timedelta) -> pd.DatetimeIndex:
@@ -225,7 +225,7 @@ def _outliers(use: pd.Series[float], per_day: int) -> pd.Series[bool]:
         return is_negative
     # Against a short window, a hot day is no outlier, but a single wild reading is.
     window = per_day if per_day > 1 else 15
-    level = use.rolling(window, center=True, min_periods=window // 2).median().bfill().ffill()
+    level = use.rolling(window, center=True, min_periods=window - 2).median().bfill().ffill()
     relative = use / level.where(level > 0)
     usual = relative.groupby([times.day_of_week >= 5, times.hour]).transform("median")
     errors = (relative - usual).abs() / usual.clip(lower=1)

@@ -58,7 +58,7 @@ def read_sales(source: TableLike, choices: Choices) -> pd.DataFrame:
 def sales_and_losses(
     sales: pd.DataFrame, daily_lps: pd.Series[float] | None
 ) -> tuple[float, float]:
-    """One zone's mean sales in L/s, and its losses in percent over the periods with both figures."""
+    """One zone's mean sales in L/s, and its losses in percent where both figures exist."""
     seconds = (sales["stop"] - sales["start"]).dt.total_seconds()
     sold_lps, produced, sold = 1000 * sales["volume_m3"].sum() / seconds.sum(), 0.0, 0.0
     for (start, stop, volume), length in zip(

@@ -160,7 +160,11 @@ class _Work:
         states = pd.DataFrame(
             {zone: found.states for zone, found in self.habits.items()}, use.index
         )
-        self.whole = habits(use.where(states == "ok").sum(axis=1, skipna=False).rename(EVERYWHERE))
+        together = use.where(states == "ok").sum(axis=1, skipna=False).rename(EVERYWHERE)
+        self.whole = habits(together) if len(self.habits) > 1 else next(iter(self.habits.values()))
+        if unread := set(self.arrays.tanks["id"]) - set(readings["id"]):
+            tanks = listing(sorted(unread))
+            self.warnings.append(f"No levels are given for {tanks}, so storage counts as use.")
         series = (
             use.rename_axis("time")
             .reset_index()
@@ -200,10 +204,7 @@ class _Work:
             "unplaced_lps": lost["demand_lps"].sum(),
         }
         if len(lost):
-            self.warnings.append(
-                "These records were not placed, and their demand is not in the model: "
-                f"{listing(lost['id'])}."
-            )
+            self.warnings.append(f"These records were not placed: {listing(lost['id'])}.")
 
     def allocate(self, serves: np.ndarray, by: Any, keeps_old: bool) -> None:
         arrays, zones, count = self.arrays, self.zoning.zones, self.arrays.count("junctions")
