@@ -8,7 +8,7 @@ import platform
 import sys
 from pathlib import Path
 
-from benchmarks import fire, maps, operation, valves
+from benchmarks import fire, maps, operation, quality, valves
 
 BENCHMARKS = {
     "candidates": fire.candidates,
@@ -19,6 +19,10 @@ BENCHMARKS = {
     "simulate": operation.simulate,
     "read": operation.read,
     "build": maps.build,
+    "age": quality.age,
+    "chlorine": quality.chlorine,
+    "sources": quality.sources,
+    "long-run": quality.long_run,
     "vulnerability": valves.vulnerability,
 }
 # Tables of results for the manual, which take longer and run only when named.

@@ -1,8 +1,6 @@
 """New pipes and hydrants. The peer solves a sample, and its time is scaled to the whole job."""
 
 import math
-import subprocess
-import sys
 from functools import partial
 
 import numpy as np
@@ -10,7 +8,7 @@ from epanet import toolkit as en
 from scipy.spatial import KDTree
 
 import watermain as wm
-from benchmarks.timing import race, ratio, timed
+from benchmarks.timing import peak_mb, race, ratio, timed
 from tests.epanet import Epanet, bisect_available_flows
 from tests.networks import with_demand
 
@@ -131,17 +129,10 @@ def screening(data):
 def memory(data):
     """the peak memory of a whole process, against one that only solves the network"""
 
-    def peak_mb(name, call):
-        # Linux's own figure, since getrusage would count the memory of this process too.
-        code = f"import sys, watermain as wm; net = wm.read(sys.argv[1]); wm.{call}; "
-        code += "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
-        command = [sys.executable, "-c", code, data / "sopron" / f"{name}.inp"]
-        return int(subprocess.check_output(command)) / 1024
-
     for name, method in ("tomalom", "exhaustive"), ("villasor", "screened"):
         used, idle = (
-            peak_mb(name, f"reinforce(net, '10%', method='{method}')"),
-            peak_mb(name, "solve(net)"),
+            peak_mb(data / "sopron" / f"{name}.inp", call)
+            for call in (f"reinforce(net, '10%', method='{method}')", "solve(net)")
         )
         yield f"{name:<12} {used / idle:7.1f}x   {method} at 10%: {used:.0f} MB   solve: {idle:.0f} MB"
 

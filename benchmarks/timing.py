@@ -1,5 +1,7 @@
 """Timing two programs against each other."""
 
+import subprocess
+import sys
 import time
 
 
@@ -21,3 +23,11 @@ def race(ours, peer, rounds=3):
 
 def ratio(name, our_time, peer_time, note=""):
     return f"{name:<12} {peer_time / our_time:7.1f}x   ours {our_time:8.4f} s   peer {peer_time:8.3f} s   {note}"
+
+
+def peak_mb(path, call):
+    """Of a process that reads a network and calls a study."""
+    # Linux's own figure, since getrusage would count the memory of this process too.
+    code = f"import sys, watermain as wm; net = wm.read(sys.argv[1]); wm.{call}; "
+    code += "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
+    return int(subprocess.check_output([sys.executable, "-c", code, path])) / 1024

@@ -179,3 +179,49 @@ def links_lost_with(result):
     inside = result.links.groupby("segment")["id"].agg(list)
     shut = result.valves.groupby("node_segment")["link"].agg(list)
     return [sorted({*inside.get(id, []), *shut.get(id, [])}) for id in result.segments["id"]]
+
+
+def set_quality(peer, kind, trace="", hours=None, step_s=60, tolerance=None):
+    project = peer.project
+    if kind != "chemical":
+        for node in range(len(peer.nodes)):
+            en.setnodevalue(project, node + 1, en.INITQUAL, 0)
+        en.setqualtype(project, en.TRACE if trace else en.AGE, "", "", trace)
+    if hours is not None:
+        en.settimeparam(project, en.DURATION, 3600 * hours)
+    en.settimeparam(project, en.QUALSTEP, step_s)
+    if tolerance:
+        en.setoption(project, en.TOLERANCE, tolerance)
+
+
+def qualities(peer):
+    """At report times, with hydraulics and quality stepped together."""
+    project, rows = peer.project, {}
+    step = en.gettimeparam(project, en.REPORTSTEP)
+    en.openH(project)
+    en.initH(project, en.NOSAVE)
+    en.openQ(project)
+    en.initQ(project, en.NOSAVE)
+    while True:
+        time = en.runH(project)
+        en.runQ(project)
+        if time % step == 0:
+            rows[time] = peer.node_values(en.QUALITY)
+        left = en.nextH(project)
+        en.nextQ(project)
+        if left <= 0:
+            break
+    en.closeQ(project)
+    en.closeH(project)
+    return pd.DataFrame(np.array(list(rows.values())), list(rows), peer.nodes)
+
+
+def quality(source, kind, accuracy=None, **options):
+    with Epanet(source, accuracy) as peer:
+        set_quality(peer, kind, **options)
+        return qualities(peer)
+
+
+def share_within(ours, theirs, tolerance):
+    """Of all node-times."""
+    return ((ours - theirs.loc[ours.index, ours.columns]).abs() <= tolerance).to_numpy().mean()

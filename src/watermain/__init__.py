@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from watermain._studies.demo import demo, demo_town
     from watermain._studies.hydrants.study import hydrants
     from watermain._studies.info import info
+    from watermain._studies.quality.study import quality
     from watermain._studies.reinforce.study import reinforce
     from watermain._studies.result import Result
     from watermain._studies.sensitivity import sensitivity
@@ -58,6 +59,7 @@ __all__ = [
     "hydrants",
     "info",
     "place_valves",
+    "quality",
     "read",
     "reinforce",
     "scenarios",
@@ -97,6 +99,7 @@ _HOMES = {
         "scenarios",
     ),
     "_studies.demands.study": ("demands",),
+    "_studies.quality.study": ("quality",),
 }
 
 if not TYPE_CHECKING:

@@ -24,6 +24,8 @@ STUDIES = {
     "demands": lambda net: wm.demands(net, total_lps=5, peak_factor=1.5),
     "compare": lambda net: wm.compare(net, net, town(4, 3)),
     "scenarios": wm.scenarios,
+    "age": lambda net: wm.quality(net, duration_s="5h"),
+    "chemical": lambda net: wm.quality(net, "chemical", boosters=1, max_concentration=1),
     "build": lambda net: wm.build(lines([(0, 0), (9, 0)], [(9.2, 0), (20, 0)])),
 }
 

@@ -9,14 +9,14 @@ from typing import Annotated
 import typer
 
 from watermain import __version__
-from watermain._cli import fire, maps, model, scenarios, valves
+from watermain._cli import fire, maps, model, quality, scenarios, valves
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
 _COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
     "Start here": (fire.demo, model.info, model.convert),
     "Models and variants": (maps.build, maps.demands, scenarios.compare),
-    "Hydraulics": (model.solve, model.simulate, model.sensitivity),
+    "Hydraulics": (model.solve, model.simulate, model.sensitivity, quality.quality),
     "Fire flow": (fire.hydrants, fire.reinforce),
     "Isolation valves": (
         valves.segments,

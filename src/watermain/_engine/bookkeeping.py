@@ -160,3 +160,17 @@ def write_report(model: Model, state: State, ledger: Ledger, series: Series) -> 
         series.demands[row, column] = 1000 * (now.delivered + now.escaped)
     for column in range(series.flows.shape[1]):
         series.flows[row, column] = 1000 * state.links[series.links[column]].flow
+
+
+@inner
+def write_tape(state: State, ledger: Ledger) -> None:
+    clock, tape = ledger.clock[0], ledger.tape
+    if len(tape.times):
+        tape.times[clock.taped] = clock.time
+        for link in range(len(state.links)):
+            tape.flows[clock.taped, link] = state.links[link].flow
+        for node in range(len(state.nodes)):
+            tape.outflows[clock.taped, node] = (
+                state.nodes[node].delivered + state.nodes[node].escaped
+            )
+        clock.taped += 1

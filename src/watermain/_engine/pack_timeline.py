@@ -114,6 +114,7 @@ def pack_ledger(arrays: Arrays, state: State, curves: CurveShelf, duration_s: in
         links,
         history,
         np.zeros(2 * (len(links) + len(nodes)) + 1000, t.EVENT),
+        t.Tape(np.zeros(0, np.int64), np.zeros((0, 0)), np.zeros((0, 0))),
     )
 
 

@@ -4,7 +4,13 @@ from __future__ import annotations
 
 import math
 
-from watermain._engine.bookkeeping import add_interval, log_events, note_state, write_report
+from watermain._engine.bookkeeping import (
+    add_interval,
+    log_events,
+    note_state,
+    write_report,
+    write_tape,
+)
 from watermain._engine.compile import inner, kernel
 from watermain._engine.operation import DAY, SOLVED, operate, solve_state, tank_head, tank_volume
 from watermain._engine.records import (
@@ -43,13 +49,14 @@ def advance(
 ) -> int:
     """Step towards `until`, and leave the state solved. Returns as `solve_state` does.
 
-    It returns early after `most_steps`, or when the event log may not hold another step.
+    It returns early after `most_steps`, or when the event log or the tape may be full.
     """
     clock = ledger.clock[0]
     for step in range(most_steps):
         if step or beginning == GO_ON:
             room = len(ledger.events) - clock.events
-            if clock.time >= until or room < len(layout.devices) + len(model.tanks):
+            is_full = room < len(layout.devices) + len(model.tanks)
+            if clock.time >= until or is_full or 0 < len(ledger.tape.times) == clock.taped:
                 break
             _pass_time(model, state, logic, ledger, _step_length(model, state, logic, clock, until))
         if step or beginning != SOLVE_AGAIN:
@@ -62,6 +69,7 @@ def advance(
         note_state(model, state, ledger)
         log_events(model, layout, state, ledger)
         write_report(model, state, ledger, series)
+        write_tape(state, ledger)
     return SOLVED
 
 

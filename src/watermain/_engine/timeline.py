@@ -33,6 +33,7 @@ CLOCK_FACE = record(
     report_start=SECONDS,
     reports=INDEX,  # rows written
     events=INDEX,
+    taped=INDEX,
     steps=SECONDS,
     kw_per_lift=REAL,
     peak_kw=REAL,
@@ -112,6 +113,14 @@ class Logic(NamedTuple):
     level_controls: Records  # by pump, the highest priority first
 
 
+class Tape(NamedTuple):
+    """Every solved state since it was last read, for water quality. It may have no rows."""
+
+    times: Records
+    flows: Floats
+    outflows: Floats
+
+
 class Ledger(NamedTuple):
     clock: Records
     pumps: Records
@@ -121,6 +130,7 @@ class Ledger(NamedTuple):
     links: Records
     history: Records
     events: Records
+    tape: Tape
 
 
 class Series(NamedTuple):

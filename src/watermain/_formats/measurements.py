@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from watermain._errors import InputError, Problem, listing
+from watermain._formats.numbers import parse_numbers
 from watermain._formats.tables import Table, TableLike
 from watermain._units import unit_named, unit_size
 
@@ -53,6 +54,8 @@ def read_measurements(
         zones = table.cells("id") if "id" in table else None
         parts = []
         for heading in table.other_headings():
+            if np.isnan(parse_numbers(table.cells(heading))).all():  # such as remarks
+                continue
             id, quantity = _split_heading(heading, tanks)
             parts.append(
                 pd.DataFrame(

@@ -38,11 +38,15 @@ class Result:
         self._studied = studied
         self._details = details
 
-    def __getattr__(self, name: str) -> pd.DataFrame:
+    def __getattr__(self, name: str) -> Any:
+        """The tables `name:A` and `name:B` are together the dict `name`."""
         tables: dict[str, pd.DataFrame] = self.__dict__.get("tables", {})
-        if name not in tables:
-            raise AttributeError(f"This result has no {name!r}. Its tables: {', '.join(tables)}.")
-        return tables[name]
+        if name in tables:
+            return tables[name]
+        prefix = f"{name}:"
+        if family := {k.removeprefix(prefix): v for k, v in tables.items() if k.startswith(prefix)}:
+            return family
+        raise AttributeError(f"This result has no {name!r}. Its tables: {', '.join(tables)}.")
 
     def __dir__(self) -> list[str]:
         return [*super().__dir__(), *self.tables]

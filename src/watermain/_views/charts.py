@@ -178,18 +178,25 @@ def curve_picker(
         plot.scatter("x", "y", source=shown, color=BLUE, size=7),
         {"x": plot.xaxis[0].axis_label, "y": plot.yaxis[0].axis_label},
     )
-    field = AutocompleteInput(
-        title=title, value=ids[first], completions=list(ids), min_characters=1
-    )
-    field.update(search_strategy="includes", case_sensitive=False, max_completions=12)
     flat = ColumnDataSource(
         {"x": xs.ravel().astype(np.float32), "y": ys.ravel().astype(np.float32)}
     )
-    shared = {"all": flat, "shown": shown, "field": field, "points": xs.shape[1]}
-    field.js_on_change("value", CustomJS(args=shared, code="const id = field.value" + _SHOW_CURVE))
+    shared = {"all": flat, "shown": shown, "points": xs.shape[1]}
+    field = picker(title, ids, ids[first], shared, _SHOW_CURVE, tapped)
+    return column(field, plot, sizing_mode="stretch_width")
+
+
+def picker(
+    title: str, ids: Sequence[str], first: str, shared: dict[str, Any], code: str, tapped: Any
+) -> Any:
+    """A field for an ID. The `code` runs with that `id`, or with that of a point in `tapped`."""
+    field = AutocompleteInput(title=title, value=first, completions=list(ids), min_characters=1)
+    field.update(search_strategy="includes", case_sensitive=False, max_completions=12)
+    shared = shared | {"field": field}
+    field.js_on_change("value", CustomJS(args=shared, code="const id = field.value" + code))
     if tapped is not None:
         picked = "const id = tapped.data.id[tapped.selected.indices[0]]"
         tapped.selected.js_on_change(
-            "indices", CustomJS(args=shared | {"tapped": tapped}, code=picked + _SHOW_CURVE)
+            "indices", CustomJS(args=shared | {"tapped": tapped}, code=picked + code)
         )
-    return column(field, plot, sizing_mode="stretch_width")
+    return field

@@ -5,13 +5,26 @@ from __future__ import annotations
 import csv
 import io
 import json
+import re
 from pathlib import Path
 from typing import Any
+
+import pandas as pd
 
 from watermain._errors import listing
 from watermain._formats.files import PathLike, file_error, write_text
 from watermain._formats.workbooks import write_sheets
+from watermain._network.model import unused_id
 from watermain._studies.result import Result, plain_rows
+
+
+def plainly_named(result: Result) -> dict[str, pd.DataFrame]:
+    """A table's name may hold an ID, which need not suit a file, a sheet or a layer."""
+    tables: dict[str, pd.DataFrame] = {}
+    for name, table in result.tables.items():
+        plain = re.sub(r"[^\w-]", "-", name)[:27]
+        tables[plain + unused_id(plain.lower(), [*map(str.lower, tables)])[len(plain) :]] = table
+    return tables
 
 
 def json_text(result: Result) -> str:
@@ -30,7 +43,7 @@ def _save_html(result: Result, path: Path, units: str | None) -> None:
 
 def _save_csv(result: Result, path: Path, units: str | None) -> None:
     """The first table goes to the path, and each other one beside it, with its name added."""
-    tables = [(name, *plain_rows(table)) for name, table in result.tables.items()]
+    tables = [(name, *plain_rows(table)) for name, table in plainly_named(result).items()]
     for number, (name, headings, rows) in enumerate(tables or [summary_table(result)]):
         if rows or not number:
             text = io.StringIO()
@@ -52,7 +65,7 @@ def summary_table(result: Result) -> tuple[str, list[str], list[list[Any]]]:
 
 
 def _save_workbook(result: Result, path: Path, units: str | None) -> None:
-    tables = ((name, *plain_rows(table)) for name, table in result.tables.items())
+    tables = ((name, *plain_rows(table)) for name, table in plainly_named(result).items())
     write_sheets(path, [summary_table(result), *tables])
 
 

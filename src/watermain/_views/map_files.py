@@ -13,7 +13,7 @@ from watermain._formats.files import file_error, replacing, write_text
 from watermain._formats.gis.layers import Layer, write_layer
 from watermain._formats.gis.projection import DEGREES, reproject
 from watermain._studies.result import Result, is_series, plain_rows
-from watermain._views.export import summary_table
+from watermain._views.export import plainly_named, summary_table
 from watermain._views.map_layers import map_layers
 
 
@@ -47,7 +47,7 @@ def _save_geopackage(result: Result, layers: dict[str, Layer], path: Path) -> No
                 Layer(_plain_headings(layer.attributes), layer.shapes, layer.crs),
                 kind,
             )
-        for name, table in result.tables.items():
+        for name, table in plainly_named(result).items():
             if name not in layers:
                 write_layer(
                     scratch,

@@ -23,7 +23,18 @@ from watermain._studies.result import Result, is_series
 NETWORK = "network"
 
 # A node and a link may share an ID, so the table's name says which is meant.
-_OF_NODES = ("nodes", "hydrants", "tanks", "wells", "profile", "rows", "columns", "boosters")
+_OF_NODES = (
+    "nodes",
+    "hydrants",
+    "tanks",
+    "wells",
+    "profile",
+    "rows",
+    "columns",
+    "boosters",
+    "mixture",
+    "sources",
+)
 _OF_LINKS = ("links", "pipes", "pumps", "link_flows", "flushing")
 _ALONG_LINK = 0.15  # so that the valves at one junction can be told apart
 

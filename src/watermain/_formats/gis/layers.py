@@ -112,6 +112,8 @@ def _read(opened: Path | bytes, name: str | None, source: str, **options: Any) -
         count = len(table) if geometries is None else len(geometries)
         table = table.reindex(range(count)).set_axis(pd.RangeIndex(1, count + 1))
         shapes = np.full(count, None) if geometries is None else shapely.from_wkb(geometries, "fix")
+    corners, owners = shapely.get_coordinates(shapes, return_index=True)
+    shapes[owners[~np.isfinite(corners).all(axis=1)]] = None
     crs, bounds = meta["crs"] or "", shapely.bounds(shapes)
     # GeoJSON that names no system counts as degrees, even where it plainly is not.
     is_beyond_the_globe = (

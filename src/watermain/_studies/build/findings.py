@@ -12,7 +12,7 @@ from watermain._formats.gis.projection import Plane
 
 # By kind: whether it was mended, and what to tell.
 KINDS = {
-    "no geometry": (True, "It has no shape, and was left out"),
+    "no geometry": (False, "It has no shape that can be read, and was left out"),
     "zero length": (True, "It has no length, and was left out"),
     "gap": (True, "Its end was moved onto the ends beside it"),
     "double": (True, "It repeats the other line, and was left out"),

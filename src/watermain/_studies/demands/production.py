@@ -136,7 +136,7 @@ def _means_between(series: pd.Series[float], edges: pd.DatetimeIndex, step: pd.T
 
     def integral(rates: Any) -> Floats:
         totals = np.repeat(np.cumsum(np.r_[0, rates * (ends - starts)]), 2)[1:-1]
-        return np.diff(np.interp(_seconds(edges), knots, totals))
+        return np.asarray(np.diff(np.interp(_seconds(edges), knots, totals)))
 
     covered = integral(1.0)
     return integral(series.to_numpy()) / np.where(

@@ -64,16 +64,23 @@ def run_result(run: Run, route: list[int], failure: SolveError | None) -> Result
         "profile": profile(arrays, route or [weakest], lowest, highest),
         **_series(run),
     }
-    warnings = hydraulic_warnings(
+    warnings = run_warnings(run)
+    return Result(
+        "simulate", arrays, summary, tables, [str(failure), *warnings] if failure else warnings
+    )
+
+
+def run_warnings(run: Run) -> list[str]:
+    arrays, ledger = run.solver.arrays, run.ledger
+    below_zero = is_suction(ledger.nodes["lowest"] - arrays.elevations)
+    below_zero[arrays.span["reservoirs"]] = False
+    return hydraulic_warnings(
         arrays,
         cut_off=ledger.nodes["was_cut_off"],
-        below_zero=is_suction(least),
+        below_zero=below_zero,
         drawing_in=ledger.nodes["drew_in"],
         unable=ledger.history["was_unable"],
         without_lift=ledger.history["had_no_lift"],
-    )
-    return Result(
-        "simulate", arrays, summary, tables, [str(failure), *warnings] if failure else warnings
     )
 
 

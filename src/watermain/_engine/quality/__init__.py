@@ -1,0 +1,1 @@
+"""Plug flow through pipes, and mixing at junctions and in tanks."""

@@ -1,0 +1,1 @@
+"""Water age, the shares of sources, and chemicals."""

@@ -1,0 +1,236 @@
+"""Water quality over a run, or in a steady state."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from watermain._engine.quality import records as q
+from watermain._engine.quality.carrier import Carrier
+from watermain._engine.run import Run
+from watermain._engine.solver import Solver
+from watermain._errors import InputError, listing, one_of
+from watermain._network.arrays import Arrays
+from watermain._network.model import Network
+from watermain._network.scenarios import variant
+from watermain._network.validation import checked
+from watermain._studies.quality import tables as findings
+from watermain._studies.quality.boosters import place_boosters
+from watermain._studies.quality.course import (
+    LONGEST_S,
+    MEANINGFUL_FILLING,
+    Course,
+    follow,
+    with_repeated_timetable,
+)
+from watermain._studies.quality.steady import steady_course
+from watermain._studies.result import Result
+from watermain._studies.simulate.tables import run_warnings
+from watermain._studies.state import Time, operating_state, seconds, state_warnings
+from watermain._units import DAY_S, HOUR_S, quantity, whole_number
+
+KINDS = {"age": q.AGE, "sources": q.SOURCES, "chemical": q.CHEMICAL}
+
+_STEP_S = 60
+_TRIAL_STEPS = 5  # in one, where sites for a booster are only being compared
+_MOST_NODE_STEPS = 1e12
+_SETTLED_WITHIN_S = (DAY_S, 60 * DAY_S)
+
+
+def quality(
+    net: Network,
+    kind: str | None = None,
+    *,
+    duration_s: Time | None = None,
+    step_s: Time | None = None,
+    age_limit_h: float | str = 24.0,
+    sources: Iterable[str] | None = None,
+    min_concentration: float = 0.2,
+    max_concentration: float | None = None,
+    boosters: int = 0,
+    nodes: Iterable[str] | None = None,
+    scenario: str | None = None,
+) -> Result:
+    """Follow the water's `age`, the shares of its `sources`, or a `chemical`.
+
+    By default it is what the file asks for, over the file's duration. If age or sources are named,
+    they run until the daily cycle repeats. A model without a duration is taken as steady. Findings
+    cover the last cycle, and `nodes` limits the series. `boosters` is a number of stations to find.
+    """
+    arrays = checked(net := variant(net, scenario))
+    asked = {"trace": "sources", "chemical": "chemical", "age": "age"}.get(net.quality.kind)
+    name = one_of(kind or asked or "age", KINDS, "kind of quality")
+    duration = None if duration_s is None else seconds(duration_s, "duration")
+    if duration is None and (
+        name == "chemical" or (asked and not kind) or not net.times.duration_s
+    ):
+        duration = net.times.duration_s
+    step = (
+        seconds(step_s, "step")
+        if step_s is not None
+        else min(net.times.quality_step_s or _STEP_S, _STEP_S)
+    )
+    if not step or (duration or LONGEST_S) / step * len(arrays.node_ids) > _MOST_NODE_STEPS:
+        raise InputError("The run would take too many steps. Lengthen the step or shorten the run.")
+    if whole_number(boosters, "number of boosters", least=0) and name != "chemical":
+        raise InputError("Boosters dose a chemical. Choose --kind chemical.")
+    kept = (
+        np.arange(len(arrays.node_ids))
+        if nodes is None
+        else np.array([*map(arrays.node, nodes)], int)
+    )
+    follower = _Follower(arrays, KINDS[name], duration, step, kept)
+    if name == "sources":
+        follower.choose_sources(sources)
+    course = follower.follow(net)
+
+    changed = None
+    if name == "age":
+        limit = (
+            age_limit_h
+            if isinstance(age_limit_h, str) and not age_limit_h[-1:].isdigit()
+            else f"{age_limit_h}h"
+        )
+        found = findings.age_findings(arrays, course, quantity(limit, "time", "age limit") / HOUR_S)
+    elif name == "sources":
+        found = findings.source_findings(arrays, course, follower.sources)
+    else:
+        limit = quantity(min_concentration, "number", "least concentration")
+        found = findings.chemical_findings(arrays, course, limit)
+        if not course.kept.any() and not course.rows[..., 0].any():
+            follower.warnings.append(
+                "The model has none of the chemical. Give its sources a quality."
+            )
+    result = follower.result(name, course, found)
+    if boosters:
+        highest = (
+            course.rows[..., 0].max()
+            if max_concentration is None
+            else quantity(max_concentration, "number", "greatest concentration")
+        )
+        if not highest > found.summary["limit"]:
+            raise InputError(
+                "Boosters need room above the limit. Give a higher --max-concentration."
+            )
+        result.tables["boosters"], changed = place_boosters(
+            arrays, course, follower.follow, boosters, found.summary["limit"], highest
+        )
+        result.network = changed
+    return result
+
+
+class _Follower:
+    def __init__(
+        self, arrays: Arrays, kind: int, duration_s: int | None, step_s: int, kept: np.ndarray
+    ) -> None:
+        self._arrays, self._kind, self._kept = arrays, kind, kept
+        self._duration_s, self._step_s = duration_s, step_s
+        self._steady = operating_state(arrays.net) if duration_s == 0 else None
+        self._carrier: Carrier | None = None
+        self.sources: list[int] = []
+        self.warnings: list[str] = []
+
+    def choose_sources(self, named: Iterable[str] | None) -> None:
+        """Reservoirs and inflows, and any other node that the user or the file traces."""
+        arrays, extra, traced = (
+            self._arrays,
+            self._arrays.tables["extra_demands"],
+            self._arrays.net.quality,
+        )
+        ids = [
+            *arrays.reservoirs["id"],
+            *arrays.junctions["id"][arrays.junctions["demand_lps"] < 0],
+        ]
+        ids += extra["junction"][extra["demand_lps"] < 0].tolist()
+        ids += [traced.trace_node] * (traced.kind == "trace") if named is None else list(named)
+        if self._steady:
+            ids += arrays.tanks["id"][
+                self._steady.state.nodes["delivered"][arrays.span["tanks"]] < 0
+            ].tolist()
+        self.sources = list(dict.fromkeys(map(arrays.node, ids or arrays.tanks["id"])))
+
+    def _shown(self, times: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        return findings.in_units(self._kind, times, rows[:, self._kept, :-1])
+
+    def follow(self, net: Network, trials: Sequence[tuple[int, float]] = ()) -> Course:
+        if self._steady and self._kind != q.CHEMICAL:
+            course = steady_course(self._steady, self._kind, self.sources)
+            return replace(course, kept=self._shown(course.times, course.rows))
+        duration = self._settling_time(self._steady) if self._steady else self._duration_s
+        if duration is None:
+            net, self.warnings = with_repeated_timetable(net)
+        arrays = self._arrays if net is self._arrays.net else Arrays(net)
+        run = Run(arrays, LONGEST_S if duration is None else duration)
+        self._carrier = Carrier(
+            run, self._kind, self._step_s * (_TRIAL_STEPS if trials else 1), self.sources, trials, is_frozen=bool(self._steady)
+        )
+        course = follow(self._carrier, duration, self._shown)
+        if not self._steady:
+            return course
+        zero = np.zeros(1, int)
+        last = {"rows": course.rows[-1:], "pipes": course.pipes[-1:], "kept": course.kept[-1:]}
+        return replace(course, times=zero, pipe_times=zero, kept_times=zero, **last)  # type: ignore[arg-type]
+
+    @staticmethod
+    def _settling_time(solver: Solver) -> int:
+        """Reactions need not be linear, so a steady chemical is followed until it has settled."""
+        births = steady_course(solver, q.AGE, ()).rows[0][:, [q.BIRTH, q.EARLIEST_BIRTH]] * (4, 1.1)
+        hours = -np.nanmin(np.where(np.isinf(births[:, 1]), births[:, 0], births[:, 1]), initial=0)
+        return int(np.clip(np.ceil(hours / 24) * DAY_S, *_SETTLED_WITHIN_S))
+
+    def result(self, name: str, course: Course, found: findings.Findings) -> Result:
+        arrays, carrier, warnings = self._arrays, self._carrier, self.warnings
+        times, ids = (
+            pd.Index(course.kept_times, name="time_s"),
+            pd.Index(arrays.node_ids[self._kept], dtype=object),
+        )
+        names = findings.series_names(self._kind, arrays.node_ids[self.sources].tolist())
+        series = {
+            name: pd.DataFrame(course.kept[..., n], times, ids) for n, name in enumerate(names)
+        }
+        summary: dict[str, Any] = {"kind": name, "steady": bool(self._steady), **found.summary}
+        summary["duration_s"] = carrier.run.solver.time_s if carrier else 0
+        if carrier:
+            balance = carrier.balance()
+            summary["balance_error_percent"] = 100 * np.abs(balance.pop("error")).max()
+            if self._kind == q.CHEMICAL:  # a concentration per litre times m³
+                summary |= {f"mass_{term}": 1000 * values[0] for term, values in balance.items()}
+        if self._steady:
+            warnings += [
+                *state_warnings(self._steady),
+                *self._steady_warnings(self._steady, course),
+            ]
+        elif carrier:
+            warnings += run_warnings(carrier.run)
+        if self._kind != q.CHEMICAL and not self._steady:
+            filling = findings.drawn_mean(course, course.rows[..., q.FILLING])
+            summary |= {"initial_percent": 100 * filling, "repeated": course.has_repeated}
+            if filling > MEANINGFUL_FILLING or (
+                self._duration_s is None and not course.has_repeated
+            ):
+                remedy = (
+                    "Check for tanks that hardly turn over."
+                    if self._duration_s is None
+                    else f"Give --kind {name} without a duration."
+                )
+                warnings.append(
+                    f"The run is too short: {100 * filling:.1f}% of the water drawn at its end is "
+                    f"still the initial filling, so ages and shares are too low. {remedy}"
+                )
+        return Result(
+            "quality", arrays, summary, found.tables | series, warnings, details=course.times
+        )
+
+    def _steady_warnings(self, solver: Solver, course: Course) -> list[str]:
+        arrays = self._arrays
+        draining = arrays.tanks["id"][solver.state.nodes["delivered"][arrays.span["tanks"]] < -1e-7]
+        still = arrays.node_ids[np.isnan(course.rows[0, :, 0])]
+        texts = (
+            (draining, "The model has no duration, so what leaves these tanks counts as new water"),
+            (still, "No flow renews the water here, so it has no steady quality"),
+        )
+        return [f"{text}: {listing(ids)}." for ids, text in texts if len(ids)]
