@@ -225,3 +225,35 @@ def quality(source, kind, accuracy=None, **options):
 def share_within(ours, theirs, tolerance):
     """Of all node-times."""
     return ((ours - theirs.loc[ours.index, ours.columns]).abs() <= tolerance).to_numpy().mean()
+
+
+def replay(source):
+    """The cost of pumping, each tank's levels, and each pump's starts, counting one at the start."""
+    with Epanet(source) as peer:
+        project, cost, levels, running, last = peer.project, 0.0, [], [], (0, 0.0)
+        pumps = [n + 1 for n in range(len(peer.links)) if en.getlinktype(project, n + 1) == en.PUMP]
+        tanks = [n for n in range(len(peer.nodes)) if en.getnodetype(project, n + 1) == en.TANK]
+        start, step = (en.gettimeparam(project, name) for name in (en.PATTERNSTART, en.PATTERNSTEP))
+
+        def price(pump, time):
+            pattern = int(
+                en.getlinkvalue(project, pump, en.PUMP_EPAT)
+                or en.getoption(project, en.GLOBALPATTERN)
+            )
+            period = (
+                (time + start) // step % en.getpatternlen(project, pattern) + 1 if pattern else 0
+            )
+            base = en.getlinkvalue(project, pump, en.PUMP_ECOST) or en.getoption(
+                project, en.GLOBALPRICE
+            )
+            return base * (en.getpatternvalue(project, pattern, period) if pattern else 1)
+
+        for time in peer.steps():
+            cost += last[1] * (time - last[0]) / 3600
+            last = time, sum(en.getlinkvalue(project, n, en.ENERGY) * price(n, time) for n in pumps)
+            levels.append(
+                (peer.node_values(en.HEAD) - peer.node_values(en.ELEVATION))[tanks] * peer.metres
+            )
+            running.append([en.getlinkvalue(project, n, en.STATUS) for n in pumps])
+        starts = (np.diff(running, axis=0, prepend=0) > 0).sum(axis=0)
+        return cost, pd.DataFrame(levels, columns=[peer.nodes[n] for n in tanks]), starts

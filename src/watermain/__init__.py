@@ -16,15 +16,20 @@ if TYPE_CHECKING:
     from watermain._network.model import Change, Network, Scenario
     from watermain._network.operation import Action, Condition, Control, LevelControl, Rule
     from watermain._studies.build.study import build
+    from watermain._studies.check.study import check
     from watermain._studies.compare import compare, scenarios
     from watermain._studies.convert import convert
     from watermain._studies.demands.study import demands
     from watermain._studies.demo import demo, demo_town
     from watermain._studies.hydrants.study import hydrants
     from watermain._studies.info import info
+    from watermain._studies.pumps.selection import select_pump
+    from watermain._studies.pumps.system_curve import system_curve
     from watermain._studies.quality.study import quality
     from watermain._studies.reinforce.study import reinforce
     from watermain._studies.result import Result
+    from watermain._studies.route.study import route
+    from watermain._studies.schedule.study import schedule
     from watermain._studies.sensitivity import sensitivity
     from watermain._studies.simulate.simulation import Simulation, simulate
     from watermain._studies.solve import solve
@@ -51,6 +56,7 @@ __all__ = [
     "WatermainError",
     "WatermainWarning",
     "build",
+    "check",
     "compare",
     "convert",
     "demands",
@@ -62,12 +68,16 @@ __all__ = [
     "quality",
     "read",
     "reinforce",
+    "route",
     "scenarios",
+    "schedule",
     "segments",
+    "select_pump",
     "sensitivity",
     "shutdown",
     "simulate",
     "solve",
+    "system_curve",
     "vulnerability",
     "write",
 ]
@@ -100,6 +110,11 @@ _HOMES = {
     ),
     "_studies.demands.study": ("demands",),
     "_studies.quality.study": ("quality",),
+    "_studies.schedule.study": ("schedule",),
+    "_studies.check.study": ("check",),
+    "_studies.pumps.system_curve": ("system_curve",),
+    "_studies.pumps.selection": ("select_pump",),
+    "_studies.route.study": ("route",),
 }
 
 if not TYPE_CHECKING:

@@ -172,3 +172,8 @@ def test_from_maps_to_a_stored_proposal(tmp_path):
         assert run(refused).exit_code == 2
         assert (tmp_path / "p.gpkg").read_bytes() == before
     assert summary("scenario remove p.gpkg ring")["scenarios"] == 3
+
+
+def test_only_a_strict_audit_fails():
+    assert summary("check town.inp")["violations"] > 0
+    assert (run("check town.inp").exit_code, run("check town.inp --strict").exit_code) == (0, 1)

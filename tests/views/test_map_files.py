@@ -9,7 +9,10 @@ from pytest import approx
 import watermain as wm
 from tests.maps import EAST, NORTH, UTM, lines
 from tests.networks import ONE_PIPE, parse, town
+from tests.studies.test_pumps import LINE
+from tests.studies.test_schedule import WORKS
 
+PLACES = "    [COORDINATES]\n    Out 0 0\n    Sump -5 0\n    T 2000 0"
 STUDIES = {
     "info": wm.info,
     "solve": wm.solve,
@@ -24,6 +27,10 @@ STUDIES = {
     "demands": lambda net: wm.demands(net, total_lps=5, peak_factor=1.5),
     "compare": lambda net: wm.compare(net, net, town(4, 3)),
     "scenarios": wm.scenarios,
+    "check": wm.check,
+    "route": wm.route,
+    "system_curve": lambda net: wm.system_curve(parse(LINE + PLACES), "P"),
+    "schedule": lambda net: wm.schedule(parse(WORKS.format(diameter=20) + PLACES), max_starts=1),
     "age": lambda net: wm.quality(net, duration_s="5h"),
     "chemical": lambda net: wm.quality(net, "chemical", boosters=1, max_concentration=1),
     "build": lambda net: wm.build(lines([(0, 0), (9, 0)], [(9.2, 0), (20, 0)])),

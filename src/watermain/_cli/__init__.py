@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from watermain import __version__
-from watermain._cli import fire, maps, model, quality, scenarios, valves
+from watermain._cli import fire, maps, model, operation, quality, scenarios, valves
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
@@ -17,6 +17,13 @@ _COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
     "Start here": (fire.demo, model.info, model.convert),
     "Models and variants": (maps.build, maps.demands, scenarios.compare),
     "Hydraulics": (model.solve, model.simulate, model.sensitivity, quality.quality),
+    "Operation": (
+        operation.check,
+        operation.system_curve,
+        operation.select_pump,
+        operation.schedule,
+        operation.route,
+    ),
     "Fire flow": (fire.hydrants, fire.reinforce),
     "Isolation valves": (
         valves.segments,

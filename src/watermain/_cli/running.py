@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from watermain._network.model import Network
     from watermain._studies.result import Result
 
-BAD_INPUT, NO_SOLUTION = 2, 3
+VIOLATIONS, BAD_INPUT, NO_SOLUTION = 1, 2, 3
 
 
 @dataclass
@@ -119,7 +119,7 @@ def check_scenario_name(net: Network, name: str, may_overwrite: bool | None) -> 
         )
 
 
-def run(study: Callable[[], Result], output: Output, inputs: Sequence[object] = ()) -> None:
+def run(study: Callable[[], Result], output: Output, inputs: Sequence[object] = ()) -> Result:
     try:
         output.check(inputs)
         try:
@@ -137,6 +137,7 @@ def run(study: Callable[[], Result], output: Output, inputs: Sequence[object] = 
             as_text("Error: ", "red") + as_text(str(error), "default"), soft_wrap=True
         )
         raise typer.Exit(BAD_INPUT if isinstance(error, InputError) else NO_SOLUTION) from None
+    return result
 
 
 @contextmanager

@@ -4,9 +4,11 @@ from collections.abc import Callable
 from inspect import Parameter, Signature, signature
 from typing import Any
 
+import typer
+
 import watermain as wm
 from watermain._cli import options as o
-from watermain._cli.running import Output, run
+from watermain._cli.running import VIOLATIONS, Output, run
 
 Study = Callable[..., "wm.Result"]
 
@@ -49,7 +51,9 @@ def _command(function: Study, shared: dict[str, Parameter]) -> Callable[..., Non
         def work() -> "wm.Result":
             return function(output.open(given["net"], given["scenario"]), **options)
 
-        run(work, output, [given["net"], *options.values()])
+        result = run(work, output, [given["net"], *options.values()])
+        if options.get("strict") and result.summary["violations"]:
+            raise typer.Exit(VIOLATIONS)
 
     listed = ({"net": shared["net"]} | own | shared).values()
     parameters = [parameter.replace(kind=Parameter.KEYWORD_ONLY) for parameter in listed]

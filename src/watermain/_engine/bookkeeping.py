@@ -77,6 +77,8 @@ def add_interval(model: Model, state: State, ledger: Ledger, start: int, seconds
     clock.escaped_volume += clock.escape * seconds
     clock.inflow_volume += clock.inflow * seconds
     clock.returned_volume += clock.returned * seconds
+    for node in range(model.settings[0].junctions, len(model.nodes) - len(model.tanks)):
+        ledger.nodes[node].supplied += max(-state.nodes[node].delivered, 0.0) * seconds
     total_kw = 0.0
     for pump in ledger.pumps:
         if pump.is_running:

@@ -90,7 +90,7 @@ TANK_TOTALS = record(
     spilled=REAL,
     limit=CODE,  # TANK_FULL, TANK_EMPTY or 0
 )
-NODE_EXTREMES = record(lowest=REAL, highest=REAL, was_cut_off=FLAG, drew_in=FLAG)
+NODE_EXTREMES = record(lowest=REAL, highest=REAL, supplied=REAL, was_cut_off=FLAG, drew_in=FLAG)
 LINK_EXTREMES = record(least=REAL, most=REAL)
 LINK_HISTORY = record(
     setting=REAL,

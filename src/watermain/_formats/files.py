@@ -5,10 +5,12 @@ from __future__ import annotations
 import codecs
 import os
 import shutil
+import tomllib
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 from watermain._errors import InputError, Problem, suggestion
 
@@ -44,6 +46,13 @@ def decode(data: bytes) -> str:
     for noise in "\ufeff", "\0", "\x1a":
         text = text.replace(noise, "")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(decode(read_bytes(path)))
+    except tomllib.TOMLDecodeError as error:
+        raise file_error(path, f"This is not valid TOML: {error}. Correct it.") from None
 
 
 def _encoding(data: bytes) -> str:

@@ -107,6 +107,12 @@ class Arrays:
             raise InputError(f"{id} is a pump or a valve. Name a pipe.")
         return number
 
+    def pump(self, id: str) -> int:
+        """The number of a pump that a user names, among all links."""
+        if self.link_types[number := self.link(id)] != "pump":
+            raise InputError(f"{id} is a pipe or a valve. Name a pump.")
+        return number
+
 
 def _find(id: str, numbers: dict[str, int], kind: str) -> int:
     if id not in numbers:

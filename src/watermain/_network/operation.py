@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from watermain._units import DAY_S
+
 TRIGGERS = ("time", "clock", "above", "below")
 RELATIONS = ("=", "<>", "<", "<=", ">", ">=")
 STATUSES = ("open", "closed", "active")
@@ -72,3 +74,13 @@ class LevelControl:
     from_clock_s: int = 0
     to_clock_s: int = 0
     priority: float = 0.0
+
+
+def clock_window(opens_s: int, closes_s: int) -> tuple[tuple[Condition, ...], ...]:
+    """A rule's conditions for the time between two clock times; none if they are the same."""
+    opens, closes = opens_s % DAY_S, closes_s % DAY_S
+    after = Condition("system", "", "clocktime", ">=", opens)
+    before = Condition("system", "", "clocktime", "<", closes)
+    if opens == closes:
+        return ()
+    return ((after,), (before,)) if opens < closes else ((after, before),)

@@ -89,6 +89,8 @@ SCHEMA: dict[str, tuple[Column, ...]] = {
     "reservoirs": (
         Column("head_m", "Level of the water surface", required=True),
         _reference("pattern", "pattern", "Pattern that multiplies the head"),
+        Column("capacity_m3_per_day", "The most that plans may take from it", least=0),
+        Column("price_per_m3", "Price of its water", least=0),
         *_NODE,
     ),
     "tanks": (

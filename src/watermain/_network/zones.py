@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from watermain._network.arrays import Arrays
+from watermain._network.model import operated_links, unused_id
 
 _ZONE_BOUNDARIES = frozenset(("pump", "PRV", "PSV", "PBV", "FCV"))
 
@@ -31,3 +35,24 @@ def pressure_zones(arrays: Arrays, is_closed: NDArray[np.bool_]) -> NDArray[np.i
     """By node."""
     inside = ~zone_boundaries(arrays, is_closed)
     return components(len(arrays.node_ids), arrays.ends[0][inside], arrays.ends[1][inside])
+
+
+def standing_closures(arrays: Arrays) -> NDArray[np.bool_]:
+    """By link: the pipes and valves that are closed, and that nothing opens."""
+    is_operated = np.isin(arrays.link_ids, list(operated_links(arrays.net)))
+    return np.asarray(
+        (arrays.of_links("status") == "closed") & (arrays.link_types != "pump") & ~is_operated
+    )
+
+
+def zone_names(arrays: Arrays, labels: NDArray[np.int32]) -> NDArray[Any]:
+    """By label: what most of its junctions' `zone` says, or else a tank, a source or a junction."""
+    names, taken = np.full(labels.max() + 1, "", object), set[str]()
+    names[labels] = arrays.node_ids  # the last wins, and tanks come last
+    stated = pd.Series(arrays.junctions["zone"]).groupby(labels[arrays.span["junctions"]])
+    for label, zones in stated if arrays.junctions["zone"].any() else ():
+        names[int(label)] = zones.mode().iloc[-1] or names[int(label)]  # type: ignore[call-overload]
+    for label, name in enumerate(names):
+        names[label] = unused_id(name, taken)
+        taken.add(names[label])
+    return names

@@ -18,6 +18,8 @@ _ENDINGS = {
     "_lps_per_lps": ("", "", 1.0),
     "_m_per_lps": ("m per L/s", "psi per gpm", PSI_M / GPM_LPS),
     "_kwh_per_m3": ("kWh/m³", "kWh/kgal", 1 / GALLON_L),
+    "_m3_per_day": ("m³/d", "kgal/d", GALLON_L),
+    "_m_per_km": ("m/km", "ft/kft", 1.0),
     "_percent": ("%", "%", 1.0),
     "_lps": ("L/s", "gpm", GPM_LPS),
     "_lpd": ("L/d", "gal/d", GALLON_L),

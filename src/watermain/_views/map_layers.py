@@ -64,6 +64,12 @@ def _shapes(
         return _pick(nodes, arrays.node_number, table["id"])
     if "id" in columns and name in _OF_LINKS:
         return _pick(links, arrays.link_number, table["id"])
+    if {"id", "kind"} <= columns and name == "elements":
+        is_node = (table["kind"] == "node").to_numpy()
+        middles = shapely.line_interpolate_point(
+            _pick(links, arrays.link_number, table["id"]), 0.5, normalized=True
+        )
+        return np.where(is_node, _pick(nodes, arrays.node_number, table["id"]), middles)
     if {"from_node", "to_node"} <= columns:
         return lines_between(arrays, table["from_node"], table["to_node"])
     if {"link", "node"} <= columns:

@@ -12,14 +12,15 @@ import numpy as np
 from watermain._formats.inp.equivalents import Translation
 from watermain._network import physics
 from watermain._network.model import Network, node_ids, operated_links, unused_id
-from watermain._network.operation import Action, Condition, LevelControl, Rule
-from watermain._units import DAY_S
+from watermain._network.operation import Action, Condition, LevelControl, Rule, clock_window
 
 # Columns that EPANET has no place for, but that come back from comments.
 COMMENTED_COLUMNS = (
     ("pumps", "station"),
     ("junctions", "required_pressure_m"),
     ("junctions", "zone"),
+    ("reservoirs", "capacity_m3_per_day"),
+    ("reservoirs", "price_per_m3"),
 )
 
 _LONGEST_COMMENT = 1000  # EPANET reads lines of up to 1,024 characters
@@ -138,26 +139,16 @@ def _level_controls(translation: Translation) -> None:
     lowest = max((rule.priority for rule in net.rules), default=0.0) + 1
     by_priority = sorted(net.level_controls, key=lambda control: -control.priority)[::-1]
     for rank, control in enumerate(by_priority):
+        window = clock_window(control.from_clock_s, control.to_clock_s)
         for number, (conditions, speed) in enumerate(_speed_bands(control), 1):
             id = unused_id(f"level{rank + 1}-{number}", {rule.id for rule in net.rules})
             action = Action(control.pump, round(speed, 6))
-            net.rules.append(
-                Rule(id, (*_window(control), *conditions), (action,), (), lowest + rank)
-            )
+            net.rules.append(Rule(id, (*window, *conditions), (action,), (), lowest + rank))
     pumps = dict.fromkeys(control.pump for control in net.level_controls)
     translation.warn(
         pumps, "Level controls became rules in steps of speed, idle for the first step"
     )
     net.level_controls = []
-
-
-def _window(control: LevelControl) -> tuple[tuple[Condition, ...], ...]:
-    opens, closes = control.from_clock_s % DAY_S, control.to_clock_s % DAY_S
-    after = Condition("system", "", "clocktime", ">=", opens)
-    before = Condition("system", "", "clocktime", "<", closes)
-    return (
-        () if opens == closes else ((after,), (before,)) if opens < closes else ((after, before),)
-    )
 
 
 def _speed_bands(control: LevelControl) -> Iterator[tuple[tuple[tuple[Condition]], float]]:

@@ -166,7 +166,12 @@ class _Follower:
         arrays = self._arrays if net is self._arrays.net else Arrays(net)
         run = Run(arrays, LONGEST_S if duration is None else duration)
         self._carrier = Carrier(
-            run, self._kind, self._step_s * (_TRIAL_STEPS if trials else 1), self.sources, trials, is_frozen=bool(self._steady)
+            run,
+            self._kind,
+            self._step_s * (_TRIAL_STEPS if trials else 1),
+            self.sources,
+            trials,
+            is_frozen=bool(self._steady),
         )
         course = follow(self._carrier, duration, self._shown)
         if not self._steady:

@@ -1,0 +1,76 @@
+"""The audit as a whole."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from watermain._errors import SolveError
+from watermain._formats.tables import TableLike
+from watermain._network.model import Network
+from watermain._network.scenarios import variant
+from watermain._network.validation import checked
+from watermain._network.zones import pressure_zones, standing_closures
+from watermain._studies.check.data import check_data
+from watermain._studies.check.emergencies import check_fire, check_outages
+from watermain._studies.check.findings import DATA_ERRORS, Findings
+from watermain._studies.check.limits import read_limits
+from watermain._studies.check.plant import check_pumps, check_routing, check_tanks
+from watermain._studies.check.states import find_states
+from watermain._studies.check.supply import check_nodes, check_pipes
+from watermain._studies.check.zones import check_zones, zone_balance
+from watermain._studies.parallel import Workers
+from watermain._studies.result import Result
+
+
+def check(
+    net: Network,
+    *,
+    limits: Mapping[str, Any] | TableLike | None = None,
+    whole_run: bool = False,
+    routing: Result | TableLike | None = None,
+    threads: int | None = None,
+    scenario: str | None = None,
+) -> Result:
+    """Hold the network to limits in its governing states, or at every report time of its run.
+
+    Each row of `violations` is a finding, named after its worst element; `elements` has them all.
+    `routing` is a result of `route`, or a table of id,volume_m3_per_day.
+    """
+    arrays, held, workers = checked(variant(net, scenario)), read_limits(limits), Workers(threads)
+    findings, tables = Findings(arrays), {}
+
+    def result(warnings: list[str]) -> Result:
+        found = findings.tables()
+        summary = {
+            "violations": len(found["violations"]),
+            "data_errors": found["violations"]["check"].isin(DATA_ERRORS).sum(),
+            "elements": len(found["elements"]),
+        }
+        return Result("check", arrays, summary, found | tables, warnings)
+
+    check_data(arrays, findings)
+    try:
+        states = find_states(arrays, whole_run)
+    except SolveError as error:  # a data error may be why
+        error.result = result([])
+        raise
+    zones = pressure_zones(arrays, standing_closures(arrays))
+    check_nodes(states, held, findings)
+    tables |= {
+        "slow_pipes": check_pipes(states, held, findings),
+        "zones": zone_balance(states, zones),
+    }
+    check_pumps(states, held, zones, findings)
+    check_tanks(states, held, zones, findings)
+    check_zones(states, zones, findings)
+    if held.fire_flow_lps and arrays.count("junctions"):
+        check_fire(states, held, workers, findings)
+    warnings = check_outages(states, held, findings)
+    if routing is not None:
+        tables["routing"] = check_routing(states, held, routing, findings)
+    if not arrays.net.times.duration_s:
+        warnings.append(
+            "The model has no duration, so one state stands for all and tanks are not judged."
+        )
+    return result(warnings)

@@ -1,0 +1,1 @@
+"""System curves, and choosing a pump for them."""

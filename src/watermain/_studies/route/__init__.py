@@ -1,0 +1,1 @@
+"""Routing water through a regional system."""

@@ -1,0 +1,1 @@
+"""When to run the pumps."""

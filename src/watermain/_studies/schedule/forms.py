@@ -1,0 +1,239 @@
+"""Two forms of plan: a timetable, and trigger levels. A search sees either as rows of numbers."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.sparse.csgraph import dijkstra
+
+from watermain._engine.records import INDEX, NONE, Floats, Indices
+from watermain._errors import InputError
+from watermain._network.arrays import Arrays
+from watermain._network.model import Network, unused_id
+from watermain._network.operation import Action, Condition, Control, Rule, clock_window
+from watermain._units import DAY_S
+
+_MINUTE = 60
+_NEVER = -1.0
+
+
+@dataclass(frozen=True)
+class Limits:
+    most_starts: int
+    least_on_s: int
+    least_off_s: int
+
+
+def unoperated(net: Network, pumps: list[str]) -> Network:
+    """A copy in which nothing operates these pumps, and they stand still."""
+    free, rules = net.copy(), []
+    free.controls = [control for control in net.controls if control.action.link not in pumps]
+    free.level_controls = [control for control in net.level_controls if control.pump not in pumps]
+    for rule in net.rules:
+        then, otherwise = (
+            tuple(a for a in actions if a.link not in pumps)
+            for actions in (rule.then, rule.otherwise)
+        )
+        if otherwise and not then:
+            raise InputError(
+                f"Rule {rule.id} operates a pump, and else something other. Split it in two."
+            )
+        rules += [replace(rule, then=then, otherwise=otherwise)] * bool(then)
+    free.rules = rules
+    free.pumps.loc[pumps, ["pattern", "status"]] = "", "closed"
+    return free
+
+
+class Form:
+    """`shape` is that of one plan as the search sees it; its values lie between 0 and 1."""
+
+    shape: tuple[int, ...]
+
+    def __init__(self, arrays: Arrays, pumps: list[str], limits: Limits) -> None:
+        self.arrays, self.pumps, self.limits = arrays, pumps, limits
+        self.free, self.duration_s = unoperated(arrays.net, pumps), arrays.net.times.duration_s
+        speeds = dict(zip(arrays.pumps["id"], arrays.pumps["speed"].tolist(), strict=True))
+        self.starts = [Action(id, "open" if speeds[id] in (0, 1) else speeds[id]) for id in pumps]
+        self.stops = [Action(id, "closed") for id in pumps]
+
+    def network(self, row: Floats, *, is_template: bool = False) -> Network:
+        """Under that plan. A template has a place for each number, whether it is used or not."""
+        raise NotImplementedError
+
+    def targets(self, controls: int, conditions: int) -> tuple[Indices, Indices]:
+        """For each of the template's packed controls and conditions, its number in a row."""
+        raise NotImplementedError
+
+    def rows(self, plans: Floats) -> Floats:
+        raise NotImplementedError
+
+    def first_plans(self, count: int, events: pd.DataFrame, random: np.random.Generator) -> Floats:
+        raise NotImplementedError
+
+
+class Timetable(Form):
+    """By pump, day and spell, the times of its start and its stop as shares of the day."""
+
+    def __init__(self, arrays: Arrays, pumps: list[str], limits: Limits) -> None:
+        super().__init__(arrays, pumps, limits)
+        self._days = np.array([*range(0, self.duration_s, DAY_S), self.duration_s])
+        fitting = DAY_S // max(limits.least_on_s + limits.least_off_s, 3600) + 1
+        self.shape = len(pumps), len(self._days) - 1, 2 * min(limits.most_starts, fitting)
+
+    def rows(self, plans: Floats) -> Floats:
+        """Seconds. A pause that is too short is run through, and a spell that is is left out."""
+        times = self._days[:-1, None] + np.diff(self._days)[:, None] * plans
+        times = (_MINUTE * np.rint(times / _MINUTE)).reshape(len(plans), len(self.pumps), -1, 2)
+        starts, stops = times[..., 0], times[..., 1]
+        for n in range(1, starts.shape[-1]):
+            is_joined = starts[..., n] - stops[..., n - 1] < max(self.limits.least_off_s, 1)
+            is_joined &= stops[..., n - 1] > starts[..., n - 1]
+            is_empty = stops[..., n] == starts[..., n]
+            takes_over = is_joined | is_empty  # the earlier spell moves into this place
+            stops[..., n] = np.where(is_empty, stops[..., n - 1], stops[..., n])
+            starts[..., n] = np.where(takes_over, starts[..., n - 1], starts[..., n])
+            stops[..., n - 1] = np.where(takes_over, starts[..., n - 1], stops[..., n - 1])
+        times[stops - starts < max(self.limits.least_on_s, 1)] = _NEVER
+        times[times >= self.duration_s] = _NEVER
+        return np.asarray(times.reshape(len(plans), -1))
+
+    def network(self, row: Floats, *, is_template: bool = False) -> Network:
+        net = self.free.copy()
+        for start, stop, times in zip(
+            self.starts, self.stops, row.reshape(len(self.pumps), -1), strict=True
+        ):
+            for n, time in enumerate(times.tolist()):
+                if is_template or time != _NEVER:
+                    net.controls.append(Control(stop if n % 2 else start, "time", time))
+        return net
+
+    def targets(self, controls: int, conditions: int) -> tuple[Indices, Indices]:
+        own = int(np.prod(self.shape))
+        return np.r_[np.full(controls - own, NONE), :own].astype(INDEX), np.zeros(0, INDEX)
+
+    def first_plans(self, count: int, events: pd.DataFrame, random: np.random.Generator) -> Floats:
+        """Half are today's operation, with its shortest spells and pauses smoothed away."""
+        plans = np.sort(random.random((count, *self.shape)), axis=-1)
+        for p, id in enumerate(self.pumps):
+            own = events[events["id"] == id]
+            for day, (first, last) in enumerate(pairwise(self._days)):
+                spells = own[["start_s", "stop_s"]].to_numpy(float).clip(first, last)
+                marks = spells[spells[:, 1] > spells[:, 0]].ravel()
+                while len(marks) > self.shape[-1]:
+                    at = np.diff(marks).argmin()
+                    marks = np.delete(marks, [at, at + 1])
+                marks = np.r_[marks, np.full(self.shape[-1] - len(marks), last)]
+                plans[::2, p, day] = (marks - first) / (last - first)
+        return plans
+
+
+class Triggers(Form):
+    """By pump and tariff, the levels of its start and its stop as shares of its tank's range."""
+
+    def __init__(self, arrays: Arrays, pumps: list[str], limits: Limits, prices: Floats) -> None:
+        """`prices` are by minute of the plan's first day."""
+        super().__init__(arrays, pumps, limits)
+        self.tanks = _governing_tanks(arrays, pumps)
+        is_cheap = prices <= (prices.min() + prices.max()) / 2
+        edges = np.flatnonzero(is_cheap != np.roll(is_cheap, 1))
+        clocks = (_MINUTE * edges + arrays.net.times.start_clock_s) % DAY_S
+        # Each window's first and last clock time, and its tariff.
+        self.windows = list(
+            zip(
+                clocks.tolist(),
+                np.roll(clocks, -1).tolist(),
+                (~is_cheap[edges]).tolist(),
+                strict=True,
+            )
+        ) or [(0, 0, False)]
+        self.shape = len(pumps), 2 if len(edges) else 1, 2
+        self._numbers: list[int] = []
+
+    def rows(self, plans: Floats) -> Floats:
+        lowest, highest = (
+            self.arrays.tanks[f"{end}_level_m"][self.tanks, None, None] for end in ("min", "max")
+        )
+        levels = (lowest + (highest - lowest) * (0.02 + 0.96 * plans)).round(2)
+        levels[..., 0] = np.minimum(levels[..., 0], levels[..., 1] - 0.02)
+        return np.asarray(levels.reshape(len(plans), -1))
+
+    def network(self, row: Floats, *, is_template: bool = False) -> Network:
+        net, numbers = self.free.copy(), np.arange(len(row)).reshape(self.shape)
+        self._numbers = []
+        for p in range(len(self.pumps)):
+            tank = self.arrays.tanks["id"][self.tanks[p]]
+            for opens, closes, is_dear in self.windows:
+                window = clock_window(opens, closes)
+                for number, relation, action in zip(
+                    numbers[p, int(is_dear)], "<>", (self.starts[p], self.stops[p]), strict=True
+                ):
+                    test = Condition("node", tank, "level", relation, float(row[number]))
+                    name = unused_id(f"plan-{p + 1}", {rule.id for rule in net.rules})
+                    net.rules.append(Rule(name, (*window, (test,)), (action,)))
+                    self._numbers += [*(NONE for group in window for _ in group), number]
+        return net
+
+    def targets(self, controls: int, conditions: int) -> tuple[Indices, Indices]:
+        others = np.full(conditions - len(self._numbers), NONE)
+        return np.zeros(0, INDEX), np.r_[others, self._numbers].astype(INDEX)
+
+    def first_plans(self, count: int, events: pd.DataFrame, random: np.random.Generator) -> Floats:
+        return np.sort(random.random((count, *self.shape)) ** 0.4, axis=-1)
+
+    def table(self, row: Floats) -> pd.DataFrame:
+        levels, tanks = row.reshape(self.shape), self.arrays.tanks["id"][self.tanks]
+        rows: list[tuple[Any, ...]] = [
+            (id, tanks[p], opens, closes, *levels[p, int(is_dear)])
+            for p, id in enumerate(self.pumps)
+            for opens, closes, is_dear in self.windows
+        ]
+        return pd.DataFrame(
+            rows,
+            columns=["id", "tank", "from_clock_s", "to_clock_s", "start_level_m", "stop_level_m"],
+        )
+
+
+def _governing_tanks(arrays: Arrays, pumps: list[str]) -> list[int]:
+    """The tank that governs each pump today, or else the nearest beyond its outlet."""
+    net, first = arrays.net, arrays.span["tanks"].start
+    today = {c.action.link: c.node for c in net.controls} | {
+        c.pump: c.tank for c in net.level_controls
+    }
+    today |= {
+        a.link: c.id
+        for rule in net.rules
+        for a in rule.then
+        for group in rule.conditions
+        for c in group
+        if c.attribute == "level"
+    }
+    lengths = np.r_[
+        arrays.pipes["length_m"], np.ones(arrays.count("pumps") + arrays.count("valves"))
+    ]
+    is_two_way = (arrays.link_types != "pump") & (arrays.link_types != "PRV")
+    is_two_way[arrays.span["pipes"]] &= ~arrays.pipes["check_valve"]
+    start, end = arrays.ends
+    ways = sparse.csr_array(
+        (
+            np.r_[lengths, lengths[is_two_way]],
+            (np.r_[start, end[is_two_way]], np.r_[end, start[is_two_way]]),
+        ),
+        shape=(len(arrays.node_ids),) * 2,
+    )
+    tanks = []
+    for id in pumps:
+        distances = dijkstra(ways, indices=end[arrays.link(id)])[first:]
+        if today.get(id) in arrays.tanks["id"]:
+            tanks.append(arrays.node(today[id]) - first)
+        elif np.isfinite(distances).any():
+            tanks.append(int(distances.argmin()))
+        else:
+            raise InputError(
+                f"Pump {id} fills no tank. Leave it out with --pumps, or ask for a timetable."
+            )
+    return tanks

@@ -1,0 +1,145 @@
+"""What a plan must keep to, and the kernel that runs plans against that."""
+
+from __future__ import annotations
+
+import copy
+from typing import Any
+
+import numpy as np
+
+from watermain._engine import plans as p
+from watermain._engine.records import INDEX, Floats, Records
+from watermain._engine.run import Run
+from watermain._network.arrays import Arrays
+from watermain._network.physics import area
+from watermain._studies.parallel import Workers, cut
+from watermain._studies.schedule.forms import Form
+
+# Spare depth and pressure, so that EPANET's replay keeps the limits too.
+_MARGIN_M = 0.003
+_BLOCKS = 4
+_FAULT_SHARE = 0.004  # of all demand
+_MOST_STEPS = 4  # times as many as a run without events, or as today's
+
+_REASONS = {
+    p.TOO_LOW: "tank {node} falls to its lowest level",
+    p.ENDS_LOW: "tank {node} ends lower than it began, by {amount:,.0f} m³",
+    p.SPILLS: "tank {node} spills {amount:,.0f} m³",
+    p.PRESSURE: "the pressure at {node} is too low",
+    p.CAPACITY: "source {node} gives {amount:,.0f} m³ more than its daily capacity",
+    p.STARTS: "pump {link} starts too often",
+    p.SHORT_SPELL: "pump {link} runs or rests too briefly",
+    p.NO_LIFT: "pump {link} runs without delivering",
+    p.UNSOLVED: "the run does not settle",
+}
+
+
+def lowest_heads(today: Run, min_pressure_m: float) -> tuple[Floats, np.ndarray]:
+    """By junction, what a consumer must keep; and those that today have less, and keep that."""
+    arrays, demands = today.solver.arrays, today.solver.model.demands
+    junctions, seen = arrays.span["junctions"], today.ledger.nodes[arrays.span["junctions"]]
+    required = arrays.elevations[junctions] + np.nan_to_num(
+        arrays.junctions["required_pressure_m"], nan=min_pressure_m
+    )
+    is_consumer = np.isin(np.arange(len(seen)), demands["node"][demands["base_flow"] > 0])
+    is_consumer &= np.isfinite(seen["lowest"])
+    is_low = is_consumer & (seen["lowest"] < required + _MARGIN_M)
+    return np.where(is_consumer, required + _MARGIN_M, -np.inf), is_low
+
+
+class Judge:
+    def __init__(
+        self,
+        form: Form,
+        today: Run,
+        floors: Floats,
+        reserve: float,
+        counts_energy: bool,
+        workers: Workers,
+    ) -> None:
+        self._form, self._workers = form, workers
+        template = form.network(form.rows(np.zeros((1, *form.shape)))[0], is_template=True)
+        run, clock = Run(Arrays(template), form.duration_s), today.ledger.clock[0]
+        self.volume_m3 = max(
+            float(clock["demanded_volume"]), float(today.ledger.pumps["volume"].sum()) / 2, 1.0
+        )
+        terms, limits = np.zeros(1, p.TERMS), form.limits
+        terms[0] = (
+            form.duration_s,
+            _MOST_STEPS * max(form.duration_s // run.step_s, min(clock["steps"], 2000))
+            + np.prod(form.shape),
+            limits.most_starts,
+            limits.least_on_s,
+            limits.least_off_s,
+            counts_energy,
+            template.energy.demand_charge_per_kw,
+            _FAULT_SHARE * self.volume_m3,
+        )
+        solver, arrays = run.solver, form.arrays
+        pumps = np.zeros(len(arrays.link_ids), p.PUMP_WATCH)
+        pumps["is_planned"][list(map(arrays.link, form.pumps))] = True
+        trial = p.Trial(
+            terms,
+            _node_terms(arrays, floors, reserve),
+            pumps,
+            *form.targets(len(solver.model.controls), len(run.logic.conditions)),
+            solver.state_copy(),
+            copy.deepcopy(run.ledger),
+            np.zeros(p.FAULTS),
+            np.zeros(p.FAULTS, INDEX),
+            np.zeros(p.FAULTS),
+        )
+        arguments = (
+            solver.model,
+            solver.layout,
+            solver.state,
+            solver.work,
+            run.logic,
+            run.ledger,
+            run.series,
+            trial,
+        )
+        self._arguments: list[Any] = [copy.deepcopy(arguments) for _ in range(_BLOCKS)]
+
+    def __call__(self, plans: Floats) -> Records:
+        rows, outcomes = self._form.rows(plans), np.zeros(len(plans), p.OUTCOME)
+        blocks = list(
+            zip(self._arguments, cut(len(plans), -(-len(plans) // _BLOCKS)), strict=False)
+        )
+        self._workers.run(
+            lambda block: p.run_plans(*block[0], rows[block[1]], outcomes[block[1]]), blocks
+        )
+        return outcomes
+
+    def reasons(self, plan: Floats) -> list[str]:
+        """What it breaks, the worst first."""
+        self(plan[None])
+        trial, arrays = self._arguments[0][-1], self._form.arrays
+        names = {"node": arrays.node_ids, "link": arrays.link_ids}
+        return [
+            _REASONS[kind].format(
+                amount=trial.worst[kind],
+                **{
+                    what: ids.take(trial.culprits[kind], mode="clip") for what, ids in names.items()
+                },
+            )
+            for kind in np.argsort(-trial.faults, kind="stable").tolist()
+            if trial.faults[kind] > 0
+        ]
+
+
+def _node_terms(arrays: Arrays, floors: Floats, reserve: float) -> Records:
+    nodes, tanks = np.zeros(len(arrays.node_ids), p.NODE_TERMS), arrays.tanks
+    nodes["lowest_head"] = np.r_[floors, np.full(len(nodes) - len(floors), -np.inf)]
+    sources, stores = nodes[arrays.span["reservoirs"]], nodes[arrays.span["tanks"]]
+    sources["capacity"] = 0.9995 * np.nan_to_num(
+        arrays.reservoirs["capacity_m3_per_day"], nan=np.inf
+    )
+    sources["price"] = np.nan_to_num(arrays.reservoirs["price_per_m3"])
+    low, start, high = tanks["min_level_m"], tanks["level_m"], tanks["max_level_m"]
+    stores["lowest_head"] = tanks["elevation_m"] + np.minimum(
+        low + reserve * (high - low) + 3 * _MARGIN_M, start - 1e-9
+    )
+    stores["last_head"] = tanks["elevation_m"] + np.minimum(start + _MARGIN_M, high - 1e-9)
+    stores["area"] = area(tanks["diameter_m"]).clip(min=1)
+    return nodes

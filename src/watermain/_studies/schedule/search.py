@@ -1,0 +1,87 @@
+"""Annealing a population of plans. Now and then, the worst give way to copies of better ones."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from watermain._engine.records import Flags, Floats, Records
+from watermain._studies.parallel import progress_listener
+
+# As shares of the cost that the search starts from.
+_HOT, _COLD = 0.012, 0.00005
+_PER_FILLING = 0.002  # runs in which a tank fills up are touchy, and wear its inlet valve
+_PENALTIES = (4.0, 20.0)  # for a fault of all demand
+_SELECTIONS = 60
+
+
+def anneal_plans(
+    judge: Callable[[Floats], Records],
+    plans: Floats,
+    usual_cost: float,
+    volume_m3: float,
+    sweeps: int,
+    seconds: float | None,
+    random: np.random.Generator,
+) -> Floats:
+    """The cheapest plan without a fault, or else the one with the least."""
+
+    def scores(outcomes: Records, done: float) -> Floats:
+        penalty = _PENALTIES[0] * (_PENALTIES[1] / _PENALTIES[0]) ** done
+        faults = penalty * outcomes["fault"] / volume_m3 + 0.02 * done**2 * (outcomes["fault"] > 0)
+        return np.asarray(
+            outcomes["cost"] / usual_cost + _PER_FILLING * outcomes["fillings"].clip(max=5) + faults
+        )
+
+    outcomes = judge(plans)
+    tried, found, best, best_rank = plans, outcomes, plans[0], (np.inf, np.inf)
+    begun, selections, sweep = time.monotonic(), 0, 0
+    while True:
+        n = np.lexsort((scores(found, 1), found["fault"]))[0]
+        if (rank := (found["fault"][n], scores(found, 1)[n])) < best_rank:
+            best, best_rank = tried[n].copy(), rank
+        done = (
+            sweep / sweeps if seconds is None else (time.monotonic() - begun) / max(seconds, 1e-9)
+        )
+        if done >= 1:
+            return best
+        progress_listener.get()("Planning", done, 1)
+        tried, sweep = _moved(plans, outcomes["fault"] > 0, done, random), sweep + 1
+        found, temperature = judge(tried), _HOT * (_COLD / _HOT) ** done
+        is_taken = scores(found, done) - scores(outcomes, done) <= temperature * random.exponential(
+            size=len(plans)
+        )
+        plans[is_taken], outcomes[is_taken] = tried[is_taken], found[is_taken]
+        if done * _SELECTIONS > selections + 1:
+            order, count = np.argsort(scores(outcomes, done), kind="stable"), len(plans) // 8
+            parents, selections = random.choice(order[: len(plans) // 2], count), selections + 1
+            plans[order[-count:]], outcomes[order[-count:]] = plans[parents], outcomes[parents]
+
+
+def _moved(plans: Floats, is_faulty: Flags, done: float, random: np.random.Generator) -> Floats:
+    """Each plan is made of pairs, a start and a stop, in rising order along its last axis."""
+    count, everyone = len(plans), np.arange(len(plans))
+    pairs = plans.reshape(count, -1, 2).copy()
+    kind, (first, second) = random.random(count), random.integers(pairs.shape[1], size=(2, count))
+    (side, other_side), signs = random.integers(2, size=(2, count)), np.array([-1, 1])
+    # Most faults are for want of water, and most savings come from pumping less.
+    growths = np.where(random.random(count) < np.where(is_faulty, 0.65, 0.45), 1, -1)
+    steps = growths * np.exp(random.uniform(np.log(0.0007), np.log(0.25 - 0.2 * done), count))
+    is_traded, is_shifted, is_new = kind < 0.45, (kind >= 0.45) & (kind < 0.6), kind > 0.88
+    pairs[everyone, first, side] += steps * signs[side]
+    pairs[everyone, first, 1 - side] += is_shifted * steps * signs[side]
+    # What one spell gains, another loses, so that about as much is pumped.
+    ratios = np.where(random.random(count) < 0.4, 1.0, np.exp(random.normal(0, 0.5, count)))
+    pairs[everyone, second, other_side] -= is_traded * steps * ratios * signs[other_side]
+    lengths = np.where(
+        random.random(count) < 0.5, np.abs(np.diff(pairs[everyone, first])[:, 0]), np.abs(steps)
+    )
+    anywhere = random.random(count)[:, None] + lengths[:, None] * signs / 2
+    gained = lengths - np.diff(plans.reshape(pairs.shape)[everyone, first])[:, 0]
+    pairs[everyone, second, other_side] -= (
+        (is_new & (random.random(count) < 0.7)) * gained * signs[other_side]
+    )
+    pairs[everyone[is_new], first[is_new]] = anywhere[is_new]
+    return np.sort(pairs.reshape(plans.shape).clip(0, 1), axis=-1)
