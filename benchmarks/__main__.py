@@ -26,7 +26,12 @@ BENCHMARKS = {
     "vulnerability": valves.vulnerability,
 }
 # Tables of results for the manual, which take longer and run only when named.
-TABLES = {"methods": fire.methods, "capacity": fire.capacity, "placement": valves.placement}
+TABLES = {
+    "methods": fire.methods,
+    "capacity": fire.capacity,
+    "placement": valves.placement,
+    "schedule": operation.schedule,
+}
 
 
 def main():

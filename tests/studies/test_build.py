@@ -54,6 +54,21 @@ def test_lengths_are_true_metres_and_layers_of_any_system_meet(crs):
     assert (result.summary["components"], result.network.crs) == (1, crs)
 
 
+@pytest.mark.parametrize(
+    ("size", "options", "metres"), [(80, {}, 80), (10, {"map_unit": "ft"}, 3.048)]
+)
+def test_geojson_in_local_coordinates(size, options, metres):
+    def layer(shape):
+        return {"type": "Feature", "properties": {"dn": 100}, "geometry": shape.__geo_interface__}
+
+    result = wm.build(
+        layer(shapely.LineString([(0, 0), (size, 0)])),
+        sources=layer(shapely.Point(0, 0)),
+        **options,
+    )
+    assert (result.summary["pipe_length_m"], result.summary["islands"]) == (approx(metres), 0)
+
+
 @pytest.mark.parametrize("ending", [".shp", ".gpkg", ".geojson"])
 def test_each_format_gives_the_same_model(ending, tmp_path):
     layer = lines(*STREET, Werkstoff="Grauguß", laid=1962)

@@ -49,10 +49,12 @@ def zone_names(arrays: Arrays, labels: NDArray[np.int32]) -> NDArray[Any]:
     """By label: what most of its junctions' `zone` says, or else a tank, a source or a junction."""
     names, taken = np.full(labels.max() + 1, "", object), set[str]()
     names[labels] = arrays.node_ids  # the last wins, and tanks come last
-    stated = pd.Series(arrays.junctions["zone"]).groupby(labels[arrays.span["junctions"]])
-    for label, zones in stated if arrays.junctions["zone"].any() else ():
-        names[int(label)] = zones.mode().iloc[-1] or names[int(label)]  # type: ignore[call-overload]
-    for label, name in enumerate(names):
-        names[label] = unused_id(name, taken)
-        taken.add(names[label])
+    stated = pd.DataFrame(
+        {"label": labels[arrays.span["junctions"]], "zone": arrays.junctions["zone"]}
+    )
+    usual = stated.value_counts().reset_index().drop_duplicates("label").query("zone != ''")
+    names[usual["label"].to_numpy(int)] = usual["zone"].to_numpy(object)
+    for label, name in enumerate(names.tolist()):
+        names[label] = free = unused_id(name, taken)
+        taken.add(free)
     return names

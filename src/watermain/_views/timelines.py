@@ -66,7 +66,11 @@ def slider_map(
     )
     drawn = atlas.new_map(title)
     lines = drawn.links(atlas.along_links(values[-1]), scale, width=2)
-    look = {"size": 5, "color": {"field": "tip0", "transform": scale}, "line_color": None}
+    look: dict[str, Any] = {
+        "size": 5,
+        "color": {"field": "tip0", "transform": scale},
+        "line_color": None,
+    }
     dots = drawn.markers(slice(None), {label: values[-1]}, **look)
     dots.nonselection_glyph = None
     drawn.plot.add_tools(TapTool(renderers=[dots], visible=False))

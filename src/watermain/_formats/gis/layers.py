@@ -23,6 +23,7 @@ from watermain._formats.gis.shapes import Shapes
 POINTS, LINES, AREAS = range(3)  # a geometry's dimensions
 LAYER_ENDINGS = (".shp", ".gpkg", ".geojson", ".json", ".dxf", ".zip")
 
+_WIDEST_DEGREES = 15  # a layer that spans more is not in degrees, whatever it says
 _KINDS = ("points", "lines", "polygons")
 _MARKS = {".gpkg": b"SQLite format 3", ".shp": b"\0\0\x27\x0a", ".zip": b"PK"}
 
@@ -35,6 +36,7 @@ class Layer:
     shapes: Shapes = field(default_factory=lambda: np.zeros(0, object))
     crs: str = ""
     source: str = ""
+    is_crs_implied: bool = False  # GeoJSON that names no system is in degrees, by its standard
 
     def __len__(self) -> int:
         return len(self.attributes)
@@ -115,12 +117,20 @@ def _read(opened: Path | bytes, name: str | None, source: str, **options: Any) -
     corners, owners = shapely.get_coordinates(shapes, return_index=True)
     shapes[owners[~np.isfinite(corners).all(axis=1)]] = None
     crs, bounds = meta["crs"] or "", shapely.bounds(shapes)
-    # GeoJSON that names no system counts as degrees, even where it plainly is not.
-    is_beyond_the_globe = (
-        crs in ("EPSG:4326", "EPSG:4979") and (np.abs(bounds) > (360, 90) * 2).any()
+    is_implied = isinstance(opened, bytes) and b'"crs"' not in opened
+    west, south, east, north = shapely.total_bounds(np.append(shapes, np.array(None)))
+    fits_degrees = (
+        not (np.abs(bounds) > (360, 90) * 2).any()
+        and not max(east - west, north - south) > _WIDEST_DEGREES
     )
-    is_undefined = "undefined" in crs[:60].lower()
-    return Layer(table, shapes, "" if is_beyond_the_globe or is_undefined else crs, source)
+    is_false = crs in ("EPSG:4326", "EPSG:4979") and not fits_degrees
+    return Layer(
+        table,
+        shapes,
+        "" if is_false or "undefined" in crs[:60].lower() else crs,
+        source,
+        is_implied,
+    )
 
 
 def read_layer(source: Any, kinds: tuple[int, ...], likely_name: str = "") -> Layer:

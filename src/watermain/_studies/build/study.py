@@ -72,6 +72,10 @@ def build(
     )
     findings, choices = Findings(), Choices(columns or {}, column_units or {})
     layer = _sized_by_layer_names(pipes, usual_mm is not None, findings)
+    # GeoJSON of a town cannot span whole degrees, so then it is the option that is right.
+    spans_units = np.ptp(shapely.total_bounds(layer.shapes).reshape(2, 2), axis=0).max() > 3
+    is_local = layer.is_crs_implied and (not layer.crs or (bool(crs or map_unit) and spans_units))
+    layer = replace(layer, crs="") if is_local else layer
     plane = _plane(layer, crs, map_unit, choices)
     lines = plane.flatten(layer)
     fields = Fields(layer.attributes, layer.source, "pipes", PIPE_FIELDS, choices, is_main=True)
@@ -88,7 +92,8 @@ def build(
             points = read_points(
                 source, role, (POINTS,) if _is_drawing(source) else (POINTS, LINES, AREAS)
             )
-            points = replace(points, crs=points.crs or crs or "")
+            own_crs = "" if is_local and points.is_crs_implied else points.crs
+            points = replace(points, crs=own_crs or crs or "")
             features, absent = flat_features(
                 points, role, (NODE_FIELDS | FITTING_FIELDS)[role], plane, choices
             )
@@ -163,16 +168,8 @@ def _plane(layer: Layer, crs: str | None, map_unit: str | None, choices: Choices
     west, south, east, north = shapely.total_bounds(layer.shapes)
     if not map_unit and max(east - west, north - south) < 3 and max(abs(north), abs(south)) <= 90:
         raise layer.error("Its coordinates look like degrees. Give --crs EPSG:4326, or --map-unit.")
-    choices.guesses.append(
-        Guess(
-            "pipes",
-            "coordinates",
-            "",
-            map_unit or "m",
-            "as given" if map_unit else "no system is named",
-        )
-    )
-    unit = map_unit or "m"
+    unit, basis = (map_unit, "as given") if map_unit else ("m", "no system is named")
+    choices.guesses.append(Guess("pipes", "coordinates", "", unit, basis))
     return Plane(layer.shapes, "", unit_size(unit, "length"))
 
 

@@ -38,7 +38,7 @@ def check(
     `routing` is a result of `route`, or a table of id,volume_m3_per_day.
     """
     arrays, held, workers = checked(variant(net, scenario)), read_limits(limits), Workers(threads)
-    findings, tables = Findings(arrays), {}
+    findings, tables = Findings(arrays), dict[str, Any]()
 
     def result(warnings: list[str]) -> Result:
         found = findings.tables()

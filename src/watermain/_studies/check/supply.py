@@ -66,7 +66,7 @@ def check_nodes(states: States, limits: Limits, findings: Findings) -> None:
     lowest, low_states, low_rows = states.extreme(pressures, lowest=True)
     highest, high_states, high_rows = states.extreme(pressures)
     demands = states.run.solver.model.demands
-    base = 1000 * np.bincount(demands["node"], demands["base_flow"], count)
+    base = 1000 * np.bincount(demands["node"], demands["base_flow"], count).astype(float)
     closed = arrays.of_links("status") == "closed"
 
     def why_cut(node: int) -> str:

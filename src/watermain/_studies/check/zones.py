@@ -84,9 +84,10 @@ def check_zones(states: States, zones: np.ndarray, findings: Findings) -> None:
 
 
 def _drops(states: States, row: int) -> np.ndarray:
-    return np.nan_to_num(
+    drops: np.ndarray = np.nan_to_num(
         np.abs(states.heads[row, states.arrays.ends[0]] - states.heads[row, states.arrays.ends[1]])
     )
+    return drops
 
 
 def _circling(states: States, row: int) -> list[tuple[int, str]]:

@@ -204,7 +204,8 @@ def _why_none(
     )
     if misses.notna().any():
         text += (
-            f" The nearest, {table['pump'][misses.idxmin()]}, misses by {100 * misses.min():.0f}%."
+            f" The nearest, {table['pump'].iloc[int(misses.argmin())]}, misses by "
+            f"{100 * misses.min():.0f}%."
         )
     return (
         f"{text} Widen --tolerance{'' if is_variable else ', allow --variable-speed'} or change "

@@ -38,11 +38,7 @@ class Station:
 
     def __init__(self, arrays: Arrays, name: str) -> None:
         self.arrays, first = arrays, arrays.span["pumps"].start
-        named = (
-            np.flatnonzero(arrays.pumps["station"] == name)
-            if name not in arrays.link_number
-            else []
-        )
+        named = np.flatnonzero((arrays.pumps["station"] == name) & (name not in arrays.link_number))
         self.pump = first + int(named[0]) if len(named) else arrays.pump(name)
         self._start = operating_state(arrays.net)
         is_open = ~zone_boundaries(arrays, closed_links(self._start)) | np.isin(
@@ -51,7 +47,7 @@ class Station:
         lengths = np.r_[
             arrays.pipes["length_m"], np.full(len(is_open) - arrays.count("pipes"), 1e-3)
         ]
-        ends = tuple(nodes[is_open] for nodes in arrays.ends)
+        ends = arrays.ends[0][is_open], arrays.ends[1][is_open]
         self._ways = sparse.csr_array((lengths[is_open], ends), shape=(len(arrays.node_ids),) * 2)
         self.stages = [self._beside(self.pump)]
         while stage := self._next_stage(self.stages[-1][0], 1):
@@ -261,7 +257,10 @@ def best_efficiency_flow(arrays: Arrays, row: int) -> float:
     """At the curve's speed: the peak of the efficiency curve, or the design point; or NaN."""
     pumps, curves = arrays.pumps, arrays.net.curves
     if len(efficiencies := curves.get(pumps["efficiency_curve"][row], [])) > 1:
-        return max(efficiencies, key=lambda point: point[1])[0]
+        flows, values = np.transpose(efficiencies)
+        peak = int(values.argmax())
+        if 0 < peak < len(values) - 1:  # a curve that is flat or only rises shows no best point
+            return float(flows[peak])
     points = curves.get(pumps["curve"][row], [])
     is_fitted = len(points) == 1 or (len(points) == 3 and points[0][0] == 0)
     return points[len(points) // 2][0] if is_fitted else np.nan

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -93,7 +94,7 @@ def _promising_sites(arrays: Arrays, course: Course, taken: set[str], limit: flo
         * survival
         * ~np.isin(downs, np.arange(count)[arrays.span["reservoirs"]])
     )
-    reach = splu(
+    reach: Any = splu(
         sparse.csc_array(
             sparse.eye_array(count) - sparse.csc_array((passes, (downs, ups)), shape=(count, count))
         )
@@ -105,7 +106,7 @@ def _promising_sites(arrays: Arrays, course: Course, taken: set[str], limit: flo
     )
     sites: list[int] = []
     for _ in range(_SITES):
-        worth = reach.solve(need, "T") * room * is_free
+        worth = reach.solve(need, trans="T") * room * is_free
         if not worth.max() > 0:
             break
         sites.append(site := int(worth.argmax()))

@@ -88,7 +88,6 @@ def quality(
         follower.choose_sources(sources)
     course = follower.follow(net)
 
-    changed = None
     if name == "age":
         limit = (
             age_limit_h
@@ -99,8 +98,8 @@ def quality(
     elif name == "sources":
         found = findings.source_findings(arrays, course, follower.sources)
     else:
-        limit = quantity(min_concentration, "number", "least concentration")
-        found = findings.chemical_findings(arrays, course, limit)
+        least = quantity(min_concentration, "number", "least concentration")
+        found = findings.chemical_findings(arrays, course, least)
         if not course.kept.any() and not course.rows[..., 0].any():
             follower.warnings.append(
                 "The model has none of the chemical. Give its sources a quality."
@@ -116,10 +115,9 @@ def quality(
             raise InputError(
                 "Boosters need room above the limit. Give a higher --max-concentration."
             )
-        result.tables["boosters"], changed = place_boosters(
+        result.tables["boosters"], result.network = place_boosters(
             arrays, course, follower.follow, boosters, found.summary["limit"], highest
         )
-        result.network = changed
     return result
 
 

@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from watermain._engine.run import Run
+from watermain._errors import InputError
 from watermain._network.arrays import Arrays
 from watermain._network.zones import pressure_zones, standing_closures, zone_names
 from watermain._studies.route.scheme import Scheme, Way
@@ -57,6 +58,9 @@ def scheme_of(arrays: Arrays, hours: float) -> tuple[Scheme, list[str]]:
         Way(arrays.node_ids[n], "", zones[n], -daily[n], 0.0, False)
         for n in np.flatnonzero(daily < 0)
     ]
+
+    if not scheme.ways:
+        raise InputError("The network has no reservoir or inflow to route water from. Add one.")
 
     volumes, running, spent = (
         totals[name].copy()

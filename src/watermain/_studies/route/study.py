@@ -137,12 +137,12 @@ class _Case:
 
     def tables(self, count: int) -> dict[str, pd.DataFrame]:
         ways, (volumes, deficits) = self._scheme.ways, self._solve(None)
-        others = {}
+        others: dict[tuple[float, ...], tuple[str, Floats, Floats]] = {}
         for id in dict.fromkeys(
             way.id for way, volume in zip(ways, volumes, strict=True) if volume and count
         ):
             other, lacks = self._solve(id)
-            if lacks.sum() <= deficits.sum() * (1 + 1e-6):
+            if (lacks <= deficits * (1 + 1e-6)).all():
                 others.setdefault(tuple(other.round(3)), (id, other, lacks))
         options = [
             ("", volumes, deficits),

@@ -106,9 +106,12 @@ class Judge:
         blocks = list(
             zip(self._arguments, cut(len(plans), -(-len(plans) // _BLOCKS)), strict=False)
         )
-        self._workers.run(
-            lambda block: p.run_plans(*block[0], rows[block[1]], outcomes[block[1]]), blocks
-        )
+
+        def run(block: Any) -> None:
+            arguments, part = block
+            p.run_plans(*arguments, plans=rows[part], outcomes=outcomes[part])  # type: ignore[misc]
+
+        self._workers.run(run, blocks)
         return outcomes
 
     def reasons(self, plan: Floats) -> list[str]:

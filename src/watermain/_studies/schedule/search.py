@@ -46,7 +46,7 @@ def anneal_plans(
             sweep / sweeps if seconds is None else (time.monotonic() - begun) / max(seconds, 1e-9)
         )
         if done >= 1:
-            return best
+            return np.asarray(best)
         progress_listener.get()("Planning", done, 1)
         tried, sweep = _moved(plans, outcomes["fault"] > 0, done, random), sweep + 1
         found, temperature = judge(tried), _HOT * (_COLD / _HOT) ** done

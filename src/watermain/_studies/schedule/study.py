@@ -109,7 +109,7 @@ def schedule(
         net.times.duration_s // today.step_s + size
     )
     wanted = int(np.clip(_SWEEPS_PER_NUMBER * size, *_SWEEPS))
-    population = 4 * int(np.clip(_MOST_EFFORT / effort / wanted, *_POPULATIONS) // 4)
+    population = 4 * int(np.clip(min(_MOST_EFFORT / effort / wanted, 4 * size), *_POPULATIONS) // 4)
     sweeps = int(np.clip(_MOST_EFFORT / effort / population, 200, wanted))
     plans = shape.first_plans(population, _spells(today, before.events, planned), random)
     limit_s = None if time_limit_s is None else quantity(time_limit_s, "time", "time limit")

@@ -2,6 +2,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from itertools import cycle
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -62,7 +63,11 @@ def pictures(result: Result, display: Display) -> Iterator[Picture]:
     arrays = result._studied
     if not (atlas := Atlas(arrays)).is_drawable:
         return
-    drawn, keys, palette = atlas.new_map("Findings"), [], [c for c in COLOURS if c != INK]
+    drawn, keys, palette = (
+        atlas.new_map("Findings"),
+        list[tuple[str, Any]](),
+        [c for c in COLOURS if c != INK],
+    )
     drawn.links(colours=GREY, width=1.2)
     looks = zip(
         result.elements.groupby("check", sort=False),

@@ -15,7 +15,8 @@ def _hardest(result: Result, table: pd.DataFrame) -> pd.DataFrame:
     is_it = (table["horizon"] == result.summary["horizon"]) & (
         table["day"] == result.summary["day"]
     )
-    return table[is_it].drop(columns=["horizon", "day"])
+    rows: pd.DataFrame = table[is_it]
+    return rows.drop(columns=["horizon", "day"])
 
 
 def brief(result: Result, display: Display) -> Brief:

@@ -49,7 +49,7 @@ def curve_chart(
         return {"x": display.values("flow_lps", flows), "y": display.values("head_m", heads)}
 
     labels = {"x": display.label("flow_lps"), "y": display.label("head_m")}
-    plot = chart("", *labels.values(), height=480)
+    plot = chart("", labels["x"], labels["y"], height=480)
     upper, lower = (
         placed(system["flow_lps"], system[f"{name}_head_m"]) for name in ("upper", "lower")
     )
