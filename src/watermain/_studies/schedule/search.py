@@ -15,6 +15,8 @@ _HOT, _COLD = 0.012, 0.00005
 _PER_FILLING = 0.002  # runs in which a tank fills up are touchy, and wear its inlet valve
 _PENALTIES = (4.0, 20.0)  # for a fault of all demand
 _SELECTIONS = 60
+_NUDGE, _NUDGES = 3e-5, 4  # a few seconds of a day
+_TOUCHY = 0.002  # of the cost, or of all demand
 
 
 def anneal_plans(
@@ -35,12 +37,26 @@ def anneal_plans(
             outcomes["cost"] / usual_cost + _PER_FILLING * outcomes["fillings"].clip(max=5) + faults
         )
 
+    def is_touchy(plan: Floats, outcome: Records) -> bool:
+        """Whether it works only to the second, as when a tank just fails to fill."""
+        waves = np.sin(np.multiply.outer(1e4 * np.arange(1, _NUDGES + 1), plan)) * (plan < 1)
+        near = judge(np.sort((plan + _NUDGE * waves).clip(0, 1), axis=-1))
+        changes = (
+            (near["cost"] - outcome["cost"]) / usual_cost,
+            (near["fault"] - outcome["fault"]) / volume_m3,
+        )
+        return bool(np.abs(changes).max() > _TOUCHY)
+
     outcomes = judge(plans)
     tried, found, best, best_rank = plans, outcomes, plans[0], (np.inf, np.inf)
     begun, selections, sweep = time.monotonic(), 0, 0
     while True:
         n = np.lexsort((scores(found, 1), found["fault"]))[0]
-        if (rank := (found["fault"][n], scores(found, 1)[n])) < best_rank:
+        if (rank := (found["fault"][n], scores(found, 1)[n])) < best_rank and is_touchy(
+            tried[n], found[n]
+        ):
+            rank = rank[0] + 1e-9, rank[1]
+        if rank < best_rank:
             best, best_rank = tried[n].copy(), rank
         done = (
             sweep / sweeps if seconds is None else (time.monotonic() - begun) / max(seconds, 1e-9)

@@ -29,7 +29,7 @@ from watermain._studies.simulate.tables import run_result
 from watermain._studies.state import Time, seconds
 from watermain._units import DAY_S, quantity, whole_number
 
-_SWEEPS_PER_NUMBER = 110
+_SWEEPS_PER_NUMBER = 160
 _SWEEPS = (800, 4000)
 _POPULATIONS = (8, 48)  # where runs are slow, a few plans go further than many
 _MOST_EFFORT = 2.5e9  # runs times their elements and steps
@@ -113,7 +113,8 @@ def schedule(
     sweeps = int(np.clip(_MOST_EFFORT / effort / population, 200, wanted))
     plans = shape.first_plans(population, _spells(today, before.events, planned), random)
     limit_s = None if time_limit_s is None else quantity(time_limit_s, "time", "time limit")
-    usual = max(float(np.median(judge(plans)["cost"])), 1e-9)
+    first_costs = judge(plans)["cost"]  # a plan that never pumps gives no scale
+    usual = float(np.median(first_costs[first_costs > 0])) if (first_costs > 0).any() else 1.0
     best = anneal_plans(judge, plans, usual, judge.volume_m3, sweeps, limit_s, random)
     reasons = judge.reasons(best)
 
