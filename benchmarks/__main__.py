@@ -8,7 +8,7 @@ import platform
 import sys
 from pathlib import Path
 
-from benchmarks import fire, maps, operation, quality, valves
+from benchmarks import calibration, fire, maps, operation, quality, valves
 
 BENCHMARKS = {
     "candidates": fire.candidates,
@@ -31,6 +31,9 @@ TABLES = {
     "capacity": fire.capacity,
     "placement": valves.placement,
     "schedule": operation.schedule,
+    "calibration": calibration.calibration,
+    "faults": calibration.faults,
+    "loggers": calibration.loggers,
 }
 
 

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from watermain._network.model import Change, Network, Scenario
     from watermain._network.operation import Action, Condition, Control, LevelControl, Rule
     from watermain._studies.build.study import build
+    from watermain._studies.calibrate.study import calibrate
     from watermain._studies.check.study import check
     from watermain._studies.compare import compare, scenarios
     from watermain._studies.convert import convert
@@ -26,11 +27,13 @@ if TYPE_CHECKING:
     from watermain._studies.pumps.selection import select_pump
     from watermain._studies.pumps.system_curve import system_curve
     from watermain._studies.quality.study import quality
+    from watermain._studies.reduce.study import reduce
     from watermain._studies.reinforce.study import reinforce
     from watermain._studies.result import Result
     from watermain._studies.route.study import route
     from watermain._studies.schedule.study import schedule
     from watermain._studies.sensitivity import sensitivity
+    from watermain._studies.sensors import place_sensors
     from watermain._studies.simulate.simulation import Simulation, simulate
     from watermain._studies.solve import solve
     from watermain._studies.valves.place import place_valves
@@ -56,6 +59,7 @@ __all__ = [
     "WatermainError",
     "WatermainWarning",
     "build",
+    "calibrate",
     "check",
     "compare",
     "convert",
@@ -64,9 +68,11 @@ __all__ = [
     "demo_town",
     "hydrants",
     "info",
+    "place_sensors",
     "place_valves",
     "quality",
     "read",
+    "reduce",
     "reinforce",
     "route",
     "scenarios",
@@ -115,6 +121,9 @@ _HOMES = {
     "_studies.pumps.system_curve": ("system_curve",),
     "_studies.pumps.selection": ("select_pump",),
     "_studies.route.study": ("route",),
+    "_studies.calibrate.study": ("calibrate",),
+    "_studies.sensors": ("place_sensors",),
+    "_studies.reduce.study": ("reduce",),
 }
 
 if not TYPE_CHECKING:

@@ -64,3 +64,20 @@ def test_a_dead_end_at_rest_adds_nothing_and_an_island_has_no_value():
     local = wm.sensitivity(net).nodes["local_m_per_lps"]
     assert local["B"] == approx(local["A"])
     assert np.isnan(local["X"])
+
+
+@pytest.mark.parametrize("headloss", ["hazen-williams", "darcy-weisbach", "chezy-manning"])
+@pytest.mark.parametrize("devices", [(), ("PRV", "pump", "ISO"), ("FCV", "PSV")])
+def test_derivatives_by_pipe_match_finite_differences(headloss, devices):
+    net = town(3, 4, headloss, devices)
+    nodes = list(net.junctions.index[::3])
+    result = wm.sensitivity(net, rows=nodes)
+    for table, column in ("by_roughness", "roughness"), ("by_diameter", "diameter_mm"):
+        for pipe, value in net.pipes[column].items():
+            heads = []
+            for factor in 1.001, 0.999:
+                changed = net.copy()
+                changed.pipes.loc[pipe, column] = value * factor
+                heads.append(wm.solve(changed).nodes["head_m"][nodes].to_numpy())
+            ours = result.tables[table].loc[pipe, nodes].to_numpy(float) * value
+            assert ours == approx((heads[0] - heads[1]) / 0.002, rel=0.01, abs=2e-4)

@@ -4,6 +4,7 @@ import ezdxf
 import pyogrio
 import pytest
 import shapely
+from numpy.random import default_rng
 from pytest import approx
 
 import watermain as wm
@@ -11,6 +12,7 @@ from tests.maps import EAST, NORTH, UTM, lines
 from tests.networks import ONE_PIPE, parse, town
 from tests.studies.test_pumps import LINE
 from tests.studies.test_schedule import WORKS
+from tests.twins import readings
 
 PLACES = "    [COORDINATES]\n    Out 0 0\n    Sump -5 0\n    T 2000 0"
 STUDIES = {
@@ -29,6 +31,9 @@ STUDIES = {
     "scenarios": wm.scenarios,
     "check": wm.check,
     "route": wm.route,
+    "calibrate": lambda net: wm.calibrate(net, readings(net, ["J1-1", "J2-3"], default_rng(0))),
+    "place_sensors": lambda net: wm.place_sensors(net, 2),
+    "reduce": wm.reduce,
     "system_curve": lambda net: wm.system_curve(parse(LINE + PLACES), "P"),
     "schedule": lambda net: wm.schedule(parse(WORKS.format(diameter=20) + PLACES), max_starts=1),
     "age": lambda net: wm.quality(net, duration_s="5h"),

@@ -9,7 +9,17 @@ from typing import Annotated
 import typer
 
 from watermain import __version__
-from watermain._cli import fire, maps, model, operation, quality, scenarios, valves
+from watermain._cli import (
+    calibration,
+    fire,
+    maps,
+    model,
+    operation,
+    quality,
+    reduce,
+    scenarios,
+    valves,
+)
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
@@ -17,6 +27,7 @@ _COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
     "Start here": (fire.demo, model.info, model.convert),
     "Models and variants": (maps.build, maps.demands, scenarios.compare),
     "Hydraulics": (model.solve, model.simulate, model.sensitivity, quality.quality),
+    "True and small models": (calibration.calibrate, calibration.place_sensors, reduce.reduce),
     "Operation": (
         operation.check,
         operation.system_curve,

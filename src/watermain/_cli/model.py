@@ -77,6 +77,9 @@ def simulate(
     route: Annotated[
         list[str] | None, option("Nodes that the pressure profile passes.", "IDS")
     ] = None,
+    start: Annotated[
+        Path | None, option("Measured tank levels and pump flows to begin with.", "FILE")
+    ] = None,
 ) -> "wm.Result":
     """Run the network over time: tanks, pumps, energy and events."""
     series: dict[str, Any] = (
@@ -88,6 +91,7 @@ def simulate(
         nodes=split(nodes) or None,
         links=split(links) or None,
         route=split(route),
+        start=start,
         **series,
     )
 

@@ -11,6 +11,7 @@ from watermain._engine.solver import Solver
 from watermain._errors import InputError, SolveError
 from watermain._network.model import Network
 from watermain._network.scenarios import variant
+from watermain._studies.derivatives import Derivatives
 from watermain._studies.result import Result, by_id
 from watermain._studies.state import Time, operating_state, state_warnings
 
@@ -28,6 +29,8 @@ def sensitivity(
     These are the row sums of S, where S[i, j] is the fall at i per L/s more at j. The tables
     `rows` and `columns` hold those parts of S for the junctions named, one to a table column.
     `link_flows` holds each link's change in flow per L/s more at the junctions in `columns`.
+    `by_roughness` and `by_diameter` hold the rise in head at those in `rows`, per unit of each
+    pipe's roughness and per millimetre of its diameter.
     """
     solver = operating_state(variant(net, scenario), at_s)
     arrays, junctions = solver.arrays, solver.arrays.span["junctions"]
@@ -44,6 +47,16 @@ def sensitivity(
             continue
         responses = [_unit_response(solver, id, transposed=name == "rows") for id in chosen]
         tables[name] = _wide(ids, chosen, [falls[junctions] / 1000 for falls, _ in responses])
+        if name == "rows":
+            state, pipes = Derivatives(solver), arrays.span["pipes"]
+            rises = np.array([state.head_row(arrays.junction(id)).per_loss for id in chosen])
+            for table, column in ("by_roughness", "roughness"), ("by_diameter", "diameter_mm"):
+                sizes = np.where(arrays.pipes[column] > 0, arrays.pipes[column], np.nan)
+                tables[table] = _wide(
+                    arrays.pipes["id"],
+                    chosen,
+                    list((rises * state.losses(column))[:, pipes] / sizes),
+                )
         if name == "columns":
             tables["link_flows"] = _wide(arrays.link_ids, chosen, [flows for _, flows in responses])
     summary = {

@@ -60,7 +60,8 @@ def _inert(value: Any) -> Any:
 
 
 def summary_table(result: Result) -> tuple[str, list[str], list[list[Any]]]:
-    rows = [*map(list, result.summary.items()), *(["warning", text] for text in result.warnings)]
+    rows = [[k, ", ".join(v) if isinstance(v, list) else v] for k, v in result.summary.items()]
+    rows += [["warning", text] for text in result.warnings]
     return "summary", ["name", "value"], rows
 
 

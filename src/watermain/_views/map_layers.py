@@ -34,6 +34,8 @@ _OF_NODES = (
     "boosters",
     "mixture",
     "sources",
+    "sensors",
+    "gauges",
 )
 _OF_LINKS = ("links", "pipes", "pumps", "link_flows", "flushing")
 _ALONG_LINK = 0.15  # so that the valves at one junction can be told apart

@@ -27,7 +27,7 @@ _MOST_STEPS = 1_000_000
 
 def zone_use(arrays: Arrays, zones: NDArray[Any], readings: pd.DataFrame) -> pd.DataFrame:
     """L/s by hour, or by day if the readings are that sparse; NaN in a gap. One column a zone."""
-    readings = readings[readings["quantity"] != "pressure_m"]
+    readings = readings[readings["quantity"].isin(("flow_lps", "level_m"))]
     meters = {
         key: rows.groupby("time")["value"].mean()
         for key, rows in readings.groupby(["id", "quantity"])

@@ -96,7 +96,9 @@ def demands(
     if production is not None:
         choices.offered.add("flow")
         work.learn(
-            read_measurements(production, set(arrays.tanks["id"]), choices.units.get("flow"))
+            read_measurements(
+                production, dict.fromkeys(arrays.tanks["id"], "length"), choices.units.get("flow")
+            )
         )
     if [bool(zoning.totals_lps), total_lps is not None, match_production].count(True) > 1:
         raise InputError("Give the districts' totals, one total, or --match-production; only one.")

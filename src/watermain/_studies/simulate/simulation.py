@@ -6,10 +6,12 @@ from collections.abc import Iterable, Sequence
 
 from watermain._engine.run import SERIES, Run
 from watermain._errors import InputError, Problem, SolveError, one_of
+from watermain._formats.tables import TableLike
 from watermain._network.model import Network
 from watermain._network.operation import Action
 from watermain._network.scenarios import variant
 from watermain._network.validation import action_faults, checked
+from watermain._studies.calibrate.readings import read_readings, starting_as_measured
 from watermain._studies.parallel import progress_listener
 from watermain._studies.result import Result
 from watermain._studies.simulate.profile import check_route
@@ -24,7 +26,8 @@ class Simulation:
     """A run that the caller advances. Between calls it stands solved at `time_s`.
 
     `keep` names the series to record, and `nodes` and `links` the elements that they cover.
-    `route` lists nodes that the pressure profile passes through.
+    `route` lists nodes that the pressure profile passes through. `start` holds measurements, whose
+    tank levels and pump flows at time zero set the start.
     """
 
     def __init__(
@@ -36,9 +39,13 @@ class Simulation:
         nodes: Iterable[str] | None = None,
         links: Iterable[str] | None = None,
         route: Sequence[str] = (),
+        start: TableLike | None = None,
         scenario: str | None = None,
     ) -> None:
-        self._arrays = arrays = checked(net := variant(net, scenario))
+        arrays = checked(net := variant(net, scenario))
+        if start is not None:
+            arrays = checked(starting_as_measured(arrays, read_readings(arrays, start, "L/s")))
+        self._arrays = arrays
         self.duration_s = seconds(
             net.times.duration_s if duration_s is None else duration_s, "duration"
         )
@@ -132,6 +139,7 @@ def simulate(
     nodes: Iterable[str] | None = None,
     links: Iterable[str] | None = None,
     route: Sequence[str] = (),
+    start: TableLike | None = None,
     scenario: str | None = None,
 ) -> Result:
     """Run the network for its own duration, or the one given. The options are `Simulation`'s.
@@ -145,6 +153,7 @@ def simulate(
         nodes=nodes,
         links=links,
         route=route,
+        start=start,
         scenario=scenario,
     )
     simulation.advance_to(simulation.duration_s)

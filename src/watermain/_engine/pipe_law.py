@@ -1,0 +1,33 @@
+"""The engine's law of friction, for pipes that are not in a model."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from watermain._engine import records as r
+from watermain._engine.compile import kernel
+from watermain._engine.friction import evaluate_slots
+from watermain._engine.pack_links import describe_pipes
+from watermain._engine.records import Floats
+from watermain._engine.solver import Solver
+from watermain._network.schema import Columns
+
+
+@kernel
+def _evaluate(law: int, laws: Floats, slots: Floats) -> None:
+    evaluate_slots(law, laws, slots, 0, slots.shape[1], 0)
+
+
+def pipe_losses(solver: Solver, pipes: Columns, flows: Floats) -> tuple[Floats, Floats]:
+    """Each one's loss and its slope at a flow, by the solver's formula."""
+    links, slots = np.zeros(len(flows), r.LINK), np.zeros((3, len(flows)))
+    describe_pipes(links, pipes, solver.arrays.net.options)
+    laws = np.array(
+        [
+            links[name]
+            for name in ("friction", "quadratic", "relative_roughness", "reynolds_per_flow")
+        ]
+    )
+    slots[r.FLOW] = flows
+    _evaluate(int(solver.model.settings["friction_law"][0]), laws, slots)
+    return slots[r.LOSS], slots[r.SLOPE]

@@ -1,0 +1,179 @@
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from watermain._studies.result import Result
+from watermain._units import HOUR_S
+from watermain._views.brief import Brief, Listing, Picture
+from watermain._views.display import Display
+
+_WORDS = {"pressure_m": "Pressure", "level_m": "Tank level", "flow_lps": "Flow"}
+_MOST_SERIES = 6
+_MOST_ALIKE = 6
+
+
+def brief(result: Result, display: Display) -> Brief:
+    summary, tests = result.summary, result.verdict
+    before, after, held_out = (
+        display.amount("pressure_m", summary[f"rmse{when}_m"])
+        for when in ("_before", "", "_held_out")
+    )
+    failed = tests[~tests["passes"]]
+    answer = (
+        "The model is accepted."
+        if summary["accepted"]
+        else f"The model is not accepted: {len(failed)} of {len(tests)} tests fail."
+    )
+    remarks = [
+        f"Adjusted: {summary['adjusted']} of {len(result.parameters)} parameters. The readings do "
+        "not determine any others."
+    ]
+    if summary["rmse_m"] is not None and np.isfinite(summary["rmse_m"]):
+        answer += (
+            f" Its error falls from {before} to {after}, and is {held_out} at a gauge held out of "
+            "the fit."
+        )
+    suspects = result.suspects.assign(alike=result.suspects["alike"].map(_shortened))
+    sizes = [
+        ""
+        if pd.isna(size)
+        else display.amount("flow_lps" if cause == "hidden leak" else "pressure_m", size)
+        for cause, size in zip(suspects["cause"], suspects["size"], strict=True)
+    ]
+    suspects = suspects.assign(size=sizes).rename(columns={"is_strong": "strong_evidence"})
+    if (suspects["cause"] != "wrong zero").any():
+        remarks.append(
+            "Rule out the suspects in the field first: the fit bends itself around a fault."
+        )
+    parameters = result.parameters.sort_values("determined_percent", ascending=False)
+    listings = [
+        Listing("Suspects", suspects),
+        Listing("Failed tests", failed.drop(columns="passes"), 6),
+        Listing("Parameters", parameters.rename(columns={"is_adjusted": "adjusted"})),
+        Listing("Gauges", result.gauges.rename(columns={"is_used": "used"}), 0),
+        Listing("All tests", tests, 0),
+    ]
+    return Brief("Calibration", answer, remarks, listings)
+
+
+def _shortened(ids: str) -> str:
+    names = ids.split(", ")
+    more = len(names) - _MOST_ALIKE
+    return ", ".join(names[:_MOST_ALIKE]) + (f" and {more:,} more" if more > 0 else "")
+
+
+def pictures(result: Result, display: Display) -> Iterator[Picture]:
+    rows = result.residuals
+    figures = [_scatter(own, str(name), display) for name, own in rows.groupby("quantity")]
+    yield Picture(
+        "Measured against computed", "A true model puts every point on the line.", figures
+    )
+    yield Picture(
+        "Errors and suspects", "Computed less measured, on average.", _map(result, display)
+    )
+    gauges = rows[rows["is_used"]].groupby(["quantity", "id"])
+    worst = gauges["residual"].agg(lambda errors: errors.abs().max())[gauges.size() > 2]
+    each = _MOST_SERIES // max(worst.index.get_level_values(0).nunique(), 1)
+    chosen = worst.sort_values(ascending=False).groupby(level=0).head(each).index
+    plots = [_series(gauges.get_group(key), display) for key in chosen]
+    for first in range(0, len(plots), 3):
+        heading = "" if first else "The gauges that fit least"
+        yield Picture(heading, "", plots[first : first + 3])
+
+
+def _source(rows: pd.DataFrame, quantity: str, display: Display) -> Any:
+    from bokeh.models import ColumnDataSource
+
+    values = {
+        name: display.values(quantity, rows[name]) for name in ("measured", "before", "computed")
+    }
+    return ColumnDataSource(
+        values | {"id": rows["id"].tolist(), "hour": rows["time_s"].to_numpy() / HOUR_S}
+    )
+
+
+def _scatter(rows: pd.DataFrame, quantity: str, display: Display) -> Any:
+    from bokeh.models import Slope
+
+    from watermain._views.charts import BLUE, GREY, ORANGE, RED, add_legend, chart, hover
+
+    plot = chart(
+        _WORDS[quantity],
+        display.label(quantity, "Measured"),
+        display.label(quantity, "Computed"),
+        400,
+    )
+    plot.add_layout(
+        Slope(gradient=1, y_intercept=0, line_color=GREY, line_width=2, level="underlay")
+    )
+    items, used = [], rows["is_used"]
+    layers = (
+        ("Before", "before", ORANGE, used),
+        ("Fitted", "computed", BLUE, used),
+        ("Left out", "computed", RED, ~used),
+    )
+    for name, column, colour, is_shown in layers:
+        if is_shown.any():
+            source = _source(rows[is_shown], quantity, display)
+            dots = plot.scatter("measured", column, source=source, color=colour, size=5, alpha=0.7)
+            hover(plot, dots, {"id": "ID", "hour": "Hour", "measured": "Measured", column: name}, 1)
+            items.append((name, dots))
+    add_legend(plot, items)
+    return plot
+
+
+def _series(rows: pd.DataFrame, display: Display) -> Any:
+    from watermain._views.charts import BLUE, INK, ORANGE, add_legend, chart
+
+    quantity, id = rows.iloc[0][["quantity", "id"]]
+    plot = chart(id, "Time from the start (h)", display.label(quantity, _WORDS[quantity]), 300)
+    source = _source(rows, quantity, display)
+    items = [
+        ("Before", plot.line("hour", "before", source=source, color=ORANGE, line_width=2)),
+        ("Fitted", plot.line("hour", "computed", source=source, color=BLUE, line_width=2)),
+        ("Measured", plot.scatter("hour", "measured", source=source, color=INK, size=4)),
+    ]
+    add_legend(plot, items)
+    return plot
+
+
+def _map(result: Result, display: Display) -> list[Any]:
+    from watermain._views.charts import INK, PINK, add_colour_bar, add_legend, change_scale
+    from watermain._views.maps import Atlas
+
+    arrays, gauges = result._studied, result.gauges
+    if not (atlas := Atlas(arrays)).is_drawable or not len(gauges):
+        return []
+    drawn, label = atlas.new_map("Gauges"), display.label("pressure_m", "Error")
+    drawn.links(width=1.2)
+    named: dict[bool, list[str]] = {True: [], False: []}
+    for cause, id, alike in result.suspects[["cause", "id", "alike"]].to_numpy():
+        named[cause in ("hidden leak", "wrong zero")] += [id, *filter(None, alike.split(", "))]
+    drawn.highlight(pd.Index(arrays.link_ids).isin(named[False]), PINK, 6)
+    drawn.markers(
+        np.flatnonzero(pd.Index(arrays.node_ids).isin(named[True])),
+        {},
+        "Suspect",
+        color=PINK,
+        size=20,
+        alpha=0.5,
+    )
+    errors = display.values("pressure_m", gauges["mean_error_m"])
+    scale = change_scale(errors)
+    colour = {"field": "tip0", "transform": scale}
+    drawn.markers(
+        arrays.nodes_numbered(gauges.index),
+        {label: errors},
+        "Gauge",
+        fill_color=colour,
+        line_color=INK,
+        size=12,
+    )
+    add_colour_bar(drawn.plot, scale, label)
+    if len(result.suspects):
+        add_legend(drawn.plot, [("Suspects", drawn.key(PINK, "circle"))])
+    return [drawn.finished()]
