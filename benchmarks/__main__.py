@@ -8,7 +8,7 @@ import platform
 import sys
 from pathlib import Path
 
-from benchmarks import calibration, fire, maps, operation, quality, valves
+from benchmarks import calibration, design, fire, maps, operation, quality, valves
 
 BENCHMARKS = {
     "candidates": fire.candidates,
@@ -24,6 +24,7 @@ BENCHMARKS = {
     "sources": quality.sources,
     "long-run": quality.long_run,
     "vulnerability": valves.vulnerability,
+    "surge": design.surge,
 }
 # Tables of results for the manual, which take longer and run only when named.
 TABLES = {
@@ -31,6 +32,7 @@ TABLES = {
     "capacity": fire.capacity,
     "placement": valves.placement,
     "schedule": operation.schedule,
+    "sizing": design.sizing,
     "calibration": calibration.calibration,
     "faults": calibration.faults,
     "loggers": calibration.loggers,

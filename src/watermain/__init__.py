@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from watermain._studies.check.study import check
     from watermain._studies.compare import compare, scenarios
     from watermain._studies.convert import convert
+    from watermain._studies.cost.study import cost
     from watermain._studies.demands.study import demands
     from watermain._studies.demo import demo, demo_town
     from watermain._studies.hydrants.study import hydrants
@@ -35,7 +36,10 @@ if TYPE_CHECKING:
     from watermain._studies.sensitivity import sensitivity
     from watermain._studies.sensors import place_sensors
     from watermain._studies.simulate.simulation import Simulation, simulate
+    from watermain._studies.sizing.study import size_pipes
     from watermain._studies.solve import solve
+    from watermain._studies.surge.study import surge
+    from watermain._studies.tank_size import size_tank
     from watermain._studies.valves.place import place_valves
     from watermain._studies.valves.segments import segments
     from watermain._studies.valves.shutdown import shutdown
@@ -63,6 +67,7 @@ __all__ = [
     "check",
     "compare",
     "convert",
+    "cost",
     "demands",
     "demo",
     "demo_town",
@@ -82,7 +87,10 @@ __all__ = [
     "sensitivity",
     "shutdown",
     "simulate",
+    "size_pipes",
+    "size_tank",
     "solve",
+    "surge",
     "system_curve",
     "vulnerability",
     "write",
@@ -124,6 +132,10 @@ _HOMES = {
     "_studies.calibrate.study": ("calibrate",),
     "_studies.sensors": ("place_sensors",),
     "_studies.reduce.study": ("reduce",),
+    "_studies.sizing.study": ("size_pipes",),
+    "_studies.tank_size": ("size_tank",),
+    "_studies.cost.study": ("cost",),
+    "_studies.surge.study": ("surge",),
 }
 
 if not TYPE_CHECKING:

@@ -70,6 +70,7 @@ def test_a_small_tank_forces_some_pumping_into_the_dear_hours():
     assert dear_s / 3600 == approx(max((432 - 4 * 25 * np.pi) / 72, 2), abs=0.1)
     assert (spells["stop_s"] - spells["start_s"]).min() >= 7200
     replayed(result, 2)
+    assert result.pumps["volume_m3"]["P"] == approx(72 * result.pumps["running_h"]["P"], rel=0.001)
 
 
 def test_trigger_levels_follow_the_tariff():

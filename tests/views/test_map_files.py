@@ -12,6 +12,7 @@ from tests.maps import EAST, NORTH, UTM, lines
 from tests.networks import ONE_PIPE, parse, town
 from tests.studies.test_pumps import LINE
 from tests.studies.test_schedule import WORKS
+from tests.studies.test_sizing import CATALOGUE
 from tests.twins import readings
 
 PLACES = "    [COORDINATES]\n    Out 0 0\n    Sump -5 0\n    T 2000 0"
@@ -34,6 +35,10 @@ STUDIES = {
     "calibrate": lambda net: wm.calibrate(net, readings(net, ["J1-1", "J2-3"], default_rng(0))),
     "place_sensors": lambda net: wm.place_sensors(net, 2),
     "reduce": wm.reduce,
+    "size_pipes": lambda net: wm.size_pipes(net, CATALOGUE, 20, pipes="main,P3,P4"),
+    "size_tank": lambda net: wm.size_tank(net, "T"),
+    "cost": lambda net: wm.cost(net, catalogue=CATALOGUE),
+    "surge": lambda net: wm.surge(net, close="main", duration_s=2, air_valves="J1-1"),
     "system_curve": lambda net: wm.system_curve(parse(LINE + PLACES), "P"),
     "schedule": lambda net: wm.schedule(parse(WORKS.format(diameter=20) + PLACES), max_starts=1),
     "age": lambda net: wm.quality(net, duration_s="5h"),

@@ -11,6 +11,7 @@ import typer
 from watermain import __version__
 from watermain._cli import (
     calibration,
+    design,
     fire,
     maps,
     model,
@@ -35,6 +36,7 @@ _COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
         operation.schedule,
         operation.route,
     ),
+    "Design": (design.size_pipes, design.size_tank, design.cost, design.surge),
     "Fire flow": (fire.hydrants, fire.reinforce),
     "Isolation valves": (
         valves.segments,

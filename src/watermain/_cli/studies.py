@@ -47,15 +47,16 @@ def _command(function: Study, shared: dict[str, Parameter]) -> Callable[..., Non
         options = {name: given[name] for name in own}
         saving = (given.get(name) for name in signature(_saving).parameters)
         output = Output(given["json"], given["out"], given["units"], *saving)
+        scenario = None if "scenario" in own else given["scenario"]
 
         def work() -> "wm.Result":
-            return function(output.open(given["net"], given["scenario"]), **options)
+            return function(output.open(given["net"], scenario), **options)
 
         result = run(work, output, [given["net"], *options.values()])
         if options.get("strict") and result.summary["violations"]:
             raise typer.Exit(VIOLATIONS)
 
-    listed = ({"net": shared["net"]} | own | shared).values()
+    listed = ({"net": shared["net"]} | own | shared | own).values()
     parameters = [parameter.replace(kind=Parameter.KEYWORD_ONLY) for parameter in listed]
     command.__signature__ = Signature(parameters)  # type: ignore[attr-defined]
     command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}

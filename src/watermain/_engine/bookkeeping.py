@@ -85,6 +85,7 @@ def add_interval(model: Model, state: State, ledger: Ledger, start: int, seconds
             kwh = pump.kw * seconds / 3600
             total_kw += pump.kw
             pump.seconds += seconds
+            pump.idle += seconds * (state.links[pump.link].flow < FLOW_TOLERANCE)
             pump.volume += state.links[pump.link].flow * seconds
             pump.kwh += kwh
             pump.cost += kwh * pump.price * pattern_factor(model, pump.price_pattern, start)

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from watermain._engine.chance import uniform
 from watermain._engine.compile import allocating_kernel, inner
 from watermain._engine.isolation import isolate_each
 from watermain._engine.outage import Outages, estimate_loss
@@ -86,15 +87,8 @@ class Placement(NamedTuple):
 
 
 @inner
-def _random(annealer: Record) -> float:
-    """In [0, 1), from Knuth's 64-bit congruential generator."""
-    annealer.random = annealer.random * 6364136223846793005 + 1442695040888963407
-    return float((annealer.random >> 11) & (2**53 - 1)) / 2**53
-
-
-@inner
 def _pick(annealer: Record, items: Indices) -> int:
-    return int(items[int(_random(annealer) * len(items))])
+    return int(items[int(uniform(annealer) * len(items))])
 
 
 @inner
@@ -203,8 +197,8 @@ def _weigh_topology(
 def _propose(placement: Placement) -> tuple[int, int]:
     """A valve and a place for it: a few steps along the pipes, anywhere, or a vacated place."""
     annealer, valves, places = placement.annealer[0], placement.valves, placement.places
-    valve = int(_random(annealer) * len(valves))
-    kind = _random(annealer)
+    valve = int(uniform(annealer) * len(valves))
+    kind = uniform(annealer)
     if annealer.new_valves >= annealer.most_new_valves and annealer.most_new_valves < len(valves):
         if kind < 0.15 and len(placement.homes):
             for _ in range(len(placement.homes)):
@@ -214,13 +208,13 @@ def _propose(placement: Placement) -> tuple[int, int]:
         for _ in range(4 * len(valves)):  # only a valve that is new already may go elsewhere
             if not places[valves[valve]].is_home:
                 break
-            valve = int(_random(annealer) * len(valves))
+            valve = int(uniform(annealer) * len(valves))
     if kind > 0.97 and len(placement.homes):
         return valve, _pick(annealer, placement.homes)
     if kind > 0.6:
         return valve, _pick(annealer, placement.proposals)
-    place, crosses_link = int(valves[valve]), _random(annealer) < 0.5
-    for _ in range(1 + int(_random(annealer) ** 3 * 16)):
+    place, crosses_link = int(valves[valve]), uniform(annealer) < 0.5
+    for _ in range(1 + int(uniform(annealer) ** 3 * 16)):
         if crosses_link:
             place ^= 1
         else:
@@ -307,7 +301,7 @@ def anneal(
                 hope -= was.weight * max(was.loss, was.estimate)
                 count -= 1
         count += filled
-        bearable, heaviest = -temperature * math.log(1 - _random(annealer)), annealer.heaviest
+        bearable, heaviest = -temperature * math.log(1 - uniform(annealer)), annealer.heaviest
         for n in range(filled):
             hope += fillings[n].weight * fillings[n].estimate
         is_hopeless = hope > bearable and annealer.trusts_estimates

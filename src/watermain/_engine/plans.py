@@ -201,8 +201,9 @@ def _judge(model: Model, state: State, ledger: Ledger, trial: Trial, outcome: Re
     cost = 0.0 if terms.counts_energy else terms.demand_charge * clock.peak_kw
     for pump in ledger.pumps:
         cost += pump.kwh if terms.counts_energy else pump.cost
-        if trial.pumps[pump.link].is_planned and ledger.history[pump.link].had_no_lift:
-            _note(trial, NO_LIFT, pump.link, terms.fault_volume)
+        if trial.pumps[pump.link].is_planned:
+            hours = ledger.history[pump.link].had_no_lift + pump.idle / 3600
+            _note(trial, NO_LIFT, pump.link, terms.fault_volume * hours)
     shortest, short_node = 0.0, NONE
     for node in range(len(trial.nodes)):
         wanted, seen, tank = trial.nodes[node], ledger.nodes[node], model.nodes[node].tank

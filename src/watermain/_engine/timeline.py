@@ -73,6 +73,7 @@ PUMP_TOTALS = record(
     is_running=FLAG,
     starts=INDEX,
     seconds=REAL,
+    idle=REAL,  # of those, against a closed outlet
     volume=REAL,
     kwh=REAL,
     cost=REAL,

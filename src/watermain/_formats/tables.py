@@ -153,6 +153,22 @@ def plain_heading(heading: str) -> str:
     return re.sub(r"[\W_]+", "", heading.lower().replace("³", "3"))
 
 
+def own_cells(table: pd.DataFrame, *headings: str) -> list[str]:
+    """A user's own column of a network's table, as text; empty if there is none."""
+    wanted = set(map(plain_heading, headings))
+    found = [name for name in table.columns if plain_heading(str(name)) in wanted]
+    return list(map(cell_text, table[found[0]].tolist())) if found else [""] * len(table)
+
+
+def own_numbers(table: pd.DataFrame, *headings: str) -> NDArray[np.float64]:
+    """The same, as numbers of zero or more; NaN where a cell is empty."""
+    values = parse_numbers(cells := own_cells(table, *headings))
+    if (is_wrong := ~(values >= 0) & (np.array(cells, object) != "")).any():
+        ids = listing(table.index[is_wrong])
+        raise InputError(f"The {headings[0]} of {ids} is no number. Correct it, or clear it.")
+    return values
+
+
 def _unguarded(text: str) -> str:
     guarded = _GUARDED.fullmatch(text) if text[:1] in ("'", "=") else None
     return guarded[1] or guarded[2] if guarded else text

@@ -94,7 +94,6 @@ def plain_rows(table: pd.DataFrame) -> tuple[list[str], list[list[Any]]]:
     headings = [str(name) for name in table.columns]
     rows = [[plain(value) for value in row] for row in table.to_numpy(object).tolist()]
     if is_series(table):
-        return ["time_s", *headings], [
-            [int(t), *row] for t, row in zip(table.index, rows, strict=True)
-        ]
+        times = table.index.tolist()
+        return ["time_s", *headings], [[t, *row] for t, row in zip(times, rows, strict=True)]
     return headings, rows

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from watermain._engine import records as r
+from watermain._engine.pack import pack
 from watermain._engine.records import Flags
 from watermain._engine.run import Run
 from watermain._engine.solver import Solver
@@ -36,6 +37,20 @@ def operating_state(net: Network, at_s: Time = 0) -> Solver:
     run = Run(arrays, time)
     run.advance(time)
     return run.finished_solver()
+
+
+def demand_extremes(arrays: Arrays) -> tuple[int, int]:
+    """The times of least and of greatest demand within the model's duration, up to a week."""
+    model, times = pack(arrays)[0], arrays.net.times
+    moments = np.arange(0, min(times.duration_s, 7 * DAY_S) + 1, max(times.pattern_step_s, 60))
+    periods = (moments + times.pattern_start_s) // times.pattern_step_s
+    flows = model.demands["base_flow"].clip(min=0)
+    totals = np.zeros(len(moments))
+    for number, factors in enumerate(arrays.net.patterns.values()):
+        totals += flows[model.demands["pattern"] == number].sum() * np.take(
+            factors, periods, mode="wrap"
+        )
+    return int(moments[totals.argmin()]), int(moments[totals.argmax()])
 
 
 def state_warnings(solver: Solver) -> list[str]:

@@ -19,6 +19,7 @@ from bokeh.models import (
     Legend,
     LegendItem,
     LinearColorMapper,
+    NumeralTickFormatter,
     PlainText,
     Title,
 )
@@ -63,6 +64,10 @@ def chart(title: str, x_label: str, y_label: str, height: int = 330, **options: 
     plot.axis.axis_label_text_font_style = "normal"
     plot.grid.grid_line_color = "#eef1f4"
     return plot
+
+
+def in_thousands(axis: Any) -> None:
+    axis.formatter = NumeralTickFormatter(format="0,0.[00]")
 
 
 def hover(plot: Any, renderer: Any, fields: Mapping[str, str], limit: int = 3) -> None:
@@ -135,15 +140,13 @@ def histograms(title: str, x_label: str, y_label: str, samples: Mapping[str, Any
 
 
 def time_plot(
-    title: str, display: Display, name: str, series: pd.DataFrame, words: str = ""
+    title: str, display: Display, name: str, series: pd.DataFrame, words: str = "", unit: str = "h"
 ) -> Any:
     """One line for each column. Flows change in steps, and are drawn so."""
-    plot, items = chart(title, "Time from the start (h)", display.label(name, words)), []
-    hours = series.index.to_numpy() / HOUR_S
+    plot, items = chart(title, f"Time from the start ({unit})", display.label(name, words)), []
+    times = series.index.to_numpy() / {"h": HOUR_S, "s": 1}[unit]
     for id, colour in zip(series.columns, cycle(COLOURS)):
-        source = ColumnDataSource(
-            {"x": hours, "y": display.values(name, series[id]), "id": [id] * len(hours)}
-        )
+        source = ColumnDataSource({"x": times, "y": display.values(name, series[id])})
         style = {"source": source, "color": colour, "line_width": 2}
         line = (
             plot.step("x", "y", mode="after", **style)
@@ -151,8 +154,32 @@ def time_plot(
             else plot.line("x", "y", **style)
         )
         points = plot.scatter("x", "y", source=source, size=8, alpha=0)
-        hover(plot, points, {"id": "ID", "x": "Hour", "y": display.label(name, words)}, 1)
+        hover(plot, points, {"x": f"Time ({unit})", "y": display.label(name, str(id))}, 1)
         items.append((str(id), line))
+    add_legend(plot, items)
+    return plot
+
+
+def profile_plot(profile: pd.DataFrame, display: Display) -> Any:
+    """The band of heads along a route, over the ground."""
+    names = list(profile.columns[1:])
+    data = {"id": profile["id"].tolist(), **{n: display.values(n, profile[n]) for n in names}}
+    plot = chart("", display.label("distance_m"), display.label("level_m", "Level"))
+    plot.varea("distance_m", "min_head_m", "max_head_m", source=data, color=SKY, alpha=0.25)
+    lines = {
+        "max_head_m": ("Highest head", SKY),
+        "initial_head_m": ("Before the event", INK),
+        "min_head_m": ("Lowest head", BLUE),
+        "elevation_m": ("Ground", "#8c6d31"),
+    }
+    items = [
+        (words, plot.line("distance_m", name, source=data, color=colour, line_width=2))
+        for name, (words, colour) in lines.items()
+        if name in data
+    ]
+    at_nodes = pd.DataFrame(data).query("id != ''").to_dict("list")
+    dots = plot.scatter("distance_m", "min_head_m", source=at_nodes, color=BLUE, size=4)
+    hover(plot, dots, {"id": "Node", **{name: display.label(name) for name in names}}, 1)
     add_legend(plot, items)
     return plot
 

@@ -18,6 +18,7 @@ _ENDINGS = {
     "_lps_per_lps": ("", "", 1.0),
     "_m_per_lps": ("m per L/s", "psi per gpm", PSI_M / GPM_LPS),
     "_kwh_per_m3": ("kWh/m³", "kWh/kgal", 1 / GALLON_L),
+    "_per_m3": ("per m³", "per kgal", 1 / GALLON_L),
     "_m3_per_day": ("m³/d", "kgal/d", GALLON_L),
     "_m_per_km": ("m/km", "ft/kft", 1.0),
     "_percent": ("%", "%", 1.0),
@@ -73,7 +74,7 @@ class Display:
         if isinstance(value, bool | np.bool_):
             return "yes" if value else "no"
         if name.endswith("_s"):
-            return clock(value)
+            return clock(value) if float(value).is_integer() else f"{value:.4g} s"
         if isinstance(value, int | np.integer) and not self.unit(name):
             return f"{value:,}"
         shown = value / self._parts(name)[2]

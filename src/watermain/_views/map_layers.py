@@ -36,6 +36,7 @@ _OF_NODES = (
     "sources",
     "sensors",
     "gauges",
+    "devices",
 )
 _OF_LINKS = ("links", "pipes", "pumps", "link_flows", "flushing")
 _ALONG_LINK = 0.15  # so that the valves at one junction can be told apart

@@ -83,7 +83,7 @@ class NetworkMap:
         label: str = "",
         *,
         colours: Any = GREY,
-        width: float = 1.6,
+        width: Any = 1.6,
         tips: Mapping[str, Any] | None = None,
     ) -> Any:
         atlas = self.atlas
@@ -93,6 +93,8 @@ class NetworkMap:
             data["value"], colours = values, {"field": "value", "transform": scale}
         elif not isinstance(colours, str):
             data["colour"], colours = colours, "colour"
+        if np.ndim(width):
+            data["width"], width = width, "width"
         source = ColumnDataSource(
             atlas.segments | {k: np.asarray(v)[atlas.owners] for k, v in data.items()}
         )

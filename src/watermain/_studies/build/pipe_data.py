@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from watermain._errors import listing
 from watermain._formats.fields import Field, Fields
 from watermain._formats.numbers import parse_numbers
-from watermain._studies.build import materials
+from watermain._network import materials
 from watermain._studies.build.findings import Findings
 from watermain._units import FOOT_M, unit_size
 

@@ -17,13 +17,13 @@ from watermain._formats.gis.features import flat_features, read_points
 from watermain._formats.gis.layers import AREAS, LINES, POINTS, Layer, read_layer, split_source
 from watermain._formats.gis.projection import Plane, parse_crs
 from watermain._formats.gis.shapes import Shapes
+from watermain._network import materials
 from watermain._network.arrays import Arrays
 from watermain._network.model import Network
 from watermain._network.options import HEADLOSS_FORMULAS
 from watermain._network.schema import ELEMENT_TABLES, ISOLATED_ENDS
 from watermain._network.validation import assumption_warnings, find_faults
 from watermain._network.zones import components
-from watermain._studies.build import materials
 from watermain._studies.build.elevations import fill_along_pipes, levels_of_lines, terrain_levels
 from watermain._studies.build.findings import Findings, distinct_ids
 from watermain._studies.build.fittings import FITTING_FIELDS, Fittings

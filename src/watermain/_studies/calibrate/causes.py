@@ -12,9 +12,10 @@ from watermain._engine.solver import Solver
 from watermain._network.arrays import Arrays
 from watermain._network.model import Network
 from watermain._network.zones import standing_closures
-from watermain._studies.calibrate.forward import Forward, is_at_limit, surfaces
+from watermain._studies.calibrate.forward import Forward
 from watermain._studies.calibrate.readings import FLOW, LEVEL, PRESSURE
 from watermain._studies.derivatives import Derivatives, Row
+from watermain._studies.storage import is_at_limit, surfaces
 
 GAUGE, LEAK, SHUT, OPEN = "wrong zero", "hidden leak", "shut or throttled", "open boundary"
 

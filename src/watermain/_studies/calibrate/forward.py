@@ -26,6 +26,7 @@ from watermain._network.model import Network
 from watermain._studies.calibrate.parameters import Parameters
 from watermain._studies.calibrate.readings import FLOW, HYDRANT, LEVEL, STATUS, pump_states
 from watermain._studies.derivatives import Derivatives
+from watermain._studies.storage import is_at_limit, surfaces, volume_at
 from watermain._units import HOUR_S
 
 _AT_LIMIT_M = 0.1
@@ -98,7 +99,7 @@ class Forward:
                 tank["min_head"] < now < tank["max_head"]
             ):
                 state.nodes["head"][tank["node"]] = head
-                state.volumes[number] = _volume(solver, number, head)
+                state.volumes[number] = volume_at(solver, number, head)
         operate(model, solver.layout, state, solver.time_s)
         for link, runs in self._runs[solver.time_s].items():
             _switch(solver, link, runs)
@@ -216,24 +217,3 @@ def _responses(state: Derivatives, parameters: Parameters) -> tuple[Floats, Floa
     by_level = map(state.respond_to_level, state.solver.model.tanks["node"])
     heads, flows = zip(*parameters.responses(state), *by_level, strict=True)
     return np.nan_to_num(heads), np.nan_to_num(flows)
-
-
-def _volume(solver: Solver, number: int, head: float) -> float:
-    tank, arrays = solver.model.tanks[number], solver.arrays
-    if curve := arrays.tanks["volume_curve"][number]:
-        levels, volumes = np.transpose(arrays.net.curves[curve])
-        return float(np.interp(head - arrays.elevations[tank["node"]], levels, volumes))
-    return float(tank["min_volume"] + (head - tank["min_head"]) * tank["area"])
-
-
-def is_at_limit(solver: Solver) -> Flags:
-    tanks, volumes = solver.model.tanks, solver.state.volumes
-    return np.asarray((volumes >= tanks["max_volume"]) | (volumes <= tanks["min_volume"]))
-
-
-def surfaces(solver: Solver) -> Floats:
-    heads = solver.state.nodes["head"][solver.model.tanks["node"]]
-    slices = [
-        _volume(solver, n, h + 0.01) - _volume(solver, n, h - 0.01) for n, h in enumerate(heads)
-    ]
-    return np.maximum(slices, 1e-9) / 0.02

@@ -10,13 +10,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from watermain._engine.records import Floats
 from watermain._errors import InputError, Problem, suggestion
 from watermain._formats.files import read_toml
-from watermain._formats.numbers import cell_text, parse_numbers
-from watermain._formats.tables import Table, TableLike, plain_heading
+from watermain._formats.numbers import parse_numbers
+from watermain._formats.tables import Table, TableLike, own_cells
 from watermain._network.arrays import Arrays
 from watermain._units import BAR_M, PSI_M, quantity
 
@@ -73,15 +72,10 @@ def read_limits(source: Mapping[str, Any] | TableLike | None) -> Limits:
     return Limits(**chosen)
 
 
-def _own_column(table: pd.DataFrame, *headings: str) -> list[str]:
-    found = [name for name in table.columns if plain_heading(str(name)) in headings]
-    return list(map(cell_text, table[found[0]].tolist())) if found else [""] * len(table)
-
-
 def required_pressures(arrays: Arrays, limits: Limits) -> Floats:
     """By junction: its own, or by its column `storeys`, or the limit."""
     storeys = np.nan_to_num(
-        parse_numbers(_own_column(arrays.net.junctions, "storeys", "stories", "floors")), nan=1
+        parse_numbers(own_cells(arrays.net.junctions, "storeys", "stories", "floors")), nan=1
     )
     usual = limits.min_pressure_m + limits.pressure_per_storey_m * (storeys - 1).clip(min=0)
     return np.where(
@@ -93,7 +87,7 @@ def required_pressures(arrays: Arrays, limits: Limits) -> Floats:
 
 def pressure_ratings(arrays: Arrays) -> Floats:
     """By pipe, in metres, from its column `pressure_class` or `pn`; NaN if it has none."""
-    cells = _own_column(arrays.net.pipes, "pressureclass", "pn")
+    cells = own_cells(arrays.net.pipes, "pressureclass", "pn")
     found = (None if "sdr" in cell.lower() else re.search(r"\d+([.,]\d+)?", cell) for cell in cells)
     ratings = parse_numbers([number[0] if number else "" for number in found])
     return np.where(ratings > 0, ratings, np.nan) * np.where(ratings > _HIGHEST_PN, PSI_M, BAR_M)

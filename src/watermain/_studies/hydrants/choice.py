@@ -1,9 +1,9 @@
-"""Which junctions a study is about, and what each hydrant must deliver."""
+"""Which elements a study is about, and what each hydrant must deliver."""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Container, Iterable, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -19,7 +19,7 @@ from watermain._units import quantity
 
 Nodes = NDArray[np.intp]
 NodeList = Iterable[str] | PathLike
-RequiredFlow = float | str | Mapping[str, float] | TableLike
+RequiredFlow = float | str | Mapping[str, float | str] | TableLike
 
 _ID_HEADINGS = ("node", "junction", "hydrant", "name", "node_id", "hydrant_id")
 
@@ -35,27 +35,44 @@ def is_table_file(source: object) -> bool:
 
 def listed_junctions(arrays: Arrays, source: NodeList) -> Nodes:
     """From IDs, from text with commas between IDs, or from a file with one to a line."""
+    return _listed(source, arrays.node_number, arrays.junction, _ID_HEADINGS, "junctions")
+
+
+def listed_pipes(arrays: Arrays, source: NodeList) -> Nodes:
+    """The same, or `all`."""
+    if isinstance(source, str) and source == "all" and source not in arrays.link_number:
+        return np.arange(arrays.count("pipes"))
+    return _listed(source, arrays.link_number, arrays.pipe, ("pipe", "link", "name"), "pipes")
+
+
+def _listed(
+    source: NodeList,
+    known: Container[str],
+    number_of: Callable[[str], int],
+    headings: tuple[str, ...],
+    what: str,
+) -> Nodes:
     if isinstance(source, str | os.PathLike) and is_table_file(source):
         try:
-            table = Table(source, {"id": _ID_HEADINGS})
+            table = Table(source, {"id": headings})
         except InputError:
             ids = first_column(source)
         else:
-            ids = table.read("id", lambda id: str(arrays.node_ids[arrays.junction(id)]))
+            return np.array(list(dict.fromkeys(table.read("id", number_of))), np.intp)
     elif isinstance(source, str):
-        ids = [source] if source in arrays.node_number else [id.strip() for id in source.split(",")]
+        ids = [source] if source in known else [id.strip() for id in source.split(",")]
     else:
         ids = list(source)  # type: ignore[arg-type]
     numbers, problems = [], []
     for id in dict.fromkeys(ids):
         try:
-            numbers.append(arrays.junction(id))
+            numbers.append(number_of(id))
         except InputError as error:
             problems.append(Problem(str(error), str(source) if is_table_file(source) else None))
             if len(problems) == 20:
                 break
     if problems or not numbers:
-        raise InputError(problems or "The list of junctions is empty. Name at least one.")
+        raise InputError(problems or f"The list of {what} is empty. Name at least one.")
     return np.array(numbers, np.intp)
 
 

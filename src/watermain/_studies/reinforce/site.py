@@ -11,7 +11,7 @@ from watermain._engine.records import Floats
 from watermain._engine.solver import Solver
 from watermain._errors import InputError, listing
 from watermain._formats.polygons import is_area, read_area
-from watermain._formats.tables import Table, TableLike
+from watermain._formats.tables import TableLike
 from watermain._network.geometry import coordinates, find_ground
 from watermain._studies.hydrants.choice import Nodes, listed_junctions
 from watermain._studies.reinforce.candidates import (
@@ -134,14 +134,3 @@ def district(solver: Solver, zone: Any) -> Nodes:
     if not len(inside):
         raise InputError("The zone holds no supplied junction. Check its IDs or its coordinates.")
     return np.asarray(inside)
-
-
-def read_catalogue(source: TableLike) -> dict[float, float]:
-    """Cost per metre by diameter."""
-    table = Table(
-        source, {"diameter_mm": ("diameter", "dn"), "cost_per_m": ("cost", "price", "price_per_m")}
-    )
-    diameters, costs = (
-        table.numbers(name, positive=True).tolist() for name in ("diameter_mm", "cost_per_m")
-    )
-    return dict(sorted(zip(diameters, costs, strict=True), key=lambda row: (row[0], -row[1])))

@@ -12,6 +12,7 @@ from watermain._errors import InputError, SolveError, one_of
 from watermain._formats.tables import TableLike
 from watermain._network.model import Network
 from watermain._network.scenarios import variant
+from watermain._studies.catalogue import cheapest_by_diameter, read_catalogue
 from watermain._studies.hydrants.choice import (
     NodeList,
     RequiredFlow,
@@ -25,7 +26,7 @@ from watermain._studies.reinforce.answer import Answer
 from watermain._studies.reinforce.candidates import no_candidates
 from watermain._studies.reinforce.objectives import OBJECTIVES, Aim
 from watermain._studies.reinforce.programme import METHODS, Planner
-from watermain._studies.reinforce.site import Length, Site, district, read_catalogue
+from watermain._studies.reinforce.site import Length, Site, district
 from watermain._studies.result import Result
 from watermain._studies.state import Time, operating_state, state_warnings
 from watermain._units import quantity, whole_number
@@ -155,7 +156,7 @@ def _costs(
                 "A budget needs prices. Give a catalogue with diameter_mm and cost_per_m."
             )
         return {diameter: math.nan}
-    costs = read_catalogue(catalogue)
+    costs = cheapest_by_diameter(read_catalogue(catalogue))
     if diameter_mm is None:
         return costs
     for listed, cost in costs.items():

@@ -70,6 +70,13 @@ def run_result(run: Run, route: list[int], failure: SolveError | None) -> Result
     )
 
 
+def emptied_tanks(run: Result) -> list[str]:
+    """If only for a moment, as when the outlet shuts and the inflow goes on."""
+    events = run.events
+    is_emptied = (events["event"] == "empty") & (events["time_s"] > 0)
+    return list(dict.fromkeys([*events["id"][is_emptied], *run.tanks.query("empty_h > 0").index]))
+
+
 def run_warnings(run: Run) -> list[str]:
     arrays, ledger = run.solver.arrays, run.ledger
     below_zero = is_suction(ledger.nodes["lowest"] - arrays.elevations)

@@ -57,6 +57,8 @@ def brief(result: Result, display: Display) -> Brief:
 
 
 def pictures(result: Result, display: Display) -> Iterator[Picture]:
+    from watermain._views.charts import profile_plot
+
     note = f"Each plot shows up to {_MOST_LINES} elements. Click a name to hide its line."
     yield Picture("Over time", note, list(_time_plots(result, display)))
     note = "Pipes show velocity and junctions pressure: each one's extreme over the whole run."
@@ -64,7 +66,7 @@ def pictures(result: Result, display: Display) -> Iterator[Picture]:
     if len(result.profile) > 1:
         first, last = result.profile["id"].iloc[[0, -1]]
         note = f"From {first} to {last}. Pressure is the height of the head above the ground."
-        yield Picture("Pressure profile", note, [_profile(result, display)])
+        yield Picture("Pressure profile", note, [profile_plot(result.profile, display)])
 
 
 def _time_plots(result: Result, display: Display) -> Iterator[Any]:
@@ -129,28 +131,3 @@ def _envelopes(result: Result, display: Display) -> Iterator[Any]:
             size=3.5,
         )
         yield drawn.finished()
-
-
-def _profile(result: Result, display: Display) -> Any:
-    from watermain._views.charts import BLUE, SKY, add_legend, chart, hover
-
-    names = list(result.profile.columns[1:])
-    data = {
-        "id": result.profile["id"].tolist(),
-        **{n: display.values(n, result.profile[n]) for n in names},
-    }
-    plot = chart("", display.label("distance_m"), display.label("level_m", "Level"))
-    plot.varea("distance_m", "min_head_m", "max_head_m", source=data, color=SKY, alpha=0.25)
-    lines = {
-        "max_head_m": ("Highest head", SKY),
-        "min_head_m": ("Lowest head", BLUE),
-        "elevation_m": ("Ground", "#8c6d31"),
-    }
-    items = [
-        (words, plot.line("distance_m", n, source=data, color=c, line_width=2))
-        for n, (words, c) in lines.items()
-    ]
-    dots = plot.scatter("distance_m", "min_head_m", source=data, color=BLUE, size=4)
-    hover(plot, dots, {"id": "Node", **{name: display.label(name) for name in names}}, 1)
-    add_legend(plot, items)
-    return plot

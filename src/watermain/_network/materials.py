@@ -1,4 +1,4 @@
-"""What a pipe's material says about its roughness and its bore."""
+"""What a pipe's material says about its roughness, its bore and its stiffness."""
 
 from __future__ import annotations
 
@@ -14,6 +14,8 @@ class Material(NamedTuple):
     hazen_williams: float
     roughness_mm: float
     manning: float
+    modulus_gpa: float  # under a short load
+    bore_per_wall: float
     usual_sdr: float = 0  # outside diameter over wall, for plastics that are sold by the former
 
     def roughness(self, headloss: str) -> float:
@@ -21,19 +23,21 @@ class Material(NamedTuple):
         return by_formula.get(headloss, self.roughness_mm)
 
 
-UNKNOWN = Material("", 120, 0.4, 0.012)
-POLYETHYLENE = Material("pe hdpe mdpe ldpe pehd pead kpe polyethylene", 140, 0.05, 0.009, 17)
+UNKNOWN = Material("", 120, 0.4, 0.012, 170, 90)
+POLYETHYLENE = Material(
+    "pe hdpe mdpe ldpe pehd pead kpe polyethylene", 140, 0.05, 0.009, 1.1, 15, 17
+)
 _MATERIALS = (
     POLYETHYLENE,
-    Material("pvc upvc pvcu pvco opvc mpvc", 140, 0.05, 0.009, 21),
-    Material("di dip dci dicl ductile ggg göv", 130, 0.25, 0.012),
-    Material("ac acp az asbestos fibrecement eternit", 130, 0.1, 0.011),
-    Material("gi gs galvanised galvanized", 110, 0.5, 0.014),
-    Material("ci cip cast castiron gg öv", 100, 1.0, 0.014),
-    Material("steel st stl ms mscl stahl", 120, 0.3, 0.012),
-    Material("concrete conc rc rcp pccp", 120, 0.5, 0.013),
-    Material("grp frp gfk", 140, 0.05, 0.009),
-    Material("copper cu", 130, 0.01, 0.010),
+    Material("pvc upvc pvcu pvco opvc mpvc", 140, 0.05, 0.009, 3, 19, 21),
+    Material("di dip dci dicl ductile ggg göv", 130, 0.25, 0.012, 170, 30),
+    Material("ac acp az asbestos fibrecement eternit", 130, 0.1, 0.011, 24, 10),
+    Material("gi gs galvanised galvanized", 110, 0.5, 0.014, 205, 20),
+    Material("ci cip cast castiron gg öv", 100, 1.0, 0.014, 100, 18),
+    Material("steel st stl ms mscl stahl", 120, 0.3, 0.012, 205, 60),
+    Material("concrete conc rc rcp pccp", 120, 0.5, 0.013, 30, 12),
+    Material("grp frp gfk", 140, 0.05, 0.009, 20, 55),
+    Material("copper cu", 130, 0.01, 0.010, 120, 20),
 )
 _OUTSIDE_SIZES_MM = {16, 20, 25, 32, 40, 50, 63, 75, 90, 110, 125, 140, 160, 180, 200, 225, 250}
 _OUTSIDE_SIZES_MM |= {280, 315, 355, 400, 450, 500, 560, 630, 710, 800, 900, 1000}

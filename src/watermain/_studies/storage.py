@@ -1,0 +1,29 @@
+"""What the tanks of a solved state hold."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from watermain._engine.records import Flags, Floats
+from watermain._engine.solver import Solver
+
+
+def volume_at(solver: Solver, number: int, head: float) -> float:
+    tank, arrays = solver.model.tanks[number], solver.arrays
+    if curve := arrays.tanks["volume_curve"][number]:
+        levels, volumes = np.transpose(arrays.net.curves[curve])
+        return float(np.interp(head - arrays.elevations[tank["node"]], levels, volumes))
+    return float(tank["min_volume"] + (head - tank["min_head"]) * tank["area"])
+
+
+def is_at_limit(solver: Solver) -> Flags:
+    tanks, volumes = solver.model.tanks, solver.state.volumes
+    return np.asarray((volumes >= tanks["max_volume"]) | (volumes <= tanks["min_volume"]))
+
+
+def surfaces(solver: Solver) -> Floats:
+    heads = solver.state.nodes["head"][solver.model.tanks["node"]]
+    slices = [
+        volume_at(solver, n, h + 0.01) - volume_at(solver, n, h - 0.01) for n, h in enumerate(heads)
+    ]
+    return np.maximum(slices, 1e-9) / 0.02
