@@ -126,9 +126,9 @@ def test_a_design_holds_with_the_tank_levels_that_it_causes():
 def test_by_default_the_hour_with_the_lowest_tank_is_served_too():
     net = parse(TOWER.format(diameter=12))
     net.patterns["day"] = [1.5, 1.4, 0.6, 0.5]
-    result = wm.size_pipes(net, CATALOGUE, 15.5, pipes="down", front=False)
+    result = wm.size_pipes(net, CATALOGUE, 19, pipes="down", front=False)
     assert result.states["state"].tolist() == ["0:00", "least pressure, 11:00"]
-    assert pressures(result.network)["Town"].min() >= 15.5
+    assert pressures(result.network)["Town"].min() >= 19
 
 
 def test_junctions_that_cannot_be_served_are_named():

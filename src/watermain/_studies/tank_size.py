@@ -27,7 +27,7 @@ from watermain._units import DAY_S, quantity
 
 _WIDENINGS = (1, 2, 4, 8, 16, 64, 256)  # of the area, until the tank no longer runs empty
 _LONGEST_S = 31 * DAY_S
-_MOST_STATES = 100
+_MOST_STATES = 50  # of each run
 _BELOW_FLOOR_M = 100.0
 _DRIFT_SHARE = 0.25  # of the balancing volume
 
@@ -67,17 +67,25 @@ def size_tank(
     )
     least_m, warnings = quantity(min_pressure_m, "pressure", "least pressure"), []
     for widening in _WIDENINGS:
-        run = simulate(wider := _widened(net, tank, widening), duration_s=duration, keep=())
-        if tank not in emptied_tanks(run):
+        runs = _two_runs(_widened(net, tank, widening), duration)
+        if not any(tank in emptied_tanks(run) for run in runs):
             break
     if widening > 1:
         warnings.append(f"{tank} runs empty today, so it was simulated {widening} times as large.")
-    times, volumes, states = _follow(Arrays(wider), number, duration, run.events["time_s"])
-    balancing, drift = _greatest_fall(volumes), volumes[-1] - volumes[0]
+    stored, states = pd.Series(dtype=float), []
+    for done, run in enumerate(runs):
+        times, volumes, busiest = _follow(run._studied, number, duration, run.events["time_s"])
+        stored = pd.Series(volumes, times + done * duration).combine_first(stored)
+        states += busiest
+    within_a_run = stored.set_axis(pd.to_timedelta(stored.index, "s")).rolling(
+        f"{duration}s", closed="both"
+    )
+    balancing = float((within_a_run.max().to_numpy() - stored.to_numpy()).max())
+    drift = float(np.diff(stored[[0, duration, 2 * duration]]).max())
     if -drift > _DRIFT_SHARE * balancing > 0:
         warnings.append(
-            f"{tank} ends {-drift:,.0f} m³ lower than it began. If that repeats every day, no "
-            "volume is enough; check its supply, or give a longer --duration."
+            f"{tank} ends each run at least {-drift:,.0f} m³ lower than it began. If that goes on, "
+            "no volume is enough; check its supply, or give a longer --duration."
         )
     emergency = (
         quantity(emergency_percent, "number", "emergency reserve") / 100 * (balancing + fire)
@@ -120,7 +128,7 @@ def size_tank(
     names = ["balancing", "fire", "emergency"]
     tables = {
         "volumes": pd.DataFrame({"item": names, "volume_m3": [balancing, fire, emergency]}),
-        "stored_m3": pd.DataFrame({tank: volumes - volumes.min()}, pd.Index(times, name="time_s")),
+        "stored_m3": (stored - stored.min()).rename_axis("time_s").to_frame(tank),
     }
     return Result("size-tank", arrays, summary, tables, [*warnings, *run.warnings], changed)
 
@@ -138,6 +146,14 @@ def _widened(net: Network, tank: str, factor: float) -> Network:
         wider.tanks.loc[tank, "volume_curve"] = id = unused_id(f"{tank}-volume", net.curves)
         wider.curves[id] = [(level, factor * volume) for level, volume in points]
     return wider
+
+
+def _two_runs(net: Network, duration_s: int) -> list[Result]:
+    """The second begins at the levels where the first ends, so a fall may span midnight."""
+    first, again = simulate(net, duration_s=duration_s, keep=()), net.copy()
+    limits = (first._studied.tanks[f"{end}_level_m"] for end in ("min", "max"))
+    again.tanks["level_m"] = first.tanks["last_level_m"].to_numpy().clip(*limits)
+    return [first, simulate(again, duration_s=duration_s, keep=())]
 
 
 def _follow(
@@ -160,12 +176,6 @@ def _follow(
 
 def _outflow(solver: Solver, number: int) -> float:
     return -float(solver.state.nodes["delivered"][solver.model.tanks["node"][number]])
-
-
-def _greatest_fall(volumes: Floats) -> float:
-    """From any moment to one within a run's length, as if the run repeated."""
-    twice = pd.Series(np.r_[volumes, volumes[1:] + max(volumes[-1] - volumes[0], 0)])
-    return float((twice.rolling(len(volumes), min_periods=1).max() - twice).max())
 
 
 def _lowest_head(
