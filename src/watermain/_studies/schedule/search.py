@@ -11,10 +11,12 @@ from watermain._engine.records import Flags, Floats, Records
 from watermain._studies.parallel import progress_listener
 
 # As shares of the cost that the search starts from.
-_HOT, _COLD = 0.012, 0.00005
+_HOT, _COLD = 0.025, 0.0002
 _PER_FILLING = 0.002  # runs in which a tank fills up are touchy, and wear its inlet valve
 _PENALTIES = (4.0, 20.0)  # for a fault of all demand
+_STRICTER = 1.03  # on the penalty, for each sweep in which every plan has a fault
 _SELECTIONS = 60
+_ISLAND, _APART_UNTIL = 8, 0.5  # else one early leader would take over all
 _NUDGE, _NUDGES = 3e-5, 4  # a few seconds of a day
 _TOUCHY = 0.002  # of the cost, or of all demand
 
@@ -31,7 +33,7 @@ def anneal_plans(
     """The cheapest plan without a fault, or else the one with the least."""
 
     def scores(outcomes: Records, done: float) -> Floats:
-        penalty = _PENALTIES[0] * (_PENALTIES[1] / _PENALTIES[0]) ** done
+        penalty = strictness * _PENALTIES[0] * (_PENALTIES[1] / _PENALTIES[0]) ** done
         faults = penalty * outcomes["fault"] / volume_m3 + 0.02 * done**2 * (outcomes["fault"] > 0)
         return np.asarray(
             outcomes["cost"] / usual_cost + _PER_FILLING * outcomes["fillings"].clip(max=5) + faults
@@ -47,7 +49,7 @@ def anneal_plans(
         )
         return bool(np.abs(changes).max() > _TOUCHY)
 
-    outcomes = judge(plans)
+    outcomes, strictness = judge(plans), 1.0
     tried, found, best, best_rank = plans, outcomes, plans[0], (np.inf, np.inf)
     begun, selections, sweep = time.monotonic(), 0, 0
     while True:
@@ -70,10 +72,15 @@ def anneal_plans(
             size=len(plans)
         )
         plans[is_taken], outcomes[is_taken] = tried[is_taken], found[is_taken]
+        is_lost = (outcomes["fault"] > 0).all()
+        strictness = min(strictness * _STRICTER, 100.0) if is_lost else max(0.999 * strictness, 1.0)
         if done * _SELECTIONS > selections + 1:
-            order, count = np.argsort(scores(outcomes, done), kind="stable"), len(plans) // 8
-            parents, selections = random.choice(order[: len(plans) // 2], count), selections + 1
-            plans[order[-count:]], outcomes[order[-count:]] = plans[parents], outcomes[parents]
+            selections += 1
+            islands = max(len(plans) // _ISLAND, 1) if done < _APART_UNTIL else 1
+            for members in np.array_split(np.arange(len(plans)), islands):
+                order = members[np.argsort(scores(outcomes[members], done), kind="stable")]
+                parents = random.choice(order[: len(order) // 2], count := len(order) // 8)
+                plans[order[-count:]], outcomes[order[-count:]] = plans[parents], outcomes[parents]
 
 
 def _moved(plans: Floats, is_faulty: Flags, done: float, random: np.random.Generator) -> Floats:
