@@ -8,7 +8,7 @@ import platform
 import sys
 from pathlib import Path
 
-from benchmarks import calibration, design, fire, maps, operation, quality, valves
+from benchmarks import calibration, design, fire, maps, operation, quality, valves, workbench
 
 BENCHMARKS = {
     "candidates": fire.candidates,
@@ -25,6 +25,7 @@ BENCHMARKS = {
     "long-run": quality.long_run,
     "vulnerability": valves.vulnerability,
     "surge": design.surge,
+    "map": workbench.map_speed,
 }
 # Tables of results for the manual, which take longer and run only when named.
 TABLES = {

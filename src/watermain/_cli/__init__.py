@@ -4,6 +4,9 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -21,14 +24,40 @@ from watermain._cli import (
     scenarios,
     valves,
 )
+from watermain._cli.options import option
+from watermain._cli.running import worded_errors
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
+
+def view(
+    net: Annotated[
+        Path | None, typer.Argument(metavar="[NET]", help="The network to open.")
+    ] = None,
+    port: Annotated[int | None, option("By default 8765, or any that is free.", "N")] = None,
+    browser: Annotated[bool, option("Open the page in the browser.")] = True,
+) -> None:
+    """Do the whole job on a map, in the browser."""
+    from watermain._workbench.server import serve
+
+    studies = {
+        panel: tuple(command for command in commands if hasattr(command, "study"))
+        for panel, commands in _COMMANDS.items()
+    }
+    with worded_errors(), suppress(KeyboardInterrupt):
+        serve(net, port, browser, studies, partial(print, flush=True))
+
+
 _COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
-    "Start here": (fire.demo, model.info, model.convert),
-    "Models and variants": (maps.build, maps.demands, scenarios.compare),
+    "Start here": (fire.demo, view, model.info, model.convert),
     "Hydraulics": (model.solve, model.simulate, model.sensitivity, quality.quality),
-    "True and small models": (calibration.calibrate, calibration.place_sensors, reduce.reduce),
+    "Fire flow": (fire.hydrants, fire.reinforce),
+    "Isolation valves": (
+        valves.segments,
+        valves.shutdown,
+        valves.vulnerability,
+        valves.place_valves,
+    ),
     "Operation": (
         operation.check,
         operation.system_curve,
@@ -37,13 +66,8 @@ _COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
         operation.route,
     ),
     "Design": (design.size_pipes, design.size_tank, design.cost, design.surge),
-    "Fire flow": (fire.hydrants, fire.reinforce),
-    "Isolation valves": (
-        valves.segments,
-        valves.shutdown,
-        valves.vulnerability,
-        valves.place_valves,
-    ),
+    "True and small models": (calibration.calibrate, calibration.place_sensors, reduce.reduce),
+    "Models and variants": (maps.build, maps.demands, scenarios.compare),
 }
 for panel, commands in _COMMANDS.items():
     for command in commands:

@@ -46,7 +46,7 @@ def calibrate(
 def place_sensors(
     net: "wm.Network",
     count: Annotated[int, option("How many loggers to add.", "N")],
-    purpose: Annotated[str, option("calibration or bursts.", "NAME")] = "calibration",
+    purpose: Annotated[str, option("What they are for.", "calibration|bursts")] = "calibration",
     existing: Annotated[str | None, option("Junctions that have a logger.", "IDS|FILE")] = None,
     candidates: Annotated[str | None, option("Junctions that can take one.", "IDS|FILE")] = None,
     burst: Annotated[str, option("The smallest burst to notice.", "FLOW")] = "5",

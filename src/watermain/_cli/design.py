@@ -147,7 +147,9 @@ def surge(
     ] = None,
     start: Annotated[str, option("When the events begin.", "TIME", EVENTS)] = "0",
     over: Annotated[str, option("How long valves and demands move.", "TIME", EVENTS)] = "0",
-    closure: Annotated[str, option("linear, gate or butterfly.", "NAME", EVENTS)] = "linear",
+    closure: Annotated[
+        str, option("How a valve throttles.", "linear|gate|butterfly", EVENTS)
+    ] = "linear",
     inertia: Annotated[
         float | None, option("Of pump and motor; by default estimated.", "KG·M²", EVENTS)
     ] = None,

@@ -88,10 +88,10 @@ def reinforce(
     diameter: Annotated[str | None, option("100 mm, or any in the catalogue.", "DIAMETER")] = None,
     roughness: Annotated[float | None, option("By default the network's median.", "VALUE")] = None,
     method: Annotated[
-        str, option("screened, exhaustive, difference or genetic.", "NAME")
+        str, option("How to search.", "screened|exhaustive|difference|genetic")
     ] = "screened",
     objective: Annotated[
-        str, option("sensitivity, peak-sensitivity, fire-flow or shortfall.", "NAME")
+        str, option("What to improve.", "sensitivity|peak-sensitivity|fire-flow|shortfall")
     ] = "sensitivity",
     top: Annotated[int, option("How many different places to list.", "N")] = 5,
     zone: Annotated[
@@ -100,7 +100,7 @@ def reinforce(
             "Count a district only: junctions, a polygon, or the weakest share.", "IDS|FILE|10%"
         ),
     ] = None,
-    barriers: Annotated[Path | None, option("Polygons that no pipe may cross.", "GEOJSON")] = None,
+    barriers: Annotated[Path | None, option("Polygons that no pipe may cross.", "FILE")] = None,
     routes: Annotated[
         Path | None, option("Try only these: from_node,to_node,length_m.", "FILE")
     ] = None,

@@ -3,9 +3,8 @@
 from typing import Annotated
 
 import watermain as wm
-from watermain._cli.options import Json, Out, Overwrite, Save, Units, option, pairs
-from watermain._cli.running import Output, run
-from watermain._cli.studies import proposal
+from watermain._cli.options import option, pairs
+from watermain._cli.studies import maker, proposal
 
 LAYERS, JOINING, READING = "Layers, as FILE or FILE:LAYER", "Joining", "Reading the data"
 
@@ -19,6 +18,7 @@ ColumnUnits = Annotated[
 Crs = Annotated[str | None, option("For layers that name none, as EPSG:32633.", "CODE", READING)]
 
 
+@maker
 def build(
     pipes: Annotated[str, option("Lines: Shapefile, GeoPackage, GeoJSON or DXF.", "FILE", LAYERS)],
     sources: Annotated[
@@ -61,32 +61,27 @@ def build(
     headloss: Annotated[
         str, option("Or darcy-weisbach, colebrook-white, chezy-manning.", "NAME", READING)
     ] = "hazen-williams",
-    json: Json = False,
-    out: Out = None,
-    save: Save = None,
-    overwrite: Overwrite = False,
-    units: Units = None,
-) -> None:
+) -> "wm.Result":
     """Make a model from maps, mending what is certain and listing what is not."""
-    layers = {"sources": sources, "tanks": tanks, "pumps": pumps, "valves": valves}
-    layers |= {"hydrants": hydrants, "junctions": junctions, "elevation": elevation}
-
-    def work() -> "wm.Result":
-        return wm.build(
-            pipes,
-            **layers,
-            crs=crs,
-            map_unit=map_unit,
-            tolerance_m=tolerance,
-            reach_m=reach,
-            join_touching=join_touching,
-            diameter_mm=diameter,
-            headloss=headloss,
-            columns=pairs(column, "diameter=DN"),
-            column_units=pairs(column_unit, "diameter=in"),
-        )
-
-    run(work, Output(json, out, units, save, None, overwrite), [pipes, *layers.values()])
+    return wm.build(
+        pipes,
+        sources=sources,
+        tanks=tanks,
+        pumps=pumps,
+        valves=valves,
+        hydrants=hydrants,
+        junctions=junctions,
+        elevation=elevation,
+        crs=crs,
+        map_unit=map_unit,
+        tolerance_m=tolerance,
+        reach_m=reach,
+        join_touching=join_touching,
+        diameter_mm=diameter,
+        headloss=headloss,
+        columns=pairs(column, "diameter=DN"),
+        column_units=pairs(column_unit, "diameter=in"),
+    )
 
 
 RECORDS, TOTALS, SERIES = "Billing records", "Totals", "Patterns and design days"
@@ -112,7 +107,7 @@ def demands(
     match_production: Annotated[
         bool, option("Take the mean production as the totals.", None, TOTALS, "--match-production")
     ] = False,
-    spread: Annotated[str, option("length or area.", "NAME", TOTALS)] = "length",
+    spread: Annotated[str, option("What a total is shared by.", "length|area", TOTALS)] = "length",
     weights: Annotated[
         str | None,
         option("A table of node,weight, or a column of the junctions.", "FILE|NAME", TOTALS),

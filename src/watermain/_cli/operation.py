@@ -8,19 +8,15 @@ import typer
 import watermain as wm
 from watermain._cli.options import (
     At,
-    Json,
-    Out,
     Scenario,
     Seed,
     Threads,
     TimeLimit,
-    Units,
     option,
     pairs,
     split,
 )
-from watermain._cli.running import Output, run
-from watermain._cli.studies import proposal, study
+from watermain._cli.studies import proposal, standalone, study
 
 LIMITS, ANEW = "Limits", "Planning anew"
 
@@ -83,9 +79,9 @@ def select_pump(
 @proposal
 def schedule(
     net: "wm.Network",
-    form: Annotated[str, option("timetable or triggers.", "NAME")] = "timetable",
+    form: Annotated[str, option("Times, or tank levels.", "timetable|triggers")] = "timetable",
     objective: Annotated[
-        str | None, option("cost, or energy if there are no prices.", "NAME")
+        str | None, option("By default cost, if there are prices.", "cost|energy")
     ] = None,
     pumps: Annotated[list[str] | None, option("Plan only these.", "IDS")] = None,
     duration: Annotated[str | None, option("By default a day.", "TIME")] = None,
@@ -126,6 +122,7 @@ def schedule(
     )
 
 
+@standalone
 def route(
     file: Annotated[
         Path, typer.Argument(metavar="FILE", help="A scheme as TOML or a table, or a network.")
@@ -135,20 +132,14 @@ def route(
     day: Annotated[list[str] | None, option("Such as maximum=1.5.", "NAME=FACTOR")] = None,
     alternatives: Annotated[int, option("How many to list.", "N")] = 3,
     scenario: Scenario = None,
-    json: Json = False,
-    out: Out = None,
-    units: Units = None,
-) -> None:
+) -> "wm.Result":
     """The cheapest ways to move water through a regional system."""
-
-    def work() -> "wm.Result":
-        return wm.route(
-            wm.read(file) if file.suffix.lower() in (".inp", ".gpkg") else file,
-            hours=hours,
-            horizons=pairs(horizon, "2045=1.2"),
-            days=pairs(day, "maximum=1.5"),
-            alternatives=alternatives,
-            scenario=scenario,
-        )
-
-    run(work, Output(json, out, units), [file])
+    is_network = isinstance(file, Path) and file.suffix.lower() in (".inp", ".gpkg")
+    return wm.route(
+        wm.read(file) if is_network else file,
+        hours=hours,
+        horizons=pairs(horizon, "2045=1.2"),
+        days=pairs(day, "maximum=1.5"),
+        alternatives=alternatives,
+        scenario=scenario,
+    )

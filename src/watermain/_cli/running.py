@@ -120,7 +120,7 @@ def check_scenario_name(net: Network, name: str, may_overwrite: bool | None) -> 
 
 
 def run(study: Callable[[], Result], output: Output, inputs: Sequence[object] = ()) -> Result:
-    try:
+    with worded_errors():
         output.check(inputs)
         try:
             with _progress_bar():
@@ -130,6 +130,13 @@ def run(study: Callable[[], Result], output: Output, inputs: Sequence[object] = 
                 output.deliver(error.result)
             raise
         output.deliver(result)
+    return result
+
+
+@contextmanager
+def worded_errors() -> Iterator[None]:
+    try:
+        yield
     except (InputError, SolveError) as error:
         from watermain._views.terminal import as_text
 
@@ -137,12 +144,11 @@ def run(study: Callable[[], Result], output: Output, inputs: Sequence[object] = 
             as_text("Error: ", "red") + as_text(str(error), "default"), soft_wrap=True
         )
         raise typer.Exit(BAD_INPUT if isinstance(error, InputError) else NO_SOLUTION) from None
-    return result
 
 
 @contextmanager
 def _progress_bar() -> Iterator[None]:
-    from watermain._studies.parallel import progress_listener
+    from watermain._studies.progress import progress_listener
 
     console = Console(stderr=True)
     with Progress(

@@ -96,8 +96,10 @@ def place_valves(
     add: Annotated[int | None, option("Add this many to today's valves.", "N")] = None,
     move: Annotated[int | None, option("Move at most this many.", "N")] = None,
     count: Annotated[int | None, option("Place this many from scratch.", "N")] = None,
-    method: Annotated[str, option("annealing or genetic.", "NAME")] = "annealing",
-    objective: Annotated[str, option("vulnerability or topological.", "NAME")] = "vulnerability",
+    method: Annotated[str, option("How to search.", "annealing|genetic")] = "annealing",
+    objective: Annotated[
+        str, option("What to lower.", "vulnerability|topological")
+    ] = "vulnerability",
     valves: Valves = None,
     keep: Annotated[Path | None, option("Valves that must stay: link,node.", "FILE")] = None,
     barred: Annotated[

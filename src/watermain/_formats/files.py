@@ -9,12 +9,16 @@ import tomllib
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
 from watermain._errors import InputError, Problem, suggestion
 
 PathLike = str | os.PathLike[str]
+
+# Where this is set, as for the studies that a browser asks for, no other file can be read.
+only_folder: ContextVar[Path | None] = ContextVar("only_folder", default=None)
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -29,6 +33,8 @@ def file_error(path: PathLike, text: str, line: int | None = None) -> InputError
 
 
 def read_bytes(path: Path, most: int = -1) -> bytes:
+    if (folder := only_folder.get()) and Path(os.path.abspath(path)).parent != folder:  # noqa: PTH100
+        raise file_error(path, "Only files that you have chosen can be read. Use the File button.")
     try:
         with path.open("rb") as file:
             return file.read(most)
@@ -38,6 +44,8 @@ def read_bytes(path: Path, most: int = -1) -> bytes:
         raise file_error(path, f"There is no such file. {remedy}") from None
     except OSError as error:
         raise file_error(path, f"It cannot be read: {error.strerror}.") from None
+    except ValueError:
+        raise file_error(path, "This cannot be a file's name. Correct it.") from None
 
 
 def decode(data: bytes) -> str:

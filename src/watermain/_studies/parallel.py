@@ -6,18 +6,13 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextvars import ContextVar
 from typing import TypeVar
 
 from watermain._errors import InputError
+from watermain._studies.progress import progress_listener
 
 Block = TypeVar("Block")
 Outcome = TypeVar("Outcome")
-
-# Called with a task's name, the work done and the work in all.
-progress_listener: ContextVar[Callable[[str, float, float], None]] = ContextVar(
-    "progress_listener", default=lambda task, done, total: None
-)
 
 
 class Workers:

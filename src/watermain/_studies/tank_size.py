@@ -17,7 +17,7 @@ from watermain._network.arrays import Arrays
 from watermain._network.model import Network, unused_id
 from watermain._network.scenarios import variant
 from watermain._network.validation import checked
-from watermain._studies.parallel import progress_listener
+from watermain._studies.progress import progress_listener
 from watermain._studies.result import Result
 from watermain._studies.simulate.simulation import simulate
 from watermain._studies.simulate.tables import emptied_tanks

@@ -34,6 +34,7 @@ _ENDINGS = {
     "_s": ("", "", 1.0),
 }
 _WORDS = {"id": "ID", "from_node": "From", "to_node": "To", "headloss": "Head loss"}
+_WORDS |= {f"local{s}": f"Sensitivity{s.replace('_', ' ')}" for s in ("", "_before", "_after")}
 MISSING = "–"
 
 _NOISE = 1e-5
@@ -96,11 +97,16 @@ class Display:
         """Numbers in a column share their decimals, so that they line up."""
         if cells.dtype.kind != "f" or name.endswith(("_s", "_mm")):
             return [self.cell(name, value) for value in cells.tolist()]
-        values = self.values(name, cells)
-        sizes = np.abs(values[np.abs(values) > _NOISE])
-        sizes = sizes[np.isfinite(sizes)]
-        decimals = min(_decimals(np.median(sizes)), _decimals(sizes.max()) + 2) if len(sizes) else 0
-        return [MISSING if math.isnan(value) else f"{value:z,.{decimals}f}" for value in values]
+        return aligned(self.values(name, cells), 2)
+
+
+def aligned(values: np.ndarray, most_extra: int) -> list[str]:
+    """With the decimals of the usual one, but at most so many more than the largest needs."""
+    sizes = np.abs(values[np.abs(values) > _NOISE])
+    sizes, decimals = sizes[np.isfinite(sizes)], 0
+    if len(sizes):
+        decimals = min(_decimals(np.median(sizes)), _decimals(sizes.max()) + most_extra)
+    return [MISSING if math.isnan(value) else f"{value:z,.{decimals}f}" for value in values]
 
 
 def _decimals(size: float) -> int:

@@ -59,13 +59,20 @@ def map_layers(result: Result) -> Iterator[tuple[str, Layer]]:
         yield NETWORK, Layer(table, links, arrays.net.crs)
 
 
+def kind_of_rows(name: str, table: pd.DataFrame) -> str:
+    """`node` or `link`, if each row of a result's table is about one; else empty."""
+    if "id" not in table.columns:
+        return ""
+    return "node" if name in _OF_NODES else "link" if name in _OF_LINKS else ""
+
+
 def _shapes(
     result: Result, name: str, table: pd.DataFrame, nodes: Shapes, links: Shapes
 ) -> Shapes | None:
     arrays, columns = result._studied, set(table.columns)
-    if "id" in columns and name in _OF_NODES:
+    if kind_of_rows(name, table) == "node":
         return _pick(nodes, arrays.node_number, table["id"])
-    if "id" in columns and name in _OF_LINKS:
+    if kind_of_rows(name, table) == "link":
         return _pick(links, arrays.link_number, table["id"])
     if {"id", "kind"} <= columns and name == "elements":
         is_node = (table["kind"] == "node").to_numpy()

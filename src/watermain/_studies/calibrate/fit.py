@@ -11,7 +11,7 @@ from watermain._engine.records import Flags, Floats
 from watermain._errors import SolveError
 from watermain._studies.calibrate.forward import Forward
 from watermain._studies.calibrate.parameters import Parameters
-from watermain._studies.parallel import progress_listener
+from watermain._studies.progress import progress_listener
 
 _ROBUST_FROM = 2.5  # standard deviations
 _MOST_STEPS = 14

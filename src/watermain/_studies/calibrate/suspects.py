@@ -26,7 +26,7 @@ from watermain._studies.calibrate.fit import Fit
 from watermain._studies.calibrate.forward import Forward
 from watermain._studies.calibrate.parameters import Parameters
 from watermain._studies.calibrate.readings import PRESSURE
-from watermain._studies.parallel import progress_listener
+from watermain._studies.progress import progress_listener
 
 _MOST_TIMES, _MOST_VALUES = 48, 60_000_000
 _SUSPECTS, _SIMULATED_LINKS, _SIMULATED_LEAKS = 5, 80, 40

@@ -20,7 +20,7 @@ from watermain._network.validation import checked
 from watermain._studies.catalogue import cheapest_by_diameter, read_catalogue
 from watermain._studies.cost.assets import COLUMNS, new_assets, read_investments
 from watermain._studies.cost.money import Economy
-from watermain._studies.parallel import progress_listener
+from watermain._studies.progress import progress_listener
 from watermain._studies.result import Result, by_id
 from watermain._studies.simulate.tables import run_result
 from watermain._units import DAY_S, YEAR_S, quantity, whole_number

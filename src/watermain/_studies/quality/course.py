@@ -14,7 +14,7 @@ from watermain._engine.quality.carrier import Carrier
 from watermain._engine.records import Floats
 from watermain._errors import InputError
 from watermain._network.model import Network
-from watermain._studies.parallel import progress_listener
+from watermain._studies.progress import progress_listener
 from watermain._units import DAY_S, HOUR_S
 
 LONGEST_S = 120 * DAY_S

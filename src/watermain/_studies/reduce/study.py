@@ -14,7 +14,7 @@ from watermain._formats.tables import TableLike
 from watermain._network.model import Network
 from watermain._network.scenarios import variant
 from watermain._network.validation import checked
-from watermain._studies.parallel import progress_listener
+from watermain._studies.progress import progress_listener
 from watermain._studies.reduce.assembly import assemble, mapping
 from watermain._studies.reduce.elimination import Eliminator, Skeleton
 from watermain._studies.reduce.fitting import Fitter

@@ -22,7 +22,7 @@ from watermain._studies.result import Result, by_id
 
 _PIPE_COLUMNS = [
     *("from_node", "to_node", "length_m", "diameter_mm", "gain_percent", "hydrant_gain_percent"),
-    *("flags", "sensitivity_gain_percent", "flow_lps", "cost"),
+    *("flags", "sensitivity_gain_percent", "flow_lps", "cost", "roughness"),
 ]
 _MOST_REPLAYS = 20  # in the hunt for a pipe that has no flag over the day either
 
@@ -204,6 +204,7 @@ class Answer:
                     objective.sensitivity_gains(np.array([trial]))[0],
                     1000 * abs(trial["flow"]),
                     proposal.choice.cost,
+                    self.aim.roughness,
                 )
             )
         return pd.DataFrame(rows, columns=_PIPE_COLUMNS)

@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from watermain._engine.records import Flags, Floats, Records
-from watermain._studies.parallel import progress_listener
+from watermain._studies.progress import progress_listener
 
 # As shares of the cost that the search starts from.
 _HOT, _COLD = 0.025, 0.0002

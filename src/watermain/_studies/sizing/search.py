@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from watermain._engine.sizing import Chain
-from watermain._studies.parallel import Workers, progress_listener
+from watermain._studies.parallel import Workers
+from watermain._studies.progress import progress_listener
 from watermain._studies.sizing.guidance import guided
 from watermain._studies.sizing.problem import Problem
 

@@ -16,7 +16,8 @@ from watermain._errors import InputError, SolveError, listing, one_of
 from watermain._network.arrays import Arrays
 from watermain._network.model import Network
 from watermain._network.scenarios import variant
-from watermain._studies.parallel import cut, progress_listener
+from watermain._studies.parallel import cut
+from watermain._studies.progress import progress_listener
 from watermain._studies.result import Result
 from watermain._studies.simulate.profile import check_route
 from watermain._studies.state import Time, operating_state, state_warnings

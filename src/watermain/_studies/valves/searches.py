@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from watermain._studies.parallel import progress_listener
+from watermain._studies.progress import progress_listener
 from watermain._studies.valves.places import Places
 from watermain._studies.valves.pricing import Freedom, Pricer, Terrain
 

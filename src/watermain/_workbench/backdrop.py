@@ -1,0 +1,80 @@
+"""A user's own image or layer behind the network."""
+
+from __future__ import annotations
+
+import base64
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+
+from watermain._formats.files import file_error, read_bytes
+from watermain._formats.gis.layers import AREAS, LINES, read_layer
+from watermain._formats.gis.projection import reproject, transform
+from watermain._network.arrays import Arrays
+from watermain._network.geometry import coordinates
+from watermain._workbench.frame import Frame
+
+IMAGES = {".png": "PNG", ".jpg": "JPEG", ".jpeg": "JPEG", ".tif": "GTiff", ".tiff": "GTiff"}
+
+_MOST_PIXELS = 4096  # along a side
+
+
+def read_backdrop(path: Path, arrays: Arrays, frame: Frame) -> dict[str, Any]:
+    if path.suffix.lower() in IMAGES:
+        return _image(path, arrays, frame)
+    layer = read_layer(path, (LINES, AREAS))
+    shapes = layer.shapes[~shapely.is_missing(layer.shapes)]
+    if layer.crs and frame.crs:
+        shapes = reproject(shapes, layer.crs, frame.crs)
+    outlines = np.where(shapely.get_dimensions(shapes) == AREAS, shapely.boundary(shapes), shapes)
+    return {"lines": frame.lines(shapely.get_parts(outlines))}
+
+
+def _image(path: Path, arrays: Arrays, frame: Frame) -> dict[str, Any]:
+    """One that does not say where it lies is stretched over the model's backdrop, or its nodes."""
+    import rasterio
+
+    read_bytes(path, 1)
+    try:
+        with (
+            warnings.catch_warnings(action="ignore"),
+            rasterio.open(path, driver=IMAGES[path.suffix.lower()]) as image,
+            rasterio.MemoryFile() as memory,
+        ):
+            shrink = max(*image.shape, _MOST_PIXELS) / _MOST_PIXELS
+            height, width = (max(round(side / shrink), 1) for side in image.shape)
+            bands = image.read(image.indexes[:4], out_shape=(min(image.count, 4), height, width))
+            if image.colorinterp[0].name == "palette":
+                colours = np.array([image.colormap(1).get(n, (0, 0, 0, 0)) for n in range(256)])
+                bands = colours[bands[0].clip(0, 255)].transpose(2, 0, 1)
+            elif bands.dtype != np.uint8:
+                bands = np.interp(bands, np.nanquantile(bands, [0.02, 0.98]), [0, 255])
+            with memory.open("PNG", width, height, len(bands), dtype="uint8") as copy:
+                copy.write(np.nan_to_num(bands).astype(np.uint8))
+            pixels = np.array([[0, 0, 1], [image.width, 0, 1], [0, image.height, 1]])
+            corners = pixels @ np.reshape(tuple(image.transform), (3, 3))[:2].T
+            if image.transform.is_identity:
+                west, south, east, north = _extent(arrays)
+                corners = np.array([[west, north], [east, north], [west, south]])
+            elif image.crs and frame.crs:
+                corners = transform(corners, image.crs.to_wkt(), frame.crs)
+            source = "data:image/png;base64," + base64.b64encode(memory.read()).decode()
+    except rasterio.errors.RasterioError as error:
+        raise file_error(
+            path, f"It cannot be read as an image ({error}). Save it as PNG."
+        ) from None
+    return {"image": source, "corners": np.nan_to_num(frame.drawn(corners)).tolist()}
+
+
+def _extent(arrays: Arrays) -> list[float]:
+    for words in map(str.split, arrays.net.annotations.backdrop):
+        if len(words) == 5 and words[0].upper().startswith("DIM"):
+            try:
+                return list(map(float, words[1:]))
+            except ValueError:
+                break
+    points = coordinates(arrays)
+    return [*np.nanmin(points, axis=0), *np.nanmax(points, axis=0)]

@@ -1,0 +1,83 @@
+"""The plane in which the page draws: Web Mercator where the coordinate system is known."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import shapely
+
+from watermain._errors import InputError
+from watermain._formats.gis.projection import transform
+from watermain._formats.gis.shapes import Shapes, link_shapes
+from watermain._network.arrays import Arrays
+from watermain._network.geometry import Ground, Points, coordinates, find_ground
+from watermain._studies.valves.places import own_valves
+
+MERCATOR = "EPSG:3857"
+
+
+class Frame:
+    """It stays the same through all edits, so that the map does not jump."""
+
+    def __init__(self, arrays: Arrays) -> None:
+        self.ground, self.crs = Ground("metres"), ""
+        with suppress(InputError):
+            self.ground = find_ground(arrays)
+        points = coordinates(arrays)
+        points = points[~np.isnan(points[:, 0])]
+        middle = np.median(points, axis=0, keepdims=True) if len(points) else np.zeros((1, 2))
+        with suppress(InputError):
+            if arrays.net.crs and np.isfinite(transform(middle, arrays.net.crs, MERCATOR)).all():
+                self.crs = arrays.net.crs
+        is_in_degrees = self.ground.unit == "degrees"
+        self._stretch = np.array([np.cos(np.radians(middle[0, 1])) if is_in_degrees else 1, 1])
+        step = np.array([[0, 1e-4 if is_in_degrees else 1]])
+        self.metres_per_unit = self.length_m(np.r_[middle, middle + step]) / float(
+            np.hypot(*(self.drawn(middle + step) - self.drawn(middle))[0])
+        )
+
+    def drawn(self, points: Points) -> Points:
+        if self.crs and len(points):
+            return transform(points, self.crs, MERCATOR)
+        return np.asarray(points * self._stretch)
+
+    def native(self, points: Points) -> Points:
+        return transform(points, MERCATOR, self.crs) if self.crs else points / self._stretch
+
+    def length_m(self, route: Points) -> float:
+        """In the model's own coordinates."""
+        return float(np.hypot(*np.diff(self.ground.metres(route), axis=0).T).sum())
+
+    def lines(self, shapes: Shapes) -> dict[str, Any]:
+        """All their corners in one list, and where each line's begin."""
+        corners, owners = shapely.get_coordinates(shapes, return_index=True)
+        starts = np.searchsorted(owners, np.arange(len(shapes) + 1))
+        return {"xy": _listed(self.drawn(corners)), "starts": starts.tolist()}
+
+    def geometry(self, arrays: Arrays) -> dict[str, Any]:
+        """An isolation valve is twice its link's number, and one more at the link's end."""
+        counts = [arrays.count(table) for table in ("junctions", "reservoirs", "tanks")]
+        return {
+            "nodes": {
+                "id": arrays.node_ids.tolist(),
+                "type": np.repeat(["junction", "reservoir", "tank"], counts).tolist(),
+                "xy": _listed(self.drawn(coordinates(arrays))),
+            },
+            "links": {
+                "id": arrays.link_ids.tolist(),
+                "type": arrays.link_types.tolist(),
+                "ends": [nodes.tolist() for nodes in arrays.ends],
+                "closed": np.flatnonzero(arrays.of_links("status") == "closed").tolist(),
+                **self.lines(link_shapes(arrays)),
+            },
+            "valves": own_valves(arrays).tolist(),
+            "metres_per_unit": self.metres_per_unit,
+            "has_tiles": bool(self.crs),
+        }
+
+
+def _listed(points: Points) -> list[float | None]:
+    values: list[float | None] = np.where(np.isfinite(points), points, None).ravel().tolist()  # type: ignore[call-overload]
+    return values

@@ -1,0 +1,57 @@
+"""What the runner is asked to do, beside the studies of the forms."""
+
+from __future__ import annotations
+
+from inspect import signature
+from typing import Any
+
+from watermain._errors import SolveError
+from watermain._network.arrays import Arrays
+from watermain._network.model import Network
+from watermain._studies.compare import compare
+from watermain._studies.hydrants.study import hydrants
+from watermain._studies.result import Result
+from watermain._studies.simulate.simulation import simulate
+from watermain._studies.solve import solve
+from watermain._studies.valves.places import own_valves
+from watermain._studies.valves.shutdown import shutdown
+from watermain._units import DAY_S
+
+_LONGEST_S = 14 * DAY_S
+_MOST_VALUES = 20_000_000  # in a series
+
+
+def run_command(command: Any, net: Network | None, options: dict[str, Any]) -> Result:
+    """The model goes in as `net`, or as a `file` that was left empty."""
+    names = signature(command.study).parameters
+    given = {name: net for name in ("net", "file") if name in names}
+    result: Result = command.study(**given | options)
+    return result
+
+
+def run_for_map(net: Network) -> Result:
+    """As much of the model's own run as a map needs, and as can be solved."""
+    net.times.report_start_s, elements = 0, len(net.junctions) + len(net.pipes) + 1
+    most_s = min(_MOST_VALUES // elements * net.times.report_step_s, _LONGEST_S)
+    try:
+        return simulate(net, duration_s=min(net.times.duration_s, most_s))
+    except SolveError as error:
+        if not isinstance(error.result, Result):
+            raise
+        return error.result
+
+
+def on_click(net: Network, kind: str, id: str, time_s: float) -> Result:
+    if kind == "node":
+        return hydrants(net, hydrants=[id], at_s=time_s, ignore_low=True)
+    return shutdown(net, id, valves=None if len(own_valves(Arrays(net))) else "N-1", at_s=time_s)
+
+
+def side_by_side(sides: dict[str, Network], measure: str, time_s: float) -> list[Result]:
+    """The comparison, and then a study of each side."""
+    first, second = sides.values()
+    comparison = compare(first, first, second, at_s=time_s)
+    comparison.summary |= dict(zip("ab", sides, strict=True))
+    if measure == "pressure_m":
+        return [comparison, *(solve(net, at_s=time_s) for net in (first, second))]
+    return [comparison, *(hydrants(net, at_s=time_s, ignore_low=True) for net in (first, second))]
