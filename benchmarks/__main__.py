@@ -8,7 +8,7 @@ import platform
 import sys
 from pathlib import Path
 
-from benchmarks import calibration, design, fire, maps, operation, quality, valves, workbench
+from benchmarks import calibration, design, fire, maps, operation, quality, scale, valves, workbench
 
 BENCHMARKS = {
     "candidates": fire.candidates,
@@ -33,6 +33,7 @@ TABLES = {
     "capacity": fire.capacity,
     "placement": valves.placement,
     "schedule": operation.schedule,
+    "scale": scale.scale,
     "sizing": design.sizing,
     "calibration": calibration.calibration,
     "faults": calibration.faults,

@@ -9,12 +9,20 @@ from __future__ import annotations
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from watermain._errors import InputError, Problem, SolveError, WatermainError, WatermainWarning
+from watermain._errors import (
+    InputError,
+    Interrupted,
+    Problem,
+    SolveError,
+    WatermainError,
+    WatermainWarning,
+)
 
 if TYPE_CHECKING:
     from watermain._formats import read, write
     from watermain._network.model import Change, Network, Scenario
     from watermain._network.operation import Action, Condition, Control, LevelControl, Rule
+    from watermain._studies.batch import batch
     from watermain._studies.build.study import build
     from watermain._studies.calibrate.study import calibrate
     from watermain._studies.check.study import check
@@ -52,6 +60,7 @@ __all__ = [
     "Condition",
     "Control",
     "InputError",
+    "Interrupted",
     "LevelControl",
     "Network",
     "Problem",
@@ -62,6 +71,7 @@ __all__ = [
     "SolveError",
     "WatermainError",
     "WatermainWarning",
+    "batch",
     "build",
     "calibrate",
     "check",
@@ -104,6 +114,7 @@ _HOMES = {
         "Network",
     ),
     "_network.operation": ("Action", "Condition", "Control", "LevelControl", "Rule"),
+    "_studies.batch": ("batch",),
     "_studies.convert": ("convert",),
     "_studies.demo": ("demo", "demo_town"),
     "_studies.hydrants.study": ("hydrants",),

@@ -49,6 +49,13 @@ class SolveError(WatermainError):
     result: Any = None
 
 
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C ended a study. `result` holds the best that it had found, if anything."""
+
+    def __init__(self, result: Any = None) -> None:
+        self.result = result
+
+
 def suggestion(name: str, known: Iterable[str], otherwise: str = "") -> str:
     """A remedy for an unknown name: the nearest known one, if any is near."""
     by_lower_case = {candidate.lower(): candidate for candidate in known}

@@ -9,6 +9,7 @@ from scipy.optimize import brentq
 
 import watermain as wm
 from tests import epanet
+from tests.cities import city
 from tests.networks import ONE_PIPE, hazen_williams_loss, parse, town
 
 
@@ -154,3 +155,17 @@ def test_a_network_at_rest_has_no_flow():
     state = wm.solve(net)
     assert state.links["flow_lps"].abs().max() < 1e-6
     assert state.nodes["head_m"].to_numpy() == approx(62)
+
+
+def test_a_dense_mesh_with_a_regulator_gives_epanets_heads():
+    net = city(1600, 1)
+    net.add_valve(
+        "cut",
+        "J5",
+        "J820",
+        diameter_mm=200,
+        type="PRV",
+        setting_m=net.reservoirs["head_m"].max() - 0.3 - net.junctions["elevation_m"]["J820"],
+    )
+    net.times.duration_s = 7200
+    epanet.assert_same_run(net)

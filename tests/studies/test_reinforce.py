@@ -8,6 +8,7 @@ import shapely
 from pytest import approx
 
 import watermain as wm
+from tests.cities import city
 from tests.networks import parse, town, with_pipe
 
 CATALOGUE = pd.DataFrame({"diameter_mm": [80, 150], "cost_per_m": [100, 160]})
@@ -228,3 +229,13 @@ def test_flagged_pipes_can_be_left_out():
 def test_refusals(options, error, complaint):
     with pytest.raises(error, match=complaint):
         wm.reinforce(town(1), **options)
+
+
+def test_random_probes_rank_as_well_as_exact_resistances(monkeypatch):
+    net = city(900, 0.2)
+    exact = wm.reinforce(net, 400, hydrants=["J0"]).summary
+    monkeypatch.setattr("watermain._studies.reinforce.resistances._MOST_EXACT_EFFORT", 0)
+    assert wm.reinforce(net, 400, hydrants=["J0"], pipes=2).candidates["gain_percent"][0] == approx(
+        exact["gain_percent"]
+    )
+    assert exact["evaluated"] < exact["pairs"] / 10

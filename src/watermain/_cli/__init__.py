@@ -13,6 +13,7 @@ import typer
 
 from watermain import __version__
 from watermain._cli import (
+    batch,
     calibration,
     design,
     fire,
@@ -67,7 +68,7 @@ _COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
     ),
     "Design": (design.size_pipes, design.size_tank, design.cost, design.surge),
     "True and small models": (calibration.calibrate, calibration.place_sensors, reduce.reduce),
-    "Models and variants": (maps.build, maps.demands, scenarios.compare),
+    "Models and variants": (maps.build, maps.demands, scenarios.compare, batch.batch),
 }
 for panel, commands in _COMMANDS.items():
     for command in commands:

@@ -6,7 +6,16 @@ from typing import Annotated
 import typer
 
 import watermain as wm
-from watermain._cli.options import At, Seed, Threads, TimeLimit, option, pairs, split
+from watermain._cli.options import (
+    At,
+    Cluster,
+    Seed,
+    Threads,
+    TimeLimit,
+    option,
+    pairs,
+    split,
+)
 from watermain._cli.studies import proposal, study
 
 LIMITS, FIRE, RATES = "Limits", "Fires", "Rates, in percent a year"
@@ -45,6 +54,7 @@ def size_pipes(
     seed: Seed = 0,
     time_limit: TimeLimit = None,
     threads: Threads = None,
+    cluster: Cluster = None,
 ) -> "wm.Result":
     """The cheapest diameters that keep pressures and velocities."""
     is_table = fire and len(fire) == 1 and "=" not in fire[0]
@@ -66,6 +76,7 @@ def size_pipes(
         seed=seed,
         time_limit_s=time_limit,
         threads=threads,
+        cluster=cluster,
     )
 
 

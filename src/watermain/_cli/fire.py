@@ -6,6 +6,8 @@ from typing import Annotated
 import watermain as wm
 from watermain._cli.options import (
     At,
+    Checkpoint,
+    Cluster,
     Json,
     Out,
     Save,
@@ -61,6 +63,8 @@ def hydrants(
     ignore_low: IgnoreLow = False,
     at: At = "0",
     threads: Threads = None,
+    cluster: Cluster = None,
+    checkpoint: Checkpoint = None,
 ) -> "wm.Result":
     """What each hydrant delivers, and which ones fail."""
     return wm.hydrants(
@@ -75,6 +79,8 @@ def hydrants(
         ignore_low=ignore_low,
         at_s=at,
         threads=threads,
+        cluster=cluster,
+        checkpoint=checkpoint,
     )
 
 
@@ -130,6 +136,8 @@ def reinforce(
     seed: Seed = 0,
     time_limit: TimeLimit = None,
     threads: Threads = None,
+    cluster: Cluster = None,
+    checkpoint: Checkpoint = None,
 ) -> "wm.Result":
     """Where a new pipe strengthens the network most."""
     return wm.reinforce(
@@ -159,4 +167,6 @@ def reinforce(
         seed=seed,
         time_limit_s=time_limit,
         threads=threads,
+        cluster=cluster,
+        checkpoint=checkpoint,
     )

@@ -8,6 +8,7 @@ import typer
 import watermain as wm
 from watermain._cli.options import (
     At,
+    Cluster,
     Scenario,
     Seed,
     Threads,
@@ -37,9 +38,12 @@ def check(
         bool, option("Exit with status 1 if there are violations.", None, None, "--strict")
     ] = False,
     threads: Threads = None,
+    cluster: Cluster = None,
 ) -> "wm.Result":
     """Audit a network: data errors, pressures, pipes, pumps, tanks and zones."""
-    return wm.check(net, limits=limits, whole_run=whole_run, routing=routing, threads=threads)
+    return wm.check(
+        net, limits=limits, whole_run=whole_run, routing=routing, threads=threads, cluster=cluster
+    )
 
 
 @study
@@ -100,6 +104,7 @@ def schedule(
     seed: Seed = 0,
     time_limit: TimeLimit = None,
     threads: Threads = None,
+    cluster: Cluster = None,
 ) -> "wm.Result":
     """When to run the pumps for the least cost."""
     return wm.schedule(
@@ -119,6 +124,7 @@ def schedule(
         seed=seed,
         time_limit_s=time_limit,
         threads=threads,
+        cluster=cluster,
     )
 
 

@@ -1,5 +1,7 @@
 """Options that several commands share. Quantities stay text, since they may carry a unit."""
 
+from contextlib import suppress
+from json import loads
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -33,6 +35,8 @@ Overwrite = Annotated[
 Units = Annotated[str | None, _output("Units to show; by default the file's own.", "si|us")]
 At = Annotated[str, option("The time from the start to study, such as 7:00.", "TIME")]
 Threads = Annotated[int | None, option("By default all cores. Results do not depend on it.", "N")]
+Cluster = Annotated[str | None, option("Work on this Dask scheduler's workers.", "ADDRESS")]
+Checkpoint = Annotated[Path | None, option("Keep the progress here, and resume from it.", "FILE")]
 Seed = Annotated[int, option("The same seed gives the same answer.", "N")]
 TimeLimit = Annotated[str | None, option("End a random search after this long.", "SECONDS")]
 
@@ -40,6 +44,13 @@ TimeLimit = Annotated[str | None, option("End a random search after this long.",
 def split(values: list[str] | None) -> list[str]:
     """A repeatable option's values, each of which may also be a list with commas."""
     return [part.strip() for value in values or () for part in value.split(",") if part.strip()]
+
+
+def typed(text: str) -> Any:
+    """A number, true, false or a list if it reads as one in JSON, and otherwise the text."""
+    with suppress(ValueError):
+        return loads(text)
+    return text
 
 
 def pairs(values: list[str] | None, example: str) -> dict[str, str]:

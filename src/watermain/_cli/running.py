@@ -14,13 +14,13 @@ from rich.console import Console
 from rich.progress import Progress
 
 import watermain as wm
-from watermain._errors import InputError, SolveError, listing, one_of
+from watermain._errors import InputError, Interrupted, SolveError, listing, one_of
 
 if TYPE_CHECKING:
     from watermain._network.model import Network
     from watermain._studies.result import Result
 
-VIOLATIONS, BAD_INPUT, NO_SOLUTION = 1, 2, 3
+VIOLATIONS, BAD_INPUT, NO_SOLUTION, STOPPED = 1, 2, 3, 130
 
 
 @dataclass
@@ -125,7 +125,7 @@ def run(study: Callable[[], Result], output: Output, inputs: Sequence[object] = 
         try:
             with _progress_bar():
                 result = study()
-        except SolveError as error:
+        except (SolveError, Interrupted) as error:
             if error.result is not None:
                 output.deliver(error.result)
             raise
@@ -137,6 +137,9 @@ def run(study: Callable[[], Result], output: Output, inputs: Sequence[object] = 
 def worded_errors() -> Iterator[None]:
     try:
         yield
+    except KeyboardInterrupt:
+        Console(stderr=True).print("Stopped.")
+        raise typer.Exit(STOPPED) from None
     except (InputError, SolveError) as error:
         from watermain._views.terminal import as_text
 
@@ -155,9 +158,12 @@ def _progress_bar() -> Iterator[None]:
         console=console, transient=True, disable=not console.is_terminal, redirect_stdout=False
     ) as bar:
         row = bar.add_task("Working", total=None)
-        token = progress_listener.set(
-            lambda task, done, total: bar.update(row, description=task, completed=done, total=total)
-        )
+
+        def show(task: str, done: float, total: float) -> None:
+            if task:
+                bar.update(row, description=task, completed=done, total=total)
+
+        token = progress_listener.set(show)
         try:
             yield
         finally:

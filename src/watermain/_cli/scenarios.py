@@ -1,14 +1,12 @@
 """Commands that keep and compare the variants of a network."""
 
-from contextlib import suppress
-from json import loads
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 import watermain as wm
-from watermain._cli.options import At, Json, Net, Out, Overwrite, Units, option, pairs, split
+from watermain._cli.options import At, Json, Net, Out, Overwrite, Units, option, pairs, split, typed
 from watermain._cli.running import Output, check_scenario_home, check_scenario_name, run
 from watermain._errors import InputError
 
@@ -79,10 +77,7 @@ def _setting(what: str, text: str) -> "wm.Change":
     id, column = rest.rpartition(".")[::2] if part in ELEMENT_TABLES else (rest, "")
     if not id:
         raise InputError(f"{what} names no value. Write it like pipes.P1.diameter_mm.")
-    value: Any = text
-    with suppress(ValueError):
-        value = loads(text)
-    return wm.Change("set", part, id, column, value)
+    return wm.Change("set", part, id, column, typed(text))
 
 
 @app.command()

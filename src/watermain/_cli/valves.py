@@ -8,6 +8,8 @@ import typer
 import watermain as wm
 from watermain._cli.options import (
     At,
+    Checkpoint,
+    Cluster,
     Seed,
     Threads,
     TimeLimit,
@@ -50,6 +52,7 @@ def shutdown(
     exponent: Exponent = None,
     at: At = "0",
     threads: Threads = None,
+    cluster: Cluster = None,
 ) -> "wm.Result":
     """Which valves to close after a burst, and who loses water."""
     return wm.shutdown(
@@ -61,6 +64,7 @@ def shutdown(
         exponent=exponent,
         at_s=at,
         threads=threads,
+        cluster=cluster,
     )
 
 
@@ -75,6 +79,8 @@ def vulnerability(
     exponent: Exponent = None,
     at: At = "0",
     threads: Threads = None,
+    cluster: Cluster = None,
+    checkpoint: Checkpoint = None,
 ) -> "wm.Result":
     """The demand that a burst leaves unserved, and the valves that matter most."""
     return wm.vulnerability(
@@ -87,6 +93,8 @@ def vulnerability(
         exponent=exponent,
         at_s=at,
         threads=threads,
+        cluster=cluster,
+        checkpoint=checkpoint,
     )
 
 
@@ -114,6 +122,7 @@ def place_valves(
     seed: Seed = 0,
     time_limit: TimeLimit = None,
     threads: Threads = None,
+    cluster: Cluster = None,
 ) -> "wm.Result":
     """Where isolation valves should be; by default, today's number of them."""
     return wm.place_valves(
@@ -135,4 +144,5 @@ def place_valves(
         seed=seed,
         time_limit_s=time_limit,
         threads=threads,
+        cluster=cluster,
     )

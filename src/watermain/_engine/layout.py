@@ -114,6 +114,7 @@ def fold(model: Model, state: State) -> tuple[Layout, Work]:
         np.zeros((2, position_count)),
         np.zeros((2, chain_count)),
         np.zeros(2 * len(rows) + free_count + 1),
+        np.zeros((2, free_count)),
         np.zeros(len(model.outlets)),
         queue,
         np.zeros(1, TAP),

@@ -8,7 +8,7 @@ Nothing is subtracted, and a lossless valve beside a hair-thin pipe costs no acc
 
 from __future__ import annotations
 
-from watermain._engine.compile import inner
+from watermain._engine.compile import formula, inner
 from watermain._engine.records import (
     CONDUCTS,
     HOLDS_END,
@@ -22,6 +22,7 @@ from watermain._engine.records import (
 
 # Grounds a part that only the tap, or outlets at their limits, tie to a known head.
 _LEAST_PIVOT = 1e-9
+_LONG_COLUMN = 16
 
 
 @inner
@@ -29,14 +30,13 @@ def factorise(layout: Layout, work: Work) -> None:
     _assemble(layout, work)
     starts, rows, factor = layout.column_starts, layout.rows, work.factor
     lower, upper, grounds = factor, factor[len(rows) :], factor[2 * len(rows) :]
-    for k in range(layout.free_count):
+    k = 0
+    while k < layout.free_count:
         first, stop = starts[k], starts[k + 1]
-        pivot = grounds[k]
-        for p in range(first, stop):
-            pivot += lower[p]
-        if pivot == 0:
-            pivot = grounds[k] = _LEAST_PIVOT
-        work.core[k].inverse_pivot = inverse = 1 / pivot
+        if stop - first >= _LONG_COLUMN:
+            k = _eliminate_panel(layout, work, k)
+            continue
+        inverse = _invert_pivot(work, k, lower[first:stop], grounds)
         grounded_share = grounds[k] * inverse
         for p in range(first, stop):
             j, into = rows[p], upper[p]
@@ -49,6 +49,63 @@ def factorise(layout: Layout, work: Work) -> None:
                     target = PLACE(target + 1)
                 lower[target] += lower[q] * into
                 upper[target] += upper[q] * out_of
+        k += 1
+
+
+@formula
+def _invert_pivot(work: Work, k: int, column: Floats, grounds: Floats) -> float:
+    pivot: float = grounds[k]
+    for entry in column:
+        pivot += entry
+    if pivot == 0:
+        pivot = grounds[k] = _LEAST_PIVOT
+    work.core[k].inverse_pivot = 1 / pivot
+    return 1 / pivot
+
+
+@inner
+def _eliminate_panel(layout: Layout, work: Work, first: int) -> int:
+    """The same for a run of columns that share their rows, as in a dense mesh. Returns the next.
+
+    Their updates of a later column are summed first, so that its rows are searched only once.
+    """
+    starts, rows, factor = layout.column_starts, layout.rows, work.factor
+    lower, upper, grounds = factor, factor[len(rows) :], factor[2 * len(rows) :]
+    stop, shared = first + 1, int(starts[first + 1] - starts[first])
+    while (
+        shared and rows[starts[stop - 1]] == stop and starts[stop + 1] - starts[stop] == shared - 1
+    ):
+        stop, shared = stop + 1, shared - 1
+    for k in range(first, stop):
+        begin, end = int(starts[k]), int(starts[k + 1])
+        inverse = _invert_pivot(work, k, lower[begin:end], grounds)
+        for p in range(begin, end):
+            lower[p] *= inverse
+            grounds[rows[p]] += grounds[k] * inverse * upper[p]
+        for p in range(begin, end - shared):
+            _add_scaled(lower[starts[rows[p]] :], lower[p + 1 : end], upper[p])
+            _add_scaled(upper[starts[rows[p]] :], upper[p + 1 : end], lower[p])
+    lower_sums, upper_sums, last = work.panel_sums[0], work.panel_sums[1], int(starts[stop])
+    for left in range(shared - 1, 0, -1):
+        for n in range(left):
+            lower_sums[n] = upper_sums[n] = 0.0
+        for k in range(first, stop):
+            p = int(starts[k + 1]) - left - 1
+            _add_scaled(lower_sums, lower[p + 1 : p + 1 + left], upper[p])
+            _add_scaled(upper_sums, upper[p + 1 : p + 1 + left], lower[p])
+        target, later = PLACE(starts[rows[last - left - 1]]), rows[last - left : last]
+        for n in range(left):
+            while rows[target] != later[n]:
+                target = PLACE(target + 1)
+            lower[target] += lower_sums[n]
+            upper[target] += upper_sums[n]
+    return stop
+
+
+@formula
+def _add_scaled(sums: Floats, terms: Floats, factor: float) -> None:
+    for n in range(len(terms)):
+        sums[n] += terms[n] * factor
 
 
 @inner

@@ -238,6 +238,7 @@ class Work(NamedTuple):
     head_steps: Floats  # rows STEP, UNIT, by position
     flow_steps: Floats  # the same, by chain
     factor: Floats  # the lower entries, the upper ones, each core node's ground, and one spare
+    panel_sums: Floats
     outlet_conductances: Floats
     queue: Indices
     tap: Records

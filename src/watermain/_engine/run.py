@@ -20,7 +20,6 @@ from watermain._network.operation import Action
 
 SERIES = ("head_m", "pressure_m", "demand_lps", "flow_lps")
 
-_NODE_STEPS_PER_CALL = 5_000_000  # about 0.1 s, so that progress shows and Ctrl-C is heard
 _FLOW_ERROR = 3e-6  # looser than for steady studies, which take derivatives
 _MOST_KEPT_VALUES = 500_000_000
 
@@ -37,7 +36,7 @@ class Run:
         self.step_s = int(self.ledger.clock["hydraulic_step"][0])
         self.first_volumes = solver.state.volumes.copy()
         self._events: list[Records] = []
-        self._beginning = START
+        self._beginning, self._most_steps = START, solver.block_size(100_000)
         self.keep([], [], [])
 
     def keep(self, names: list[str], nodes: Sequence[int], links: Sequence[int]) -> None:
@@ -59,23 +58,25 @@ class Run:
 
     def advance(self, until_s: int, on_progress: Callable[[int], None] = lambda _: None) -> None:
         solver, clock = self.solver, self.ledger.clock
-        most_steps = _NODE_STEPS_PER_CALL // len(solver.model.nodes) + 1
+        most_steps = self._most_steps
         while self._beginning != GO_ON or solver.time_s < until_s:
-            outcome = advance(
-                solver.model,
-                solver.layout,
-                solver.state,
-                solver.work,
-                self.logic,
-                self.ledger,
-                self.series,
-                self._beginning,
-                until_s,
-                most_steps,
-            )
-            self._events.append(self.ledger.events[: clock["events"][0]].copy())
-            clock["events"] = 0
-            solver.time_s, self._beginning = int(clock["time"][0]), GO_ON
+            try:
+                outcome = advance(
+                    solver.model,
+                    solver.layout,
+                    solver.state,
+                    solver.work,
+                    self.logic,
+                    self.ledger,
+                    self.series,
+                    self._beginning,
+                    until_s,
+                    most_steps,
+                )
+            finally:  # Ctrl-C is heard as the kernel returns
+                self._events.append(self.ledger.events[: clock["events"][0]].copy())
+                clock["events"] = 0
+                solver.time_s, self._beginning = int(clock["time"][0]), GO_ON
             solver.check(outcome)
             on_progress(solver.time_s)
 

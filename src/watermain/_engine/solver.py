@@ -18,6 +18,8 @@ from watermain._errors import InputError, SolveError
 from watermain._network.arrays import Arrays
 from watermain._units import clock
 
+_BLOCK_EFFORT = 5e6
+
 
 @dataclass
 class Solver:
@@ -114,6 +116,12 @@ class Solver:
         links = model.links[layout.slots["link"]]
         work.slots[r.SLOPE, :-1] = links["resistance"]
         return Solver(self.arrays, model, state, layout, work, self.time_s)
+
+    def block_size(self, most: int) -> int:
+        """How many variants take up to about a tenth of a second."""
+        fill = np.diff(self.layout.column_starts[: self.layout.free_count + 1]).astype(float)
+        effort = len(self.layout.slots) + 10 * len(self.layout.chains) + fill @ fill / 8
+        return int(np.clip(_BLOCK_EFFORT // (effort + 1), 1, most))
 
     @property
     def is_supplied(self) -> r.Flags:

@@ -33,6 +33,7 @@ class Derivatives:
     def __init__(self, solver: Solver) -> None:
         self.solver, self.arrays = solver, solver.arrays
         self.flows = solver.state.links["flow"].copy()
+        self._ends = solver.model.links["start"], solver.model.links["end"]
         self._junctions = solver.supplied_junctions
 
     def losses(self, column: str) -> Floats:
@@ -49,7 +50,7 @@ class Derivatives:
         return losses
 
     def detours(self, column: str) -> Floats:
-        return self.losses(column) * self._conductances
+        return self.losses(column) * self.conductances
 
     def respond(
         self, demands: Floats | float = 0.0, detours: Floats | None = None
@@ -57,7 +58,7 @@ class Derivatives:
         """The rise in heads and flows."""
         extra = np.zeros(len(self.arrays.node_ids)) + demands
         if detours is not None:
-            start, end = (np.bincount(nodes, detours, len(extra)) for nodes in self.arrays.ends)
+            start, end = (np.bincount(nodes, detours, len(extra)) for nodes in self._ends)
             extra += end - start
         falls, flows = self.solver.response(
             self.solver.by_position(self._junctions, extra[self._junctions])
@@ -66,15 +67,15 @@ class Derivatives:
 
     def respond_to_level(self, node: int) -> tuple[Floats, Floats]:
         """Per metre more at a tank or a reservoir."""
-        start, end = self.arrays.ends
+        start, end = self._ends
         heads, flows = self.respond(
-            detours=self._conductances * ((end == node) * 1.0 - (start == node))
+            detours=self.conductances * ((end == node) * 1.0 - (start == node))
         )
         heads[node] = 1.0
         return heads, flows
 
     @cached_property
-    def _conductances(self) -> Floats:
+    def conductances(self) -> Floats:
         """By link; zero where a device sets the flow or a head."""
         layout, work = self.solver.layout, self.solver.work
         conducts, conductances = np.ones(len(layout.slots)), np.zeros(len(self.flows))
@@ -87,9 +88,9 @@ class Derivatives:
 
     def flow_row(self, weights: Floats) -> Row:
         """Of a weighted sum of flows, in links whose flow follows from their heads."""
-        weights = weights * self._conductances
+        weights = weights * self.conductances
         start, end = (
-            np.bincount(nodes, weights, len(self.arrays.node_ids)) for nodes in self.arrays.ends
+            np.bincount(nodes, weights, len(self.arrays.node_ids)) for nodes in self._ends
         )
         row = self._weighed(np.asarray(start - end, float))
         return row._replace(per_loss=row.per_loss - weights)
@@ -97,11 +98,9 @@ class Derivatives:
     def _weighed(self, weights: Floats) -> Row:
         extra = self.solver.by_position(self._junctions, weights[self._junctions])
         falls, flows = self.solver.response(extra, transposed=True)
-        return Row(-np.nan_to_num(falls), -flows * (self._conductances > 0))
+        return Row(-np.nan_to_num(falls), -flows * (self.conductances > 0))
 
     def inflows(self, flows: Floats) -> Floats:
         """By tank."""
-        start, end = (
-            np.bincount(nodes, flows, len(self.arrays.node_ids)) for nodes in self.arrays.ends
-        )
+        start, end = (np.bincount(nodes, flows, len(self.arrays.node_ids)) for nodes in self._ends)
         return np.asarray(end - start, float)[self.arrays.span["tanks"]]

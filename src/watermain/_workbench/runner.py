@@ -77,7 +77,7 @@ def _serve(pipe: Any, folder: Path) -> None:
 
     def report(task: str, done: float, total: float) -> None:
         nonlocal last
-        if time.monotonic() - last > _REPORT_EVERY_S:
+        if task and time.monotonic() - last > _REPORT_EVERY_S:
             last = time.monotonic()
             pipe.send(("progress", (task, float(done / total) if total else None)))
 

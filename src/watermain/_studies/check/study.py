@@ -19,10 +19,11 @@ from watermain._studies.check.plant import check_pumps, check_routing, check_tan
 from watermain._studies.check.states import find_states
 from watermain._studies.check.supply import check_nodes, check_pipes
 from watermain._studies.check.zones import check_zones, zone_balance
-from watermain._studies.parallel import Workers
+from watermain._studies.parallel import Workers, spread
 from watermain._studies.result import Result
 
 
+@spread
 def check(
     net: Network,
     *,
@@ -30,6 +31,7 @@ def check(
     whole_run: bool = False,
     routing: Result | TableLike | None = None,
     threads: int | None = None,
+    cluster: Any = None,
     scenario: str | None = None,
 ) -> Result:
     """Hold the network to limits in its governing states, or at every report time of its run.

@@ -12,11 +12,10 @@ from watermain._engine.solver import Solver
 from watermain._network import physics
 from watermain._network.zones import pressure_zones
 from watermain._studies.hydrants.choice import Nodes
-from watermain._studies.parallel import Workers, cut
+from watermain._studies.parallel import ALONE, Workers, cut
 from watermain._studies.state import closed_links
 
 OUTLET_DIAMETER_M = 0.1
-ALONE = Workers(1)
 
 _BLOCK = 256
 _BOUNDLESS = 1e3  # m³/s, which only a hydrant joined to a source without loss reaches
@@ -38,11 +37,13 @@ def draw(
 ) -> Floats:
     """Fill in the draws, and return their flows. A hydrant that is cut off gives nothing."""
 
-    def sweep(block: slice) -> None:
+    def opened(block: Records) -> Records:
         own_limits = limits._replace(last_margins=limits.last_margins.copy())
-        draw_hydrants(*solver.variant_arguments(), resistance, own_limits, draws[block])
+        draw_hydrants(*solver.variant_arguments(), resistance, own_limits, block)
+        return block
 
-    workers.run(sweep, cut(len(draws), _BLOCK), "" if workers is ALONE else "Opening hydrants")
+    blocks = [draws[block] for block in cut(len(draws), solver.block_size(_BLOCK))]
+    draws[:] = workers.sweep(opened, blocks, "" if workers is ALONE else "Opening hydrants", DRAW)
     return np.where(draws["flow"] < _BOUNDLESS, draws["flow"], np.nan)
 
 
@@ -101,9 +102,11 @@ class FireLimits:
         return Limits(places.astype(INDEX), bounds, margins, margins), elements, zones
 
 
-def pressure_flow_curves(solver: Solver, nodes: Nodes, workers: Workers) -> tuple[Floats, Floats]:
+def pressure_flow_curves(
+    solver: Solver, nodes: Nodes, threads: int | None
+) -> tuple[Floats, Floats]:
     """Flows and pressures, one row per hydrant, from rest down to no pressure."""
     shares = 1 - np.linspace(0, 1, 7) ** 2  # which spaces the flows about evenly
     pressures = np.outer(np.nan_to_num(solver.pressures[nodes]).clip(min=0), shares)
     draws = new_draws(solver, np.repeat(nodes, len(shares)), pressures.ravel())
-    return draw(solver, draws, 0.0, workers).reshape(pressures.shape), pressures
+    return draw(solver, draws, 0.0, Workers(threads)).reshape(pressures.shape), pressures

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ import pandas as pd
 from watermain._engine.records import Floats
 from watermain._engine.solver import Solver
 from watermain._errors import listing
+from watermain._formats.files import PathLike
 from watermain._network.model import Network
 from watermain._network.scenarios import variant
 from watermain._studies.hydrants.choice import (
@@ -21,7 +23,7 @@ from watermain._studies.hydrants.choice import (
 )
 from watermain._studies.hydrants.flows import FireLimits, open_flows, pressure_flow_curves
 from watermain._studies.hydrants.together import available_together, flows_together
-from watermain._studies.parallel import Workers
+from watermain._studies.parallel import Workers, spread
 from watermain._studies.result import Result, by_id
 from watermain._studies.state import Time, operating_state, state_warnings
 from watermain._units import quantity
@@ -29,6 +31,7 @@ from watermain._units import quantity
 RESIDUAL_PRESSURE_M = 14.0
 
 
+@spread
 def hydrants(
     net: Network,
     *,
@@ -43,6 +46,8 @@ def hydrants(
     at_s: Time = 0,
     scenario: str | None = None,
     threads: int | None = None,
+    cluster: Any = None,
+    checkpoint: PathLike | None = None,
 ) -> Result:
     """Open each hydrant in turn, or all `together`, with the ordinary demands in place.
 
@@ -97,7 +102,7 @@ def hydrants(
         *low_consumer_warnings(solver, limits, chosen, ignore_low),
         *unsolved_warnings(solver, chosen, flows + available),
     ]
-    curves = partial(pressure_flow_curves, solver, chosen, workers)
+    curves = partial(pressure_flow_curves, solver, chosen, threads)
     return Result("hydrants", arrays, summary, {"hydrants": table}, warnings, details=curves)
 
 

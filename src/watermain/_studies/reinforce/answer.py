@@ -14,6 +14,7 @@ from watermain._errors import SolveError, counted
 from watermain._network.model import Network, link_ids, unused_id
 from watermain._studies.hydrants.flows import open_flows
 from watermain._studies.hydrants.study import mean_of_known
+from watermain._studies.progress import is_interrupted, until_interrupted
 from watermain._studies.reinforce.programme import Choice, Planner
 from watermain._studies.reinforce.search import Search
 from watermain._studies.reinforce.selection import front, ranked
@@ -56,7 +57,12 @@ class Answer:
         self._proposals: dict[tuple[int, int, int], Proposal] = {}
         self._flows: dict[int, np.ndarray] = {}
         self._replay = None
-        if replay and self.arrays.net.times.duration_s and self.arrays.count("tanks"):
+        if (
+            replay
+            and not is_interrupted()
+            and self.arrays.net.times.duration_s
+            and self.arrays.count("tanks")
+        ):
             try:
                 self._replay = Replay(self.arrays.net)
             except SolveError as error:
@@ -178,10 +184,14 @@ class Answer:
         return net
 
     def _hydrant_flows(self, solver: Solver) -> np.ndarray:
+        """They take long in a large network, so Ctrl-C leaves them unknown."""
         if id(solver) not in self._flows:
-            self._flows[id(solver)] = open_flows(
-                solver, self.aim.hydrants, self.aim.loss, self.planner.workers
-            )
+            self._flows[id(solver)] = np.full(len(self.aim.hydrants), np.nan)
+            if not is_interrupted():
+                with until_interrupted():
+                    self._flows[id(solver)] = open_flows(
+                        solver, self.aim.hydrants, self.aim.loss, self.planner.workers
+                    )
         return self._flows[id(solver)]
 
     def _hydrant_gain(self, before: Solver, after: Solver) -> float:

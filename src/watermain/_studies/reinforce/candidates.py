@@ -16,7 +16,7 @@ from watermain._engine.solver import Solver
 from watermain._errors import InputError, SolveError
 from watermain._formats.tables import Table, TableLike
 from watermain._network.geometry import coordinates
-from watermain._studies.parallel import cut
+from watermain._studies.parallel import Shared, cut
 
 Block = Callable[[], Records]
 
@@ -45,7 +45,7 @@ def joinable_nodes(solver: Solver) -> Indices:
     return np.flatnonzero(has_link & solver.is_supplied).astype(INDEX)
 
 
-class StraightLines:
+class StraightLines(Shared):
     def __init__(self, solver: Solver, points: Floats, limit_m: float, barrier: Any = None) -> None:
         """`points` are in metres; the barrier is in the network's own coordinates."""
         nodes = joinable_nodes(solver)
@@ -118,7 +118,7 @@ class Routes:
         self.count = len(self._routes)
 
     def blocks(self, size: int) -> list[Block]:
-        return [self._routes[block].copy for block in cut(self.count, size)]
+        return [partial(np.copy, self._routes[block]) for block in cut(self.count, size)]
 
     def around(self, trial: Any, reach: int) -> Records:
         ends = [trial["start"], trial["end"]]

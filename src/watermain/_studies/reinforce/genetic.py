@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
+from watermain._engine.pipe_sweep import TRIAL
 from watermain._engine.records import Floats
 from watermain._studies.reinforce.candidates import new_trials
 from watermain._studies.reinforce.objectives import FireObjective
@@ -61,7 +62,9 @@ class _Plane:
     def gains(self, places: np.ndarray) -> Floats:
         fresh = np.unique(places[np.isnan(self._gains[places])])
         trials = new_trials(self._starts[fresh], self._ends[fresh], self._lengths[fresh])
-        self._search.archive.add(self._search.objective.evaluate(trials, ""))
+        objective = self._search.objective
+        trials = objective.workers.sweep(objective.judged, objective.blocks(trials), "", TRIAL)
+        self._search.archive.add(trials)
         self._gains[fresh] = np.nan_to_num(trials["gain"], nan=-np.inf)
         return np.asarray(self._gains[places])
 

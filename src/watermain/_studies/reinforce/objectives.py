@@ -4,20 +4,20 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from watermain._engine import records as r
 from watermain._engine.pipe_sweep import Watch, try_pipes
 from watermain._engine.records import Flags, Floats, Records
-from watermain._engine.screening import Fires, estimate_fire_gains, find_falls
+from watermain._engine.screening import Fires, estimate_fire_gains
 from watermain._engine.solver import Solver
 from watermain._errors import SolveError
 from watermain._studies.hydrants.choice import Nodes
-from watermain._studies.hydrants.flows import ALONE, FireLimits, open_flows, outlet_resistance
-from watermain._studies.parallel import Workers, cut
-from watermain._studies.reinforce.candidates import joinable_nodes
+from watermain._studies.hydrants.flows import FireLimits, open_flows, outlet_resistance
+from watermain._studies.parallel import ALONE, Workers, cut
+from watermain._studies.reinforce.resistances import Resistances
 from watermain._studies.reinforce.soundness import Soundness, least_flow
 
 OBJECTIVES = ("sensitivity", "peak-sensitivity", "fire-flow", "shortfall")
@@ -42,36 +42,12 @@ class Aim:
     roughness: float
 
 
-class Resistances:
-    """The resistance between any two nodes of a linearised network."""
-
-    def __init__(self, solver: Solver, workers: Workers) -> None:
-        self._solver = solver
-        nodes = joinable_nodes(solver)
-        self._own = np.zeros(len(solver.is_supplied))
-        falls = workers.map(lambda b: self._falls(nodes[b], nodes[b]), cut(len(nodes), 2000))
-        self._own[nodes] = np.concatenate(list(falls))
-
-    def _falls(self, starts: r.Indices, ends: r.Indices) -> Floats:
-        _, layout, _, _, work = self._solver.variant_arguments()
-        falls = np.zeros(len(starts))
-        find_falls(layout, work, np.zeros(len(work.heads)), starts, ends, falls)
-        return falls
-
-    def between(self, pairs: Records) -> Floats:
-        starts, ends = pairs["start"].copy(), pairs["end"].copy()
-        return np.asarray(
-            np.abs(self._own[starts] + self._own[ends] - 2 * self._falls(starts, ends))
-        )
-
-
 class Objective(ABC):
     """Judges pipes of one diameter, laid in one solved state."""
 
-    block_size: int  # trials that take a few hundredths of a second
-
     def __init__(self, solver: Solver, aim: Aim, diameter_mm: float, workers: Workers) -> None:
         self.solver, self.aim, self.diameter_mm, self.workers = solver, aim, diameter_mm, workers
+        self.block_size = solver.block_size(500)
         self.metre = solver.pipe(1.0, diameter_mm, aim.roughness)
         self.soundness = soundness = Soundness(solver, aim.min_pressure_m, aim.max_pressure_m)
         unit_demands = solver.by_position(solver.supplied_junctions, 1.0)
@@ -85,14 +61,14 @@ class Objective(ABC):
             soundness.inflow_allowances,
         )
 
-    def evaluate(self, trials: Records, task: str = "Trying pipes") -> Records:
-        """Judge them exactly, in place and on all threads."""
-        self.workers.run(lambda b: self.judge(trials[b]), cut(len(trials), self.block_size), task)
-        return trials
+    def blocks(self, trials: Records) -> list[Records]:
+        return [trials[block] for block in cut(len(trials), self.block_size)]
 
-    def judge(self, trials: Records) -> None:
+    def judged(self, trials: Records) -> Records:
+        """Exactly, and in place."""
         try_pipes(*self.solver.variant_arguments(), self.metre, self._watch, trials)
         trials["gain"] = np.where(trials["is_solved"], self._gains(trials), np.nan)
+        return trials
 
     def is_flagged(self, trials: Records) -> Flags:
         return self.soundness.is_flagged(trials, self.diameter_mm)
@@ -134,8 +110,6 @@ class Objective(ABC):
 
 
 class SensitivityObjective(Objective):
-    block_size = 500
-
     @property
     def _of_peak(self) -> bool:
         return self.aim.objective == "peak-sensitivity"
@@ -164,11 +138,13 @@ class SensitivityObjective(Objective):
 class FireObjective(Objective):
     """Each trial takes a sweep over the hydrants, so a search may judge on a `sample` of them."""
 
-    block_size = 2
-
     def __init__(self, solver: Solver, aim: Aim, diameter_mm: float, workers: Workers) -> None:
         super().__init__(solver, aim, diameter_mm, workers)
+        self.block_size = self._pipes_per_block(len(aim.hydrants), 2)
         self._before = self._values(solver, slice(None), workers)
+
+    def _pipes_per_block(self, hydrants: int, most: int) -> int:
+        return int(np.clip(self.solver.block_size(10**6) // (hydrants + 1), 1, most))
 
     @property
     def _of_shortfall(self) -> bool:
@@ -204,12 +180,9 @@ class FireObjective(Objective):
 
     def rough_gains(self, trials: Records, size: int) -> Floats:
         chosen, weights = self.sample(size)
-        gains = self.workers.map(
-            lambda block: self._gains_on(trials[block], chosen, weights),
-            cut(len(trials), 8),
-            "Sifting pipes",
-        )
-        return np.concatenate(list(gains))
+        blocks = [trials[block] for block in cut(len(trials), self._pipes_per_block(size, 8))]
+        work = partial(self._gains_on, chosen=chosen, weights=weights)
+        return self.workers.sweep(work, blocks, "Sifting pipes", float)
 
     def _gains(self, trials: Records) -> Floats:
         return self._gains_on(trials, slice(None), 1.0)

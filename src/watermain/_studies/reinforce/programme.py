@@ -12,6 +12,7 @@ import numpy as np
 from watermain._engine.records import Records
 from watermain._engine.solver import Solver
 from watermain._studies.parallel import Workers
+from watermain._studies.progress import is_interrupted, until_interrupted
 from watermain._studies.reinforce.genetic import genetic_search
 from watermain._studies.reinforce.objectives import Aim, make_objective
 from watermain._studies.reinforce.search import Search
@@ -61,15 +62,23 @@ class Planner:
                 continue
             objective = make_objective(solver, self.aim, diameter, self.workers)
             search = Search(objective, candidates, limits, self.site.points, self.site.radius_m)
-            if self.method == "exhaustive":
-                search.exhaustive()
-            elif self.method == "difference":
-                search.difference(self.top)
-            elif self.method == "genetic":
-                genetic_search(search, self.seed, self.time_limit_s)
-            else:
-                search.screened(self.top)
+            with until_interrupted():
+                self._run(search)
+            if is_interrupted():
+                search.salvage()
+                yield search
+                return
             yield search
+
+    def _run(self, search: Search) -> None:
+        if self.method == "exhaustive":
+            search.exhaustive()
+        elif self.method == "difference":
+            search.difference(self.top)
+        elif self.method == "genetic":
+            genetic_search(search, self.seed, self.time_limit_s)
+        else:
+            search.screened(self.top)
 
     def choose(self, searches: list[Search], by_value: bool) -> Choice | None:
         """The best pipe, or with `by_value` the best for its cost among the good ones."""
@@ -96,9 +105,11 @@ class Planner:
             "gain"
         ] > _NEGLIGIBLE_GAIN_PERCENT:
             chosen.append(choice)
-            if len(chosen) == count:
+            if len(chosen) == count or is_interrupted():
                 break
             budget -= choice.cost if math.isfinite(budget) else 0
             solver = choice.search.objective.with_pipe(choice.trial)
-            searches = list(self.searches(solver, budget))
+            searches = []
+            with until_interrupted():
+                searches = list(self.searches(solver, budget))
         return chosen

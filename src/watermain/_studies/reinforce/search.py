@@ -9,10 +9,12 @@ import numpy as np
 
 from watermain._engine.pipe_sweep import TRIAL
 from watermain._engine.records import Flags, Floats, Records
+from watermain._studies.progress import heartbeat
 from watermain._studies.reinforce.candidates import Block, Candidates, pair_keys
 from watermain._studies.reinforce.objectives import FireObjective, Objective
 from watermain._studies.reinforce.selection import (
     Archive,
+    Shortlist,
     best,
     best_of_each,
     distinct_places,
@@ -45,19 +47,29 @@ class Search:
         self.objective, self.candidates, self.limits_m = objective, candidates, limits_m
         self.points, self.radius_m = points, radius_m
         self.archive = Archive(np.zeros(0, TRIAL), objective.is_flagged)
-        self.pairs = 0
+        self.pairs, self._shortlist = 0, Shortlist(limits_m, _SHORTLIST)
         self._seen = np.zeros(0, np.int64)
 
     def unseen(self, trials: Records) -> Records:
         keys, places = np.unique(pair_keys(trials), return_index=True)
         return trials[np.sort(places[~np.isin(keys, self._seen)])]
 
-    def evaluate(self, trials: Records) -> Records:
-        """Evaluate and return those that have not been yet."""
-        fresh = self.objective.evaluate(self.unseen(trials))
+    def evaluate(self, trials: Records) -> None:
+        """Those that have not been yet."""
+        objective, fresh = self.objective, self.unseen(trials)
         self._seen = np.r_[self._seen, pair_keys(fresh)]
-        self.archive.add(fresh)
-        return fresh
+        objective.workers.fold(
+            objective.judged, objective.blocks(fresh), "Trying pipes", self.archive
+        )
+
+    def salvage(self) -> None:
+        """After Ctrl-C: count all pairs, and if it is quick, solve the few that look best."""
+        self.pairs, listed = (
+            max(self.candidates.count, self.archive.evaluated + 1),
+            self._shortlist.pairs,
+        )
+        if not isinstance(self.objective, FireObjective):
+            self.evaluate(listed[best(listed["estimate"].copy(), self.objective.block_size)])
 
     def places(self, trials: Records, count: int) -> Records:
         return distinct_places(trials, self.points, self.radius_m, count)
@@ -70,13 +82,17 @@ class Search:
         )
 
     def exhaustive(self) -> None:
-        def judged(block: Block) -> Records:
-            self.objective.judge(trials := block())
-            return trials
+        objective = self.objective
 
-        blocks = self.candidates.blocks(4 * self.objective.block_size)
-        for trials in self.objective.workers.map(judged, blocks, "Trying every pipe"):
-            self.archive.add(trials)
+        def judged(block: Block) -> Records:
+            pairs = block()
+            for part in objective.blocks(pairs):
+                objective.judged(part)
+                heartbeat()  # a node may have pairs for minutes of work
+            return pairs
+
+        blocks = self.candidates.blocks(4 * objective.block_size)
+        objective.workers.fold(judged, blocks, "Trying every pipe", self.archive)
         self.pairs = self.archive.evaluated
 
     def difference(self, count: int) -> None:
@@ -102,29 +118,26 @@ class Search:
         if self.candidates.count * cost <= _SIFTING_EFFORT:
             self.exhaustive()
             return
-        shortlist, looks_sound = self._shortlist()
+        shortlist, looks_sound = self._rank_all()
         if isinstance(objective, FireObjective):
             shortlist = self._sifted(objective, shortlist, looks_sound, top)
         self.evaluate(shortlist)
         self._climb(top)
 
-    def _shortlist(self) -> tuple[Records, Flags]:
+    def _rank_all(self) -> tuple[Records, Flags]:
+        objective, limits_m, listed = self.objective, self.limits_m, self._shortlist
+
         def screen(block: Block) -> tuple[int, Records, Flags]:
-            looks_sound = self.objective.estimate(pairs := block())
-            keep = promising(pairs, looks_sound, self.limits_m, _SHORTLIST)
+            looks_sound = objective.estimate(pairs := block())
+            keep = promising(pairs, looks_sound, limits_m, _SHORTLIST)
             return len(pairs), pairs[keep], looks_sound[keep]
 
-        self.objective.prepare_estimates(self.candidates.count)
-        kept, sound = np.zeros(0, TRIAL), np.zeros(0, bool)
-        blocks = self.candidates.blocks(_LISTING_BLOCK)
-        for count, pairs, looks_sound in self.objective.workers.map(
-            screen, blocks, "Ranking pipes"
-        ):
-            self.pairs += count
-            kept, sound = join(kept, pairs), np.r_[sound, looks_sound]
-            keep = promising(kept, sound, self.limits_m, _SHORTLIST)
-            kept, sound = kept[keep], sound[keep]
-        return kept, sound
+        objective.prepare_estimates(self.candidates.count)
+        objective.workers.fold(
+            screen, self.candidates.blocks(_LISTING_BLOCK), "Ranking pipes", listed
+        )
+        self.pairs = listed.seen
+        return listed.pairs, listed.looks_sound
 
     def _sifted(
         self, objective: FireObjective, trials: Records, looks_sound: Flags, top: int

@@ -7,7 +7,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from watermain._engine.pipe_sweep import TRIAL
 from watermain._engine.records import Flags, Floats, Records
+from watermain._studies.parallel import Saved
 
 _LENGTH_CLASSES = 48
 _KEPT_IN_ARCHIVE = 30_000
@@ -98,6 +100,14 @@ class Archive:
         if self._size > 10 * _KEPT_IN_ARCHIVE:
             self._parts, self._size = [self._thinned(self.trials)], 0
 
+    def saved(self) -> Saved:
+        counts = np.array([self._size, self._stride, self.evaluated, self.failed])
+        return {"trials": self.trials, "sampled": self._sampled, "counts": counts}
+
+    def restore(self, saved: Saved) -> None:
+        self._parts, self._sampled = [saved["trials"].view(TRIAL)], saved["sampled"].view(TRIAL)
+        self._size, self._stride, self.evaluated, self.failed = saved["counts"].tolist()
+
     def _thinned(self, trials: Records) -> Records:
         keep = np.zeros(len(trials), bool)
         for among in np.ones(len(trials), bool), ~self._is_flagged(trials):
@@ -118,6 +128,26 @@ class Archive:
     def overview(self) -> Records:
         """An even sample and the best, for a picture."""
         return join(self._sampled, self.trials[best(self.trials["gain"], 300)])
+
+
+class Shortlist:
+    """The pairs with the best estimates among those that have been seen."""
+
+    def __init__(self, limits_m: Sequence[float], count: int) -> None:
+        self._limits_m, self._count = limits_m, count
+        self.seen, self.pairs, self.looks_sound = 0, np.zeros(0, TRIAL), np.zeros(0, bool)
+
+    def add(self, outcome: tuple[int, Records, Flags]) -> None:
+        pairs, sound = join(self.pairs, outcome[1]), np.r_[self.looks_sound, outcome[2]]
+        keep = promising(pairs, sound, self._limits_m, self._count)
+        self.seen, self.pairs, self.looks_sound = self.seen + outcome[0], pairs[keep], sound[keep]
+
+    def saved(self) -> Saved:
+        return {"seen": np.array(self.seen), "pairs": self.pairs, "sound": self.looks_sound}
+
+    def restore(self, saved: Saved) -> None:
+        self.seen, self.looks_sound = int(saved["seen"]), saved["sound"]
+        self.pairs = saved["pairs"].view(TRIAL)
 
 
 def promising(pairs: Records, looks_sound: Flags, limits_m: Sequence[float], count: int) -> Flags:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from watermain._errors import InputError, SolveError, one_of
+from watermain._formats.files import PathLike
 from watermain._formats.tables import TableLike
 from watermain._network.model import Network
 from watermain._network.scenarios import variant
@@ -21,7 +22,7 @@ from watermain._studies.hydrants.choice import (
 )
 from watermain._studies.hydrants.flows import FireLimits
 from watermain._studies.hydrants.study import RESIDUAL_PRESSURE_M, low_consumer_warnings
-from watermain._studies.parallel import Workers
+from watermain._studies.parallel import Workers, spread
 from watermain._studies.reinforce.answer import Answer
 from watermain._studies.reinforce.candidates import no_candidates
 from watermain._studies.reinforce.objectives import OBJECTIVES, Aim
@@ -36,6 +37,7 @@ DEFAULT_DIAMETER_MM = 100.0
 _MOST_PIPES = 20  # that a budget buys, unless more are asked for
 
 
+@spread
 def reinforce(
     net: Network,
     max_length_m: Length | Sequence[Length] | None = None,
@@ -65,6 +67,8 @@ def reinforce(
     seed: int = 0,
     time_limit_s: Time | None = None,
     threads: int | None = None,
+    cluster: Any = None,
+    checkpoint: PathLike | None = None,
 ) -> Result:
     """Find the new pipe, or the programme of pipes, that improves the objective most.
 

@@ -102,16 +102,13 @@ class Judge:
         self._arguments: list[Any] = [copy.deepcopy(arguments) for _ in range(_BLOCKS)]
 
     def __call__(self, plans: Floats) -> Records:
-        rows, outcomes = self._form.rows(plans), np.zeros(len(plans), p.OUTCOME)
-        blocks = list(
-            zip(self._arguments, cut(len(plans), -(-len(plans) // _BLOCKS)), strict=False)
-        )
+        rows = self._form.rows(plans)
+        blocks = list(enumerate(rows[part] for part in cut(len(rows), -(-len(rows) // _BLOCKS))))
+        return self._workers.sweep(self._run, blocks, "", p.OUTCOME)
 
-        def run(block: Any) -> None:
-            arguments, part = block
-            p.run_plans(*arguments, plans=rows[part], outcomes=outcomes[part])  # type: ignore[misc]
-
-        self._workers.run(run, blocks)
+    def _run(self, block: tuple[int, Floats]) -> Records:
+        outcomes = np.zeros(len(block[1]), p.OUTCOME)
+        p.run_plans(*self._arguments[block[0]], plans=block[1], outcomes=outcomes)  # type: ignore[misc]
         return outcomes
 
     def reasons(self, plan: Floats) -> list[str]:

@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from watermain._engine.records import Flags, Floats, Records
-from watermain._studies.progress import progress_listener
+from watermain._studies.progress import progress_listener, until_interrupted
 
 # As shares of the cost that the search starts from.
 _HOT, _COLD = 0.025, 0.0002
@@ -52,35 +52,44 @@ def anneal_plans(
     outcomes, strictness = judge(plans), 1.0
     tried, found, best, best_rank = plans, outcomes, plans[0], (np.inf, np.inf)
     begun, selections, sweep = time.monotonic(), 0, 0
-    while True:
-        n = np.lexsort((scores(found, 1), found["fault"]))[0]
-        if (rank := (found["fault"][n], scores(found, 1)[n])) < best_rank and is_touchy(
-            tried[n], found[n]
-        ):
-            rank = rank[0] + 1e-9, rank[1]
-        if rank < best_rank:
-            best, best_rank = tried[n].copy(), rank
-        done = (
-            sweep / sweeps if seconds is None else (time.monotonic() - begun) / max(seconds, 1e-9)
-        )
-        if done >= 1:
-            return np.asarray(best)
-        progress_listener.get()("Planning", done, 1)
-        tried, sweep = _moved(plans, outcomes["fault"] > 0, done, random), sweep + 1
-        found, temperature = judge(tried), _HOT * (_COLD / _HOT) ** done
-        is_taken = scores(found, done) - scores(outcomes, done) <= temperature * random.exponential(
-            size=len(plans)
-        )
-        plans[is_taken], outcomes[is_taken] = tried[is_taken], found[is_taken]
-        is_lost = (outcomes["fault"] > 0).all()
-        strictness = min(strictness * _STRICTER, 100.0) if is_lost else max(0.999 * strictness, 1.0)
-        if done * _SELECTIONS > selections + 1:
-            selections += 1
-            islands = max(len(plans) // _ISLAND, 1) if done < _APART_UNTIL else 1
-            for members in np.array_split(np.arange(len(plans)), islands):
-                order = members[np.argsort(scores(outcomes[members], done), kind="stable")]
-                parents = random.choice(order[: len(order) // 2], count := len(order) // 8)
-                plans[order[-count:]], outcomes[order[-count:]] = plans[parents], outcomes[parents]
+    with until_interrupted():
+        while True:
+            n = np.lexsort((scores(found, 1), found["fault"]))[0]
+            if (rank := (found["fault"][n], scores(found, 1)[n])) < best_rank and is_touchy(
+                tried[n], found[n]
+            ):
+                rank = rank[0] + 1e-9, rank[1]
+            if rank < best_rank:
+                best, best_rank = tried[n].copy(), rank
+            done = (
+                sweep / sweeps
+                if seconds is None
+                else (time.monotonic() - begun) / max(seconds, 1e-9)
+            )
+            if done >= 1:
+                break
+            progress_listener.get()("Planning", done, 1)
+            tried, sweep = _moved(plans, outcomes["fault"] > 0, done, random), sweep + 1
+            found, temperature = judge(tried), _HOT * (_COLD / _HOT) ** done
+            is_taken = scores(found, done) - scores(
+                outcomes, done
+            ) <= temperature * random.exponential(size=len(plans))
+            plans[is_taken], outcomes[is_taken] = tried[is_taken], found[is_taken]
+            is_lost = (outcomes["fault"] > 0).all()
+            strictness = (
+                min(strictness * _STRICTER, 100.0) if is_lost else max(0.999 * strictness, 1.0)
+            )
+            if done * _SELECTIONS > selections + 1:
+                selections += 1
+                islands = max(len(plans) // _ISLAND, 1) if done < _APART_UNTIL else 1
+                for members in np.array_split(np.arange(len(plans)), islands):
+                    order = members[np.argsort(scores(outcomes[members], done), kind="stable")]
+                    parents = random.choice(order[: len(order) // 2], count := len(order) // 8)
+                    plans[order[-count:]], outcomes[order[-count:]] = (
+                        plans[parents],
+                        outcomes[parents],
+                    )
+    return np.asarray(best)
 
 
 def _moved(plans: Floats, is_faulty: Flags, done: float, random: np.random.Generator) -> Floats:

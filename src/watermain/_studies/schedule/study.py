@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,7 @@ from watermain._network.arrays import Arrays
 from watermain._network.model import Network
 from watermain._network.scenarios import variant
 from watermain._network.validation import checked
-from watermain._studies.parallel import Workers
+from watermain._studies.parallel import Workers, spread
 from watermain._studies.result import Result, by_id
 from watermain._studies.schedule.forms import Limits, Timetable, Triggers
 from watermain._studies.schedule.judge import Judge, lowest_heads
@@ -31,11 +32,13 @@ from watermain._units import DAY_S, quantity, whole_number
 
 _SWEEPS_PER_NUMBER = 160
 _SWEEPS = (800, 4000)
+_LEAST_SWEEPS = 200  # however slow a run is
 _POPULATIONS = (8, 48)  # where runs are slow, a few plans go further than many
 _MOST_EFFORT = 2.5e9  # runs times their elements and steps
 _LONGEST_S = 14 * DAY_S
 
 
+@spread
 def schedule(
     net: Network,
     *,
@@ -54,6 +57,7 @@ def schedule(
     seed: int = 0,
     time_limit_s: Time | None = None,
     threads: int | None = None,
+    cluster: Any = None,
     scenario: str | None = None,
 ) -> Result:
     """Plan the pumps for the least `cost` or `energy`, as a `timetable` or as `triggers`.
@@ -110,7 +114,7 @@ def schedule(
     )
     wanted = int(np.clip(_SWEEPS_PER_NUMBER * size, *_SWEEPS))
     population = 4 * int(np.clip(min(_MOST_EFFORT / effort / wanted, 4 * size), *_POPULATIONS) // 4)
-    sweeps = int(np.clip(_MOST_EFFORT / effort / population, 200, wanted))
+    sweeps = int(np.clip(_MOST_EFFORT / effort / population, _LEAST_SWEEPS, wanted))
     plans = shape.first_plans(population, _spells(today, before.events, planned), random)
     limit_s = None if time_limit_s is None else quantity(time_limit_s, "time", "time limit")
     first_costs = judge(plans)["cost"]  # a plan that never pumps gives no scale

@@ -12,7 +12,7 @@ from watermain._network.operation import Action
 from watermain._network.scenarios import variant
 from watermain._network.validation import action_faults, checked
 from watermain._studies.calibrate.readings import read_readings, starting_as_measured
-from watermain._studies.progress import progress_listener
+from watermain._studies.progress import keeping_the_best, progress_listener, until_interrupted
 from watermain._studies.result import Result
 from watermain._studies.simulate.profile import check_route
 from watermain._studies.simulate.tables import run_result
@@ -156,5 +156,10 @@ def simulate(
         start=start,
         scenario=scenario,
     )
-    simulation.advance_to(simulation.duration_s)
-    return simulation.result()
+
+    def run() -> Result:
+        with until_interrupted():
+            simulation.advance_to(simulation.duration_s)
+        return simulation.result()
+
+    return keeping_the_best(run)

@@ -17,6 +17,7 @@ from watermain._engine.records import Floats
 from watermain._engine.solver import Solver
 from watermain._errors import SolveError
 from watermain._studies.derivatives import Derivatives
+from watermain._studies.progress import heartbeat
 from watermain._studies.sizing.problem import Problem
 
 _MOST_HEADS = 150
@@ -26,6 +27,7 @@ _MOST_LOADS = 4
 
 def guided(problem: Problem, design: np.ndarray, steps: int) -> np.ndarray:
     for _ in range(steps):
+        heartbeat()
         try:
             improved = _step(problem, design)
         except SolveError:

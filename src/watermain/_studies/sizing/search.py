@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Iterator
 from functools import partial
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ import numpy as np
 
 from watermain._engine.sizing import Chain
 from watermain._studies.parallel import Workers
-from watermain._studies.progress import progress_listener
+from watermain._studies.progress import is_interrupted, progress_listener, until_interrupted
 from watermain._studies.sizing.guidance import guided
 from watermain._studies.sizing.problem import Problem
 
@@ -50,10 +51,9 @@ class Search:
             sizes.widest,
             *(np.maximum(d, sizes.widest - 2 - n) for n, d in enumerate(drawn[1:])),
         ]
-        starts = list(self._workers.map(partial(_guided, problem), starts, "Drafting designs"))
-        found = self._annealed(problem, starts, 1, None)
-        effort = 1
-        while len(found) > _FINALISTS:
+        first_s = None if time_limit_s is None else time_limit_s / 4
+        found, effort = self._annealed(problem, starts, 1, first_s, are_drafts=True), 1
+        while len(found) > _FINALISTS and not is_interrupted():
             found, effort = found[: len(found) // 2], 2 * effort
             left_s = None
             if time_limit_s is not None:
@@ -66,35 +66,48 @@ class Search:
     def nearby(self, problem: Problem, design: np.ndarray, effort: float) -> Found:
         """From a design that was good under slightly other limits, and from the widest."""
         starts = [design, problem.sizes.widest]
-        starts = list(self._workers.map(partial(_guided, problem), starts))
-        return self._annealed(problem, starts, effort, None)[0]
+        return self._annealed(problem, starts, effort, None, are_drafts=True)[0]
 
     def _annealed(
-        self, problem: Problem, starts: list[np.ndarray], effort: float, seconds: float | None
+        self,
+        problem: Problem,
+        starts: list[np.ndarray],
+        effort: float,
+        seconds: float | None,
+        *,
+        are_drafts: bool = False,
     ) -> list[Found]:
-        """Best first."""
-        count, report = len(starts[0]), progress_listener.get()
-        load = len(problem.solver.model.links) * len(problem.states)
-        wanted = max(_MOVES_PER_PIPE * count, _LEAST_MOVES)
-        moves = effort * min(wanted, max(_MOST_EFFORT / load, 5 * count))
-        hot = float(np.clip(_HOT * moves / wanted, _WARM, _HOT))
-        stages = max(int(moves * load / _STAGE_EFFORT), 20)
-        unit = problem.usual_cost(min(starts, key=problem.sizes.cost))
-        chains = [problem.chain(d, int(self._random.integers(2**62)), 2 * unit) for d in starts]
-        begun, stage, done = time.monotonic(), 0, 0.0
-        while done < 1:
-            done = (
-                stage / stages
-                if seconds is None
-                else (time.monotonic() - begun) / max(seconds, 1e-9)
-            )
-            share = _BROKEN_SHARES[0] * (_BROKEN_SHARES[1] / _BROKEN_SHARES[0]) ** min(done, 1)
-            temperature = unit * hot * (_COLD / hot) ** min(done, 1)
-            work = partial(problem.annealed, temperature, share, int(moves / stages) + 1)
-            chains, stage = list(self._workers.map(work, chains)), stage + 1
-            report(f"Improving {len(chains)} designs", done, 1)
+        """Best first. Drafts are first improved by linear programmes."""
+        chains: list[Chain] = []
+        with until_interrupted():
+            if are_drafts:
+                starts = self._workers.map(partial(_guided, problem), starts, "Drafting designs")
+            unit = problem.usual_cost(min(starts, key=problem.sizes.cost))
+            chains = [problem.chain(d, int(self._random.integers(2**62)), 2 * unit) for d in starts]
+            for temperature, share, moves in _stages(problem, effort, seconds, len(chains)):
+                work = partial(problem.annealed, unit * temperature, share, moves)
+                chains = self._workers.map(work, chains)
         self.solves += sum(int(chain.search["solves"][0]) for chain in chains)
-        return sorted(map(_best_of, chains))
+        return sorted(map(_best_of, chains)) or [Found(np.inf, np.inf, tuple(starts[0]))]
+
+
+def _stages(
+    problem: Problem, effort: float, seconds: float | None, chains: int
+) -> Iterator[tuple[float, float, int]]:
+    """Each one's temperature, share of broken limits, and moves."""
+    count, load = len(problem.sizes.pipes), len(problem.solver.model.links) * len(problem.states)
+    wanted = max(_MOVES_PER_PIPE * count, _LEAST_MOVES)
+    moves = effort * min(wanted, max(_MOST_EFFORT / load, 5 * count))
+    hot = float(np.clip(_HOT * moves / wanted, _WARM, _HOT))
+    stages = max(int(moves * load / _STAGE_EFFORT), 20)
+    begun, stage, done = time.monotonic(), 0, 0.0
+    while done < 1:
+        spent = time.monotonic() - begun
+        done = min(stage / stages if seconds is None else spent / max(seconds, 1e-9), 1)
+        share = _BROKEN_SHARES[0] * (_BROKEN_SHARES[1] / _BROKEN_SHARES[0]) ** done
+        yield hot * (_COLD / hot) ** done, share, int(moves / stages) + 1
+        progress_listener.get()(f"Improving {chains} designs", done, 1)
+        stage += 1
 
 
 def _guided(problem: Problem, design: np.ndarray) -> np.ndarray:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,7 +20,8 @@ from watermain._network.validation import checked
 from watermain._studies.catalogue import read_catalogue
 from watermain._studies.hydrants.choice import NodeList, RequiredFlow, listed_pipes, required_flows
 from watermain._studies.hydrants.study import RESIDUAL_PRESSURE_M
-from watermain._studies.parallel import Workers
+from watermain._studies.parallel import Workers, spread
+from watermain._studies.progress import is_interrupted
 from watermain._studies.result import Result
 from watermain._studies.sizing.loads import Limits, Load, eased, list_loads
 from watermain._studies.sizing.problem import Problem
@@ -36,6 +38,7 @@ _WIDEST_FRONT_M = 20.0
 _SHORTFALLS_M = (-2.0, -5.0)  # what lower pressures would save
 
 
+@spread
 def size_pipes(
     net: Network,
     catalogue: TableLike,
@@ -56,6 +59,7 @@ def size_pipes(
     seed: int = 0,
     time_limit_s: Time | None = None,
     threads: int | None = None,
+    cluster: Any = None,
 ) -> Result:
     """Choose diameters from a catalogue, at the least cost that keeps the limits in every state.
 
@@ -83,7 +87,7 @@ def size_pipes(
     search = Search(Workers(threads), whole_number(seed, "seed", least=0))
     utmost = Proof(sizes, sizes.widest, loads)
     found = None if utmost.holds else search.nearby(problem, sizes.widest, 1)
-    if found is None or not found.fault:
+    if found is None or not (found.fault or is_interrupted()):
         found = search.cheapest(problem, limit_s)
     problem, proof = _proven(problem, found, loads, search)
     if not proof.holds and utmost.holds:
@@ -179,7 +183,7 @@ def _proven(
     """Under a design, tanks reach other levels. A state that then fails joins the others."""
     proof = Proof(problem.sizes, found.design, loads)
     for _ in range(_MOST_CORRECTIONS):
-        if proof.holds or found.fault:
+        if proof.holds or found.fault or is_interrupted():
             break
         for load, solver in proof.failing():
             problem = problem.with_load(load, solver, proof.design)
@@ -191,7 +195,7 @@ def _proven(
 def _through_the_day(problem: Problem, proof: Proof, search: Search) -> tuple[Problem, Proof]:
     """Also serve the worst hour of the design's own run, as long as a design for it is found."""
     for _ in range(_MOST_CORRECTIONS):
-        if not proof.holds or (time := proof.worst_time()) is None:
+        if not proof.holds or is_interrupted() or (time := proof.worst_time()) is None:
             break
         worst = replace(proof.loads[0], name=f"least pressure, {clock(time)}", time_s=time)
         start = Found(0.0, proof.cost, tuple(proof.design))
@@ -205,7 +209,7 @@ def _through_the_day(problem: Problem, proof: Proof, search: Search) -> tuple[Pr
 def _with_margins(problem: Problem, proof: Proof, utmost: Proof, search: Search) -> list[Proof]:
     reach, proofs = min(utmost.margin_m, _WIDEST_FRONT_M), []
     for margin in *_SHORTFALLS_M, *(share * reach for share in _FRONT_SHARES):
-        if margin < 0 or margin > proof.margin_m + 0.2:
+        if (margin < 0 or margin > proof.margin_m + 0.2) and not is_interrupted():
             found = search.nearby(problem.with_margin(margin), proof.design, 0.7)
             proofs += [Proof(problem.sizes, found.design, proof.loads)] * (not found.fault)
     return proofs

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from copy import deepcopy
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,8 @@ from watermain._errors import InputError, one_of
 from watermain._network.arrays import Arrays
 from watermain._network.model import Network
 from watermain._network.scenarios import variant
+from watermain._studies.parallel import spread
+from watermain._studies.progress import is_interrupted, until_interrupted
 from watermain._studies.result import Result, by_id
 from watermain._studies.state import Time
 from watermain._studies.valves.places import (
@@ -34,6 +37,7 @@ _CURVE_SHARES = (0.25, 0.5, 0.75, 1.5, 2.0)
 _CURVE_EFFORT = 0.08
 
 
+@spread
 def place_valves(
     net: Network,
     *,
@@ -55,6 +59,7 @@ def place_valves(
     seed: int = 0,
     time_limit_s: Time | None = None,
     threads: int | None = None,
+    cluster: Any = None,
 ) -> Result:
     """The best layout for today's number of valves, for `count`, or after a few changes.
 
@@ -88,9 +93,12 @@ def place_valves(
         and np.isin(freedom.fixed, today).all()
     ):
         layout, after = today, before
-    criticalities = after.criticalities()
+    criticalities = np.full(len(layout), np.nan)
+    if not is_interrupted():
+        with until_interrupted():
+            criticalities = after.criticalities()
     is_new = ~np.isin(layout, today)
-    if max(is_new.sum(), 1) <= _MOST_ORDERED and count is None:
+    if max(is_new.sum(), 1) <= _MOST_ORDERED and count is None and not is_interrupted():
         changes = _ordered_changes(terrain, today, layout, before.total)
     else:
         added = layout[is_new][np.argsort(-criticalities[is_new], kind="stable")]
@@ -106,7 +114,7 @@ def place_valves(
     if curve and limit_s is None and add is None and move is None and method == "annealing":
         for number in {round(share * len(layout)) for share in _CURVE_SHARES} - {len(layout)}:
             movable = number - len(freedom.fixed)
-            if 0 <= movable <= len(freedom.allowed):
+            if 0 <= movable <= len(freedom.allowed) and not is_interrupted():
                 found = anneal_layout(
                     terrain,
                     replace(freedom, movable=movable, most_new=movable),
@@ -114,7 +122,10 @@ def place_valves(
                     None,
                     _CURVE_EFFORT,
                 )
-                points[number] = Assessment(supply, np.union1d(freedom.fixed, found), weights).total
+                if not is_interrupted():
+                    points[number] = Assessment(
+                        supply, np.union1d(freedom.fixed, found), weights
+                    ).total
     elif move is None and add and not is_topological and changes["vulnerability"].notna().all():
         points |= dict(enumerate([before.total, *changes["vulnerability"][:-1]], len(today)))
 

@@ -11,6 +11,7 @@ from watermain._engine import records as r
 from watermain._engine.outage import CORE_SUPPLY, PASSAGE, Outages, gather_demands, prepare_outages
 from watermain._engine.placement import Placement, anneal
 from watermain._engine.records import INDEX, NONE, Floats, Layout
+from watermain._studies.parallel import Shared
 from watermain._studies.valves.places import Places, place_nodes
 from watermain._studies.valves.supply import Supply, slots_by_link
 
@@ -31,7 +32,7 @@ class Freedom:
     most_new: int  # valves at places that have none today
 
 
-class Terrain:
+class Terrain(Shared):
     """What all searches on one network share."""
 
     def __init__(self, supply: Supply, pipe_weights: Floats, is_topological: bool) -> None:
@@ -95,7 +96,7 @@ class Pricer:
             np.arange(len(degrees)) >= supply.arrays.count("junctions")
         )
         annealer = np.zeros(1, p.ANNEALER)
-        self.settings = settings = annealer[0]
+        settings = annealer[0]
         settings.random = np.random.default_rng(seed).integers(2**62)
         settings.is_topological, settings.trusts_estimates = terrain.is_topological, True
         settings.intact_loss, settings.total_loss = (
@@ -133,6 +134,10 @@ class Pricer:
         if len(supply.arrays.link_ids) <= _SMALL_NETWORK_LINKS:
             self.use_hydraulics()
             settings.trusts_estimates = False
+
+    @property
+    def settings(self) -> r.Record:
+        return self._placement.annealer[0]
 
     def price(self, valves: Places) -> float:
         """Start from these movable valves, forgetting the best so far, and return their cost."""

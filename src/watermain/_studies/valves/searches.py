@@ -5,10 +5,11 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
-from watermain._studies.progress import progress_listener
+from watermain._studies.progress import progress_listener, until_interrupted
 from watermain._studies.valves.places import Places
 from watermain._studies.valves.pricing import Freedom, Pricer, Terrain
 
@@ -68,39 +69,36 @@ def anneal_layout(
         start: float, end: float, progress: Callable[[], float | None], moves: int, solves: float
     ) -> None:
         while (done := progress()) is not None:
-
-            def stage(pricer: Pricer, done: float = done) -> None:
-                scale = abs(pricer.settings.best_cost) / valve_count
-                pricer.settings.change_cost = pricer.settings.change_cost or _TIE_BREAK * scale
-                pricer.move(
-                    scale * start * (end / start) ** done, moves, int(solves * (done + 0.05))
-                )
-
-            workers.run(stage, pricers)
+            heat = start * (end / start) ** done / valve_count
+            pricers[:] = workers.map(
+                partial(_stage, heat, moves, int(solves * (done + 0.05))), pricers
+            )
             report("Placing valves", done, 1)
 
     polishing_s = None if time_limit_s is None else _POLISHING_SHARE * time_limit_s
     cooling_s = None if time_limit_s is None else (1 - _POLISHING_SHARE) * time_limit_s
-    cool(
-        _HOT,
-        _COLD,
-        _stages(cooling_s, _STAGES),
-        moves if cooling_s is None else min(moves, 20_000),
-        1e9,
-    )
-    for pricer in pricers:
-        pricer.use_hydraulics()
-        pricer.settings.solves = 0
-        pricer.price(pricer.best)
     solves = effort * _POLISHING_EFFORT / links + valve_count
-    cool(
-        _COOL,
-        _COLD / 4,
-        _stages(polishing_s, _STAGES // 5),
-        moves if polishing_s is None else min(moves, 2_000),
-        solves,
-    )
+    for pricer in pricers:
+        pricer.settings.change_cost = _TIE_BREAK * abs(pricer.settings.best_cost) / valve_count
+    with until_interrupted():
+        few = moves if cooling_s is None else min(moves, 20_000)
+        cool(_HOT, _COLD, _stages(cooling_s, _STAGES), few, 1e9)
+        for pricer in pricers:
+            pricer.use_hydraulics()
+            pricer.settings.solves = 0
+            pricer.price(pricer.best)
+        few = moves if polishing_s is None else min(moves, 2_000)
+        cool(_COOL, _COLD / 4, _stages(polishing_s, _STAGES // 5), few, solves)
     return min(pricers, key=lambda pricer: pricer.settings.best_cost).best
+
+
+def _stage(heat: float, moves: int, most_solves: int, pricer: Pricer) -> Pricer:
+    pricer.move(heat * abs(pricer.settings.best_cost), moves, most_solves)
+    return pricer
+
+
+def _priced(pricers: list[Pricer], share: tuple[int, Places]) -> list[float]:
+    return [pricers[share[0]].price(layout) for layout in share[1]]
 
 
 def evolve_layout(
@@ -116,29 +114,28 @@ def evolve_layout(
     pricers = [Pricer(terrain, freedom, seed) for _ in range(_CHAINS)]
 
     def costs_of(layouts: Places) -> np.ndarray:
-        shares = list(zip(pricers, np.array_split(layouts, len(pricers)), strict=True))
-        return np.concatenate(
-            list(workers.map(lambda share: [*map(share[0].price, share[1])], shares))
-        )
+        shares = list(enumerate(np.array_split(layouts, len(pricers))))
+        return np.concatenate(workers.map(partial(_priced, pricers), shares))
 
     population = np.array(
         [random.choice(freedom.allowed, freedom.movable, replace=False) for _ in range(size)]
     )
     population[0] = first_layout(freedom, random)
     costs, stalled = costs_of(population), 0
-    for generation in range(_MOST_GENERATIONS if time_limit_s is None else 10**9):
-        if time.monotonic() >= deadline or (time_limit_s is None and stalled >= _STALLED_AFTER):
-            break
-        order = np.argsort(costs, kind="stable")
-        mothers, fathers = population[
-            order[random.integers(size, size=(2, 2, size - elite)).min(axis=0)]
-        ]
-        children = np.where(random.random(mothers.shape) < 0.5, mothers, fathers)
-        is_mutated = random.random(children.shape) < _MUTATION_RATE
-        children[is_mutated] = random.choice(freedom.allowed, is_mutated.sum())
-        population = np.vstack([population[order[:elite]], children])
-        costs = np.r_[costs[order[:elite]], costs_of(children)]
-        stalled = 0 if costs.min() < costs[0] else stalled + 1
-        progress_listener.get()("Breeding layouts", generation, _MOST_GENERATIONS)
+    with until_interrupted():
+        for generation in range(_MOST_GENERATIONS if time_limit_s is None else 10**9):
+            if time.monotonic() >= deadline or (time_limit_s is None and stalled >= _STALLED_AFTER):
+                break
+            order = np.argsort(costs, kind="stable")
+            mothers, fathers = population[
+                order[random.integers(size, size=(2, 2, size - elite)).min(axis=0)]
+            ]
+            children = np.where(random.random(mothers.shape) < 0.5, mothers, fathers)
+            is_mutated = random.random(children.shape) < _MUTATION_RATE
+            children[is_mutated] = random.choice(freedom.allowed, is_mutated.sum())
+            later = np.r_[costs[order[:elite]], costs_of(children)]
+            population, costs = np.vstack([population[order[:elite]], children]), later
+            stalled = 0 if costs.min() < costs[0] else stalled + 1
+            progress_listener.get()("Breeding layouts", generation, _MOST_GENERATIONS)
     best = np.unique(population[costs.argmin()])  # two genes may have named one place
     return _filled_up(best, freedom, random)

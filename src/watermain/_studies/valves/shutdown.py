@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -10,6 +12,7 @@ from watermain._errors import listing
 from watermain._network.model import Network
 from watermain._network.scenarios import variant
 from watermain._network.zones import components
+from watermain._studies.parallel import spread
 from watermain._studies.result import Result, by_id
 from watermain._studies.state import Time
 from watermain._studies.valves.places import (
@@ -26,6 +29,7 @@ from watermain._studies.valves.supply import Pressure, Supply
 _NOTICEABLE_FALL_M = 0.01
 
 
+@spread
 def shutdown(
     net: Network,
     link: str,
@@ -37,6 +41,7 @@ def shutdown(
     at_s: Time = 0,
     scenario: str | None = None,
     threads: int | None = None,
+    cluster: Any = None,
 ) -> Result:
     """The valves to close for work on a link, and the junctions left dry or short of pressure.
 

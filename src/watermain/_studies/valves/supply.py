@@ -130,15 +130,14 @@ class Supply:
 
     def unserved(self, cases: Sequence[Places]) -> Floats:
         """For each list of links; NaN where no solution was found."""
+        blocks = [cases[block] for block in cut(len(cases), self._folded.block_size(_BLOCK))]
+        return self.workers.sweep(self._unserved, blocks, "Isolating", float)
 
-        def work(block: slice) -> Floats:
-            unserved = self._sever(cases[block])
-            if len(unsettled := np.flatnonzero(np.isnan(unserved))):
-                unserved[unsettled] = self._isolate([cases[block.start + n] for n in unsettled])[0]
-            return unserved
-
-        blocks = self.workers.map(work, cut(len(cases), _BLOCK), "Isolating")
-        return np.concatenate([np.zeros(0), *blocks])
+    def _unserved(self, cases: Sequence[Places]) -> Floats:
+        unserved = self._sever(cases)
+        if len(unsettled := np.flatnonzero(np.isnan(unserved))):
+            unserved[unsettled] = self._isolate([cases[n] for n in unsettled.tolist()])[0]
+        return unserved
 
     def require_demand(self) -> None:
         if not self.demand > 0:

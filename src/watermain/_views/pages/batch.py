@@ -1,0 +1,30 @@
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from watermain._errors import counted
+from watermain._studies.result import Result
+from watermain._views.brief import Brief, Listing, Picture
+from watermain._views.display import Display
+
+_MOST_COLUMNS = 7
+
+
+def brief(result: Result, display: Display) -> Brief:
+    summary, runs = result.summary, result.runs
+    answer = (
+        f"Of {counted(summary['runs'], 'run')} of {summary['study']}, {summary['failed']:,} failed."
+    )
+    done = runs[runs["error"] == ""].drop(columns=["error", "warnings"], errors="ignore")
+    listings = [
+        Listing("Runs", done.iloc[:, :_MOST_COLUMNS], 30),
+        Listing(
+            "Failed", runs[runs["error"] != ""].filter(["network", "scenario", "seed", "error"])
+        ),
+        Listing("All figures", runs, 0),
+    ]
+    return Brief("Batch", answer, [], listings)
+
+
+def pictures(result: Result, display: Display) -> Iterator[Picture]:
+    yield from ()
