@@ -86,3 +86,8 @@ def test_doubtful_dates_are_refused(cells, complaint):
 def test_text_that_was_guarded_from_a_spreadsheet(tmp_path):
     (path := tmp_path / "t.csv").write_text('id,flow_lps\n\'=A1,1\n"=""007""",2\n')
     assert contents(path) == (["=A1", "007"], [1, 2])
+
+
+def test_decimal_commas_in_one_column_explain_the_points_in_another(tmp_path):
+    (tmp_path / "t.csv").write_text("a;b\n3.600;47,75\n7.200;48\n")
+    assert Table(tmp_path / "t.csv", {"a": ()}).numbers("a").tolist() == [3600, 7200]

@@ -63,3 +63,8 @@ def test_what_has_no_price_is_said():
     ]
     with pytest.raises(wm.InputError, match="no scenario east"):
         wm.cost(net, investments=pd.DataFrame({"scenario": ["east"], "amount": [1]}))
+
+
+def test_a_total_under_the_investments_is_not_paid_again():
+    listed = pd.DataFrame({"item": ["Works", "Hall", "Total"], "amount": [700, 50, 750]})
+    assert wm.cost(parse(ONE_PIPE), investments=listed).scenarios["investment"]["base"] == 750

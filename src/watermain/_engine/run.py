@@ -21,6 +21,7 @@ from watermain._network.operation import Action
 SERIES = ("head_m", "pressure_m", "demand_lps", "flow_lps")
 
 _FLOW_ERROR = 3e-6  # looser than for steady studies, which take derivatives
+_MOST_STEPS = 200_000_000
 _MOST_KEPT_VALUES = 500_000_000
 
 
@@ -34,6 +35,9 @@ class Run:
         self.ledger = pack_ledger(arrays, solver.state, curves, duration_s)
         solver.model = solver.model._replace(curves=curves.packed())
         self.step_s = int(self.ledger.clock["hydraulic_step"][0])
+        shortest_s = min(self.step_s, 10 * int(self.ledger.clock["rule_step"][0]) or self.step_s)
+        if duration_s > _MOST_STEPS * shortest_s:
+            raise InputError(f"The run would take over {_MOST_STEPS:,} steps. Shorten it.")
         self.first_volumes = solver.state.volumes.copy()
         self._events: list[Records] = []
         self._beginning, self._most_steps = START, solver.block_size(100_000)

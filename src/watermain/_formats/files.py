@@ -17,6 +17,8 @@ from watermain._errors import InputError, Problem, suggestion
 
 PathLike = str | os.PathLike[str]
 
+MOST_BYTES = 500_000_000  # of a file that is read whole; a million nodes take about 150 MB
+
 # Where this is set, as for the studies that a browser asks for, no other file can be read.
 only_folder: ContextVar[Path | None] = ContextVar("only_folder", default=None)
 
@@ -36,6 +38,10 @@ def read_bytes(path: Path, most: int = -1) -> bytes:
     if (folder := only_folder.get()) and Path(os.path.abspath(path)).parent != folder:  # noqa: PTH100
         raise file_error(path, "Only files that you have chosen can be read. Use the File button.")
     try:
+        if not (path.is_file() or path.is_dir()) and path.exists():
+            raise file_error(path, "This is a device or a pipe. Save its content as a file.")
+        if most < 0 and path.stat().st_size > MOST_BYTES:
+            raise file_error(path, f"It is over {MOST_BYTES / 1e6:,.0f} MB. Check it, or split it.")
         with path.open("rb") as file:
             return file.read(most)
     except FileNotFoundError:

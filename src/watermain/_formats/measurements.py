@@ -32,6 +32,7 @@ _KINDS = {
 _NAMES = {"flow": "flow_lps", "length": "level_m", "pressure": "pressure_m"}
 _STATUS = ("status", "state", "running")
 _ELAPSED = re.compile(r"\d{1,7}(\.\d+)? ?(s|min|h|d)?|\d+:\d\d(:\d\d)?")
+_SECONDS = re.compile(r"(\d{1,7}|\d{1,3}[.,' ]\d{3})([.,]\d+)?")
 _WORDS = re.compile(r"[^\W_]+")
 
 
@@ -52,10 +53,11 @@ def read_measurements(
     table = Table(source, _TIME, _LONG, one_of=True)
     columns = [name for name in ("date", "time") if name in table]
     times: Any
-    if may_be_elapsed and columns == ["time"] and all(map(_ELAPSED.fullmatch, table.cells("time"))):
-        times = pd.to_timedelta(
-            table.read("time", lambda cell: quantity(cell, "time", "time")), "s"
-        )
+    cells = table.cells("time") if may_be_elapsed and columns == ["time"] else ["-"]
+    if all(map(_SECONDS.fullmatch, cells)):
+        times = pd.to_timedelta(table.numbers("time"), "s")
+    elif all(map(_ELAPSED.fullmatch, cells)):
+        times = pd.to_timedelta(table.read("time", lambda c: quantity(c, "time", "time")), "s")
     else:
         times = table.times(*columns)
     if "id" in table and "value" in table:

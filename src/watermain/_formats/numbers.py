@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([,.' ])\d{3}(\1\d{3})*(?!\1)([.,]\d+)?")
+_FRACTION = re.compile(r"[-+]?\d+[.,]\d+")
 _SPELLINGS = str.maketrans({"\xa0": " ", "\u202f": " ", "\u2009": " ", "−": "-", "’": "'"})
 
 
@@ -23,10 +24,15 @@ def cell_text(value: Any) -> str:
     return str(value).replace("\xa0", " ").strip()
 
 
-def parse_numbers(cells: Sequence[str]) -> NDArray[np.float64]:
-    """NaN for what is no finite number, or could be two. A column's cells explain one another."""
+def parse_numbers(cells: Sequence[str], beside: Iterable[str] = ()) -> NDArray[np.float64]:
+    """NaN for what is no finite number, or could be two.
+
+    A column's cells explain one another; where they do not, the numbers `beside` them may.
+    """
     cells = [cell if cell.isascii() else cell.translate(_SPELLINGS) for cell in cells]
     decimal_marks = {_decimal_mark(cell) for cell in cells if "," in cell or "." in cell}
+    if decimal_marks == {""}:
+        decimal_marks = {_decimal_mark(cell) for cell in beside if _FRACTION.fullmatch(cell)}
     numbers = np.array([_number(cell, decimal_marks) for cell in cells], float)
     return np.where(np.isfinite(numbers), numbers, np.nan)
 

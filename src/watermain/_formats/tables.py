@@ -114,16 +114,20 @@ class Table:
         self._refuse(faults)
         return values
 
+    def _parsed(self, cells: list[str]) -> NDArray[np.float64]:
+        """An ID such as 1.5 says nothing of the decimal mark, but a number such as 1,5 does."""
+        return parse_numbers(cells, (c for _, row in self._rows for c in row if "," in c))
+
     def numbers(self, column: str, *, positive: bool = False) -> NDArray[np.float64]:
         """Numbers of zero or more."""
-        values = parse_numbers(self.cells(column))
+        values = self._parsed(self.cells(column))
         wanted = "a number above zero" if positive else "a number of zero or more"
         self._refuse_cells(column, ~(values > 0 if positive else values >= 0), wanted)
         return values
 
     def readings(self, column: str) -> NDArray[np.float64]:
         """Any numbers; NaN where a cell is empty or says so."""
-        values = parse_numbers(cells := self.cells(column))
+        values = self._parsed(cells := self.cells(column))
         is_given = np.array([cell.lower() not in NO_VALUE for cell in cells])
         self._refuse_cells(column, np.isnan(values) & is_given, "a number, or nothing")
         return values

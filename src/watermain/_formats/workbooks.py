@@ -3,28 +3,40 @@
 from __future__ import annotations
 
 import io
+import zipfile
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from watermain._formats.files import PathLike, file_error, replacing
+from watermain._formats.files import MOST_BYTES, PathLike, file_error, replacing
 
 WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 Sheet = tuple[str, Sequence[str], Sequence[Sequence[Any]]]  # name, headings, rows
 
 _MOST_ROWS, _MOST_COLUMNS, _MOST_CHARACTERS = 1_048_575, 16_384, 32_767
+_MOST_CELLS = 30_000_000
 
 
 def read_sheets(data: bytes, path: PathLike) -> dict[str, list[list[Any]]]:
     from python_calamine import CalamineError, CalamineWorkbook
 
     try:
-        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        sheets = map(book.get_sheet_by_name, book.sheet_names)
-        return {sheet.name: sheet.to_python(skip_empty_area=False) for sheet in sheets}
-    except CalamineError:
+        if zipfile.is_zipfile(io.BytesIO(data)):
+            with zipfile.ZipFile(io.BytesIO(data)) as archive:
+                if sum(part.file_size for part in archive.infolist()) > 4 * MOST_BYTES:
+                    raise file_error(
+                        path, "Unpacked, this workbook is over 2 GB. Use .gpkg or CSV."
+                    )
+        book, sheets = CalamineWorkbook.from_filelike(io.BytesIO(data)), {}
+        for sheet in map(book.get_sheet_by_name, book.sheet_names):
+            if sheet.end and (sheet.end[0] + 1) * (sheet.end[1] + 1) > _MOST_CELLS:
+                text = f"The sheet {sheet.name} reaches too far. Delete its stray cells."
+                raise file_error(path, text)
+            sheets[sheet.name] = sheet.to_python(skip_empty_area=False)
+    except (CalamineError, zipfile.BadZipFile, NotImplementedError):
         raise file_error(path, "This workbook cannot be opened. Save it again.") from None
+    return sheets
 
 
 def write_sheets(path: Path, sheets: Iterable[Sheet]) -> None:

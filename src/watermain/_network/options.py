@@ -14,6 +14,7 @@ HEADLOSS_FORMULAS = (
     "constant-friction",
 )
 US_FLOW_UNITS = ("CFS", "GPM", "MGD", "IMGD", "AFD")
+MOST_EXPONENT = 10.0  # of pressure, in the flow of an emitter or a consumer
 WATER_VISCOSITY_M2_PER_S = 1.1e-5 * FOOT_M**2
 CHLORINE_DIFFUSIVITY_M2_PER_S = 1.3e-8 * FOOT_M**2
 

@@ -15,7 +15,7 @@ from watermain._errors import InputError, Problem, counted, listing, suggestion
 from watermain._network import operation
 from watermain._network.arrays import Arrays
 from watermain._network.model import ASSUMED, Network
-from watermain._network.options import HEADLOSS_FORMULAS
+from watermain._network.options import HEADLOSS_FORMULAS, MOST_EXPONENT
 from watermain._network.schema import ELEMENT_TABLES, SCHEMA, VALVE_SETTINGS, Column
 
 _MOST_SUGGESTIONS = 20  # each one searches all IDs
@@ -256,6 +256,9 @@ def _option_faults(net: Network, names: _Names) -> Faults:
             if not (math.isfinite(value) and (value > 0 or (may_be_zero and value == 0))):
                 wanted = "of zero or more" if may_be_zero else "above zero"
                 yield Fault("options", name, f"The option {name} is {value:g}. Give one {wanted}.")
+    for name in "pressure_exponent", "emitter_exponent":
+        if (value := getattr(options, name)) > MOST_EXPONENT:
+            yield Fault("options", name, f"The option {name} is {value:g}. Give one such as 0.5.")
     if options.pressure_driven and not options.required_pressure_m > options.min_pressure_m:
         text = "The required pressure must be above the minimum pressure. Raise it."
         yield Fault("options", "required_pressure_m", text)

@@ -122,6 +122,7 @@ def histograms(title: str, x_label: str, y_label: str, samples: Mapping[str, Any
     everything = np.concatenate(list(known.values()))
     plot, items = chart(title, x_label, y_label), []
     if not len(everything):
+        plot.line([], [])  # else Bokeh logs that the plot is empty
         return plot
     top, usual_top = everything.max(), np.quantile(everything, 0.99, method="higher")
     if top > 1.5 * usual_top > 0:

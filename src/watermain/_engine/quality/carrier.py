@@ -165,7 +165,9 @@ def _fill(
         )
         held[:, q.FILLING] = 1.0
     size = int(
-        np.clip(2 ** np.floor(np.log2(_MOST_VALUES / len(vessels) / (width + 1))), *_RING_SIZES)
+        np.clip(
+            2 ** np.floor(np.log2(_MOST_VALUES / max(len(vessels), 1) / (width + 1))), *_RING_SIZES
+        )
     )
     parcels = np.zeros((len(vessels), size, width + 1))
     parcels[:, 0, 0] = vessels["volume"]

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from watermain._network.arrays import Arrays
 from watermain._network.model import Network
-from watermain._network.options import US_FLOW_UNITS
+from watermain._network.options import MOST_EXPONENT, US_FLOW_UNITS
 from watermain._units import (
     BAR_M,
     CUBIC_FOOT_M3,
@@ -55,7 +55,9 @@ class FileUnits:
         self.pressure = PRESSURE_UNITS_M[options.pressure_units]
         if options.pressure_units in ("PSI", "KPA", "BAR"):
             self.pressure /= gravity
-        self.emitter = self.flow / (PSI_M / gravity if us else 1.0) ** options.emitter_exponent
+        psi = min(max(PSI_M / gravity, 1e-9), 1e9)  # absurd options are refused later
+        exponent = min(max(options.emitter_exponent, 0), MOST_EXPONENT)
+        self.emitter = self.flow / (psi if us else 1.0) ** exponent
         is_height = options.headloss in ("darcy-weisbach", "colebrook-white")
         self.roughness = self.length if is_height else 1.0
         self.leak = 1 / self.length

@@ -56,6 +56,8 @@ def calibrate(
     standard deviation of a good gauge. The result's `network` is the fitted one.
     """
     given = checked(variant(net, scenario))
+    if not given.count("pipes"):
+        raise InputError("The network has no pipes to calibrate. Check that it is the right file.")
     readings = thinned(read_readings(given, measurements, flow_unit))
     arrays = checked(starting_as_measured(given, readings))
     if readings["quantity"].isin((HYDRANT, STATUS)).all():

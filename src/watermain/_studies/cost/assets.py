@@ -92,4 +92,7 @@ def read_investments(source: TableLike, scenarios: Iterable[str]) -> pd.DataFram
         raise InputError(
             [Problem(text, table.path, table.lines[n]) for n in np.flatnonzero(is_wrong)]
         )
-    return rows
+    above = rows["amount"].cumsum() - rows["amount"]
+    is_named_sum = rows["item"].str.contains(r"^\W*(?:sub|grand )?(?:total|sum)", case=False)
+    is_sum = np.isclose(rows["amount"], above) & (is_named_sum | (rows["item"] == ""))
+    return rows[~is_sum]

@@ -19,8 +19,6 @@ from watermain._studies.simulate.tables import run_result
 from watermain._studies.solve import link_statuses
 from watermain._studies.state import Time, seconds
 
-_MOST_STEPS = 200_000_000
-
 
 class Simulation:
     """A run that the caller advances. Between calls it stands solved at `time_s`.
@@ -51,8 +49,6 @@ class Simulation:
         )
         self._route = check_route(arrays, route)
         self._run = Run(arrays, self.duration_s)
-        if self.duration_s > _MOST_STEPS * self._run.step_s:
-            raise InputError(f"The run would take over {_MOST_STEPS:,} steps. Shorten it.")
         self._run.keep(
             [one_of(name, SERIES, "series") for name in _listed(keep)],
             range(len(arrays.node_ids)) if nodes is None else [*map(arrays.node, _listed(nodes))],

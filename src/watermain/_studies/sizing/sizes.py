@@ -113,7 +113,7 @@ def _laws(solver: Solver, links: np.ndarray, table: pd.DataFrame) -> tuple[Recor
     describe_pipes(old_laws, old, options)
     describe_pipes(laws, new, options)
     old_areas, areas = area(old["diameter_mm"] / 1000), area(new["diameter_mm"] / 1000)
-    flows, shares = _USUAL_VELOCITY_MPS * (old_areas + areas), areas / (old_areas + areas)
+    flows, shares = _USUAL_VELOCITY_MPS * (old_areas + areas), np.full(len(links), 0.5)
     for _ in range(12):
         here, there = (
             link_losses(solver, law, flows * share)[0] + 1e-300

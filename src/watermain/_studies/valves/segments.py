@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from watermain._engine.records import Floats
+from watermain._errors import InputError
 from watermain._network.arrays import Arrays
 from watermain._network.model import Network
 from watermain._network.scenarios import variant
@@ -28,6 +29,8 @@ class Segmentation:
     """Segments are numbered by falling pipe length, and named S1, S2 and so on."""
 
     def __init__(self, arrays: Arrays, valves: Places) -> None:
+        if not len(arrays.node_ids):
+            raise InputError("The network is empty. Add nodes and links.")
         self.arrays, self.valves = arrays, valves
         nodes, node_count = place_nodes(arrays), len(arrays.node_ids)
         joints = np.delete(np.arange(len(nodes)), valves)
