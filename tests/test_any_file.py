@@ -34,8 +34,8 @@ def test_mutated_files_are_read_or_refused(kind, tmp_path):
         (gzip.compress(ONE_PIPE.encode(), mtime=0), "defines no nodes"),
         (text_of(ONE_PIPE)[:-22].encode(), "line 9"),
         (text_of(ONE_PIPE.replace("800", "nan")).encode(), "`nan` for its length"),
-        (text_of(ONE_PIPE.replace("R 60", "R 1e999")).encode(), "`1e999` for its head"),
-        (text_of(ONE_PIPE.replace("R 60", "A 60")).encode(), "the ID A"),
+        (text_of(ONE_PIPE.replace("R 60", "R 1e999")).encode(), "`1e999` for its level"),
+        (text_of(ONE_PIPE.replace("R 60", "A 60")).encode(), "same ID as line 5"),
         (
             text_of(ONE_PIPE + "    [OPTIONS]\n    Emitter Exponent 5000", "GPM").encode(),
             "emitter_exponent is 5000",
@@ -108,7 +108,7 @@ hasty = net.copy()
 hasty.times.hydraulic_step_s = 1
 for call in (
     lambda: wm.read("huge.inp"),
-    lambda: wm.read("/dev/zero"),
+    lambda: wm.read("endless.inp"),
     lambda: wm.cost(net, catalogue="far.xlsx"),
     lambda: wm.simulate(net, duration_s="40000d"),
     lambda: wm.simulate(net, duration_s="30000d"),
@@ -127,23 +127,15 @@ for call in (
 def test_what_is_past_a_limit_is_refused_within_a_cap_on_memory_and_time(tmp_path):
     wm.simulate(town(1)), wm.quality(town(1), duration_s="1h")  # compiles, outside the cap
     with (tmp_path / "huge.inp").open("wb") as file:
-        file.truncate(20 * 10**9)
+        file.truncate(501 * 10**6)
+    os.mkfifo(tmp_path / "endless.inp")
     with xlsxwriter.Workbook(tmp_path / "far.xlsx") as book:
         book.add_worksheet().write(1_000_000, 10_000, 1)
     environment = os.environ | {"OPENBLAS_NUM_THREADS": "1", "MALLOC_ARENA_MAX": "2"}
     printed = subprocess.check_output(
         [sys.executable, "-c", CAPPED], cwd=tmp_path, env=environment, text=True, timeout=120
     )
-    causes = (
-        "500 MB",
-        "device",
-        "too far",
-        "100 years",
-        "GB",
-        "steps",
-        "duration",
-        "would take hours",
-    )
-    assert [cause in line for cause, line in zip(causes, printed.splitlines(), strict=True)] == [
-        True
-    ] * 8
+    (tmp_path / "huge.inp").unlink(), (tmp_path / "endless.inp").unlink()
+    causes = "500 MB", "device", "too far", "100 years", "GB", "steps", "GB", "would take hours"
+    for cause, line in zip(causes, printed.splitlines(), strict=True):
+        assert cause in line

@@ -131,7 +131,7 @@ class _Case:
         costs = np.r_[self._costs + _DETOUR * max(self._costs.max(initial=0), 1), np.zeros(zones)]
         best = linprog(costs, [lacking], [least.fun], **problem) if least.success else least
         if best.x is None:
-            raise SolveError(f"The routing could not be solved: {best.message}")
+            raise SolveError("No routing was found. Look for absurd demands, capacities or costs.")
         values = np.where(best.x > _NOTHING_M3 * max(self._demands.sum(), 1), best.x, 0.0)
         return values[:ways], values[ways:]
 

@@ -33,7 +33,7 @@ async function chooseFields() {
     const entries = store.contents.fields.filter(entry => entry[3] === kind), has = key => entries.some(entry => entry[0] === key)
     const wanted = store.field[kind] ?? USUAL[kind]
     fillSelect(choice, [["", kind === "node" ? "No colour" : "As their nodes"], ...entries], !wanted || has(wanted) ? wanted : USUAL[kind])
-    const legend = legends[kind] = choice.value && {key: choice.value, ...await call("legend", {key: choice.value})}
+    const legend = legends[kind] = choice.value ? {key: choice.value, ...await call("legend", {key: choice.value})} : null
     const heading = entries.find(entry => entry[0] === choice.value)?.[2]
     fill(scale, legend && scaleOf(legend), heading?.endsWith("(outdated)") && el("span.badge", {}, "outdated"))
   }
