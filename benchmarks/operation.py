@@ -34,7 +34,7 @@ def read(data):
     for name in NETWORKS:
         path = str(data / "epanet" / f"{name}.inp")
         with warnings.catch_warnings(action="ignore"):
-            times = race(partial(wm.read, path), partial(wntr.network.WaterNetworkModel, path))
+            times = race(partial(wm.read, path), partial(wntr.network.WaterNetworkModel, path), 15)
         yield ratio(name, *times[:2])
 
 

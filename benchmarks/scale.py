@@ -15,28 +15,31 @@ CALLS = {
     "solve": "wm.solve(net)",
     "simulate": "wm.simulate(net)",
     "sensitivity": "wm.sensitivity(net)",
-    "100 hydrants": "wm.hydrants(net, hydrants=some)",
+    "20 hydrants": "wm.hydrants(net, hydrants=some)",
     "reinforce": "wm.reinforce(net, 60, hydrants=some[:5])",
     "vulnerability": "wm.vulnerability(net, criticality=False)",
     "report": "wm.solve(net).save(path + '.html')",
 }
 # A sweep that takes over a minute is stopped, and its time is worked out from its progress.
+# What the study would do after that sweep is not counted.
 CHILD = """
 import json, sys, time, watermain as wm
 from watermain._studies.progress import progress_listener
 def timed(path):
     net, begun = wm.read(path), {}
-    some, start = list(net.junctions.index[:: len(net.junctions) // 100]), time.perf_counter()
+    some, start = list(net.junctions.index[:: len(net.junctions) // 20]), time.perf_counter()
     def listen(task, done, total):
         now = time.perf_counter()
-        then, first = begun.setdefault(task, (now, done))
+        if task not in begun or done <= begun[task][1]:
+            begun[task] = now, done
+        then, first = begun[task]
         if task and now - then > 60 and done < 0.9 * total:
             raise TimeoutError(now - start + (now - then) * (total - done) / (done - first))
     progress_listener.set(listen)
     try:
         eval(sys.argv[3])
     except TimeoutError as error:
-        return error.args[0], "about "
+        return error.args[0], "at least "
     return time.perf_counter() - start, ""
 timed(sys.argv[1])
 print(json.dumps([*timed(sys.argv[2]), int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]) / 1024]))

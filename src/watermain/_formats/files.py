@@ -59,6 +59,8 @@ def decode(data: bytes) -> str:
     text = data.decode(_encoding(data), errors="replace")
     for noise in "\ufeff", "\0", "\x1a":
         text = text.replace(noise, "")
+    if "\r" not in text:  # a search for one character is many times quicker
+        return text
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 

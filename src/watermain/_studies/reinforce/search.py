@@ -33,6 +33,11 @@ _SIFTING_EFFORT = 120_000
 _FINALISTS = 16
 
 
+def _affordable(hydrants: int) -> int:
+    """How many pipes of each kind go into a round on that many hydrants."""
+    return max(_SIFTING_EFFORT // max(hydrants, 1) // 3, _FINALISTS // 2)
+
+
 class Search:
     """One search for one pipe. Whatever it evaluates exactly goes into `archive`."""
 
@@ -144,16 +149,32 @@ class Search:
     ) -> Records:
         """Judge ever fewer pipes on ever more hydrants."""
         size, hydrants = 96, len(objective.improvable)
+        few_fail = 2 * hydrants < len(objective.aim.hydrants)
         while len(trials):
-            count = max(_SIFTING_EFFORT // min(size, max(hydrants, 1)) // 3, _FINALISTS // 2)
-            keep = self._varied(trials, looks_sound, count, top)
+            keep = self._varied(trials, looks_sound, _affordable(min(size, hydrants)), top)
             trials, looks_sound = trials[keep], looks_sound[keep]
+            if few_fail and 2 * size >= hydrants:
+                return self._unbeaten(objective, trials, top)
             if size >= hydrants:
                 break
             trials["estimate"] = objective.rough_gains(trials, size)
             size *= 4
             looks_sound = objective.looks_unflagged(trials)
         return trials
+
+    def _unbeaten(self, objective: FireObjective, trials: Records, top: int) -> Records:
+        """Evaluates the leaders, and returns the pipes that might still beat them.
+
+        A hydrant that passes can only lose, so the gain at the failing ones is an upper bound.
+        """
+        bounds = objective.rough_gains(trials, len(objective.improvable))
+        trials["estimate"], count = bounds, _affordable(len(objective.aim.hydrants))
+        self.evaluate(trials[self._varied(trials, objective.looks_unflagged(trials), count, top)])
+        known, may_win = self.archive.trials, np.zeros(len(trials), bool)
+        for limit in self.limits_m:
+            reached = np.nanmax(known["gain"][known["length"] <= limit], initial=-np.inf)
+            may_win |= (trials["length"] <= limit) & (bounds > reached + 1e-6)
+        return trials[may_win]
 
     def _varied(self, trials: Records, looks_sound: Flags, count: int, top: int) -> Flags:
         keep = np.zeros(len(trials), bool)

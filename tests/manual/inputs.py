@@ -1,0 +1,76 @@
+"""The files that the manual's examples take for granted, all made from the demo town."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyogrio.raw
+import pyproj
+import shapely
+
+import watermain as wm
+from tests.maps import EAST, NORTH, UTM
+from tests.twins import altered, readings, some_gauges
+
+
+def write_inputs(folder: Path):
+    net, random = wm.demo_town(), np.random.default_rng(0)
+    wm.write(net, folder / "demo-town.inp")
+    logged = readings(altered(net, random), some_gauges(net, random, 8), random)
+    logged.to_csv(folder / "loggers.csv", index=False)
+    _write_maps(net, folder, random)
+    _write_production(net, folder, random)
+    project = net.copy()
+    project.add_scenario("link", wm.reinforce(net, 250).network)
+    wm.write(project, folder / "project.gpkg")
+    net.quality.kind, net.quality.bulk_reaction = "chemical", -1.0
+    net.reservoirs["initial_quality"] = 0.5
+    wm.write(net, folder / "chlorine.inp")
+
+
+def _write_layer(path, shapes, **columns):
+    shapes = shapely.transform(shapes, lambda corners: np.add(corners, (EAST, NORTH)))
+    values = [np.asarray(column) for column in columns.values()]
+    kind, crs = shapes[0].geom_type, pyproj.CRS(UTM).to_wkt()
+    pyogrio.raw.write(
+        path, shapely.to_wkb(shapes), values, list(columns), geometry_type=kind, crs=crs
+    )
+
+
+def _write_maps(net, folder, random):
+    """Streets as a draughtsman leaves them, with some ends short of their corner."""
+    nodes, links = net.junctions, pd.concat([net.pipes, net.valves])
+    links = links[links["from_node"].isin(nodes.index) & links["to_node"].isin(nodes.index)]
+    ends = np.stack([nodes.loc[links[end], ["x", "y"]] for end in ("from_node", "to_node")], 1)
+    ends[::60, 0] += 0.1
+    _write_layer(
+        folder / "mains.shp",
+        shapely.linestrings(ends),
+        id=links.index.to_numpy(object),
+        dn=links["diameter_mm"],
+        material=np.full(len(links), "DI", object),
+    )
+    corners = nodes[["x", "y"]].to_numpy()
+    _write_layer(
+        folder / "works.shp",
+        shapely.points(corners[[corners[:, 0].argmin()]]),
+        id=np.array(["Works"], object),
+        head=[160.0],
+    )
+    _write_layer(folder / "heights.shp", shapely.points(corners), elevation=nodes["elevation_m"])
+    houses = np.repeat(corners, 2, axis=0) + random.normal(0, 12, (2 * len(corners), 2))
+    _write_layer(
+        folder / "meters.shp", shapely.points(houses), use_lps=random.gamma(3, 0.003, len(houses))
+    )
+    layers = [folder / f"{name}.shp" for name in ("mains", "works", "heights")]
+    built = wm.build(layers[0], sources=layers[1], elevation=layers[2])
+    wm.write(built.network, folder / "bare.gpkg")
+
+
+def _write_production(net, folder, random):
+    hours = pd.date_range("2024-05-06 07:00", periods=21 * 24, freq="h")
+    shape = np.resize(net.patterns["homes"], len(hours)) * np.where(hours.weekday > 4, 1.1, 1)
+    flows = pd.DataFrame(
+        {"time": hours, "Works (m3/h)": 80 * shape * random.normal(1, 0.03, len(hours))}
+    )
+    flows.to_csv(folder / "flows.csv", index=False)
