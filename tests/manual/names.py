@@ -72,14 +72,14 @@ def code_names():
 def result_names(results, inputs):
     with chdir(inputs):
         results = [*results, *run_commands(MORE_COMMANDS)[1]]
-    names = {}
+    names, ids = {}, wm.demo_town().junctions.index
     for result in results:
         found = {f"summary {result.study}": result.summary}
         for name, table in result.tables.items():
             if is_series(table):
                 found.setdefault(f"series {result.study}", []).append(name.partition(":")[0])
             else:
-                found[f"table {result.study}.{name}"] = table.columns
+                found[f"table {result.study}.{name}"] = [c for c in table if c not in ids]
         names = merged(names, found)
     return names
 

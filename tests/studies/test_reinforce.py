@@ -75,6 +75,18 @@ def test_screening_finds_what_the_exhaustive_search_does(objective, side, limit)
     assert screened["gain_percent"] == approx(proven["gain_percent"], abs=0.1)
 
 
+def test_screening_finds_the_best_pipe_when_few_hydrants_fail():
+    net = town(32, 9)
+    net.options.demand_multiplier = 0.1
+    required = wm.hydrants(net).hydrants["available_lps"].quantile(0.3)
+    screened, proven = (
+        wm.reinforce(net, [150, 500], method=m, objective="shortfall", required_flow_lps=required)
+        for m in ("screened", "exhaustive")
+    )
+    assert screened.summary["evaluated"] < screened.summary["pairs"]
+    assert list(screened.limits["gain_percent"]) == approx(list(proven.limits["gain_percent"]))
+
+
 def test_the_published_rule_takes_the_largest_differences():
     net = town(33)
     local = wm.sensitivity(net).nodes["local_m_per_lps"]

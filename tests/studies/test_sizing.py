@@ -104,6 +104,13 @@ def test_an_existing_pipe_is_kept_doubled_or_replaced(headloss, least, options, 
     assert pressures(result.network)["A"][0] == approx(least + result.summary["margin_m"], abs=0.01)
 
 
+def test_a_hurried_search_leaves_sound_old_pipes_alone():
+    """Only the hamlet is weak, and its way from the town is about 3 km of the 81."""
+    options = {"existing": "all", "fires": {"H812": 10}, "at_s": 0, "time_limit_s": 0.1}
+    design = wm.size_pipes(wm.demo_town(), CATALOGUE, 20, **options)
+    assert 0 < design.summary["laid_m"] < 4000
+
+
 def test_only_the_chosen_pipes_change():
     net = town(2, 4)
     result = wm.size_pipes(net, CATALOGUE, 30, pipes=["main", "P3"], front=False)

@@ -102,6 +102,7 @@ class Simulation:
             raise
 
     def head_m(self, node: str) -> float:
+        """NaN if no source reaches the node."""
         return float(self._run.solver.heads[self._arrays.node(node)])
 
     def pressure_m(self, node: str) -> float:
@@ -109,13 +110,16 @@ class Simulation:
         return float(self._run.solver.pressures[self._arrays.node(node)])
 
     def demand_lps(self, node: str) -> float:
+        """All that leaves the node, so it is negative at a source."""
         now = self._run.solver.state.nodes[self._arrays.node(node)]
         return float(1000 * (now["delivered"] + now["escaped"]))
 
     def flow_lps(self, link: str) -> float:
+        """Positive from its `from_node` to its `to_node`."""
         return float(1000 * self._run.solver.state.links["flow"][self._arrays.link(link)])
 
     def status(self, link: str) -> str:
+        """As in the table `links` of `solve`."""
         return str(link_statuses(self._run.solver)[self._arrays.link(link)])
 
     def result(self) -> Result:

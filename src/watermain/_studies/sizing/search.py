@@ -51,6 +51,7 @@ class Search:
             sizes.widest,
             *(np.maximum(d, sizes.widest - 2 - n) for n, d in enumerate(drawn[1:])),
         ]
+        starts[-1] = sizes.with_old_pipes_kept(starts[-1])
         first_s = None if time_limit_s is None else time_limit_s / 4
         found, effort = self._annealed(problem, starts, 1, first_s, are_drafts=True), 1
         while len(found) > _FINALISTS and not is_interrupted():

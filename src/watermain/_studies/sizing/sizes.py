@@ -39,6 +39,11 @@ class Sizes:
     def widest(self) -> np.ndarray:
         return np.asarray(self.starts[1:] - 1)
 
+    def with_old_pipes_kept(self, design: np.ndarray) -> np.ndarray:
+        rows, kept = np.flatnonzero(self.table["action"] == KEEP), design.copy()
+        kept[np.searchsorted(self.starts, rows, "right") - 1] = rows
+        return kept
+
     def cost(self, design: np.ndarray) -> float:
         return round(float(self.table["cost"].to_numpy()[design].sum()), 2)
 
@@ -90,10 +95,12 @@ def list_sizes(
     table["cost"] *= arrays.pipes["length_m"][pipes[places]]
     laws, areas = _laws(solver, pipes[places], table)
     order = np.lexsort((table["cost"], -laws["resistance"], places))
-    # For an old pipe, work is pointless if less money buys as much capacity.
+    # For an old pipe, work is pointless if as little money buys more capacity. Steps that cost
+    # nothing would also stall the linear programmes.
     costs, groups = table["cost"].iloc[order[::-1]], places[order[::-1]]
-    is_pointless = (costs > costs.groupby(groups).cummin()).to_numpy()[::-1]
-    order = order[~(is_pointless & exists[places[order]])]
+    is_pointless = (costs >= costs.groupby(groups).cummin().groupby(groups).shift()).to_numpy()
+    is_work = table["action"].isin((REPLACE, PARALLEL)).to_numpy()
+    order = order[~(is_pointless[::-1] & is_work[order])]
     return Sizes(
         arrays,
         pipes,

@@ -45,9 +45,12 @@ def brief(result: Result, display: Display) -> Brief:
         for cause, size in zip(suspects["cause"], suspects["size"], strict=True)
     ]
     suspects = suspects.assign(size=sizes).rename(columns={"is_strong": "strong_evidence"})
-    if (suspects["cause"] != "wrong zero").any():
+    faults = suspects[suspects["cause"] != "wrong zero"]
+    if len(faults):
         remarks.append(
             "Rule out the suspects in the field first: the fit bends itself around a fault."
+            if faults["strong_evidence"].any()
+            else "The evidence for the suspects is weak: small errors in the model may explain it."
         )
     parameters = result.parameters.sort_values("determined_percent", ascending=False)
     listings = [
