@@ -20,7 +20,10 @@ def workbench(folder, *arguments):
             yield re.search(r"http://\S+", server.stdout.readline())[0]
         finally:
             server.terminate() if os.name == "nt" else server.send_signal(signal.SIGINT)
-            server.wait(20)
+            try:
+                server.wait(20)
+            finally:
+                server.kill()
 
 
 def chromium_path(playwright):

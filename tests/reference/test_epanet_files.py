@@ -70,7 +70,9 @@ def test_hard_files_run_to_their_end(data, name):
     assert net.warnings or name not in INDEX["legacy"]
 
 
-@pytest.mark.parametrize("name", cases(name for group in INDEX.values() for name in group))
+@pytest.mark.parametrize(
+    "name", cases((name for group in INDEX.values() for name in group), every=3)
+)
 def test_writing_changes_nothing(data, name, tmp_path):
     original, written = data / "epanet" / name, tmp_path / name
     net = wm.read(original)

@@ -17,7 +17,7 @@ MODELS = [
 MODELS += [f"sopron/{name}.inp" for name in load("sopron/reference.json")]
 
 
-@pytest.mark.parametrize("seed", [None, 1, 2, 3])
+@pytest.mark.parametrize("seed", cases([None, 1, 2, 3], slow=(None, 2, 3)))
 def test_ky4_has_the_topology_of_its_model(data, seed):
     net, layer = (
         wm.read(data / "epanet/ky4.inp"),
@@ -46,7 +46,7 @@ def test_rwanda_solves_as_the_manual_says(data):
     assert (state.links["flow_lps"][result.network.pumps.index] > 1).all()
 
 
-@pytest.mark.parametrize("name", cases(MODELS))
+@pytest.mark.parametrize("name", cases(MODELS, every=8))
 def test_a_project_file_changes_no_result(data, name, tmp_path):
     net = wm.read(data / name)
     wm.write(net, tmp_path / "net.gpkg")

@@ -5,6 +5,7 @@ import pytest
 
 import watermain as wm
 from tests import epanet
+from tests.reference_data import thorough
 
 WITH_CHLORINE = [
     "example1",
@@ -24,7 +25,7 @@ WITH_CHLORINE += [
 ]
 
 
-@pytest.mark.parametrize("name", ["Net2", "Net3", "ky4", "L-TOWN"])
+@pytest.mark.parametrize("name", ["Net2", "Net3", thorough("ky4"), "L-TOWN"])
 def test_age_and_shares(data, name):
     net = wm.read(path := data / "epanet" / f"{name}.inp")
     ages = wm.quality(net, "age", duration_s="48h").age_h

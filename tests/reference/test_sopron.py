@@ -4,7 +4,7 @@ import pytest
 from pytest import approx
 
 import watermain as wm
-from tests.reference_data import cases, load
+from tests.reference_data import cases, load, thorough
 
 REFERENCE = load("sopron/reference.json")
 LIMITS = [(name, limit) for name, known in REFERENCE.items() for limit in known["best_pipe"]]
@@ -36,7 +36,9 @@ def test_screening_finds_the_best_pipe(data, case):
         assert found["hydrant_gain_percent"] == approx(known["hydrant_gain_percent"], abs=0.05)
 
 
-@pytest.mark.parametrize("name", cases(n for n, limit in LIMITS if limit == "100"))
+@pytest.mark.parametrize(
+    "name", cases((n for n, limit in LIMITS if limit == "100"), slow=["villasor"])
+)
 def test_exhaustive_search_proves_the_best_pipe(data, name):
     known = REFERENCE[name]["best_pipe"]["100"]
     found = wm.reinforce(network(data, name), 100, method="exhaustive", top=1).summary
@@ -85,7 +87,7 @@ def test_segments_and_vulnerability(data, name):
     assert found["vulnerability"] == approx(known["vulnerability"], rel=0.01)
 
 
-@pytest.mark.parametrize("name", cases(n for n in REFERENCE if n in ("csapod", "ivan", "vashegy")))
+@pytest.mark.parametrize("name", ["csapod", "ivan", thorough("vashegy")])
 def test_placement_is_no_worse_than_plain_annealing(data, name):
     found = wm.place_valves(network(data, name), curve=False).summary
     assert round(found["after"], 5) <= REFERENCE[name]["vulnerability_after_moving_valves"]
