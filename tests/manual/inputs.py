@@ -69,7 +69,7 @@ def _write_maps(net, folder, random):
 
 def _write_production(net, folder, random):
     hours = pd.date_range("2024-05-06 07:00", periods=21 * 24, freq="h")
-    shape = np.resize(net.patterns["homes"], len(hours)) * np.where(hours.weekday > 4, 1.1, 1)
+    shape = np.resize(net.patterns["homes"], len(hours)) * np.where(hours.day_of_week > 4, 1.1, 1)
     flows = pd.DataFrame(
         {"time": hours, "Works (m3/h)": 80 * shape * random.normal(1, 0.03, len(hours))}
     )

@@ -17,7 +17,7 @@ MODELS = [
 MODELS += [f"sopron/{name}.inp" for name in load("sopron/reference.json")]
 
 
-@pytest.mark.parametrize("seed", cases([None, 1, 2, 3], slow=(None, 2, 3)))
+@pytest.mark.parametrize("seed", [None, 1, 2, 3])
 def test_ky4_has_the_topology_of_its_model(data, seed):
     net, layer = (
         wm.read(data / "epanet/ky4.inp"),
@@ -26,7 +26,8 @@ def test_ky4_has_the_topology_of_its_model(data, seed):
     if seed:
         layer["features"] = untidy(layer["features"], seed, gap=1.0)  # in feet
     across_pumps = dict(zip(net.pumps["to_node"], net.pumps["from_node"], strict=True))
-    ends = {id: [across_pumps.get(n, n) for n in links_of(net)[id]] for id in net.pipes.index}
+    links = links_of(net)
+    ends = {id: [across_pumps.get(n, n) for n in links[id]] for id in net.pipes.index}
     assert_topology(wm.build(layer), ends)
 
 
