@@ -53,10 +53,10 @@ def read_measurements(
     table = Table(source, _TIME, _LONG, one_of=True)
     columns = [name for name in ("date", "time") if name in table]
     times: Any
-    cells = table.cells("time") if may_be_elapsed and columns == ["time"] else ["-"]
-    if all(map(_SECONDS.fullmatch, cells)):
+    may_be_elapsed = may_be_elapsed and columns == ["time"]
+    if may_be_elapsed and all(map(_SECONDS.fullmatch, table.cells("time"))):
         times = pd.to_timedelta(table.numbers("time"), "s")
-    elif all(map(_ELAPSED.fullmatch, cells)):
+    elif may_be_elapsed and all(map(_ELAPSED.fullmatch, table.cells("time"))):
         times = pd.to_timedelta(table.read("time", lambda c: quantity(c, "time", "time")), "s")
     else:
         times = table.times(*columns)

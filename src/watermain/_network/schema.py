@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -184,15 +183,14 @@ ELEMENT_TABLES = NODE_TABLES + LINK_TABLES
 Columns = dict[str, NDArray[Any]]
 
 
-def make_columns(table: str, rows: Sequence[dict[str, Any]]) -> Columns:
+def make_columns(table: str, rows: Sequence[Mapping[str, Any]]) -> Columns:
     """Every column of the schema; what a row leaves out gets its default."""
     given = set().union(*rows)
     columns: Columns = {}
     for column in SCHEMA[table]:
         name, default = column.name, column.default
         if name in given:
-            values = map(dict.get, rows, repeat(name), repeat(default))
-            columns[name] = np.fromiter(values, column.dtype, len(rows))
+            columns[name] = np.array([row.get(name, default) for row in rows], column.dtype)
         else:
             columns[name] = np.full(len(rows), default, column.dtype)
     has_ids = table in ELEMENT_TABLES
@@ -205,7 +203,7 @@ def as_table(table: str, columns: Columns) -> pd.DataFrame:
     return pd.DataFrame({column.name: columns[column.name] for column in SCHEMA[table]}, index)
 
 
-def make_table(table: str, rows: Sequence[dict[str, Any]] = ()) -> pd.DataFrame:
+def make_table(table: str, rows: Sequence[Mapping[str, Any]] = ()) -> pd.DataFrame:
     """An element's row holds its `id` too."""
     return as_table(table, make_columns(table, rows))
 
