@@ -1,9 +1,10 @@
-"""Telling whoever listens how far a study has come, and ending it early at Ctrl-C."""
+"""Telling whoever listens how far a study has come, and ending it at Ctrl-C or a deadline."""
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from threading import Event
 
@@ -31,6 +32,28 @@ def until_interrupted() -> Iterator[None]:
         if (interruption := _interruption.get()) is None or interruption.is_set():
             raise
         interruption.set()
+
+
+class _DeadlineError(Exception):
+    pass
+
+
+@contextmanager
+def until_deadline(deadline: float) -> Iterator[None]:
+    """Ends this part at its first report of progress after the deadline, a monotonic time."""
+    listener = progress_listener.get()
+
+    def listen(task: str, done: float, total: float) -> None:
+        listener(task, done, total)
+        if time.monotonic() >= deadline:
+            raise _DeadlineError
+
+    token = progress_listener.set(listen)
+    try:
+        with suppress(_DeadlineError):
+            yield
+    finally:
+        progress_listener.reset(token)
 
 
 def is_interrupted() -> bool:
