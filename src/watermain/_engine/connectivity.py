@@ -71,7 +71,7 @@ def classify(model: Model, layout: Layout, state: State, work: Work) -> None:
     if not is_current:
         _search(model, layout, state, work, shut_count, regulator_count)
     if progress.has_islands:
-        thirst = 0.0
+        thirst = work.tap[0].flow if work.tap[0].is_fixed else 0.0
         for node in range(layout.free_count):
             thirst += 0.0 if work.core[node].is_supplied else abs(work.carried[node])
         progress.island_conductance = max(thirst / _ISLAND_DEPTH, 1e-12)
@@ -147,7 +147,8 @@ def _find_grounded(model: Model, layout: Layout, work: Work) -> None:
         core[node].grounding = _GROUNDED if node >= layout.free_count else _ADRIFT
     for k in layout.outlets:
         core[layout.positions[model.outlets[k].node]].grounding = _GROUNDED
-    if work.tap[0].is_open and work.tap_ends[0].anchor != NONE and work.tap_ends[1].anchor == NONE:
+    is_outlet = work.tap[0].is_open and not work.tap[0].is_fixed
+    if is_outlet and work.tap_ends[0].anchor != NONE and work.tap_ends[1].anchor == NONE:
         core[work.tap_ends[0].anchor].grounding = _GROUNDED
     for c in layout.devices:
         if work.chains[c].mode >= HOLDS_START:

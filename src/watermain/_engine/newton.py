@@ -186,7 +186,8 @@ def _measure(model: Model, layout: Layout, state: State, work: Work, is_first: b
     tap = work.tap[0]
     if tap.is_open:
         measure_tap(layout, work, surplus)
-        is_settled &= _is_small(tap.residual, tap.slope + LEAST_SLOPE, flow_error, 1e3)
+        is_small = _is_small(tap.residual, tap.slope + LEAST_SLOPE, flow_error, 1e3)
+        is_settled &= is_small | tap.is_fixed
     for node in range(layout.free_count):
         is_settled &= (abs(surplus[node]) <= _IMBALANCE) | (not core[node].is_supplied)
     return is_settled
@@ -203,7 +204,7 @@ def _step(model: Model, layout: Layout, state: State, work: Work, share: float) 
     factorise(layout, work)
     respond(layout, work, head_steps, flow_steps, False)
     tap = work.tap[0]
-    if tap.is_open:
+    if tap.is_open and not tap.is_fixed:
         tap.flow += share * border(layout, work, tap.residual, LEAST_SLOPE, True)
     for c in layout.devices:
         link = model.links[layout.chains[c].link]

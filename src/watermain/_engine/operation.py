@@ -125,7 +125,8 @@ def _start_at_rest(layout: Layout, state: State, work: Work) -> None:
     for c in layout.devices:
         now = state.links[layout.chains[c].link]
         now.status, now.is_blocked = now.command, False
-    work.tap[0].flow = 0.0
+    if not work.tap[0].is_fixed:
+        work.tap[0].flow = 0.0
 
 
 @kernel

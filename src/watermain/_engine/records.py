@@ -208,6 +208,7 @@ CORE_WORK = record(
 CHAIN_WORK = record(conductance=REAL, mode=CODE, switches=INDEX, times_forced=INDEX)
 TAP = record(
     is_open=FLAG,
+    is_fixed=FLAG,  # its flow is given, so it adds no unknown
     slot_count=INDEX,
     flow=REAL,
     outside_head=REAL,  # where a hydrant discharges

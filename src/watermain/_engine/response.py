@@ -27,7 +27,7 @@ def respond_to_demand(layout: Layout, work: Work, extra: Floats, transposed: boo
         flows[c] = excess
     respond(layout, work, heads, flows, transposed)
     through_tap = 0.0
-    if tap.is_open:
+    if tap.is_open and not tap.is_fixed:
         excess = 0.0
         for step in work.tap_slots[: tap.slot_count]:
             excess += step.sign * slopes[step.link] * beyond[step.link]
@@ -44,6 +44,20 @@ def respond_to_demand(layout: Layout, work: Work, extra: Floats, transposed: boo
     for slot in range(len(layout.slots)):
         drops[slot] = slopes[slot] * slot_flows[slot]
     spread(layout, heads, drops)
+
+
+@inner
+def respond_to_unit_demand(
+    layout: Layout, work: Work, extra: Floats, position: int, transposed: bool
+) -> None:
+    """The same for a demand of one at a position. `extra` is scratch space."""
+    for at in range(len(extra)):
+        extra[at] = 0.0
+    extra[position] = 1.0
+    while position >= len(layout.core_nodes):
+        position = int(layout.slot_parents[position - len(layout.core_nodes)])
+        extra[position] = 1.0
+    respond_to_demand(layout, work, extra, transposed)
 
 
 @kernel

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from watermain._engine.compile import inner, kernel
+from watermain._engine.compile import kernel
 from watermain._engine.newton import factorise_at_solution
 from watermain._engine.records import STEP, Floats, Indices, Layout, Records, Work
-from watermain._engine.response import respond_to_demand
+from watermain._engine.response import respond_to_unit_demand
 
 Singles = NDArray[np.float32]
 
@@ -27,17 +27,6 @@ class Fires(NamedTuple):
     caps: Singles  # gain beyond which the hydrant no longer counts
 
 
-@inner
-def _draw_unit(layout: Layout, work: Work, extra: Floats, position: int) -> None:
-    for at in range(len(extra)):
-        extra[at] = 0.0
-    extra[position] = 1.0
-    while position >= len(layout.core_nodes):
-        position = int(layout.slot_parents[position - len(layout.core_nodes)])
-        extra[position] = 1.0
-    respond_to_demand(layout, work, extra, False)
-
-
 @kernel
 def find_falls(
     layout: Layout, work: Work, extra: Floats, starts: Indices, ends: Indices, falls: Floats
@@ -46,7 +35,7 @@ def find_falls(
     factorise_at_solution(layout, work)
     for n in range(len(starts)):
         if n == 0 or starts[n] != starts[n - 1]:
-            _draw_unit(layout, work, extra, layout.positions[starts[n]])
+            respond_to_unit_demand(layout, work, extra, layout.positions[starts[n]], False)
         falls[n] = -work.head_steps[STEP, layout.positions[ends[n]]]
 
 

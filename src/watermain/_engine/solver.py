@@ -62,11 +62,11 @@ class Solver:
         return Solver(self.arrays, model, state, *fold(model, state), self.time_s)
 
     def state_copy(self) -> State:
-        return State(*(_copy(part) for part in self.state))
+        return State(*(copied(part) for part in self.state))
 
     def variant_arguments(self) -> tuple[Model, Layout, State, State, Work]:
         """What a sweep needs: the shared base, and a state and scratch space of its own."""
-        work = Work(*(_copy(part) for part in self.work))
+        work = Work(*(copied(part) for part in self.work))
         return self.model, self.layout, self.state, self.state_copy(), work
 
     def pipe(self, length_m: float, diameter_mm: float, roughness: float) -> Records:
@@ -87,10 +87,10 @@ class Solver:
         pipe["friction"] *= length_m
         pipe["resistance"] *= length_m
         opened["command"] = opened["status"] = r.OPEN
-        nodes = _copy(self.model.nodes)
+        nodes = copied(self.model.nodes)
         pin_devices(nodes, pipe)
-        model = self.model._replace(nodes=nodes, links=_joined(self.model.links, pipe))
-        state = self.state_copy()._replace(links=_joined(self.state.links, opened))
+        model = self.model._replace(nodes=nodes, links=joined(self.model.links, pipe))
+        state = self.state_copy()._replace(links=joined(self.state.links, opened))
         return self.refolded(model, state).solve()
 
     def with_outlets(self, nodes: NDArray[np.intp], kind: int, coefficient: float) -> Solver:
@@ -98,9 +98,9 @@ class Solver:
         outlets = np.zeros(len(nodes), r.OUTLET)
         outlets["node"], outlets["kind"], outlets["coefficient"] = nodes, kind, coefficient
         outlets["base_head"], outlets["exponent"] = self.arrays.elevations[nodes], 0.5
-        pinned = _copy(self.model.nodes)
+        pinned = copied(self.model.nodes)
         pinned["pinned"][nodes] = True
-        model = self.model._replace(nodes=pinned, outlets=_joined(self.model.outlets, outlets))
+        model = self.model._replace(nodes=pinned, outlets=joined(self.model.outlets, outlets))
         flows = np.r_[self.state.outlet_flows, np.zeros(len(nodes))]
         return self.refolded(model, self.state_copy()._replace(outlet_flows=flows))
 
@@ -168,10 +168,10 @@ class Solver:
         return self.response(self.by_position(self.supplied_junctions, 1.0))[0]
 
 
-def _copy(array: Records) -> Records:
+def copied(array: Records) -> Records:
     """NumPy copies records field by field; as bytes it is many times faster."""
     return array.view(np.uint8).copy().view(array.dtype) if array.dtype.fields else array.copy()
 
 
-def _joined(first: Records, second: Records) -> Records:
+def joined(first: Records, second: Records) -> Records:
     return np.concatenate([first.view(np.uint8), second.view(np.uint8)]).view(first.dtype)

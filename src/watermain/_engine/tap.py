@@ -57,6 +57,7 @@ def _route(model: Model, layout: Layout, work: Work, source: int, target: int) -
     """Climb from both ends towards the core, until they meet or arrive."""
     tap, ends, core_count = work.tap[0], work.tap_ends, len(layout.core_nodes)
     tap.is_open, tap.flow, tap.outside_head, tap.resistance = True, 0.0, 0.0, 0.0
+    tap.is_fixed = False
     ends[0].chain = ends[1].chain = NONE
     count = 0
     while source != target and max(source, target) >= core_count:
@@ -83,7 +84,7 @@ def close_tap(model: Model, layout: Layout, work: Work) -> None:
     if tap.is_open:
         tap.flow = 0.0
         load_tap(model, layout, work)
-        tap.is_open, tap.slot_count = False, 0
+        tap.is_open, tap.is_fixed, tap.slot_count = False, False, 0
         work.progress[0].is_classified = False
 
 

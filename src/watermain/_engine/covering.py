@@ -1,0 +1,199 @@
+"""Choosing packages of works that mend the most hydrants for a budget.
+
+This is budgeted maximum coverage, in which packages share the cost of the works that they have in
+common. It is solved by ruin and recreate (Schrimpf and others), with a greedy step under noise.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from watermain._engine.compile import inner, kernel
+from watermain._engine.records import NONE, Flags, Floats, Indices
+
+_NOISE = 0.6
+_MOST_RUINED = 4
+
+
+class Lists(NamedTuple):
+    starts: Indices
+    items: Indices
+
+
+class Covering(NamedTuple):
+    """Works are numbered site × sizes + size, and a larger size serves for a smaller one."""
+
+    works: Lists  # by package
+    hydrants: Lists  # by package: those that it mends
+    bans: Lists  # works that may not all be built
+    excuses: Lists  # by ban: works that lift it if all are built
+    costs: Floats  # by site and size
+    weights: Floats  # by hydrant
+
+
+class Choice(NamedTuple):
+    """Scratch space, which starts as zeros."""
+
+    is_chosen: Flags  # by package
+    was_chosen: Flags
+    is_barred: Flags
+    uses: Indices  # by site and size
+    paid: Floats  # by site
+    covers: Indices  # by hydrant
+    totals: Floats  # the cost and the weight
+
+
+@inner
+def _size(choice: Choice, site: int) -> int:
+    size: int = choice.uses.shape[1] - 1
+    while size != NONE and not choice.uses[site, size]:
+        size -= 1
+    return size
+
+
+@inner
+def _toggle(problem: Covering, choice: Choice, package: int) -> None:
+    step = -1 if choice.is_chosen[package] else 1
+    choice.is_chosen[package] = step > 0
+    for at in range(problem.works.starts[package], problem.works.starts[package + 1]):
+        site, size = divmod(problem.works.items[at], choice.uses.shape[1])
+        choice.uses[site, size] += step
+        size = _size(choice, site)
+        cost = 0.0 if size == NONE else problem.costs[site, size]
+        choice.totals[0] += cost - choice.paid[site]
+        choice.paid[site] = cost
+    for at in range(problem.hydrants.starts[package], problem.hydrants.starts[package + 1]):
+        hydrant = problem.hydrants.items[at]
+        choice.covers[hydrant] += step
+        if choice.covers[hydrant] == (step > 0):
+            choice.totals[1] += step * problem.weights[hydrant]
+
+
+@inner
+def _is_built(choice: Choice, lists: Lists, number: int) -> bool:
+    for at in range(lists.starts[number], lists.starts[number + 1]):
+        site, size = divmod(lists.items[at], choice.uses.shape[1])
+        if _size(choice, site) < size:
+            return False
+    return bool(lists.starts[number] < lists.starts[number + 1])
+
+
+@inner
+def _is_banned(problem: Covering, choice: Choice) -> bool:
+    for ban in range(len(problem.bans.starts) - 1):
+        if _is_built(choice, problem.bans, ban) and not _is_built(choice, problem.excuses, ban):
+            return True
+    return False
+
+
+@inner
+def _weight_with(problem: Covering, choice: Choice, package: int, covers: int) -> float:
+    """Of the package's hydrants that so many chosen packages mend."""
+    weight = 0.0
+    for at in range(problem.hydrants.starts[package], problem.hydrants.starts[package + 1]):
+        hydrant = problem.hydrants.items[at]
+        weight += problem.weights[hydrant] * (choice.covers[hydrant] == covers)
+    return weight
+
+
+@inner
+def _best_addition(
+    problem: Covering, choice: Choice, budget: float, chances: Floats, noise: float
+) -> int:
+    best, highest, sizes = NONE, 0.0, problem.costs.shape[1]
+    for package in range(len(choice.is_chosen)):
+        if choice.is_chosen[package] or choice.is_barred[package]:
+            continue
+        cost = 0.0
+        for at in range(problem.works.starts[package], problem.works.starts[package + 1]):
+            site, size = divmod(problem.works.items[at], sizes)
+            cost += max(problem.costs[site, size] - choice.paid[site], 0.0)
+        weight = 0.0
+        if choice.totals[0] + cost <= budget:
+            weight = _weight_with(problem, choice, package, 0)
+        choice.is_barred[package] = weight == 0
+        score = weight / (cost + 1e-9) * (1 - noise * chances[package])
+        if score > highest:
+            best, highest = package, score
+    return best
+
+
+@inner
+def _recreate(
+    problem: Covering, choice: Choice, budget: float, chances: Floats, noise: float
+) -> None:
+    for package in range(len(choice.is_barred)):
+        choice.is_barred[package] = False
+    while (added := _best_addition(problem, choice, budget, chances, noise)) != NONE:
+        _toggle(problem, choice, added)
+        choice.is_barred[added] = True
+        if _is_banned(problem, choice):
+            _toggle(problem, choice, added)
+            continue
+        for package in range(len(choice.is_chosen)):
+            if choice.is_chosen[package] and not _weight_with(problem, choice, package, 1):
+                _toggle(problem, choice, package)
+                if _is_banned(problem, choice):
+                    _toggle(problem, choice, package)
+
+
+@inner
+def _ruin(problem: Covering, choice: Choice, chance: float) -> None:
+    """Give up one site, and with it every package that needs it."""
+    used = 0
+    for paid in choice.paid:
+        used += paid > 0
+    site, left = NONE, int(chance * used)
+    while used and left >= 0:
+        site += 1
+        left -= choice.paid[site] > 0
+    for package in range(len(choice.is_chosen)):
+        for at in range(problem.works.starts[package], problem.works.starts[package + 1]):
+            if not choice.is_chosen[package]:
+                break
+            if problem.works.items[at] // problem.costs.shape[1] == site:
+                _toggle(problem, choice, package)
+
+
+@kernel
+def choose_packages(
+    problem: Covering, choice: Choice, budget: float, rounds: int, chances: Floats, best: Flags
+) -> tuple[float, float]:
+    """Improve on the packages in `best`, in place. Returns their weight and their cost.
+
+    `chances` are random numbers between 0 and 1: one for each package, and 16 more for each round.
+    """
+    count, unit = len(best), math.inf
+    for weight in problem.weights:
+        unit = min(unit, weight) if weight > 0 else unit
+    for package in range(count):
+        if best[package]:
+            _toggle(problem, choice, package)
+            if choice.totals[0] > budget or _is_banned(problem, choice):
+                _toggle(problem, choice, package)
+    most, least_cost, last_weight, last_cost = -1.0, math.inf, -math.inf, math.inf
+    for step in range(rounds):
+        own = chances[16 * step :]
+        for package in range(count):
+            choice.was_chosen[package] = choice.is_chosen[package]
+        for n in range(1 + int(own[0] * _MOST_RUINED) if step else 0):
+            _ruin(problem, choice, own[3 + n])
+        _recreate(problem, choice, budget, own[8:], _NOISE * own[1] * (step > 0))
+        cost, weight = choice.totals[0], choice.totals[1]
+        is_allowed = not _is_banned(problem, choice)  # ruin may have taken away an excuse
+        gain = (weight - most) / unit
+        if is_allowed and (gain > 1e-6 or (gain > -1e-6 and cost < least_cost * (1 - 1e-9))):
+            most, least_cost = weight, cost
+            for package in range(count):
+                best[package] = choice.is_chosen[package]
+        # Under a budget a loss is sometimes borne, ever more rarely, to leave a local optimum.
+        leeway = -math.log(own[2] + 1e-12) * (1 - step / rounds) * math.isfinite(budget)
+        gain = (weight - last_weight) / unit + leeway
+        if is_allowed and (gain > 1e-6 or (gain > -1e-6 and cost <= last_cost)):
+            last_weight, last_cost = weight, cost
+        else:
+            for package in range(count):
+                if choice.is_chosen[package] != choice.was_chosen[package]:
+                    _toggle(problem, choice, package)
+    return most, least_cost

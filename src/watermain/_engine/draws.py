@@ -1,0 +1,155 @@
+"""Water drawn at a hydrant, and the limits that must hold meanwhile."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from watermain._engine.compile import inner
+from watermain._engine.records import (
+    CODE,
+    FLAG,
+    FLOW,
+    INDEX,
+    LOSS,
+    NONE,
+    REAL,
+    UNABLE,
+    Floats,
+    Indices,
+    Layout,
+    Record,
+    Records,
+    State,
+    Work,
+    record,
+)
+from watermain._engine.unfold import is_supplied, spread
+
+# A draw takes a given flow, what an open outlet gives, or the most that keeps its limits.
+AT_FLOW, OPEN_OUTLET, UP_TO_LIMITS = range(3)
+
+DRAW = record(
+    node=INDEX,
+    kind=CODE,
+    flow=REAL,  # given or found
+    least_head=REAL,  # that the hydrant keeps, or that its outlet discharges against
+    resistance=REAL,  # of the outlet
+    first_limit=INDEX,
+    stop_limit=INDEX,
+    outcome=INDEX,  # SOLVED, or the link where the flow did not settle
+    margin=REAL,  # at a given flow: by how much the tightest limit is kept
+    reach=REAL,  # and roughly what multiple of that flow would keep all limits
+    binding=INDEX,  # the tightest limit, or NONE if that is the hydrant's own head
+    switched=INDEX,  # a bit for each control on pressure that has acted
+)
+LIMIT = record(
+    element=INDEX,  # a node with a least head, or ~link with a greatest flow
+    bound=REAL,
+    may_lapse=FLAG,  # it does not count in a variant that breaks it without a draw
+)
+
+
+class Gauges(NamedTuple):
+    """The limits as one variant has them. A place is a position, or ~slot."""
+
+    places: Indices
+    bounds: Floats
+    rest_margins: Floats
+    last_margins: Floats
+
+
+@inner
+def set_gauges(
+    layout: Layout, rest: State, limits: Records, slots_by_link: Indices, gauges: Gauges
+) -> None:
+    for slot in range(len(layout.slots)):
+        slots_by_link[layout.slots[slot].link] = slot
+    for n in range(len(limits)):
+        element, bound = limits[n].element, limits[n].bound
+        if element < 0:
+            place, margin = ~slots_by_link[~element], bound**2 - rest.links[~element].flow ** 2
+        elif rest.nodes[element].is_supplied:
+            place, margin = layout.positions[element], rest.nodes[element].head - bound
+        else:
+            place, bound, margin = 0, math.inf, -math.inf
+        if margin < 0 and limits[n].may_lapse:
+            place, bound, margin = 0, -math.inf, math.inf
+        gauges.places[n], gauges.bounds[n], gauges.rest_margins[n] = place, bound, margin
+
+
+@inner
+def _margin(work: Work, gauges: Gauges, limit: int) -> float:
+    place, bound = gauges.places[limit], gauges.bounds[limit]
+    margin: float = (
+        work.heads[place] - bound if place >= 0 else bound**2 - work.slots[FLOW, ~place] ** 2
+    )
+    return margin
+
+
+@inner
+def broken_at_rest(gauges: Gauges, draw: Record) -> int:
+    """The limit that is furthest from holding without the draw, if any."""
+    broken, worst = NONE, 0.0
+    for limit in range(draw.first_limit, draw.stop_limit):
+        gauges.last_margins[limit] = gauges.rest_margins[limit]
+        if gauges.rest_margins[limit] < worst:
+            broken, worst = limit, gauges.rest_margins[limit]
+    return broken
+
+
+@inner
+def switched_controls(layout: Layout, rest: State, state: State) -> int:
+    bits = 0
+    for c in layout.devices:
+        was, now = rest.links[layout.chains[c].link], state.links[layout.chains[c].link]
+        if now.command != was.command or now.setting != was.setting:
+            bits |= 1 << (now.cause_number % 31)
+    return bits
+
+
+@inner
+def judge_draw(
+    layout: Layout, rest: State, state: State, work: Work, gauges: Gauges, draw: Record
+) -> None:
+    """Give a draw that was solved at its flow its margin, its reach and its tightest limit."""
+    spread(layout, work.heads, work.slots[LOSS])
+    position = layout.positions[draw.node]
+    least, binding = work.heads[position] - draw.least_head, NONE
+    at_rest = rest.nodes[draw.node].head - draw.least_head
+    used = 1 - least / at_rest if at_rest > 0 else math.inf  # of a margin, at most
+    for limit in range(draw.first_limit, draw.stop_limit):
+        margin, at_rest = _margin(work, gauges, limit), gauges.rest_margins[limit]
+        if margin < least:
+            least, binding = margin, limit
+        if at_rest <= 0:
+            used = math.inf
+        elif at_rest - margin > used * at_rest:
+            used = 1 - margin / at_rest
+    is_served = is_supplied(layout, work, position)
+    for c in layout.devices:
+        link = layout.chains[c].link
+        # A valve that had to give way passes more than its setting lets through.
+        is_served &= state.links[link].status != UNABLE or rest.links[link].status == UNABLE
+    if not is_served:
+        least, used, binding = -math.inf, math.inf, NONE
+    draw.margin, draw.reach, draw.binding = least, 1 / math.sqrt(max(used, 1e-12)), binding
+
+
+@inner
+def aim_draw(
+    layout: Layout, work: Work, gauges: Gauges, draw: Record, head: float, last_head: float
+) -> tuple[bool, float]:
+    """Whether all limits hold, and the hydrant's head at which, by secants, the first is met."""
+    spread(layout, work.heads, work.slots[LOSS])
+    is_safe, wanted, binding = True, -math.inf, NONE
+    for limit in range(draw.first_limit, draw.stop_limit):
+        margin = _margin(work, gauges, limit)
+        slope = (margin - gauges.last_margins[limit]) / (head - last_head)
+        gauges.last_margins[limit] = margin
+        is_safe &= margin >= 0
+        if slope > 0 and margin < slope * (head - wanted):
+            wanted, binding = head - margin / slope, limit
+    if not is_safe and binding != NONE:
+        draw.binding = binding
+    return is_safe, wanted

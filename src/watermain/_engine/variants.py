@@ -1,0 +1,312 @@
+"""Variants of one solved state: changes as data in, measures out.
+
+A variant changes some pipes and adds others, and is solved at rest. Each of its draws is then
+solved from that state, so nothing that one draw switches carries over to the next.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection
+from typing import Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from watermain._engine import records as r
+from watermain._engine.compile import allocating_kernel, inner, spliced
+from watermain._engine.draws import (
+    AT_FLOW,
+    DRAW,
+    LIMIT,
+    UP_TO_LIMITS,
+    Gauges,
+    aim_draw,
+    broken_at_rest,
+    judge_draw,
+    set_gauges,
+    switched_controls,
+)
+from watermain._engine.layout import fold
+from watermain._engine.newton import factorise_at_solution, troubled_link
+from watermain._engine.operation import SOLVED, solve_loaded
+from watermain._engine.pack_links import describe_pipes
+from watermain._engine.records import (
+    INDEX,
+    NONE,
+    STEP,
+    Floats,
+    Indices,
+    Layout,
+    Model,
+    Record,
+    Records,
+    State,
+    Work,
+)
+from watermain._engine.response import respond_to_unit_demand
+from watermain._engine.solver import Solver, copied, joined
+from watermain._engine.tap import close_tap, open_hydrant
+from watermain._engine.unfold import load, start_from, store
+
+Singles = NDArray[np.float32]
+Counts = NDArray[np.integer]
+
+_MOST_SECANTS = 8
+_MOST_SOLVES = 40
+_PRECISION = 2e-4  # of the fall in head at the hydrant
+
+
+class PipeChanges(NamedTuple):
+    """Pipes that take another size or are added. `counts` says how many each variant has."""
+
+    counts: Counts
+    links: Counts  # NONE adds a pipe
+    starts: Counts
+    ends: Counts
+    length_m: Floats
+    diameter_mm: Floats
+    roughness: Floats
+
+
+class Measures(NamedTuple):
+    """What a sweep finds, in metres and m³/s. An array that was not asked for has no rows."""
+
+    outcomes: Indices  # by variant: SOLVED, or the link where the flow did not settle
+    inflows: Floats  # by variant, into each reservoir and tank
+    flows: Floats  # by change
+    heads: Floats  # by variant and node
+    draws: Records
+    draw_heads: Singles  # by draw and node
+    draw_falls: Singles  # likewise: the fall at the draw's tightest limit per demand at the node
+
+
+def sweep(
+    solver: Solver,
+    changes: PipeChanges | None = None,
+    draws: Records | None = None,
+    draw_counts: Counts | None = None,
+    limits: Records | None = None,
+    keep: Collection[Literal["heads", "draw_states"]] = (),
+) -> Measures:
+    """Solve each variant and its draws. Without changes, the state itself is the only variant.
+
+    `draw_counts` says how many of the draws belong to each variant. A variant or a draw without a
+    solution says so in its outcome, and has NaN for its measures.
+    """
+    draws = np.zeros(0, DRAW) if draws is None else copied(draws)
+    model, layout, base, state, work = solver.variant_arguments()
+    counts, targets, laws = np.zeros(1, INDEX), np.zeros(0, INDEX), np.zeros(0, r.LINK)
+    rest, originals = base, model.links
+    if changes is not None:
+        counts = changes.counts
+        targets, laws = _packed(solver, changes)
+        spares = np.zeros(max(targets.max(initial=0) + 1 - len(originals), 0), r.LINK_STATE)
+        spares["command"], spares["status"], spares["is_removed"] = r.OPEN, r.OPEN, True
+        model = model._replace(
+            nodes=copied(model.nodes), links=joined(originals, np.zeros(len(spares), r.LINK))
+        )
+        base = base._replace(links=joined(base.links, spares))
+        rest, state = (State(*map(copied, base)) for _ in range(2))
+    nodes = len(model.nodes)
+    measures = Measures(
+        np.zeros(len(counts), INDEX),
+        np.full((len(counts), nodes - solver.arrays.count("junctions")), np.nan),
+        np.full(len(targets), np.nan),
+        np.full((len(counts) * ("heads" in keep), nodes), np.nan),
+        draws,
+        *np.full((2, len(draws) * ("draw_states" in keep), nodes), np.nan, np.float32),
+    )
+    batch = _Batch(
+        _starts(counts),
+        targets,
+        laws,
+        originals,
+        _starts(np.array([len(draws)]) if draw_counts is None else draw_counts),
+        np.zeros(0, LIMIT) if limits is None else limits,
+    )
+    _run(model, layout, work, base, rest, state, batch, measures)
+    return measures
+
+
+class _Batch(NamedTuple):
+    change_starts: Indices
+    targets: Indices  # links; an added pipe takes a spare one after all others
+    laws: Records
+    originals: Records
+    draw_starts: Indices
+    limits: Records
+
+
+def _starts(counts: Counts) -> Indices:
+    starts = np.zeros(len(counts) + 1, INDEX)
+    np.cumsum(counts, out=starts[1:])
+    return starts
+
+
+def _packed(solver: Solver, changes: PipeChanges) -> tuple[Indices, Records]:
+    """A changed pipe keeps its fittings and its check valve."""
+    model, pipes, is_added = solver.model, solver.arrays.pipes, changes.links == NONE
+    columns = {name: getattr(changes, name) for name in ("length_m", "diameter_mm", "roughness")}
+    for name in "minor_loss", "check_valve":
+        columns[name] = np.append(pipes[name], pipes[name].dtype.type(0))[changes.links]
+    laws = np.zeros(len(is_added), r.LINK)
+    describe_pipes(laws, columns, solver.arrays.net.options)
+    laws["start"], laws["end"] = changes.starts, changes.ends
+    laws["curve"] = laws["speed_pattern"] = NONE
+    is_at_tank = model.nodes["tank"][[changes.starts, changes.ends]].max(axis=0) != NONE
+    laws["is_device"] = np.where(is_added, is_at_tank, model.links["is_device"][changes.links])
+    added = _starts(is_added)
+    spares = added[:-1] - np.repeat(added[_starts(changes.counts)[:-1]], changes.counts)
+    return np.where(is_added, len(model.links) + spares, changes.links).astype(INDEX), laws
+
+
+@allocating_kernel
+def _run(
+    model: Model,
+    own_layout: Layout,
+    own_work: Work,
+    base: State,
+    scratch: State,
+    state: State,
+    batch: _Batch,
+    measures: Measures,
+) -> None:
+    count = len(batch.limits)
+    gauges = Gauges(np.zeros(count, INDEX), np.zeros(count), np.zeros(count), np.zeros(count))
+    slots_by_link = np.zeros(len(model.links), INDEX)
+    extra = np.zeros(len(model.nodes) + len(model.links))
+    for variant in range(len(measures.outcomes)):
+        first, stop = batch.change_starts[variant], batch.change_starts[variant + 1]
+        layout, work, rest, outcome = own_layout, own_work, base, SOLVED
+        if first < stop:
+            rest = scratch
+            _apply(model, rest, batch, first, stop)
+            layout, work = fold(model, rest)
+            load(model, layout, rest, work)
+            start_from(layout, base, rest, work)
+            if solve_loaded(model, layout, rest, work, False):
+                store(model, layout, rest, work)
+            else:
+                outcome = troubled_link(layout, work)
+        measures.outcomes[variant] = outcome
+        if outcome == SOLVED:
+            _measure_rest(rest, batch, measures, variant)
+            set_gauges(layout, rest, batch.limits, slots_by_link, gauges)
+        for number in range(batch.draw_starts[variant], batch.draw_starts[variant + 1]):
+            draw = measures.draws[number]
+            draw.outcome, draw.binding, draw.switched = outcome, NONE, 0
+            draw.margin, draw.reach = -math.inf, 0.0
+            if outcome == SOLVED and _can_draw(layout, rest, gauges, draw):
+                _solve_draw(model, layout, rest, state, work, gauges, draw)
+                if draw.outcome == SOLVED and draw.kind == AT_FLOW:
+                    judge_draw(layout, rest, state, work, gauges, draw)
+                    if len(measures.draw_heads):
+                        _measure_draw(layout, work, batch.limits, extra, measures, number)
+                close_tap(model, layout, work)
+            if draw.outcome != SOLVED:
+                draw.flow = draw.margin = draw.reach = math.nan
+        _undo(model, rest, batch, first, stop)
+
+
+@inner
+def _apply(model: Model, state: State, batch: _Batch, first: int, stop: int) -> None:
+    for change in range(first, stop):
+        law = batch.laws[change]
+        model.links[batch.targets[change]] = law
+        state.links[batch.targets[change]].is_removed = False
+        model.nodes[law.start].pinned |= law.is_device
+        model.nodes[law.end].pinned |= law.is_device
+
+
+@inner
+def _undo(model: Model, state: State, batch: _Batch, first: int, stop: int) -> None:
+    for change in range(first, stop):
+        link = batch.targets[change]
+        if link < len(batch.originals):
+            model.links[link] = batch.originals[link]
+        else:
+            state.links[link].is_removed = True
+
+
+@inner
+def _measure_rest(rest: State, batch: _Batch, measures: Measures, variant: int) -> None:
+    stores = measures.inflows.shape[1]
+    for n in range(stores):
+        measures.inflows[variant, n] = rest.nodes[len(rest.nodes) - stores + n].delivered
+    for change in range(batch.change_starts[variant], batch.change_starts[variant + 1]):
+        measures.flows[change] = rest.links[batch.targets[change]].flow
+    for node in range(len(rest.nodes) if len(measures.heads) else 0):
+        if rest.nodes[node].is_supplied:
+            measures.heads[variant, node] = rest.nodes[node].head
+
+
+@inner
+def _can_draw(layout: Layout, rest: State, gauges: Gauges, draw: Record) -> bool:
+    if draw.kind == AT_FLOW:
+        return bool(layout.positions[draw.node] != NONE)
+    draw.flow, now = 0.0, rest.nodes[draw.node]
+    if not now.is_supplied or now.head <= draw.least_head:
+        return False
+    draw.binding = broken_at_rest(gauges, draw)
+    return bool(draw.binding == NONE)
+
+
+@spliced
+def _solve_draw(
+    model: Model,
+    layout: Layout,
+    rest: State,
+    state: State,
+    work: Work,
+    gauges: Gauges,
+    draw: Record,
+) -> None:
+    """One solve; or, up to the limits, secant steps on the head that the hydrant is held at.
+
+    Heads nearby fall almost in proportion to the hydrant's, so few steps are needed. They end
+    when a control acts, since the flow then jumps.
+    """
+    start_from(layout, rest, state, work)
+    open_hydrant(model, layout, work, draw.node, draw.resistance)
+    tap = work.tap[0]
+    if draw.kind == AT_FLOW:
+        tap.is_fixed, tap.flow = True, draw.flow
+    safe_head = last_head = static_head = rest.nodes[draw.node].head
+    unsafe_head = head = draw.least_head
+    for solves in range(1, _MOST_SOLVES):
+        tap.outside_head = head
+        if not solve_loaded(model, layout, state, work, False):
+            draw.outcome = troubled_link(layout, work)
+            break
+        draw.flow, draw.switched = max(tap.flow, 0.0), switched_controls(layout, rest, state)
+        if draw.kind != UP_TO_LIMITS or draw.switched or draw.first_limit == draw.stop_limit:
+            break
+        is_safe, wanted = aim_draw(layout, work, gauges, draw, head, last_head)
+        if is_safe:
+            safe_head = head
+        else:
+            unsafe_head = head
+        tolerance = _PRECISION * (static_head - head)
+        if safe_head - unsafe_head <= tolerance or abs(wanted - head) <= tolerance:
+            break
+        if solves > _MOST_SECANTS or not unsafe_head < wanted < safe_head:
+            wanted = (safe_head + unsafe_head) / 2
+        last_head, head = head, wanted
+
+
+@spliced
+def _measure_draw(
+    layout: Layout, work: Work, limits: Records, extra: Floats, measures: Measures, number: int
+) -> None:
+    draw = measures.draws[number]
+    tightest = draw.node
+    if draw.binding != NONE and limits[draw.binding].element >= 0:
+        tightest = limits[draw.binding].element
+    factorise_at_solution(layout, work)
+    respond_to_unit_demand(layout, work, extra, layout.positions[tightest], True)
+    for node in range(len(layout.positions)):
+        position = layout.positions[node]
+        if position != NONE:
+            measures.draw_heads[number, node] = work.heads[position]
+            measures.draw_falls[number, node] = -work.head_steps[STEP, position]
