@@ -33,7 +33,7 @@ Overwrite = Annotated[
     bool, _output("Allow the input, or a scenario, to be replaced.", None, "--overwrite")
 ]
 Units = Annotated[str | None, _output("Units to show; by default the file's own.", "si|us")]
-At = Annotated[str, option("The time from the start to study, such as 7:00.", "TIME")]
+At = Annotated[str, option("The time from the start to study, such as 7:00, or peak.", "TIME")]
 Threads = Annotated[int | None, option("By default all cores. Results do not depend on it.", "N")]
 Cluster = Annotated[str | None, option("Work on this Dask scheduler's workers.", "ADDRESS")]
 Checkpoint = Annotated[Path | None, option("Keep the progress here, and resume from it.", "FILE")]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -11,6 +11,9 @@ from watermain._formats.files import PathLike
 from watermain._network.arrays import Arrays
 from watermain._network.model import Network
 from watermain._network.parts import plain
+
+if TYPE_CHECKING:
+    from watermain._studies.hours import Hour
 
 
 class Result:
@@ -28,7 +31,10 @@ class Result:
         warnings: Iterable[str] = (),
         network: Network | None = None,
         details: Any = None,
+        hour: Hour | None = None,
     ) -> None:
+        if hour is not None:
+            summary, warnings = {**summary, **hour.summary}, [*warnings, *hour.warnings]
         self.study = study
         self.summary = {name: plain(value) for name, value in summary.items()}
         self.tables = dict(tables)
@@ -37,6 +43,7 @@ class Result:
         # For the views alone.
         self._studied = studied
         self._details = details
+        self._hour = hour
 
     def __getattr__(self, name: str) -> Any:
         """The tables `name:A` and `name:B` are together the dict `name`."""

@@ -9,6 +9,7 @@ from watermain._engine import records as r
 from watermain._engine.solver import Solver
 from watermain._network.model import Network
 from watermain._network.scenarios import variant
+from watermain._studies.hours import hour_of
 from watermain._studies.result import Result, by_id
 from watermain._studies.state import Time, operating_state, state_warnings
 
@@ -32,7 +33,7 @@ def solve(net: Network, *, at_s: Time = 0, scenario: str | None = None) -> Resul
         "cut_off_nodes": (~solver.is_supplied).sum(),
     }
     tables = {"nodes": nodes, "links": link_table(solver)}
-    return Result("solve", arrays, summary, tables, state_warnings(solver))
+    return Result("solve", arrays, summary, tables, state_warnings(solver), hour=hour_of(solver))
 
 
 def node_table(solver: Solver) -> pd.DataFrame:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 
 from watermain._engine import records as r
-from watermain._engine.pack import pack
 from watermain._engine.records import Flags
 from watermain._engine.run import Run
 from watermain._engine.solver import Solver
@@ -14,6 +13,7 @@ from watermain._errors import InputError, listing
 from watermain._network.arrays import Arrays
 from watermain._network.model import Network
 from watermain._network.validation import checked
+from watermain._studies.hours import demand_extremes
 from watermain._units import DAY_S, quantity
 
 Time = float | str
@@ -29,28 +29,29 @@ def seconds(time: Time, what: str) -> int:
     return value
 
 
+def moment(arrays: Arrays, at_s: Time) -> int:
+    """Seconds from the start, for a time or for `peak`, the hour of greatest demand."""
+    word = at_s.strip().lower() if isinstance(at_s, str) else ""
+    if word == "peak":
+        return demand_extremes(arrays)[1]
+    if word == "worst":
+        raise InputError(
+            "Only hydrants and plan take the time 'worst'. Give a time such as 7:00, or peak."
+        )
+    if word.isalpha():
+        raise InputError(f"The time {at_s!r} is not understood. Give one such as 7:00, or peak.")
+    return seconds(at_s, "time")
+
+
 def operating_state(net: Network, at_s: Time = 0) -> Solver:
-    """The network solved at that time from the start, with tanks and controls run up to it."""
-    arrays, time = checked(net), seconds(at_s, "time")
+    """The network solved at that time or at `peak`, with tanks and controls run up to it."""
+    arrays = checked(net)
+    time = moment(arrays, at_s)
     if not time and not net.level_controls:
         return Solver.at_start(arrays)
     run = Run(arrays, time)
     run.advance(time)
     return run.finished_solver()
-
-
-def demand_extremes(arrays: Arrays) -> tuple[int, int]:
-    """The times of least and of greatest demand within the model's duration, up to a week."""
-    model, times = pack(arrays)[0], arrays.net.times
-    moments = np.arange(0, min(times.duration_s, 7 * DAY_S) + 1, max(times.pattern_step_s, 60))
-    periods = (moments + times.pattern_start_s) // times.pattern_step_s
-    flows = model.demands["base_flow"].clip(min=0)
-    totals = np.zeros(len(moments))
-    for number, factors in enumerate(arrays.net.patterns.values()):
-        totals += flows[model.demands["pattern"] == number].sum() * np.take(
-            factors, periods, mode="wrap"
-        )
-    return int(moments[totals.argmin()]), int(moments[totals.argmax()])
 
 
 def state_warnings(solver: Solver) -> list[str]:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from watermain._studies.result import Result
 from watermain._views.display import Display
+from watermain._views.hour import hour_sentence
 
 
 class Listing(NamedTuple):
@@ -38,6 +39,8 @@ def brief_of(result: Result, display: Display) -> Brief:
     """Each study has a page module, with the functions `brief` and `pictures`."""
     brief: Brief = _page(result).brief(result, display)
     brief.listings = [listing for listing in brief.listings if len(listing.table)]
+    if result._hour is not None:
+        brief.remarks = [*brief.remarks, hour_sentence(result, display)]
     return brief
 
 

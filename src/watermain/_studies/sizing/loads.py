@@ -11,7 +11,8 @@ from watermain._engine.records import Floats
 from watermain._engine.solver import Solver
 from watermain._network.arrays import Arrays
 from watermain._network.model import Network
-from watermain._studies.state import Time, demand_extremes, operating_state, seconds
+from watermain._studies.hours import demand_extremes
+from watermain._studies.state import Time, operating_state, seconds
 from watermain._units import clock
 
 

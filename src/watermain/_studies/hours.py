@@ -1,0 +1,115 @@
+"""When demand peaks, and how the demand of one hour compares."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from watermain._engine.pack import pack
+from watermain._engine.records import NONE, Floats, Records
+from watermain._engine.solver import Solver
+from watermain._network.arrays import Arrays
+from watermain._network.model import Network
+from watermain._units import DAY_S, clock
+
+_WEEK_S = 7 * DAY_S
+_FAR_BELOW = 0.8  # of the peak: friction losses are then a third less
+
+
+class Hour(NamedTuple):
+    """The time of an operating state, and what the consumers ask for then and at other times."""
+
+    at_s: int
+    demand_lps: float
+    mean_lps: float
+    peak_lps: float
+    peak_s: int
+
+    @property
+    def summary(self) -> dict[str, float]:
+        def percent_of(whole: float) -> float:
+            return 100 * self.demand_lps / whole if whole else 100.0
+
+        return {
+            "at_s": self.at_s,
+            "hour_demand_lps": self.demand_lps,
+            "demand_of_mean_percent": percent_of(self.mean_lps),
+            "demand_of_peak_percent": percent_of(self.peak_lps),
+            "peak_at_s": self.peak_s,
+        }
+
+    @property
+    def warnings(self) -> list[str]:
+        if self.demand_lps >= _FAR_BELOW * self.peak_lps:
+            return []
+        return [
+            f"Demand at {clock(self.at_s)} is only {self.demand_lps / self.peak_lps:.0%} of its "
+            f"peak, which comes at {clock(self.peak_s)}. Use --at peak to study that hour."
+        ]
+
+
+class _Consumption:
+    """The demand of all consumers together through time. Inflows are no part of it."""
+
+    def __init__(self, net: Network, demands: Records) -> None:
+        self._times = net.times
+        patterns = list(net.patterns.values())
+        drawn = demands[demands["base_flow"] > 0]
+        numbers, groups = np.unique(drawn["pattern"], return_inverse=True)
+        self._flows = [
+            1000 * base * np.clip([1.0] if number == NONE else patterns[number], 0, None)
+            for number, base in zip(numbers, np.bincount(groups, drawn["base_flow"]), strict=True)
+        ]
+
+    @classmethod
+    def of(cls, arrays: Arrays) -> _Consumption:
+        return cls(arrays.net, pack(arrays)[0].demands)
+
+    @property
+    def cycle_s(self) -> int:
+        duration = self._times.duration_s
+        periods = max((len(flows) for flows in self._flows if np.ptp(flows)), default=0)
+        if duration < DAY_S and (duration or periods):
+            duration = max(DAY_S, periods * self._times.pattern_step_s)
+        return min(duration, _WEEK_S)
+
+    def at(self, moments: NDArray[np.int64]) -> Floats:
+        periods = (moments + self._times.pattern_start_s) // self._times.pattern_step_s
+        return sum((flows[periods % len(flows)] for flows in self._flows), np.zeros(len(moments)))
+
+    def course(self) -> tuple[NDArray[np.int64], Floats]:
+        """One time in each period of the cycle, with its end, and the demand then."""
+        moments = np.arange(0, self.cycle_s + 1, self._times.pattern_step_s)
+        return moments, self.at(moments)
+
+
+def _first_greatest(moments: NDArray[np.int64], totals: Floats) -> int:
+    """Sums that differ only by rounding are equal."""
+    return int(moments[np.isclose(totals, totals.max(), rtol=1e-12, atol=0).argmax()])
+
+
+def cycle_s(arrays: Arrays) -> int:
+    """The span in which the peak is sought, never over a week.
+
+    It is the model's duration if that is a day or more. Otherwise it covers a day and the longest
+    demand pattern in use. It is 0 for a model with no duration in which no demand varies.
+    """
+    return _Consumption.of(arrays).cycle_s
+
+
+def demand_extremes(arrays: Arrays) -> tuple[int, int]:
+    """The first times of least and of greatest demand within the cycle."""
+    moments, totals = _Consumption.of(arrays).course()
+    return _first_greatest(moments, -totals), _first_greatest(moments, totals)
+
+
+def hour_of(solver: Solver) -> Hour:
+    """For `Result(..., hour=...)`, which then states it in every form of the answer."""
+    consumption = _Consumption(solver.arrays.net, solver.model.demands)
+    moments, totals = consumption.course()
+    # The cycle's end begins a period that lies outside it.
+    within = totals[moments < max(consumption.cycle_s, 1)]
+    now = consumption.at(np.array([solver.time_s]))[0]
+    return Hour(solver.time_s, now, within.mean(), totals.max(), _first_greatest(moments, totals))
