@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from watermain._studies.demo import demo, demo_town
     from watermain._studies.hydrants.study import hydrants
     from watermain._studies.info import info
+    from watermain._studies.plan.study import plan
     from watermain._studies.pumps.selection import select_pump
     from watermain._studies.pumps.system_curve import system_curve
     from watermain._studies.quality.study import quality
@@ -85,6 +86,7 @@ __all__ = [
     "info",
     "place_sensors",
     "place_valves",
+    "plan",
     "quality",
     "read",
     "reduce",
@@ -119,6 +121,7 @@ _HOMES = {
     "_studies.demo": ("demo", "demo_town"),
     "_studies.hydrants.study": ("hydrants",),
     "_studies.info": ("info",),
+    "_studies.plan.study": ("plan",),
     "_studies.reinforce.study": ("reinforce",),
     "_studies.result": ("Result",),
     "_studies.sensitivity": ("sensitivity",),

@@ -23,7 +23,7 @@ from watermain._cli.studies import proposal, study
 
 FIRE, SOUND, PLAN = "Hydrants", "Soundness", "Several pipes"
 
-Loss = Annotated[float, option("Loss coefficient of the DN100 outlet; 0 for none.", "K", FIRE)]
+Loss = Annotated[float, option("Loss coefficient of the 100 mm (4 in) outlet; 0 for none.", "K", FIRE)]
 Residual = Annotated[str, option("Pressure to keep during a fire.", "PRESSURE", FIRE)]
 Required = Annotated[
     str | None, option("One flow, or a table of id,required_lps.", "FLOW|FILE", FIRE)
@@ -34,6 +34,9 @@ Listed = Annotated[
 ]
 IgnoreLow = Annotated[
     bool, option("Leave out consumers already below the residual.", None, FIRE, "--ignore-low")
+]
+FireAt = Annotated[
+    str, option("A time such as 7:00, peak, or worst for each hydrant's own.", "TIME")
 ]
 
 
@@ -61,7 +64,11 @@ def hydrants(
         str | None, option("Also keep pipes below this.", "VELOCITY", FIRE)
     ] = None,
     ignore_low: IgnoreLow = False,
-    at: At = "0",
+    whole_network: Annotated[
+        bool,
+        option("Keep the consumers of all zones, as `plan` does.", None, FIRE, "--whole-network"),
+    ] = False,
+    at: FireAt = "0",
     threads: Threads = None,
     cluster: Cluster = None,
     checkpoint: Checkpoint = None,
@@ -77,6 +84,7 @@ def hydrants(
         together=together,
         max_velocity_mps=max_velocity,
         ignore_low=ignore_low,
+        whole_network=whole_network,
         at_s=at,
         threads=threads,
         cluster=cluster,

@@ -9,8 +9,13 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
+import numpy as np
+
+from watermain._engine.chance import uniform
 from watermain._engine.compile import inner, kernel
-from watermain._engine.records import NONE, Flags, Floats, Indices
+from watermain._engine.records import NONE, REAL, Flags, Floats, Indices, Records, record
+
+TOTALS = record(cost=REAL, weight=REAL, random=np.int64)
 
 _NOISE = 0.6
 _MOST_RUINED = 4
@@ -30,10 +35,14 @@ class Covering(NamedTuple):
     excuses: Lists  # by ban: works that lift it if all are built
     costs: Floats  # by site and size
     weights: Floats  # by hydrant
+    # The share of each allowance that is used up, which may add up to 1 at most.
+    work_strains: Floats  # by site, size and allowance
+    package_strains: Floats  # by package and allowance: beyond those of its works
+    burdens: Floats  # by package: all that it uses up
 
 
 class Choice(NamedTuple):
-    """Scratch space, which starts as zeros."""
+    """Scratch space, which starts as zeros but for the random state."""
 
     is_chosen: Flags  # by package
     was_chosen: Flags
@@ -41,7 +50,8 @@ class Choice(NamedTuple):
     uses: Indices  # by site and size
     paid: Floats  # by site
     covers: Indices  # by hydrant
-    totals: Floats  # the cost and the weight
+    strains: Floats  # by allowance
+    totals: Records
 
 
 @inner
@@ -56,18 +66,24 @@ def _size(choice: Choice, site: int) -> int:
 def _toggle(problem: Covering, choice: Choice, package: int) -> None:
     step = -1 if choice.is_chosen[package] else 1
     choice.is_chosen[package] = step > 0
+    for n in range(len(choice.strains)):
+        choice.strains[n] += step * problem.package_strains[package, n]
     for at in range(problem.works.starts[package], problem.works.starts[package + 1]):
         site, size = divmod(problem.works.items[at], choice.uses.shape[1])
+        was = _size(choice, site)
         choice.uses[site, size] += step
         size = _size(choice, site)
+        for n in range(len(choice.strains) if size != was else 0):
+            choice.strains[n] -= 0.0 if was == NONE else problem.work_strains[site, was, n]
+            choice.strains[n] += 0.0 if size == NONE else problem.work_strains[site, size, n]
         cost = 0.0 if size == NONE else problem.costs[site, size]
-        choice.totals[0] += cost - choice.paid[site]
+        choice.totals[0].cost += cost - choice.paid[site]
         choice.paid[site] = cost
     for at in range(problem.hydrants.starts[package], problem.hydrants.starts[package + 1]):
         hydrant = problem.hydrants.items[at]
         choice.covers[hydrant] += step
         if choice.covers[hydrant] == (step > 0):
-            choice.totals[1] += step * problem.weights[hydrant]
+            choice.totals[0].weight += step * problem.weights[hydrant]
 
 
 @inner
@@ -81,6 +97,9 @@ def _is_built(choice: Choice, lists: Lists, number: int) -> bool:
 
 @inner
 def _is_banned(problem: Covering, choice: Choice) -> bool:
+    for strain in choice.strains:
+        if strain > 1:
+            return True
     for ban in range(len(problem.bans.starts) - 1):
         if _is_built(choice, problem.bans, ban) and not _is_built(choice, problem.excuses, ban):
             return True
@@ -99,8 +118,9 @@ def _weight_with(problem: Covering, choice: Choice, package: int, covers: int) -
 
 @inner
 def _best_addition(
-    problem: Covering, choice: Choice, budget: float, chances: Floats, noise: float
+    problem: Covering, choice: Choice, budget: float, noise: float, toll: float
 ) -> int:
+    """The most weight for its cost, which includes a toll on the allowances that it uses up."""
     best, highest, sizes = NONE, 0.0, problem.costs.shape[1]
     for package in range(len(choice.is_chosen)):
         if choice.is_chosen[package] or choice.is_barred[package]:
@@ -110,10 +130,11 @@ def _best_addition(
             site, size = divmod(problem.works.items[at], sizes)
             cost += max(problem.costs[site, size] - choice.paid[site], 0.0)
         weight = 0.0
-        if choice.totals[0] + cost <= budget:
+        if choice.totals[0].cost + cost <= budget:
             weight = _weight_with(problem, choice, package, 0)
         choice.is_barred[package] = weight == 0
-        score = weight / (cost + 1e-9) * (1 - noise * chances[package])
+        cost += toll * problem.burdens[package] + 1e-9
+        score = weight / cost * (1 - noise * uniform(choice.totals[0]))
         if score > highest:
             best, highest = package, score
     return best
@@ -121,11 +142,15 @@ def _best_addition(
 
 @inner
 def _recreate(
-    problem: Covering, choice: Choice, budget: float, chances: Floats, noise: float
+    problem: Covering, choice: Choice, budget: float, noise: float
 ) -> None:
+    toll = choice.totals[0].cost * uniform(choice.totals[0]) ** 3
     for package in range(len(choice.is_barred)):
         choice.is_barred[package] = False
-    while (added := _best_addition(problem, choice, budget, chances, noise)) != NONE:
+    while True:
+        added = _best_addition(problem, choice, budget, noise, toll)
+        if added == NONE:
+            break
         _toggle(problem, choice, added)
         choice.is_barred[added] = True
         if _is_banned(problem, choice):
@@ -139,12 +164,12 @@ def _recreate(
 
 
 @inner
-def _ruin(problem: Covering, choice: Choice, chance: float) -> None:
+def _ruin(problem: Covering, choice: Choice) -> None:
     """Give up one site, and with it every package that needs it."""
     used = 0
     for paid in choice.paid:
         used += paid > 0
-    site, left = NONE, int(chance * used)
+    site, left = NONE, int(uniform(choice.totals[0]) * used)
     while used and left >= 0:
         site += 1
         left -= choice.paid[site] > 0
@@ -158,29 +183,25 @@ def _ruin(problem: Covering, choice: Choice, chance: float) -> None:
 
 @kernel
 def choose_packages(
-    problem: Covering, choice: Choice, budget: float, rounds: int, chances: Floats, best: Flags
+    problem: Covering, choice: Choice, budget: float, rounds: int, best: Flags
 ) -> tuple[float, float]:
-    """Improve on the packages in `best`, in place. Returns their weight and their cost.
-
-    `chances` are random numbers between 0 and 1: one for each package, and 16 more for each round.
-    """
-    count, unit = len(best), math.inf
+    """Improve on the packages in `best`, in place. Returns their weight and their cost."""
+    count, unit, totals = len(best), math.inf, choice.totals[0]
     for weight in problem.weights:
         unit = min(unit, weight) if weight > 0 else unit
     for package in range(count):
         if best[package]:
             _toggle(problem, choice, package)
-            if choice.totals[0] > budget or _is_banned(problem, choice):
+            if choice.totals[0].cost > budget or _is_banned(problem, choice):
                 _toggle(problem, choice, package)
     most, least_cost, last_weight, last_cost = -1.0, math.inf, -math.inf, math.inf
     for step in range(rounds):
-        own = chances[16 * step :]
         for package in range(count):
             choice.was_chosen[package] = choice.is_chosen[package]
-        for n in range(1 + int(own[0] * _MOST_RUINED) if step else 0):
-            _ruin(problem, choice, own[3 + n])
-        _recreate(problem, choice, budget, own[8:], _NOISE * own[1] * (step > 0))
-        cost, weight = choice.totals[0], choice.totals[1]
+        for _ in range(1 + int(uniform(totals) * _MOST_RUINED) if step else 0):
+            _ruin(problem, choice)
+        _recreate(problem, choice, budget, _NOISE * uniform(totals) * (step > 0))
+        cost, weight = totals.cost, totals.weight
         is_allowed = not _is_banned(problem, choice)  # ruin may have taken away an excuse
         gain = (weight - most) / unit
         if is_allowed and (gain > 1e-6 or (gain > -1e-6 and cost < least_cost * (1 - 1e-9))):
@@ -188,7 +209,7 @@ def choose_packages(
             for package in range(count):
                 best[package] = choice.is_chosen[package]
         # Under a budget a loss is sometimes borne, ever more rarely, to leave a local optimum.
-        leeway = -math.log(own[2] + 1e-12) * (1 - step / rounds) * math.isfinite(budget)
+        leeway = -math.log(uniform(totals) + 1e-12) * (1 - step / rounds) * math.isfinite(budget)
         gain = (weight - last_weight) / unit + leeway
         if is_allowed and (gain > 1e-6 or (gain > -1e-6 and cost <= last_cost)):
             last_weight, last_cost = weight, cost

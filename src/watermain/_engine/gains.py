@@ -23,8 +23,6 @@ SITE = record(
     length=REAL,
     resistance=REAL,  # of the main that is there; infinite for a new link
     around=REAL,  # of the network between the ends of a new link, as a loss per q²
-    least_size=INDEX,
-    stop_size=INDEX,
 )
 FIRE = record(
     need=REAL,  # the head that is lacking at the tightest limit
@@ -40,7 +38,7 @@ _HALVINGS = 30
 class Offer(NamedTuple):
     sites: Records
     resistances: Floats  # per metre, by size, falling
-    costs: Floats  # by site and size
+    costs: Floats  # by site and size; infinite where it may not be built
     prices: Floats  # by site: the share of its cost that this search counts
 
 
@@ -84,7 +82,7 @@ def _options(
         present, paid = offer.resistances[size] * site.length, offer.costs[number, size]
     for other in range(count):
         row[other], cost = 0.0, offer.costs[number, other] - paid
-        if max(site.least_size, size + 1) <= other < site.stop_size and cost <= fire.money:
+        if other > size and cost <= fire.money:
             resistance = offer.resistances[other] * site.length
             gain = _gain(site, present, resistance, abs(drop), abs(pull), fire)
             if gain > _NEGLIGIBLE * fire.need:

@@ -84,10 +84,12 @@ class Run:
             solver.check(outcome)
             on_progress(solver.time_s)
 
-    def finished_solver(self) -> Solver:
-        """The present state, solved as finely as steady studies need."""
-        self.solver.model.settings["flow_error"] = STEADY_FLOW_ERROR
-        return self.solver.solve()
+    def steady_state(self) -> Solver:
+        """A copy of the present state, solved as finely as steady studies need."""
+        state, settings = self.solver.snapshot(), self.solver.model.settings.copy()
+        settings["flow_error"] = STEADY_FLOW_ERROR
+        state.model = state.model._replace(settings=settings)
+        return state.solve()
 
     def command(self, action: Action) -> None:
         """Operate a link now. The next advance begins by solving again."""

@@ -69,6 +69,11 @@ class Solver:
         work = Work(*(copied(part) for part in self.work))
         return self.model, self.layout, self.state, self.state_copy(), work
 
+    def snapshot(self) -> Solver:
+        """A copy that later solves of this one leave as it is."""
+        model, layout, _, state, work = self.variant_arguments()
+        return Solver(self.arrays, model, state, layout, work, self.time_s)
+
     def pipe(self, length_m: float, diameter_mm: float, roughness: float) -> Records:
         """One record for a new pipe, without its ends."""
         link = np.zeros(1, r.LINK)
@@ -106,9 +111,9 @@ class Solver:
 
     def with_draws(self, nodes: NDArray[np.intp], flows: Floats) -> Solver:
         """This state solved again with further demands, which are met at any pressure."""
-        model, layout, _, state, work = self.variant_arguments()
-        state.nodes["drawn"][nodes] = flows
-        return Solver(self.arrays, model, state, layout, work, self.time_s).solve()
+        drawn = self.snapshot()
+        drawn.state.nodes["drawn"][nodes] = flows
+        return drawn.solve()
 
     def as_linear_pipework(self) -> Solver:
         """A copy whose `response` treats each link's quadratic resistance as its slope."""
@@ -119,9 +124,13 @@ class Solver:
 
     def block_size(self, most: int) -> int:
         """How many variants take up to about a tenth of a second."""
+        return int(np.clip(_BLOCK_EFFORT // self.effort, 1, most))
+
+    @property
+    def effort(self) -> float:
+        """The work of one solve, in units of about 20 nanoseconds."""
         fill = np.diff(self.layout.column_starts[: self.layout.free_count + 1]).astype(float)
-        effort = len(self.layout.slots) + 10 * len(self.layout.chains) + fill @ fill / 8
-        return int(np.clip(_BLOCK_EFFORT // (effort + 1), 1, most))
+        return float(len(self.layout.slots) + 10 * len(self.layout.chains) + fill @ fill / 8 + 1)
 
     @property
     def is_supplied(self) -> r.Flags:
@@ -141,6 +150,12 @@ class Solver:
     @property
     def supplied_junctions(self) -> NDArray[np.intp]:
         return np.flatnonzero(self.is_supplied[self.arrays.span["junctions"]])
+
+    @property
+    def placed_pipes(self) -> NDArray[np.intp]:
+        """The model's own pipes that a source can reach, but for those that stay closed."""
+        links = self.layout.slots["link"].astype(np.intp)
+        return np.sort(links[links < self.arrays.count("pipes")])
 
     def by_position(
         self, nodes: NDArray[np.intp], values: Floats | float, elsewhere: float = 0.0

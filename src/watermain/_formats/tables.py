@@ -125,11 +125,13 @@ class Table:
         self._refuse_cells(column, ~(values > 0 if positive else values >= 0), wanted)
         return values
 
-    def readings(self, column: str) -> NDArray[np.float64]:
+    def readings(self, column: str, *, positive: bool = False) -> NDArray[np.float64]:
         """Any numbers; NaN where a cell is empty or says so."""
         values = self._parsed(cells := self.cells(column))
         is_given = np.array([cell.lower() not in NO_VALUE for cell in cells])
-        self._refuse_cells(column, np.isnan(values) & is_given, "a number, or nothing")
+        is_wrong = ~(values > 0) if positive else np.isnan(values)
+        wanted = "a number above zero" if positive else "a number"
+        self._refuse_cells(column, is_wrong & is_given, f"{wanted}, or nothing")
         return values
 
     def times(self, *columns: str) -> pd.DatetimeIndex:

@@ -51,7 +51,7 @@ def operating_state(net: Network, at_s: Time = 0) -> Solver:
         return Solver.at_start(arrays)
     run = Run(arrays, time)
     run.advance(time)
-    return run.finished_solver()
+    return run.steady_state()
 
 
 def state_warnings(solver: Solver) -> list[str]:

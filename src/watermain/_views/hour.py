@@ -28,3 +28,13 @@ def hour_sentence(result: Result, display: Display) -> str:
     if math.isclose(hour.mean_lps, hour.peak_lps):
         return f"{opening}; demand is {demand} at all hours."
     return f"{opening}, when demand is at its peak of {demand}, {of_mean}."
+
+
+def worst_hours_sentence(result: Result, display: Display) -> str:
+    summary = result.summary
+    demand = display.amount("demand_lps", summary["hour_demand_lps"])
+    return (
+        f"Each hydrant is judged at its own worst hour, of {summary['hours_tried']} that were "
+        f"tried. For most that is {time_words(result, summary['at_s'])}, when demand is {demand}: "
+        f"{summary['demand_of_peak_percent']:.0f}% of the peak."
+    )

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from watermain._errors import SolveError
+from watermain._network.model import HYDRANT_TAG
 from watermain._studies.check.findings import Findings
 from watermain._studies.check.limits import Limits
 from watermain._studies.check.states import States
@@ -23,7 +24,7 @@ def check_fire(states: States, limits: Limits, workers: Workers, findings: Findi
     """At each hydrant in turn; where none are tagged, at each consumer."""
     arrays, time = states.arrays, int(states.times[states.peak])
     solver, hydrants = operating_state(arrays.net, time), choose_hydrants(arrays, None, None)
-    if len(hydrants) == arrays.count("junctions"):
+    if HYDRANT_TAG not in map(str.lower, arrays.junctions["tag"]):
         hydrants = np.flatnonzero(consumers(states))
     hydrants = hydrants[solver.is_supplied[hydrants]]
     flows, binding = np.full(len(arrays.node_ids), np.nan), np.zeros(len(arrays.node_ids), int)
@@ -33,8 +34,8 @@ def check_fire(states: States, limits: Limits, workers: Workers, findings: Findi
 
     def cause(node: int) -> str:
         return (
-            f"The pressure gives out at {arrays.node_ids[binding[node]]}; `reinforce` finds the "
-            "pipe that helps most"
+            f"The pressure gives out at {arrays.node_ids[binding[node]]}; `plan` finds the "
+            "works that mend it"
         )
 
     is_weak = 1000 * flows < limits.fire_flow_lps

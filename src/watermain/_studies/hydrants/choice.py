@@ -9,19 +9,23 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from scipy.sparse.csgraph import dijkstra
 
 from watermain._errors import InputError, Problem
 from watermain._formats.files import PathLike
 from watermain._formats.tables import TABLE_ENDINGS, Table, TableLike, first_column
 from watermain._network.arrays import Arrays
+from watermain._network.graph import length_graph
 from watermain._network.model import HYDRANT_TAG
 from watermain._units import quantity
 
 Nodes = NDArray[np.intp]
-NodeList = Iterable[str] | PathLike
+NodeList = Iterable[str] | TableLike
 RequiredFlow = float | str | Mapping[str, float | str] | TableLike
 
-_ID_HEADINGS = ("node", "junction", "hydrant", "name", "node_id", "hydrant_id")
+_STATION_REACH_M = 10.0
+ID_HEADINGS = ("node", "junction", "hydrant", "name", "node_id", "hydrant_id")
+FLOW_HEADINGS = ("required_flow_lps", "flow_lps", "required_flow", "required")
 
 
 def is_table_file(source: object) -> bool:
@@ -33,9 +37,13 @@ def is_table_file(source: object) -> bool:
     )
 
 
+def is_table(source: object) -> bool:
+    return isinstance(source, pd.DataFrame) or is_table_file(source)
+
+
 def listed_junctions(arrays: Arrays, source: NodeList) -> Nodes:
     """From IDs, from text with commas between IDs, or from a file with one to a line."""
-    return _listed(source, arrays.node_number, arrays.junction, _ID_HEADINGS, "junctions")
+    return _listed(source, arrays.node_number, arrays.junction, ID_HEADINGS, "junctions")
 
 
 def listed_pipes(arrays: Arrays, source: NodeList) -> Nodes:
@@ -52,7 +60,9 @@ def _listed(
     headings: tuple[str, ...],
     what: str,
 ) -> Nodes:
-    if isinstance(source, str | os.PathLike) and is_table_file(source):
+    if isinstance(source, pd.DataFrame):
+        ids = Table(source, {"id": headings}).cells("id")
+    elif isinstance(source, str | os.PathLike) and is_table_file(source):
         try:
             table = Table(source, {"id": headings})
         except InputError:
@@ -77,7 +87,10 @@ def _listed(
 
 
 def choose_hydrants(arrays: Arrays, listed: NodeList | None, tag: str | None) -> Nodes:
-    """Those listed, or those with the tag; by default those tagged `hydrant`, or else all."""
+    """Those listed, or those with the tag; by default those tagged `hydrant`.
+
+    Where none is tagged, they are all junctions outside pump stations.
+    """
     everywhere = np.arange(arrays.count("junctions"))
     if not len(everywhere):
         raise InputError("The network has no junctions, so it has no hydrants. Add some.")
@@ -88,7 +101,27 @@ def choose_hydrants(arrays: Arrays, listed: NodeList | None, tag: str | None) ->
     tagged = np.flatnonzero([text.lower() == wanted for text in arrays.junctions["tag"].tolist()])
     if tag and not len(tagged):
         raise InputError(f"No junction has the tag {tag}. Check it against [TAGS].")
-    return tagged if len(tagged) else everywhere
+    if len(tagged):
+        return tagged
+    outside = everywhere[~_in_pump_station(arrays)]
+    return outside if len(outside) else everywhere
+
+
+def _in_pump_station(arrays: Arrays) -> NDArray[np.bool_]:
+    """By junction: it has no demand, and only valves and a little pipe part it from a pump."""
+    count, (start, end) = arrays.count("junctions"), arrays.ends
+    pumps, extra = arrays.span["pumps"], arrays.tables["extra_demands"]
+    lengths = np.r_[arrays.pipes["length_m"], np.zeros(len(start) - arrays.count("pipes"))]
+    is_idle = np.zeros(len(arrays.node_ids), bool)
+    is_idle[:count] = arrays.junctions["demand_lps"] <= 0
+    is_idle[arrays.nodes_numbered(extra["junction"][extra["demand_lps"] > 0])] = False
+    inside = is_idle[start] & is_idle[end]
+    graph = length_graph(len(is_idle), start[inside], end[inside], lengths[inside])
+    origins = np.unique(np.r_[start[pumps], end[pumps]])
+    if not len(origins):
+        return np.zeros(count, bool)
+    distances = dijkstra(graph, False, origins, limit=_STATION_REACH_M, min_only=True)
+    return np.asarray(np.isfinite(distances) & is_idle)[:count]
 
 
 def required_flows(arrays: Arrays, source: RequiredFlow | None) -> NDArray[np.float64]:
@@ -97,9 +130,8 @@ def required_flows(arrays: Arrays, source: RequiredFlow | None) -> NDArray[np.fl
     if isinstance(source, Mapping | pd.Series):
         for id, flow in source.items():
             required[arrays.junction(str(id))] = quantity(flow, "flow", f"required flow at {id}")
-    elif isinstance(source, pd.DataFrame) or is_table_file(source):
-        flow_headings = ("required_flow_lps", "flow_lps", "required_flow", "required")
-        table = Table(source, {"id": _ID_HEADINGS, "required_lps": flow_headings})  # type: ignore[arg-type]
+    elif is_table(source):
+        table = Table(source, {"id": ID_HEADINGS, "required_lps": FLOW_HEADINGS})  # type: ignore[arg-type]
         required[table.read("id", arrays.junction)] = table.numbers("required_lps")
     elif source is not None:
         required[:] = quantity(source, "flow", "required flow")  # type: ignore[arg-type]

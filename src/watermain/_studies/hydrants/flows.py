@@ -1,4 +1,4 @@
-"""The two flows of a hydrant: wide open, and as far as the network's limits allow."""
+"""The flows of a hydrant: wide open, as far as the network's limits allow, and as required."""
 
 from __future__ import annotations
 
@@ -6,49 +6,58 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from watermain._engine.hydrant_sweep import DRAW, Limits, draw_hydrants
-from watermain._engine.records import INDEX, NONE, Floats, Indices, Records
+from watermain._engine.draws import AT_FLOW, DRAW, LIMIT, OPEN_OUTLET, UP_TO_LIMITS
+from watermain._engine.records import NONE, Floats, Indices, Records
 from watermain._engine.solver import Solver
+from watermain._engine.variants import sweep
 from watermain._network import physics
 from watermain._network.zones import pressure_zones
 from watermain._studies.hydrants.choice import Nodes
+from watermain._studies.hydrants.first_failure import BOUNDLESS, Probe, first_failures
 from watermain._studies.parallel import ALONE, Workers, cut
 from watermain._studies.state import closed_links
 
 OUTLET_DIAMETER_M = 0.1
 
 _BLOCK = 256
-_BOUNDLESS = 1e3  # m³/s, which only a hydrant joined to a source without loss reaches
-_NO_LIMITS = Limits(np.zeros(0, INDEX), np.zeros(0), np.zeros(0), np.zeros(0))
 
 
 def outlet_resistance(loss: float) -> float:
     return loss * physics.velocity_head(OUTLET_DIAMETER_M, physics.GRAVITY)
 
 
-def new_draws(solver: Solver, nodes: Nodes, pressures: float | Floats) -> Records:
+def new_draws(solver: Solver, nodes: Nodes, kind: int, pressures: float | Floats) -> Records:
     draws = np.zeros(len(nodes), DRAW)
-    draws["node"], draws["outside_head"] = nodes, solver.arrays.elevations[nodes] + pressures
+    draws["node"], draws["kind"] = nodes, kind
+    draws["least_head"] = solver.arrays.elevations[nodes] + pressures
     return draws
 
 
-def draw(
-    solver: Solver, draws: Records, resistance: float, workers: Workers, limits: Limits = _NO_LIMITS
-) -> Floats:
-    """Fill in the draws, and return their flows. A hydrant that is cut off gives nothing."""
+def solved_draws(
+    solver: Solver, draws: Records, workers: Workers, limits: Records | None = None
+) -> Records:
+    """A hydrant that is cut off gives nothing, and one without a finite flow has NaN."""
 
-    def opened(block: Records) -> Records:
-        own_limits = limits._replace(last_margins=limits.last_margins.copy())
-        draw_hydrants(*solver.variant_arguments(), resistance, own_limits, block)
-        return block
+    def solved(block: Records) -> Records:
+        return sweep(solver, draws=block, limits=limits).draws
 
     blocks = [draws[block] for block in cut(len(draws), solver.block_size(_BLOCK))]
-    draws[:] = workers.sweep(opened, blocks, "" if workers is ALONE else "Opening hydrants", DRAW)
-    return np.where(draws["flow"] < _BOUNDLESS, draws["flow"], np.nan)
+    draws = workers.sweep(solved, blocks, "" if workers is ALONE else "Opening hydrants", DRAW)
+    draws["flow"][draws["flow"] >= BOUNDLESS] = np.nan
+    return draws
 
 
 def open_flows(solver: Solver, nodes: Nodes, loss: float, workers: Workers) -> Floats:
-    return draw(solver, new_draws(solver, nodes, 0.0), outlet_resistance(loss), workers)
+    draws = new_draws(solver, nodes, OPEN_OUTLET, 0.0)
+    draws["resistance"] = outlet_resistance(loss)
+    return solved_draws(solver, draws, workers)["flow"].copy()
+
+
+def consumers_of(solver: Solver) -> Nodes:
+    """The supplied junctions that have a demand at any hour."""
+    demands = solver.model.demands
+    consumers = np.unique(demands["node"][demands["base_flow"] > 0]).astype(np.intp)
+    return consumers[solver.is_supplied[consumers]]
 
 
 @dataclass(frozen=True)
@@ -63,12 +72,15 @@ class FireLimits:
 
     @classmethod
     def of(
-        cls, solver: Solver, residual_m: float, max_velocity_mps: float | None, ignore_low: bool
+        cls,
+        solver: Solver,
+        residual_m: float,
+        max_velocity_mps: float | None,
+        ignore_low: bool,
+        whole_network: bool = False,
     ) -> FireLimits:
-        zones = pressure_zones(solver.arrays, closed_links(solver))
-        demands = solver.model.demands
-        consumers = np.unique(demands["node"][demands["base_flow"] > 0]).astype(np.intp)
-        consumers = consumers[solver.is_supplied[consumers]]
+        zones = pressure_zones(solver.arrays, closed_links(solver)) * (not whole_network)
+        consumers = consumers_of(solver)
         is_low = solver.pressures[consumers] < residual_m
         kept = consumers[~is_low] if ignore_low else consumers
         kept = kept[np.argsort(zones[kept], kind="stable")]
@@ -76,30 +88,48 @@ class FireLimits:
 
     def available(self, solver: Solver, nodes: Nodes, workers: Workers) -> tuple[Floats, Nodes]:
         """The flows, and what limits each: a node's number, or ~number for a pipe."""
-        limits, elements, zones = self._packed(solver)
-        draws = new_draws(solver, nodes, self.residual_m)
+        draws, binding = self._draw(solver, nodes, UP_TO_LIMITS, 0.0, workers)
+        flows = draws["flow"].copy()
+        has_switches = (solver.model.controls["node"] != NONE).any()
+        is_switched = (draws["switched"] != 0) | (np.isnan(flows) & has_switches)
+        if len(switching := nodes[is_switched]):
+
+            def probe(chosen: Nodes, tried: Floats) -> Probe:
+                draws, binding = self._draw(solver, switching[chosen], AT_FLOW, tried, workers)
+                return Probe(draws["margin"] >= 0, draws["switched"], binding)
+
+            flows[is_switched], binding[is_switched] = first_failures(probe, len(switching))
+        return flows, binding
+
+    def margins(self, solver: Solver, nodes: Nodes, flows: Floats, workers: Workers) -> Floats:
+        """Zero or more where a hydrant keeps all limits at that flow; NaN without a solution."""
+        return self._draw(solver, nodes, AT_FLOW, flows, workers)[0]["margin"].copy()
+
+    def _draw(
+        self, solver: Solver, nodes: Nodes, kind: int, flows: float | Floats, workers: Workers
+    ) -> tuple[Records, Nodes]:
+        limits, zones = self._packed(solver)
+        draws = new_draws(solver, nodes, kind, self.residual_m)
+        draws["flow"] = flows
         draws["first_limit"] = np.searchsorted(zones, self.zones[nodes], "left")
         draws["stop_limit"] = np.searchsorted(zones, self.zones[nodes], "right")
-        flows = draw(solver, draws, 0.0, workers, limits)
-        binding = draws["binding"]
-        return flows, np.where(binding == NONE, nodes, np.append(elements, NONE)[binding])
+        draws = solved_draws(solver, draws, workers, limits)
+        elements = np.append(limits["element"], NONE)[draws["binding"]]
+        return draws, np.where(draws["binding"] == NONE, nodes, elements)
 
-    def _packed(self, solver: Solver) -> tuple[Limits, Nodes, Indices]:
-        arrays, layout = solver.arrays, solver.layout
+    def _packed(self, solver: Solver) -> tuple[Records, Indices]:
+        """The limits, sorted by zone, and the zone of each."""
+        arrays = solver.arrays
         elements = self.consumers[solver.is_supplied[self.consumers]]
-        places, zones = layout.positions[elements], self.zones[elements]
-        bounds = arrays.elevations[elements] + self.residual_m
-        margins = solver.state.nodes["head"][elements] - bounds
+        bounds, zones = arrays.elevations[elements] + self.residual_m, self.zones[elements]
         if self.max_velocity_mps:
-            slots = np.flatnonzero(layout.slots["link"] < arrays.count("pipes"))
-            pipes = layout.slots["link"][slots].astype(np.intp)
-            most = self.max_velocity_mps * arrays.flow_areas[pipes]
+            pipes = solver.placed_pipes
+            elements = np.r_[elements, ~pipes]
+            bounds = np.r_[bounds, self.max_velocity_mps * arrays.flow_areas[pipes]]
             zones = np.r_[zones, self.zones[arrays.ends[0][pipes]]]
-            order = np.argsort(zones, kind="stable")
-            elements, places = np.r_[elements, ~pipes][order], np.r_[places, ~slots][order]
-            margins = np.r_[margins, most**2 - solver.state.links["flow"][pipes] ** 2][order]
-            bounds, zones = np.r_[bounds, most][order], zones[order]
-        return Limits(places.astype(INDEX), bounds, margins, margins), elements, zones
+        limits, order = np.zeros(len(zones), LIMIT), np.argsort(zones, kind="stable")
+        limits["element"], limits["bound"] = elements[order], bounds[order]
+        return limits, zones[order]
 
 
 def pressure_flow_curves(
@@ -108,5 +138,5 @@ def pressure_flow_curves(
     """Flows and pressures, one row per hydrant, from rest down to no pressure."""
     shares = 1 - np.linspace(0, 1, 7) ** 2  # which spaces the flows about evenly
     pressures = np.outer(np.nan_to_num(solver.pressures[nodes]).clip(min=0), shares)
-    draws = new_draws(solver, np.repeat(nodes, len(shares)), pressures.ravel())
-    return draw(solver, draws, 0.0, Workers(threads)).reshape(pressures.shape), pressures
+    draws = new_draws(solver, np.repeat(nodes, len(shares)), OPEN_OUTLET, pressures.ravel())
+    return solved_draws(solver, draws, Workers(threads))["flow"].reshape(pressures.shape), pressures

@@ -14,6 +14,8 @@ from watermain._errors import listing
 from watermain._formats.files import PathLike
 from watermain._network.model import Network
 from watermain._network.scenarios import variant
+from watermain._network.validation import checked
+from watermain._studies.hours import hour_of
 from watermain._studies.hydrants.choice import (
     NodeList,
     Nodes,
@@ -21,14 +23,18 @@ from watermain._studies.hydrants.choice import (
     choose_hydrants,
     required_flows,
 )
+from watermain._studies.hydrants.day import is_worst, states_at, times_to_try
 from watermain._studies.hydrants.flows import FireLimits, open_flows, pressure_flow_curves
-from watermain._studies.hydrants.together import available_together, flows_together
+from watermain._studies.hydrants.together import available_together, flows_together, probe_together
 from watermain._studies.parallel import Workers, spread
 from watermain._studies.result import Result, by_id
-from watermain._studies.state import Time, operating_state, state_warnings
+from watermain._studies.state import Time, state_warnings
 from watermain._units import quantity
 
 RESIDUAL_PRESSURE_M = 14.0
+
+_SAME_FLOW_LPS = 1e-3
+_CLEARLY_LESS = 0.99
 
 
 @spread
@@ -43,6 +49,7 @@ def hydrants(
     together: bool = False,
     max_velocity_mps: float | str | None = None,
     ignore_low: bool = False,
+    whole_network: bool = False,
     at_s: Time = 0,
     scenario: str | None = None,
     threads: int | None = None,
@@ -52,58 +59,121 @@ def hydrants(
     """Open each hydrant in turn, or all `together`, with the ordinary demands in place.
 
     `flow_lps` leaves a DN100 outlet of the given `loss` coefficient. `available_lps` can be drawn
-    while the hydrant and every consumer of its pressure zone keep the residual pressure.
+    while the hydrant and every consumer of its pressure zone keep the residual pressure; with
+    `whole_network`, every consumer anywhere who has it without a fire. `at_s` may be `peak`, or
+    `worst` for each hydrant's own worst hour.
     """
     loss = quantity(loss, "number", "loss coefficient")
     residual_m = quantity(residual_pressure_m, "pressure", "residual pressure")
     velocity = None
     if max_velocity_mps is not None:
         velocity = quantity(max_velocity_mps, "velocity", "greatest velocity", positive=True)
-    workers, solver = Workers(threads), operating_state(variant(net, scenario), at_s)
-    arrays = solver.arrays
+    workers, arrays = Workers(threads), checked(variant(net, scenario))
     chosen = choose_hydrants(arrays, hydrants, tag)
     required = required_flows(arrays, required_flow_lps)[chosen]
-    limits = FireLimits.of(solver, residual_m, velocity, ignore_low)
+    ignore_low |= whole_network
 
+    states: dict[int, tuple[Solver, FireLimits]] = {}
+    table = None
+    for solver in states_at(arrays, times := times_to_try(arrays, at_s)):
+        limits = FireLimits.of(solver, residual_m, velocity, ignore_low, whole_network)
+        found = _hydrant_table(solver, chosen, required, limits, loss, together, workers)
+        table = found if table is None else _worse_of(table, found)
+        states[solver.time_s] = solver, limits
+        states = {time: states[time] for time in table["at_s"].value_counts().index}
+    assert table is not None
+    solver, limits = next(iter(states.values()))  # the hour that is worst for most hydrants
+
+    is_judged = table["passes"].notna().any()
+    summary = {
+        "hydrants": len(chosen),
+        "mean_flow_lps": mean_of_known(table["flow_lps"].to_numpy()),
+        "mean_available_lps": mean_of_known(table["available_lps"].to_numpy()),
+        "residual_pressure_m": residual_m,
+        "failing": (~table["passes"]).sum() if is_judged else None,
+        "shortfall_lps": table["deficit_lps"].sum() if is_judged else None,
+        "together": together,
+        "time_s": solver.time_s,
+        "hours_tried": len(times),
+    }
+    is_unsolved = table[["flow_lps", "available_lps"]].isna().any(axis=1).to_numpy()
+    is_unsolved = is_unsolved | (table["passes"].isna().to_numpy() & ~np.isnan(required))
+    warnings = [
+        *state_warnings(solver),
+        *low_consumer_warnings(solver, limits, chosen, ignore_low),
+        *_unsolved_warnings(table["id"][is_unsolved]),
+        *_recovery_warnings(table),
+    ]
+    hour = hour_of(solver)
+    if is_worst(at_s):
+        summary |= hour.summary
+    solvers = [state[0] for state in states.values()]
+    curves = partial(_curves, solvers, chosen, table["at_s"].to_numpy(), threads)
+    return Result(
+        "hydrants",
+        arrays,
+        summary,
+        {"hydrants": table},
+        warnings,
+        details=curves,
+        hour=None if is_worst(at_s) else hour,
+    )
+
+
+def _hydrant_table(
+    solver: Solver,
+    chosen: Nodes,
+    required: Floats,
+    limits: FireLimits,
+    loss: float,
+    together: bool,
+    workers: Workers,
+) -> pd.DataFrame:
+    """In one operating state. Pass or fail comes from a solve at the required flow itself."""
+    arrays, asked = solver.arrays, required > 0
+    margins = np.where(required == 0, 0.0, np.nan)
     if together:
         flows = flows_together(solver, chosen, loss)
-        shares = required / required.max() if (required > 0).all() else np.ones(len(chosen))
+        shares = required / required.max() if asked.all() else np.ones(len(chosen))
         available, binding = available_together(solver, chosen, shares, limits)
+        if asked.any():
+            holds = probe_together(solver, chosen, np.nan_to_num(required), limits).is_safe
+            margins[asked] = np.where(holds & solver.is_supplied[chosen[asked]], 0.0, -1.0)
     else:
         flows = open_flows(solver, chosen, loss, workers)
         available, binding = limits.available(solver, chosen, workers)
-
-    deficits = (required - available).clip(min=0)
-    is_judged, is_pipe = ~np.isnan(deficits), binding < 0
-    limiting = np.concatenate([arrays.node_ids, arrays.link_ids[::-1]])[binding]
-    table = by_id(
+        margins[asked] = limits.margins(solver, chosen[asked], required[asked], workers)
+    deficits = np.where(margins >= 0, 0.0, (required - available).clip(min=0))
+    return by_id(
         arrays.node_ids[chosen],
         flow_lps=1000 * flows,
         available_lps=1000 * available,
         static_pressure_m=solver.pressures[chosen],
-        limited_by=limiting,
-        limit=np.where(is_pipe, "velocity", "pressure").astype(object),
+        limited_by=np.concatenate([arrays.node_ids, arrays.link_ids[::-1]])[binding],
+        limit=np.where(binding < 0, "velocity", "pressure").astype(object),
         required_lps=1000 * required,
         deficit_lps=1000 * deficits,
-        passes=pd.arrays.BooleanArray(deficits == 0, ~is_judged),
+        passes=pd.arrays.BooleanArray(margins >= 0, np.isnan(margins)),
+        at_s=solver.time_s,
     )
-    summary = {
-        "hydrants": len(chosen),
-        "mean_flow_lps": 1000 * mean_of_known(flows),
-        "mean_available_lps": 1000 * mean_of_known(available),
-        "residual_pressure_m": residual_m,
-        "failing": (deficits > 0).sum() if is_judged.any() else None,
-        "shortfall_lps": 1000 * np.nansum(deficits) if is_judged.any() else None,
-        "together": together,
-        "time_s": solver.time_s,
-    }
-    warnings = [
-        *state_warnings(solver),
-        *low_consumer_warnings(solver, limits, chosen, ignore_low),
-        *unsolved_warnings(solver, chosen, flows + available),
-    ]
-    curves = partial(pressure_flow_curves, solver, chosen, threads)
-    return Result("hydrants", arrays, summary, {"hydrants": table}, warnings, details=curves)
+
+
+def _worse_of(kept: pd.DataFrame, found: pd.DataFrame) -> pd.DataFrame:
+    """By hydrant, the row in which it fails, or else has less flow available."""
+    failed, fails = (~table["passes"].fillna(True).to_numpy(bool) for table in (kept, found))
+    has_less = (found["available_lps"] < kept["available_lps"] - _SAME_FLOW_LPS).to_numpy()
+    is_worse = np.where(failed == fails, has_less, fails)
+    return pd.concat([kept[~is_worse], found[is_worse]]).loc[kept.index]
+
+
+def _curves(
+    solvers: list[Solver], chosen: Nodes, times: Nodes, threads: int | None
+) -> tuple[Floats, Floats]:
+    """Each hydrant's flows and pressures, at its own hour."""
+    places = [np.flatnonzero(times == solver.time_s) for solver in solvers]
+    parts = map(partial(pressure_flow_curves, threads=threads), solvers, (chosen[p] for p in places))
+    flows, pressures = np.concatenate(list(parts), axis=1)[:, np.concatenate(places).argsort()]
+    return flows, pressures
 
 
 def mean_of_known(values: Floats) -> float:
@@ -124,8 +194,16 @@ def low_consumer_warnings(
     ]
 
 
-def unsolved_warnings(solver: Solver, chosen: Nodes, flows: Floats) -> list[str]:
-    if not np.isnan(flows).any():
-        return []
-    ids = listing(solver.arrays.node_ids[chosen[np.isnan(flows)]])
-    return [f"No finite flow was found at these hydrants, which the means leave out: {ids}."]
+def _unsolved_warnings(ids: pd.Series[str]) -> list[str]:
+    text = "No finite flow was found at these hydrants, which the means leave out"
+    return [f"{text}: {listing(ids)}."] * bool(len(ids))
+
+
+def _recovery_warnings(table: pd.DataFrame) -> list[str]:
+    is_short = table["available_lps"] < _CLEARLY_LESS * table["required_lps"]
+    ids = table["id"][is_short & table["passes"].fillna(False)]
+    text = (
+        "These hydrants pass only because a control acts at the required flow. At a smaller flow "
+        "it does not, and the pressure is lost"
+    )
+    return [f"{text}: {listing(ids)}."] * bool(len(ids))

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import zlib
+
 import numpy as np
-from scipy.optimize import brentq
 
 from watermain._engine import records as r
 from watermain._engine.records import Floats
 from watermain._engine.solver import Solver
 from watermain._errors import SolveError
 from watermain._studies.hydrants.choice import Nodes
+from watermain._studies.hydrants.first_failure import Probe, first_failures
 from watermain._studies.hydrants.flows import FireLimits, outlet_resistance
 
 _LEAST_LOSS = 1e-6  # an outlet's coefficient is the inverse of its loss
@@ -25,33 +27,34 @@ def available_together(
     solver: Solver, nodes: Nodes, shares: Floats, limits: FireLimits
 ) -> tuple[Floats, Nodes]:
     """The most that they can draw in the given proportions, and what limits that."""
-    arrays = solver.arrays
     shares = shares * solver.is_supplied[nodes]
     if not shares.any():
         return shares, nodes
-    in_zones = np.isin(limits.zones, limits.zones[nodes[shares > 0]])
-    watched = np.r_[nodes[shares > 0], limits.consumers[in_zones[limits.consumers]]]
-    pipes = np.flatnonzero(in_zones[arrays.ends[0][arrays.span["pipes"]]])
-    was_unable = solver.state.links["status"] == r.UNABLE
+    scale, binding = first_failures(
+        lambda _, scale: probe_together(solver, nodes, scale * shares, limits), 1
+    )
+    return scale * shares, np.full(len(nodes), binding[0])
 
-    def margins(scale: float) -> Floats:
-        try:
-            drawn = solver.with_draws(nodes, scale * shares)
-        except SolveError:
-            return np.full(1, -1.0)
-        if ((drawn.state.links["status"] == r.UNABLE) & ~was_unable).any():
-            return np.full(1, -1.0)  # more than a flow-control or sustaining valve lets through
-        spare = np.nan_to_num(drawn.pressures[watched], nan=-1e3) - limits.residual_m
-        if limits.max_velocity_mps:
-            velocities = np.abs(drawn.state.links["flow"][pipes]) / arrays.flow_areas[pipes]
-            return np.asarray(np.r_[spare, limits.max_velocity_mps - velocities])
-        return spare
 
-    scale = 0.0
-    if margins(0.0).min() > 0:
-        enough = next((s for s in 0.01 * 4.0 ** np.arange(9) if margins(s).min() < 0), None)
-        if enough is None:
-            return np.full(len(nodes), np.nan), nodes
-        scale = brentq(lambda s: margins(s).min(), 0.0, enough, xtol=1e-7)
-    binding = np.r_[watched, ~pipes][margins(scale * (1 - 1e-4)).argmin()]
-    return scale * shares, np.full(len(nodes), binding)
+def probe_together(solver: Solver, nodes: Nodes, flows: Floats, limits: FireLimits) -> Probe:
+    """Whether they keep all limits at these flows, as one case."""
+    arrays, opened = solver.arrays, nodes[flows > 0] if flows.any() else nodes
+    opened = opened[solver.is_supplied[opened]] if solver.is_supplied[opened].any() else opened
+    failure = Probe(np.zeros(1, bool), np.zeros(1, np.int64), opened[:1])
+    try:
+        drawn = solver.with_draws(nodes, flows)
+    except SolveError:
+        return failure
+    links = drawn.state.links
+    if ((links["status"] == r.UNABLE) & (solver.state.links["status"] != r.UNABLE)).any():
+        return failure  # more than a flow-control or sustaining valve lets through
+    in_zones = np.isin(limits.zones, limits.zones[opened])
+    watched = np.r_[opened, limits.consumers[in_zones[limits.consumers]]]
+    margins = np.nan_to_num(drawn.pressures[watched], nan=-np.inf) - limits.residual_m
+    if limits.max_velocity_mps:
+        pipes = np.flatnonzero(in_zones[arrays.ends[0][arrays.span["pipes"]]])
+        velocities = np.abs(links["flow"][pipes]) / arrays.flow_areas[pipes]
+        watched = np.r_[watched, ~pipes]
+        margins = np.r_[margins, limits.max_velocity_mps - velocities]
+    switches = zlib.crc32(links["command"].tobytes() + links["setting"].tobytes())
+    return Probe(margins.min(keepdims=True) >= 0, np.array([switches]), watched[[margins.argmin()]])

@@ -77,7 +77,7 @@ def duty_points(station: Station, envelopes: dict[str, Network]) -> pd.DataFrame
         for name, envelope in envelopes.items():
             run = Run(Arrays(station.running(envelope, pumps)), 0)
             run.advance(0)
-            solver = run.finished_solver()
+            solver = run.steady_state()
             flow = solver.state.links["flow"][[p for p in pumps if p in station.stages[0]]].sum()
             kw = run.ledger.pumps["kw"][np.array(pumps) - station.arrays.span["pumps"].start].sum()
             row[f"{name}_flow_lps"], row[f"{name}_head_m"] = (

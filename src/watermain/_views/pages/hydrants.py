@@ -9,6 +9,7 @@ from watermain._errors import counted
 from watermain._studies.result import Result
 from watermain._views.brief import Brief, Listing, Picture
 from watermain._views.display import Display
+from watermain._views.hour import worst_hours_sentence
 
 
 def brief(result: Result, display: Display) -> Brief:
@@ -32,6 +33,9 @@ def brief(result: Result, display: Display) -> Brief:
             answer = f"Of {judged}, none fails."
         columns += ["required_lps", "passes"]
         ranking = ranking.sort_values("deficit_lps", ascending=False, kind="stable")
+    if result._hour is None:
+        columns.append("at_s")
+        remarks.append(worst_hours_sentence(result, display))
     return Brief("Fire flow", answer, remarks, [Listing("Weakest hydrants", ranking[columns])])
 
 

@@ -1,0 +1,39 @@
+"""The hours at which hydrants are tried."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator
+
+from watermain._engine.run import Run
+from watermain._engine.solver import Solver
+from watermain._network.arrays import Arrays
+from watermain._studies.hours import cycle_s
+from watermain._studies.state import Time, moment
+from watermain._units import HOUR_S
+
+
+def is_worst(at_s: Time) -> bool:
+    return isinstance(at_s, str) and at_s.strip().lower() == "worst"
+
+
+def times_to_try(arrays: Arrays, at_s: Time) -> list[int]:
+    """That time; or for `worst` the peak and then every hour of the span in which it is sought."""
+    if not is_worst(at_s):
+        return [moment(arrays, at_s)]
+    # Whole hydraulic steps, so that stopping at these times does not change the run.
+    step = Run(arrays, 0).step_s
+    hours = range(0, cycle_s(arrays) + 1, step * math.ceil(HOUR_S / step))
+    return list(dict.fromkeys([moment(arrays, "peak"), *hours]))
+
+
+def states_at(arrays: Arrays, times: Iterable[int]) -> Iterator[Solver]:
+    """The network solved at each time, earliest first, with tanks and controls run up to it."""
+    times = sorted(times)
+    if times == [0] and not arrays.net.level_controls:
+        yield Solver.at_start(arrays)
+        return
+    run = Run(arrays, times[-1])
+    for time in times:
+        run.advance(time)
+        yield run.steady_state()

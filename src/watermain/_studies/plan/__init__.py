@@ -1,0 +1,1 @@
+"""A budgeted programme of works that mends failing hydrants."""

@@ -1,0 +1,250 @@
+"""From a finished search to a result. Every count is taken on the network as it would be built."""
+
+from __future__ import annotations
+
+import math
+from itertools import accumulate, chain
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from watermain._engine.records import NONE, Flags
+from watermain._errors import SolveError, counted, listing
+from watermain._studies.hours import hour_of
+from watermain._studies.plan import effects, reasons
+from watermain._studies.plan.flags import pipe_name
+from watermain._studies.plan.routes import crossings
+from watermain._studies.plan.search import Search
+from watermain._studies.plan.steps import in_years, rank
+from watermain._studies.plan.works import Programme
+from watermain._studies.progress import is_interrupted, until_deadline, until_interrupted
+from watermain._studies.reinforce.soundness import Flag
+from watermain._studies.result import Result, by_id
+
+_MOST_STEPS = 40  # each is run in full, so more are merged with their neighbours
+
+
+class Answer:
+    """What takes long and can be done without is left out after the deadline or Ctrl-C."""
+
+    def __init__(self, search: Search, yearly: float | None, deadline: float) -> None:
+        self._search, self._judge, self._deadline = search, search.judge, deadline
+        self._yearly = yearly
+        self.warnings: list[str] = []
+        self._years = self._ordered()
+        self._steps = list(chain(*self._years))
+        self._works = list(chain(*self._steps))
+        self._built = self._judge.built(self._works)
+        self._after = self._built.verdicts(self._judge.everywhere)
+        self._passes: Flags = self._after.margins >= 0
+        self._first_steps, self._flags = self._follow_steps()
+
+    def _if_time(self, job: Any) -> Any:
+        """What the job returns, or None."""
+        if not is_interrupted():
+            with until_interrupted(), until_deadline(self._deadline):
+                return job()
+        return None
+
+    def _ordered(self) -> list[list[Programme]]:
+        search, steps = self._search, list[Programme]()
+        self._if_time(lambda: rank(search, steps))
+        rest = tuple(set(search.best.programme).difference(*steps))
+        steps = [step for step in (*steps, tuple(sorted(rest))) if step]
+        per_step = len(search.failing) * len(self._judge.todays) + 1
+        most = int(np.clip(search.affordable_solves / 4 / per_step, 4, _MOST_STEPS))
+        if len(steps) > most:
+            parts = np.array_split(np.arange(len(steps)), most)
+            steps = [tuple(chain(*steps[part[0] : part[-1] + 1])) for part in parts]
+        return in_years(search, steps, self._yearly or math.inf)
+
+    def _follow_steps(self) -> tuple[np.ndarray, list[tuple[int, Flag]]]:
+        """By hydrant, the step from which on it passes; and each flag with its first step."""
+        judge, count = self._judge, len(self._steps)
+        mended = np.flatnonzero(self._passes & ~judge.passed)
+        first_steps = np.zeros(len(self._passes), int)
+        first_steps[mended] = count
+        flags = {(flag.flag, flag.element): (count, flag) for flag in self._built.flags() * bool(count)}
+        year_ends = set(accumulate(map(len, self._years)))
+        for step in range(count - 1, 0, -1):
+            works = list(chain(*self._steps[:step]))
+            try:
+                built = judge.built(works)
+            except SolveError:
+                break
+            mended = mended[built.verdicts(mended).margins >= 0]
+            first_steps[mended] = step
+            for flag in built.flags() if flags else ():
+                if (key := (flag.flag, flag.element)) in flags:
+                    flags[key] = step, flags[key][1]
+            if step in year_ends:
+                self._check_year(sum(end <= step for end in year_ends), works)
+        return first_steps, sorted(flags.values(), key=lambda found: found[0])
+
+    def _check_year(self, year: int, works: list[int]) -> None:
+        faults = self._search.inspector.full(tuple(sorted(works)))[0]
+        ids = self._built.arrays.node_ids[self._judge.fires.nodes]
+        troubles = [f"{f.flag} ({f.element})" if f.flag else f"{ids[f.hydrant]} fails" for f in faults]
+        if troubles:
+            self.warnings.append(
+                f"After year {year}, and until later works are built: {listing(troubles, 5)}."
+            )
+
+    def result(self, summary: dict[str, Any], warnings: list[str], is_hourly: bool) -> Result:
+        search, judge = self._search, self._judge
+        works, hydrants = self._work_table(), self._hydrant_table()
+        is_mended = hydrants["outcome"] == "mended"
+        summary = {
+            "hydrants": len(hydrants),
+            "failing_before": len(search.failing),
+            "mended": is_mended.sum(),
+            "newly_failing": (judge.passed & ~self._passes).sum(),
+            "failing": (~self._passes).sum(),
+            "unmendable": hydrants["outcome"].isin(reasons.UNMENDABLE).sum(),
+            "mended_weight": hydrants["weight"][is_mended].sum(),
+            "cost": float(works["cost"].sum()),
+            "works": len(works),
+            "length_m": float(works["length_m"].sum()),
+            "years": len(self._years) if self._yearly else None,
+            "deficit_before_lps": hydrants["deficit_before_lps"].sum(),
+            "deficit_lps": hydrants["deficit_lps"].sum(),
+            "proven": search.is_proven,
+            "solves": search.solves,
+            "hours_tried": len(judge.todays),
+            **summary,
+        }
+        day, tanks = self._effects()
+        flags = [(step, *flag) for step, flag in self._flags]
+        tables = {
+            "works": works,
+            "hydrants": hydrants,
+            "front": self._front(works, hydrants),
+            "tanks": tanks,
+            "flags": pd.DataFrame(flags, columns=["step", *Flag._fields]),
+        }
+        if len(crossing := works["link"][works["crosses"] != ""]):
+            self.warnings.append(
+                f"These new pipes cross an existing main without joining it: {listing(crossing)}."
+            )
+        if unaimed := len(search.failing) - len(search.survey.hydrants):
+            self.warnings.append(
+                f"The search left out the {counted(unaimed, 'hydrant')} furthest from passing, for "
+                "want of memory. Plan for a district at a time with --hydrants."
+            )
+        hour = hour_of(judge.main)
+        return Result(
+            "plan",
+            search.works.arrays,
+            summary | day | (hour.summary if is_hourly else {}),
+            tables,
+            [*warnings, *judge.warnings, *self.warnings],
+            self._built.network,
+            hour=None if is_hourly else hour,
+        )
+
+    def _effects(self) -> tuple[dict[str, Any], pd.DataFrame]:
+        today, built = self._search.works.arrays.net, self._built.network
+        summary: dict[str, Any] = {k: None for key in effects.KEYS for k in (effects.before_key(key), key)}
+        levels = [f"{name}{when}_m" for name in effects.LEVELS for when in ("_before", "")]
+        tanks = by_id([], **dict.fromkeys(levels, np.zeros(0)))
+        summary["age_days"] = None
+        if self._works:
+            try:
+                energy, tanks = effects.day_effects(today, built, self._judge.main.time_s)
+                summary |= energy
+                summary |= self._if_time(lambda: effects.age_effects(today, built)) or {}
+            except SolveError as error:
+                self.warnings.append(f"Some effects over time are not known. {error}")
+        return summary, tanks
+
+    def _work_table(self) -> pd.DataFrame:
+        works, arrays = self._search.works, self._search.works.arrays
+        changes, ids = works.changes([self._works]), np.array(works.link_ids(self._works), object)
+        is_new = changes.links == NONE
+        steps = np.repeat(np.arange(len(self._steps)) + 1, [*map(len, self._steps)])
+        years = np.repeat(np.arange(len(self._years)) + 1, [*map(len, self._years)])
+        crossed = np.full(len(ids), "", object)
+        if works.router.kind != "routes":
+            crossed[is_new] = [", ".join(own) for own in crossings(self._built.arrays, [*ids[is_new]])]
+        starts, ends = arrays.node_ids[changes.starts], arrays.node_ids[changes.ends]
+        flags = [
+            ", ".join(
+                dict.fromkeys(
+                    flag.flag
+                    for first, flag in self._flags
+                    if (new and flag.element == pipe_name(start, end))
+                    or (first == step and flag.flag not in ("bypass", "stagnant"))
+                )
+            )
+            for new, start, end, step in zip(is_new, starts, ends, steps, strict=True)
+        ]
+        return pd.DataFrame(
+            {
+                "kind": np.where(is_new, "new", "replace").astype(object),
+                "link": ids,
+                "from_node": starts,
+                "to_node": ends,
+                "diameter_mm": changes.diameter_mm,
+                "length_m": changes.length_m,
+                "cost": works.costs.ravel()[self._works],
+                "flags": np.array(flags, object),
+                "step": steps,
+                "year": years[steps - 1] if self._yearly else np.nan,
+                "old_diameter_mm": np.append(arrays.pipes["diameter_mm"], np.nan)[changes.links],
+                "roughness": changes.roughness,
+                "valves": works.valves[[*map(works.site_of, self._works)]],
+                "crosses": crossed,
+            }
+        )
+
+    def _hydrant_table(self) -> pd.DataFrame:
+        judge, fires, passes = self._judge, self._judge.fires, self._passes
+        outcomes = np.where(judge.passed, "passes", "mended").astype(object)
+        outcomes[judge.passed & ~passes] = "newly failing"
+        left = np.flatnonzero(~judge.passed & ~passes)
+        outcomes[left] = self._reasons(left)
+        ids = self._built.arrays.node_ids
+        before, after = np.zeros((2, len(passes)))
+        before[~judge.passed] = judge.deficits(judge.todays, np.flatnonzero(~judge.passed), judge.before.times)
+        after[~passes] = judge.deficits(self._built.states, np.flatnonzero(~passes), self._after.times)
+
+        def pressures(margins: np.ndarray) -> np.ndarray:
+            return np.where(np.isfinite(margins), fires.residual_m + margins, np.nan)
+
+        return by_id(
+            ids[fires.nodes],
+            required_lps=1000 * fires.flows,
+            weight=fires.weights,
+            passes_before=judge.passed,
+            passes=passes,
+            outcome=outcomes,
+            step=pd.arrays.IntegerArray(self._first_steps, self._first_steps == 0),
+            deficit_before_lps=1000 * before,
+            deficit_lps=1000 * after,
+            lowest_pressure_before_m=pressures(judge.before.margins),
+            lowest_pressure_m=pressures(self._after.margins),
+            limited_by=ids[self._after.limited_by],
+            at_s=self._after.times,
+        )
+
+    def _reasons(self, hydrants: np.ndarray) -> np.ndarray:
+        search, judge = self._search, self._judge
+        found = np.full(len(hydrants), "", object)
+        for today in judge.todays:
+            if (is_now := judge.before.times[hydrants] == today.time_s).any():
+                found[is_now] = reasons.why_unmendable(today, judge.fires, hydrants[is_now], judge.workers)
+        is_limited = math.isfinite(search.budget)
+        has_package = np.isin(hydrants, [h for p in search.pool.packages.values() for h in p.mended])
+        is_flagged = np.isin(hydrants, list(search.flagged)) & ~(has_package & is_limited)
+        other = np.where(is_flagged, reasons.FLAGGED, reasons.BUDGET if is_limited else reasons.NOT_FOUND)
+        # What some works did mend is not beyond all pipes.
+        return np.where((found == "") | has_package | is_flagged, other, found)
+
+    def _front(self, works: pd.DataFrame, hydrants: pd.DataFrame) -> pd.DataFrame:
+        """What is spent and mended up to the end of each step."""
+        steps = works.groupby("step").agg(year=("year", "first"), works=("cost", "size"), cost=("cost", "sum"))
+        mended = hydrants.groupby("step")["weight"].agg(mended="size", mended_weight="sum")
+        table = steps.join(mended.reindex(steps.index, fill_value=0))
+        totals = table.drop(columns="year").cumsum()
+        return totals.assign(year=table["year"]).reset_index()

@@ -1,0 +1,57 @@
+"""What a programme does over the day: to the tanks, the pumping energy and the water's age."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from watermain._network.model import Network
+from watermain._network.validation import checked
+from watermain._studies.hours import cycle_s
+from watermain._studies.plan.judge import over_the_day
+from watermain._studies.quality.course import with_repeated_timetable
+from watermain._studies.quality.study import quality
+from watermain._studies.result import by_id
+from watermain._studies.simulate.simulation import Simulation
+from watermain._units import DAY_S
+
+AGE_DAYS = 7
+LEVELS = ("min_level", "max_level", "last_level")
+KEYS = ("energy_kwh", "mean_age_h", "max_age_h")
+
+_AGE_STEP_S = 300
+
+
+def before_key(key: str) -> str:
+    """`energy_kwh` gives `energy_before_kwh`."""
+    return "_before_".join(key.rsplit("_", 1))
+
+
+def day_effects(today: Network, built: Network, at_s: int) -> tuple[dict[str, Any], pd.DataFrame]:
+    """The energy, and a table of the tanks' levels."""
+    runs = []
+    for net in today, built:
+        simulation = Simulation(over_the_day(net, at_s), keep=())
+        simulation.advance_to(simulation.duration_s)
+        runs.append(simulation.result())
+    levels = {
+        f"{name}{when}_m": run.tanks[f"{name}_m"].to_numpy()
+        for name in LEVELS
+        for when, run in zip(("_before", ""), runs, strict=True)
+    }
+    before, after = (run.summary["energy_kwh"] for run in runs)
+    return {"energy_before_kwh": before, "energy_kwh": after}, by_id(runs[0].tanks["id"], **levels)
+
+
+def age_effects(today: Network, built: Network) -> dict[str, Any]:
+    """Of the water drawn on the last of some days; or in a steady state, if nothing varies."""
+    days, found = AGE_DAYS * bool(cycle_s(checked(today))), []
+    for net in today, built:
+        daily = replace(net, times=replace(net.times, duration_s=net.times.duration_s or DAY_S))
+        run = with_repeated_timetable(daily)[0] if days else net
+        ages = quality(run, "age", duration_s=days * DAY_S, step_s=_AGE_STEP_S, nodes=[])
+        found.append(ages.summary)
+    effects = {before_key(key): found[0][key] for key in KEYS[1:]}
+    return effects | {key: found[1][key] for key in KEYS[1:]} | {"age_days": days}

@@ -1,0 +1,89 @@
+"""The fires that a programme must serve, and the limits that hold during each."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from watermain._engine.draws import AT_FLOW, LIMIT
+from watermain._engine.records import Floats, Records
+from watermain._engine.solver import Solver
+from watermain._errors import InputError
+from watermain._formats.tables import Table
+from watermain._network.arrays import Arrays
+from watermain._studies.hydrants.choice import (
+    FLOW_HEADINGS,
+    ID_HEADINGS,
+    NodeList,
+    Nodes,
+    RequiredFlow,
+    choose_hydrants,
+    is_table,
+    required_flows,
+)
+from watermain._studies.hydrants.flows import consumers_of, new_draws, solved_draws
+from watermain._studies.parallel import Workers
+
+# What the search keeps in hand, so that another solver's rounding cannot turn a verdict.
+SAFETY_M = 0.02
+
+_WEIGHT_HEADINGS = ("weights", "priority", "importance")
+
+
+@dataclass(frozen=True)
+class Fires:
+    """Hydrants are numbered by their place here. Flows are in m³/s."""
+
+    nodes: Nodes
+    flows: Floats
+    weights: Floats
+    residual_m: float
+
+    def draws(self, solver: Solver, hydrants: Nodes, limits: Records, safety_m: float) -> Records:
+        draws = new_draws(solver, self.nodes[hydrants], AT_FLOW, self.residual_m + safety_m)
+        draws["flow"], draws["stop_limit"] = self.flows[hydrants], len(limits)
+        return draws
+
+    def limits(self, today: Solver, safety_m: float) -> Records:
+        """Every consumer who has the residual pressure without a fire, today or after the works."""
+        consumers = consumers_of(today)
+        spare = today.pressures[consumers] - self.residual_m
+        limits = np.zeros(len(consumers), LIMIT)
+        limits["element"], limits["may_lapse"] = consumers, spare < 0
+        floors = today.arrays.elevations[consumers] + self.residual_m
+        limits["bound"] = floors + (spare / 4).clip(0, safety_m)
+        return limits
+
+    def solved(
+        self, today: Solver, solver: Solver, hydrants: Nodes, safety_m: float, workers: Workers
+    ) -> Records:
+        """Their draws in a state, given the state of today's network at the same hour."""
+        limits = self.limits(today, safety_m)
+        return solved_draws(solver, self.draws(solver, hydrants, limits, safety_m), workers, limits)
+
+
+def read_fires(
+    arrays: Arrays, required: RequiredFlow, listed: NodeList | None, residual_m: float
+) -> Fires:
+    """Either table may give weights, and that of the hydrants may give flows of their own."""
+    flows, weights = required_flows(arrays, required), np.ones(arrays.count("junctions"))
+    for source in filter(is_table, (required, listed)):
+        optional = {"weight": _WEIGHT_HEADINGS, "required_lps": FLOW_HEADINGS}
+        try:
+            table = Table(source, {"id": ID_HEADINGS}, optional)  # type: ignore[arg-type]
+        except InputError:
+            continue  # a bare list of IDs, which `choose_hydrants` reads or refuses
+        rows = np.array(table.read("id", arrays.junction))
+        for column, values, unit in ("weight", weights, 1.0), ("required_lps", flows, 1e-3):
+            if column in table:
+                given = table.readings(column, positive=column == "weight")
+                values[rows] = np.where(np.isnan(given), values[rows], unit * given)
+    if listed is None and np.isnan(flows).any():
+        nodes = np.flatnonzero(flows > 0)
+    else:
+        nodes = choose_hydrants(arrays, listed, None)
+        nodes = nodes[flows[nodes] > 0]
+    if not len(nodes):
+        raise InputError("No hydrant has a required flow above zero. Give one.")
+    return Fires(nodes, flows[nodes], weights[nodes], residual_m)

@@ -1,0 +1,85 @@
+"""A programme in order: steps that each mend the most for their cost, and the years they fall in."""
+
+from __future__ import annotations
+
+from itertools import combinations
+
+import numpy as np
+
+from watermain._studies.hydrants.choice import Nodes
+from watermain._studies.plan.search import Search
+from watermain._studies.plan.works import Programme
+
+_FRESH = 8  # of the groups that looked best, which are solved again before each step
+_FEW_WORKS = 8  # whose pairs and triples are all tried
+_TOUCHED = 0.01  # of a hydrant's need
+
+
+def rank(search: Search, steps: list[Programme]) -> None:
+    """Fill in the steps. Works that mend no hydrant, alone or with others, are left over."""
+    works, programme = search.works, search.best.programme
+    left, built = search.best.mended, set[int]()
+    worths = dict.fromkeys(_groups(search), np.inf)
+    stale = set(worths)
+    while len(left) and worths:
+        leaders = sorted(worths, key=worths.__getitem__, reverse=True)
+        groups = [g for n, g in enumerate(leaders) if n < _FRESH or g in stale]
+        gains = _mended_by(search, built, groups, left)
+        for group, gain in gains.items():
+            worths[group] = search.weights[gain].sum() / works.cost(set(group) - built)
+        good = sorted((g for g in groups if worths[g]), key=worths.__getitem__, reverse=True)
+        if not good and len(groups) < len(worths):
+            stale = set(worths)
+            continue
+        sound = (g for g in good[:_FRESH] if not search.inspector.quick(works.merged(built, g)))
+        if (chosen := next(sound, None)) is None:
+            break
+        steps.append(tuple(w for w in chosen if w not in built))
+        built.update(chosen)
+        left = np.setdiff1d(left, gains[chosen])
+        worths = {g: worth for g, worth in worths.items() if not built.issuperset(g)}
+        stale = {g for g in worths if not set(g).isdisjoint(steps[-1])}
+    rest = [work for work in programme if work not in built]
+    if len(left) and rest:
+        without = [tuple(w for w in programme if w != work) for work in rest]
+        touched = [np.intersect1d(left, search.survey.within_reach([w], _TOUCHED)) for w in rest]
+        margins = search.margins(without, touched)
+        steps.append(tuple(w for w, own in zip(rest, margins, strict=True) if (own < 0).any()))
+
+
+def _groups(search: Search) -> list[Programme]:
+    """Parts of the programme that may mend something: its packages, in their final sizes."""
+    works, programme = search.works, search.best.programme
+    by_site = {works.site_of(work): work for work in programme}
+    sites = ([*map(works.site_of, package)] for package in search.pool.packages)
+    groups = [tuple(map(by_site.__getitem__, own)) for own in sites if by_site.keys() >= set(own)]
+    for size in (1, 2, 3) if len(programme) <= _FEW_WORKS else (1,):
+        groups += combinations(programme, size)
+    return list(dict.fromkeys(groups))
+
+
+def _mended_by(
+    search: Search, built: set[int], groups: list[Programme], left: Nodes
+) -> dict[Programme, Nodes]:
+    survey = search.survey
+    touched = [np.intersect1d(left, survey.within_reach([*set(g) - built], _TOUCHED)) for g in groups]
+    programmes = [search.works.merged(built, group) for group in groups]
+    margins = search.margins(programmes, touched)
+    return {g: own[m >= 0] for g, own, m in zip(groups, touched, margins, strict=True)}
+
+
+def in_years(search: Search, steps: list[Programme], yearly: float) -> list[list[Programme]]:
+    """In order, each year within its money. A step is split only if no year could pay for it."""
+    cost, years = search.works.cost, [list[Programme]()]
+    for step in steps:
+        parts = [step]
+        if cost(step) > yearly:
+            parts = [()]
+            for work in step:
+                is_full = cost((*parts[-1], work)) > yearly
+                parts[-1:] = [parts[-1], (work,)] if is_full else [(*parts[-1], work)]
+        for part in parts:
+            if sum(map(cost, years[-1])) + cost(part) > yearly:
+                years.append([])
+            years[-1].append(part)
+    return [year for year in years if year]
