@@ -39,7 +39,7 @@ def size_pipes(
     ] = None,
     at: Annotated[
         list[str] | None,
-        option("States to serve; by default the start and the peak hour.", "TIMES"),
+        option("States to serve, as 7:00 or peak; by default start and peak.", "TIMES"),
     ] = None,
     fire: Annotated[
         list[str] | None, option("As J5=15, or a table of id,required_lps.", "NODE=FLOW|FILE", FIRE)

@@ -14,11 +14,11 @@ from watermain._network.changes import differences
 from watermain._network.model import BASE, Network
 from watermain._network.scenarios import lineage
 from watermain._network.schema import LINK_TABLES, NODE_TABLES
-from watermain._network.validation import require_network
+from watermain._network.validation import checked, require_network
 from watermain._studies.result import Result, by_id
 from watermain._studies.simulate.simulation import simulate
 from watermain._studies.solve import solve
-from watermain._studies.state import Time
+from watermain._studies.state import Time, moment
 
 _STATE_FIGURES = ("demand_lps", "delivered_lps", "min_pressure_m", "max_pressure_m")
 _RUN_FIGURES = ("min_pressure_m", "unserved_m3", "spilled_m3", "energy_kwh", "energy_cost")
@@ -59,13 +59,15 @@ def compare(
 ) -> Result:
     """How `b` differs from `a`, in data and in results. Each is a scenario's name or a network.
 
-    Nodes and links are compared at one time. Where both have a duration, whole runs are too.
+    Nodes and links are compared at one time; `peak` is that of `b`. Where both have a duration,
+    whole runs are compared too.
     """
     pair = [
         require_network(net).scenario(side) if isinstance(side, str) else side for side in (a, b)
     ]
     names = [side if isinstance(side, str) else letter for side, letter in ((a, "A"), (b, "B"))]
-    states = [solve(side, at_s=at_s) for side in pair]
+    time_s = moment(checked(pair[1]), at_s)
+    states = [solve(side, at_s=time_s) for side in pair]
     rows = [
         (change.action, change.part, change.id, change.column, _words(old), _words(change.value))
         for change, old in differences(*pair)
@@ -80,6 +82,7 @@ def compare(
         f"{name}: {text}"
         for name, state in zip(names, states, strict=True)
         for text in state.warnings
+        if state._hour is None or text not in state._hour.warnings
     ]
     if all(side.times.duration_s for side in pair):
         try:
@@ -99,7 +102,7 @@ def compare(
         "greatest_pressure_fall_m": max(-shifts.min(), 0.0) if len(shifts) else np.nan,
     }
     tables = {"changes": changes, "totals": totals, "nodes": nodes, "links": links}
-    return Result("compare", _both(*pair), summary, tables, warnings)
+    return Result("compare", _both(*pair), summary, tables, warnings, hour=states[1]._hour)
 
 
 def _side_by_side(tables: list[pd.DataFrame], *names: str) -> pd.DataFrame:

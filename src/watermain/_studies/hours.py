@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +27,8 @@ class Hour(NamedTuple):
     mean_lps: float
     peak_lps: float
     peak_s: int
+    subject: str = "The hour studied"  # how the answer introduces it
+    remedy: str = "Use --at peak to study that hour."
 
     @property
     def summary(self) -> dict[str, float]:
@@ -46,7 +49,7 @@ class Hour(NamedTuple):
             return []
         return [
             f"Demand at {clock(self.at_s)} is only {self.demand_lps / self.peak_lps:.0%} of its "
-            f"peak, which comes at {clock(self.peak_s)}. Use --at peak to study that hour."
+            f"peak, which comes at {clock(self.peak_s)}. {self.remedy}"
         ]
 
 
@@ -84,6 +87,13 @@ class _Consumption:
         moments = np.arange(0, self.cycle_s + 1, self._times.pattern_step_s)
         return moments, self.at(moments)
 
+    def hour(self, at_s: int) -> Hour:
+        moments, totals = self.course()
+        # The cycle's end begins a period that lies outside it.
+        mean = totals[moments < max(self.cycle_s, 1)].mean()
+        now = self.at(np.array([at_s]))[0]
+        return Hour(at_s, now, mean, totals.max(), _first_greatest(moments, totals))
+
 
 def _first_greatest(moments: NDArray[np.int64], totals: Floats) -> int:
     """Sums that differ only by rounding are equal."""
@@ -107,9 +117,21 @@ def demand_extremes(arrays: Arrays) -> tuple[int, int]:
 
 def hour_of(solver: Solver) -> Hour:
     """For `Result(..., hour=...)`, which then states it in every form of the answer."""
-    consumption = _Consumption(solver.arrays.net, solver.model.demands)
-    moments, totals = consumption.course()
-    # The cycle's end begins a period that lies outside it.
-    within = totals[moments < max(consumption.cycle_s, 1)]
-    now = consumption.at(np.array([solver.time_s]))[0]
-    return Hour(solver.time_s, now, within.mean(), totals.max(), _first_greatest(moments, totals))
+    return _Consumption(solver.arrays.net, solver.model.demands).hour(solver.time_s)
+
+
+def hour_at(arrays: Arrays, at_s: int) -> Hour:
+    """The same, where no state has been solved."""
+    return _Consumption.of(arrays).hour(at_s)
+
+
+def busiest_hour(arrays: Arrays, times_s: Iterable[int]) -> Hour:
+    """For a study of several states: the first of those with the greatest demand."""
+    consumption, moments = _Consumption.of(arrays), np.fromiter(times_s, np.int64)
+    hour = consumption.hour(_first_greatest(moments, consumption.at(moments)))
+    return hour._replace(subject="The busiest hour studied") if np.ptp(moments) else hour
+
+
+def hour_of_empty_run(solver: Solver) -> Hour:
+    """For a study that follows a run, when that has no duration."""
+    return hour_of(solver)._replace(remedy="Give a --duration to follow the whole day.")

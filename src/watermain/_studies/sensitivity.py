@@ -12,6 +12,7 @@ from watermain._errors import InputError, SolveError
 from watermain._network.model import Network
 from watermain._network.scenarios import variant
 from watermain._studies.derivatives import Derivatives
+from watermain._studies.hours import hour_of
 from watermain._studies.result import Result, by_id
 from watermain._studies.state import Time, operating_state, state_warnings
 
@@ -65,7 +66,9 @@ def sensitivity(
         "peak_node": ids[np.nanargmax(local)],
         "time_s": solver.time_s,
     }
-    return Result("sensitivity", arrays, summary, tables, state_warnings(solver))
+    return Result(
+        "sensitivity", arrays, summary, tables, state_warnings(solver), hour=hour_of(solver)
+    )
 
 
 def supplied_junctions(solver: Solver) -> np.ndarray:

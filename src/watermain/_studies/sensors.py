@@ -14,6 +14,7 @@ from watermain._network.model import Network
 from watermain._network.scenarios import variant
 from watermain._studies.calibrate.parameters import Parameters
 from watermain._studies.derivatives import Derivatives
+from watermain._studies.hours import hour_of
 from watermain._studies.hydrants.choice import NodeList, listed_junctions
 from watermain._studies.result import Result, by_id
 from watermain._studies.sensitivity import supplied_junctions
@@ -89,7 +90,15 @@ def place_sensors(
         "covered_before_percent": covered[0],
         "covered_percent": covered[-1],
     }
-    return Result("place-sensors", arrays, summary, tables, state_warnings(solver), details=present)
+    return Result(
+        "place-sensors",
+        arrays,
+        summary,
+        tables,
+        state_warnings(solver),
+        details=present,
+        hour=hour_of(solver),
+    )
 
 
 def _choose(

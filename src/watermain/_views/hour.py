@@ -19,7 +19,7 @@ def time_words(result: Result, time_s: int) -> str:
 def hour_sentence(result: Result, display: Display) -> str:
     if (hour := result._hour) is None:
         return ""
-    opening = f"The hour studied is {time_words(result, hour.at_s)}"
+    opening = f"{hour.subject} is {time_words(result, hour.at_s)}"
     demand, shares = display.amount("demand_lps", hour.demand_lps), hour.summary
     of_mean = f"{shares['demand_of_mean_percent']:.0f}% of the mean"
     if not math.isclose(hour.demand_lps, hour.peak_lps):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from watermain._engine.records import Floats
 from watermain._engine.run import Run
 from watermain._network.arrays import Arrays
+from watermain._studies.hours import cycle_s, demand_extremes
 from watermain._units import DAY_S, clock
 
 _LONGEST_S = 7 * DAY_S
@@ -45,10 +47,14 @@ class States:
 
 
 def find_states(arrays: Arrays, is_whole: bool) -> States:
-    net = arrays.net
+    """A run that would end before the least or the greatest demand goes on for the whole cycle."""
+    net, (least_s, peak_s) = arrays.net, demand_extremes(arrays)
     duration = min(net.times.duration_s, _LONGEST_S)
+    if duration < max(least_s, peak_s):
+        duration = cycle_s(arrays)
+    step = math.gcd(net.times.report_step_s, peak_s)  # so that the peak is a report time
     run = Run(arrays, duration)
-    run.ledger.clock["report_start"] = 0
+    run.ledger.clock["report_start"], run.ledger.clock["report_step"] = 0, step
     run.keep(
         ["head_m", "demand_lps", "flow_lps"],
         range(len(arrays.node_ids)),
@@ -56,10 +62,10 @@ def find_states(arrays: Arrays, is_whole: bool) -> States:
     )
     run.advance(duration)
     series = run.series
-    times = np.arange(len(series.heads)) * net.times.report_step_s
+    times = np.arange(len(series.heads)) * step
     drawn = series.demands[:, arrays.span["junctions"]].clip(min=0).sum(axis=1)
     stored = series.demands[:, arrays.span["tanks"]].sum(axis=1)
-    governing = {"peak hour": drawn.argmax(), "night minimum": drawn.argmin()}
+    governing = {"peak hour": peak_s // step, "night minimum": drawn.argmin()}
     if arrays.count("tanks"):
         governing |= {"greatest filling": stored.argmax(), "greatest draining": stored.argmin()}
     labels = {int(row): name for name, row in reversed(governing.items())}
@@ -77,5 +83,5 @@ def find_states(arrays: Arrays, is_whole: bool) -> States:
         series.flows,
         judged,
         np.array(names, object),
-        int(drawn.argmax()),
+        peak_s // step,
     )

@@ -19,8 +19,10 @@ from watermain._studies.check.plant import check_pumps, check_routing, check_tan
 from watermain._studies.check.states import find_states
 from watermain._studies.check.supply import check_nodes, check_pipes
 from watermain._studies.check.zones import check_zones, zone_balance
+from watermain._studies.hours import Hour, busiest_hour
 from watermain._studies.parallel import Workers, spread
 from watermain._studies.result import Result
+from watermain._units import clock
 
 
 @spread
@@ -42,14 +44,14 @@ def check(
     arrays, held, workers = checked(variant(net, scenario)), read_limits(limits), Workers(threads)
     findings, tables = Findings(arrays), dict[str, Any]()
 
-    def result(warnings: list[str]) -> Result:
+    def result(warnings: list[str], hour: Hour | None = None) -> Result:
         found = findings.tables()
         summary = {
             "violations": len(found["violations"]),
             "data_errors": found["violations"]["check"].isin(DATA_ERRORS).sum(),
             "elements": len(found["elements"]),
         }
-        return Result("check", arrays, summary, found | tables, warnings)
+        return Result("check", arrays, summary, found | tables, warnings, hour=hour)
 
     check_data(arrays, findings)
     try:
@@ -71,8 +73,14 @@ def check(
     warnings = check_outages(states, held, findings)
     if routing is not None:
         tables["routing"] = check_routing(states, held, routing, findings)
-    if not arrays.net.times.duration_s:
+    own_s, run_s = arrays.net.times.duration_s, states.run.duration_s
+    if not run_s:
         warnings.append(
             "The model has no duration, so one state stands for all and tanks are not judged."
         )
-    return result(warnings)
+    elif run_s > own_s:
+        warnings.append(
+            f"The model's duration of {clock(own_s)} leaves out its greatest or least demand, so it "
+            f"was run to {clock(run_s)}."
+        )
+    return result(warnings, busiest_hour(arrays, states.times[states.judged]))

@@ -172,6 +172,7 @@ def select_pump(
         "today_kwh_per_m3": today.filter(like="kwh").mean(),
         "fitting": len(fitting),
         "offered": len(offers),
+        **station.hour_summary(),
     }
     changed = _installed(
         arrays, summary["pump"], best, float(fitting.iloc[0].filter(like="speed").mean())

@@ -17,8 +17,8 @@ from watermain._network.arrays import Arrays
 from watermain._network.model import Network
 from watermain._network.schema import LINK_TABLES, make_table
 from watermain._network.zones import zone_boundaries
+from watermain._studies.hours import demand_extremes, hour_at
 from watermain._studies.state import closed_links, operating_state
-from watermain._units import DAY_S
 
 ENVELOPES = ("upper", "lower")
 
@@ -41,6 +41,8 @@ class Station:
         named = np.flatnonzero((arrays.pumps["station"] == name) & (name not in arrays.link_number))
         self.pump = first + int(named[0]) if len(named) else arrays.pump(name)
         self._start = operating_state(arrays.net)
+        hours = (hour_at(arrays, time_s) for time_s in demand_extremes(arrays))
+        self.hours = dict(zip(ENVELOPES, hours, strict=True))
         is_open = ~zone_boundaries(arrays, closed_links(self._start)) | np.isin(
             arrays.link_types, ("PSV", "FCV", "PBV")
         )
@@ -65,6 +67,14 @@ class Station:
                 f"Pump {arrays.link_ids[self.pump]} delivers to no tank or reservoir, so demand "
                 "alone sets its flow and it has no system curve. Study it with `simulate`."
             )
+
+    def hour_summary(self) -> dict[str, float]:
+        """The time and the demand that each envelope stands for."""
+        return {
+            f"{name}_{key}": getattr(hour, key)
+            for name, hour in self.hours.items()
+            for key in ("at_s", "demand_lps")
+        }
 
     def _distances(self, pump: int, end: int) -> Floats:
         return np.asarray(dijkstra(self._ways, False, self.arrays.ends[end][pump]))
@@ -114,11 +124,8 @@ class Station:
         """
         arrays, is_upper = self.arrays, name == "upper"
         net = replace(arrays.net.copy(), controls=[], rules=[], level_controls=[], scenarios={})
-        offsets, demands = _demand_by_period(self._start)
-        net.times.pattern_start_s, net.times.duration_s = (
-            int(offsets[demands.argmin() if is_upper else demands.argmax()]),
-            0,
-        )
+        net.times.pattern_start_s += self.hours[name].at_s
+        net.times.duration_s = 0
         tanks, sources = arrays.tanks, arrays.reservoirs
         factors = [arrays.net.patterns.get(id, [1.0]) for id in sources["pattern"]]
         low, high = (
@@ -210,22 +217,6 @@ class Station:
             for stage in self.stages
         ]
         return [[pump for part in choice for pump in part] for choice in product(*choices)][:40]
-
-
-def _demand_by_period(solver: Solver) -> tuple[np.ndarray, Floats]:
-    """Pattern offsets over the model's duration, or a day, and the total demand at each."""
-    model, times = solver.model, solver.arrays.net.times
-    periods = times.pattern_start_s // times.pattern_step_s + np.arange(
-        -(-(times.duration_s or DAY_S) // times.pattern_step_s)
-    )
-    totals = np.zeros(len(periods))
-    demands = model.demands[model.demands["base_flow"] > 0]
-    for number, factors in enumerate(solver.arrays.net.patterns.values()):
-        totals += (
-            demands["base_flow"][demands["pattern"] == number].sum()
-            * np.array(factors)[periods % len(factors)]
-        )
-    return periods * times.pattern_step_s, totals
 
 
 def pump_heads(arrays: Arrays, pump: int, flows_lps: Floats) -> Floats:

@@ -46,6 +46,7 @@ def system_curve(
         **{f"{name}_static_head_m": curves[f"{name}_head_m"].iloc[0] for name in ENVELOPES},
         "min_flow_lps": own["upper_flow_lps"],
         "max_flow_lps": own["lower_flow_lps"],
+        **station.hour_summary(),
     }
     stalled = duties["pumps"][~(duties["upper_flow_lps"] > 1e-3)]
     warnings = [f"No flow against the upper envelope: {'; '.join(stalled)}."] * bool(len(stalled))

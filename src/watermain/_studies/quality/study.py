@@ -18,6 +18,7 @@ from watermain._network.arrays import Arrays
 from watermain._network.model import Network
 from watermain._network.scenarios import variant
 from watermain._network.validation import checked
+from watermain._studies.hours import hour_of_empty_run
 from watermain._studies.quality import tables as findings
 from watermain._studies.quality.boosters import place_boosters
 from watermain._studies.quality.course import (
@@ -224,9 +225,9 @@ class _Follower:
                     f"The run is too short: {100 * filling:.1f}% of the water drawn at its end is "
                     f"still the initial filling, so ages and shares are too low. {remedy}"
                 )
-        return Result(
-            "quality", arrays, summary, found.tables | series, warnings, details=course.times
-        )
+        hour = hour_of_empty_run(self._steady) if self._steady else None
+        tables = found.tables | series
+        return Result("quality", arrays, summary, tables, warnings, details=course.times, hour=hour)
 
     def _steady_warnings(self, solver: Solver, course: Course) -> list[str]:
         arrays = self._arrays

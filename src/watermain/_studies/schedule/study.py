@@ -27,7 +27,7 @@ from watermain._studies.schedule.outlook import (
 )
 from watermain._studies.schedule.search import anneal_plans
 from watermain._studies.simulate.tables import run_result
-from watermain._studies.state import Time, seconds
+from watermain._studies.state import Time, moment, seconds
 from watermain._units import DAY_S, quantity, whole_number
 
 _SWEEPS_PER_NUMBER = 160
@@ -66,14 +66,14 @@ def schedule(
     one factor on demand, or one for each hour. The result's `network` replays the plan.
     If no plan keeps the limits, the SolveError carries the nearest as its `result`.
     """
-    checked(net := variant(net, scenario))
+    start_s = moment(checked(net := variant(net, scenario)), at_s)
     one_of(form, ("timetable", "triggers"), "form of plan")
     limits = Limits(
         whole_number(max_starts, "number of starts"),
         seconds(min_on_s, "least time on"),
         seconds(min_off_s, "least time off"),
     )
-    net = _outlook(net, duration_s, at_s, levels, forecast)
+    net = _outlook(net, duration_s, start_s, levels, forecast)
     arrays, today = _run(net)
     planned = _planned_pumps(arrays, pumps)
     before = run_result(today, [], None)
@@ -147,6 +147,7 @@ def schedule(
         "feasible": not reasons,
         "objective": objective,
         "form": form,
+        "at_s": start_s,
         "duration_s": net.times.duration_s,
     }
     supplied = run.ledger.nodes["supplied"][arrays.span["reservoirs"]]
@@ -183,12 +184,12 @@ def schedule(
 def _outlook(
     net: Network,
     duration_s: Time | None,
-    at_s: Time,
+    at_s: int,
     levels: Levels | None,
     forecast: Forecast | None,
 ) -> Network:
     own = net.times.duration_s if 0 < net.times.duration_s <= 2 * DAY_S else DAY_S
-    net = starting_at(net, seconds(at_s, "time"))
+    net = starting_at(net, at_s)
     net.times.duration_s = own if duration_s is None else seconds(duration_s, "duration")
     if not 3600 <= net.times.duration_s <= _LONGEST_S:
         raise InputError(

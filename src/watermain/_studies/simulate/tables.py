@@ -12,6 +12,7 @@ from watermain._engine.records import Floats
 from watermain._engine.run import SERIES, Run
 from watermain._errors import SolveError
 from watermain._network.model import WELL_TAG
+from watermain._studies.hours import hour_of_empty_run
 from watermain._studies.result import Result, by_id
 from watermain._studies.simulate.events import event_table
 from watermain._studies.simulate.profile import profile
@@ -64,10 +65,9 @@ def run_result(run: Run, route: list[int], failure: SolveError | None) -> Result
         "profile": profile(arrays, route or [weakest], lowest, highest),
         **_series(run),
     }
-    warnings = run_warnings(run)
-    return Result(
-        "simulate", arrays, summary, tables, [str(failure), *warnings] if failure else warnings
-    )
+    warnings = [str(failure)] * bool(failure) + run_warnings(run)
+    hour = None if run.duration_s else hour_of_empty_run(run.solver)
+    return Result("simulate", arrays, summary, tables, warnings, hour=hour)
 
 
 def emptied_tanks(run: Result) -> list[str]:

@@ -9,10 +9,11 @@ import numpy as np
 
 from watermain._engine.records import Floats
 from watermain._engine.solver import Solver
+from watermain._errors import InputError
 from watermain._network.arrays import Arrays
 from watermain._network.model import Network
-from watermain._studies.hours import demand_extremes
-from watermain._studies.state import Time, operating_state, seconds
+from watermain._studies.hours import busiest_hour, demand_extremes
+from watermain._studies.state import Time, moment, operating_state
 from watermain._units import clock
 
 
@@ -54,7 +55,10 @@ class Limits:
 def list_loads(
     arrays: Arrays, limits: Limits, times: Time | Sequence[Time] | None, fire_flows: Floats
 ) -> list[Load]:
-    """By default the start and the hours of greatest and least demand. Fires burn at the peak."""
+    """By default the start and the hours of greatest and least demand.
+
+    Fires burn at the busiest of the times.
+    """
     if times is None:
         least, peak = demand_extremes(arrays)
         moments = {peak: "peak hour, " * bool(peak)}
@@ -63,7 +67,9 @@ def list_loads(
             moments.setdefault(least, "least demand, ")
     else:
         given = [times] if isinstance(times, str) or not np.iterable(times) else times
-        moments = dict.fromkeys((seconds(time, "time") for time in given), "")
+        moments = dict.fromkeys((moment(arrays, time) for time in given), "")
+    if not moments:
+        raise InputError("The list of times is empty. Give a time such as 7:00, or peak.")
     ground, own = arrays.junctions["elevation_m"], arrays.junctions["required_pressure_m"]
     lowest, highest = (
         ground + np.nan_to_num(own, nan=limits.min_pressure_m),
@@ -75,6 +81,7 @@ def list_loads(
     ]
     burning = replace(
         loads[0],
+        time_s=busiest_hour(arrays, moments).at_s,
         lowest_heads=np.minimum(lowest, ground + limits.residual_pressure_m),
         highest_velocity=limits.max_fire_velocity_mps,
     )

@@ -18,6 +18,7 @@ from watermain._network.model import Network
 from watermain._network.scenarios import variant
 from watermain._network.validation import checked
 from watermain._studies.catalogue import read_catalogue
+from watermain._studies.hours import busiest_hour
 from watermain._studies.hydrants.choice import NodeList, RequiredFlow, listed_pipes, required_flows
 from watermain._studies.hydrants.study import RESIDUAL_PRESSURE_M
 from watermain._studies.parallel import Workers, spread
@@ -64,8 +65,9 @@ def size_pipes(
     """Choose diameters from a catalogue, at the least cost that keeps the limits in every state.
 
     `pipes` are yet to be laid. Those in `existing`, or `all`, are kept, replaced or doubled. With
-    neither, all pipes are new. `fires` gives a flow by junction; each burns alone, at the peak.
-    If no design keeps the limits, the SolveError carries the nearest as its `result`.
+    neither, all pipes are new. `fires` gives a flow by junction; each burns alone, at the peak
+    or at the busiest of the times in `at_s`. If no design keeps the limits, the SolveError carries
+    the nearest as its `result`.
     """
     arrays = checked(variant(net, scenario))
     offered = read_catalogue(catalogue)
@@ -122,10 +124,11 @@ def size_pipes(
             "These have no demand, and no design brings them within the limits, so they are only "
             f"kept from suction: {listing(arrays.node_ids[spared])}."
         )
+    hour = busiest_hour(arrays, (load.time_s for load in proof.loads))
     if proof.holds:
-        return Result("size-pipes", arrays, summary, tables, warnings, proof.network)
+        return Result("size-pipes", arrays, summary, tables, warnings, proof.network, hour=hour)
     error = SolveError(f"No design was found that keeps the limits. {proof.failures()}")
-    error.result = Result("size-pipes", arrays, summary, tables, [str(error), *warnings])
+    error.result = Result("size-pipes", arrays, summary, tables, [str(error), *warnings], hour=hour)
     raise error
 
 

@@ -16,6 +16,7 @@ from watermain._errors import InputError, SolveError, listing, one_of
 from watermain._network.arrays import Arrays
 from watermain._network.model import Network
 from watermain._network.scenarios import variant
+from watermain._studies.hours import hour_of
 from watermain._studies.parallel import cut
 from watermain._studies.progress import progress_listener
 from watermain._studies.result import Result
@@ -146,7 +147,7 @@ def surge(
     warnings += [*state_warnings(solver), *_findings(tables)]
     if summary["rigid_percent"] > _MUCH_RIGID_PERCENT:
         warnings.append("Much of the pipe is too short for this step. Give a shorter --step.")
-    return Result("surge", arrays, summary, tables, warnings, details=sites)
+    return Result("surge", arrays, summary, tables, warnings, details=sites, hour=hour_of(solver))
 
 
 def _names(given: Names) -> list[str]:

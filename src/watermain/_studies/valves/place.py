@@ -13,6 +13,7 @@ from watermain._errors import InputError, one_of
 from watermain._network.arrays import Arrays
 from watermain._network.model import Network
 from watermain._network.scenarios import variant
+from watermain._studies.hours import hour_of
 from watermain._studies.parallel import spread
 from watermain._studies.progress import is_interrupted, until_interrupted
 from watermain._studies.result import Result, by_id
@@ -166,6 +167,7 @@ def place_valves(
         [*assumed, *filled, *supply.warnings],
         changed,
         (before, after),
+        hour_of(supply.solver),
     )
 
 

@@ -12,6 +12,7 @@ from watermain._errors import listing
 from watermain._network.model import Network
 from watermain._network.scenarios import variant
 from watermain._network.zones import components
+from watermain._studies.hours import hour_of
 from watermain._studies.parallel import spread
 from watermain._studies.result import Result, by_id
 from watermain._studies.state import Time
@@ -87,7 +88,13 @@ def shutdown(
         "if_stuck": _fallbacks(supply, parts, isolated, needed),
     }
     return Result(
-        "shutdown", arrays, summary, tables, [*warnings, *supply.warnings], details=places
+        "shutdown",
+        arrays,
+        summary,
+        tables,
+        [*warnings, *supply.warnings],
+        details=places,
+        hour=hour_of(supply.solver),
     )
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from watermain._studies.result import Result
 from watermain._views.brief import Brief, Listing, Picture
 from watermain._views.display import Display
-from watermain._views.pages.system_curve import NOTE, curve_chart
+from watermain._views.pages.system_curve import NOTE, curve_chart, envelope_hours
 
 _MOST_DRAWN = 4
 
@@ -25,6 +25,7 @@ def brief(result: Result, display: Display) -> Brief:
             f"Today's takes {say['today_kwh_per_m3']}. A catalogue's efficiency may leave out the "
             "motor."
         )
+    remarks.append(envelope_hours(say))
     table = result.pumps.drop(columns=["upper_kwh_per_m3", "lower_kwh_per_m3"])
     if (table.filter(like="speed") == 1).all().all():
         table = table.drop(columns=["upper_speed", "lower_speed"])

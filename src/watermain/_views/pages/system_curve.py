@@ -16,6 +16,16 @@ NOTE = (
 )
 
 
+def envelope_hours(say: dict[str, str]) -> str:
+    if say["upper_at_s"] == say["lower_at_s"]:
+        return f"Demand is {say['upper_demand_lps']} at all hours."
+    return (
+        f"The upper envelope has the least demand, {say['upper_demand_lps']} at "
+        f"{say['upper_at_s']}, and the lower one the peak, {say['lower_demand_lps']} at "
+        f"{say['lower_at_s']}."
+    )
+
+
 def brief(result: Result, display: Display) -> Brief:
     say = {name: display.amount(name, value) for name, value in result.summary.items()}
     answer = f"{say['pump']} delivers from {say['min_flow_lps']} to {say['max_flow_lps']}."
@@ -26,7 +36,7 @@ def brief(result: Result, display: Display) -> Brief:
         Listing("Duty points on the two envelopes", result.pumps),
         Listing("Head needed", result.curves, 0),
     ]
-    return Brief("System curve", answer, [remark], listings)
+    return Brief("System curve", answer, [remark, envelope_hours(say)], listings)
 
 
 def pictures(result: Result, display: Display) -> Iterator[Picture]:
