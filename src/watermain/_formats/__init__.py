@@ -12,6 +12,7 @@ from watermain._formats.inp.writer import format_inp
 from watermain._formats.project.workbook import read_workbook, write_workbook
 from watermain._formats.workbooks import WORKBOOK_MARKS
 from watermain._network.model import Network
+from watermain._network.origin import origin_in
 from watermain._network.validation import assumption_warnings, require_network
 
 NETWORK_ENDINGS = (".inp", ".gpkg", ".xlsx")
@@ -36,6 +37,7 @@ def read(path: PathLike) -> Network:
     else:
         net = parse_inp(decode(read_bytes(path)), str(path))
     net.warnings += assumption_warnings(net)
+    net._origin = origin_in(path, net)
     return net
 
 

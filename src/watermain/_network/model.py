@@ -6,7 +6,7 @@ import copy
 import math
 from collections.abc import Container, Iterable
 from dataclasses import dataclass, field, fields
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -57,8 +57,27 @@ class Annotations:
     curve_types: dict[str, str] = field(default_factory=dict)  # of curves that nothing uses
 
 
+class Origin(NamedTuple):
+    """The file that a network was read from. `origin.py` makes and checks these."""
+
+    file: str  # without its folder
+    checksum: str
+    scenario: str
+    fingerprint: str  # of the network as that file and scenario give it
+    scenarios: dict[str, Scenario]
+
+
+class _WithOrigin:
+    """The origin is no field of a network, so it is never stored, compared or digested."""
+
+    __slots__ = ("_origin",)
+
+    def __post_init__(self) -> None:
+        self._origin: Origin | None = None
+
+
 @dataclass(eq=False, repr=False, kw_only=True, slots=True)
-class Network:
+class Network(_WithOrigin):
     """A water network in metric units. Edit its tables in place; each study checks them."""
 
     title: str = ""
@@ -99,7 +118,9 @@ class Network:
                 parts[part.name] = {key: list(items) for key, items in value.items()}
             else:
                 parts[part.name] = value.copy() if hasattr(value, "copy") else copy.deepcopy(value)
-        return Network(**parts)
+        twin = Network(**parts)
+        twin._origin = self._origin
+        return twin
 
     def scenario(self, name: str) -> Network:
         """That variant, as a network of its own."""

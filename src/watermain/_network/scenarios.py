@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from watermain._errors import InputError, listing, suggestion
 from watermain._network.changes import apply, differences
 from watermain._network.model import BASE, Change, Network, Scenario
+from watermain._network.origin import origin_of_variant
 from watermain._network.schema import ELEMENT_TABLES
 
 
@@ -39,6 +40,7 @@ def resolve(net: Network, name: str) -> Network:
         if stale:
             gone = listing(dict.fromkeys(change.id for change in stale))
             variant.warnings.append(f"The scenario {step} changes what no longer exists: {gone}.")
+    variant._origin = origin_of_variant(net, name, variant)
     return variant
 
 

@@ -22,6 +22,7 @@ from watermain._network.arrays import Arrays
 from watermain._network.model import BASE, Network
 from watermain._studies.parallel import Saved, Shared, Workers, spread
 from watermain._studies.progress import until_interrupted
+from watermain._studies.recipe import repeatable
 from watermain._studies.result import Result
 from watermain._units import whole_number
 
@@ -49,6 +50,7 @@ class _Rows(list[dict[str, Any]]):
         self[:] = json.loads(saved["rows"].tobytes())
 
 
+@repeatable
 def batch(
     study: str,
     networks: Source | Iterable[Source],

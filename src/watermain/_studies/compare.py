@@ -15,6 +15,7 @@ from watermain._network.model import BASE, Network
 from watermain._network.scenarios import lineage
 from watermain._network.schema import LINK_TABLES, NODE_TABLES
 from watermain._network.validation import checked, require_network
+from watermain._studies.recipe import repeatable
 from watermain._studies.result import Result, by_id
 from watermain._studies.simulate.simulation import simulate
 from watermain._studies.solve import solve
@@ -24,6 +25,7 @@ _STATE_FIGURES = ("demand_lps", "delivered_lps", "min_pressure_m", "max_pressure
 _RUN_FIGURES = ("min_pressure_m", "unserved_m3", "spilled_m3", "energy_kwh", "energy_cost")
 
 
+@repeatable
 def scenarios(net: Network) -> Result:
     """The tree of scenarios, each after its parent, and all their changes."""
     paths = sorted(lineage(require_network(net), name) for name in net.scenarios)
@@ -54,6 +56,7 @@ def _words(value: Any) -> str:
     return value or "" if isinstance(value, str | None) else json.dumps(value, ensure_ascii=False)
 
 
+@repeatable
 def compare(
     net: Network, a: str | Network = BASE, b: str | Network = BASE, *, at_s: Time = 0
 ) -> Result:

@@ -9,9 +9,11 @@ from watermain._formats.inp.units import FLOW_UNITS_LPS, default_pressure_units
 from watermain._network.model import Network
 from watermain._network.scenarios import variant
 from watermain._studies.info import info
+from watermain._studies.recipe import repeatable
 from watermain._studies.result import Result
 
 
+@repeatable
 def convert(
     net: Network,
     path: PathLike,

@@ -15,6 +15,8 @@ from watermain._network.arrays import Arrays
 from watermain._network.model import Network
 from watermain._units import DAY_S, clock
 
+GIVE_A_DURATION = "Give a --duration to follow the whole day."
+
 _WEEK_S = 7 * DAY_S
 _FAR_BELOW = 0.8  # of the peak: friction losses are then a third less
 
@@ -134,4 +136,4 @@ def busiest_hour(arrays: Arrays, times_s: Iterable[int]) -> Hour:
 
 def hour_of_empty_run(solver: Solver) -> Hour:
     """For a study that follows a run, when that has no duration."""
-    return hour_of(solver)._replace(remedy="Give a --duration to follow the whole day.")
+    return hour_of(solver)._replace(remedy=GIVE_A_DURATION)

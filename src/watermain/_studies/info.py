@@ -10,9 +10,11 @@ from watermain._network.scenarios import variant
 from watermain._network.schema import ELEMENT_TABLES
 from watermain._network.validation import checked
 from watermain._network.zones import components
+from watermain._studies.recipe import repeatable
 from watermain._studies.result import Result
 
 
+@repeatable
 def info(net: Network, *, scenario: str | None = None) -> Result:
     """Count a network's elements, and its pipes by diameter. Nothing is solved."""
     arrays = checked(net := variant(net, scenario))

@@ -44,6 +44,7 @@ class Result:
         self._studied = studied
         self._details = details
         self._hour = hour
+        self._recipe: dict[str, Any] = {}
 
     def __getattr__(self, name: str) -> Any:
         """The tables `name:A` and `name:B` are together the dict `name`."""

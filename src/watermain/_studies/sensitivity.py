@@ -13,10 +13,12 @@ from watermain._network.model import Network
 from watermain._network.scenarios import variant
 from watermain._studies.derivatives import Derivatives
 from watermain._studies.hours import hour_of
+from watermain._studies.recipe import repeatable
 from watermain._studies.result import Result, by_id
 from watermain._studies.state import Time, operating_state, state_warnings
 
 
+@repeatable
 def sensitivity(
     net: Network,
     *,

@@ -16,6 +16,7 @@ from watermain._studies.calibrate.parameters import Parameters
 from watermain._studies.derivatives import Derivatives
 from watermain._studies.hours import hour_of
 from watermain._studies.hydrants.choice import NodeList, listed_junctions
+from watermain._studies.recipe import repeatable
 from watermain._studies.result import Result, by_id
 from watermain._studies.sensitivity import supplied_junctions
 from watermain._studies.state import Time, operating_state, state_warnings
@@ -27,6 +28,7 @@ _MOST_BURST_VALUES = 30_000_000
 _MOST_BURSTS = 2000
 
 
+@repeatable
 def place_sensors(
     net: Network,
     count: int,

@@ -10,12 +10,14 @@ from watermain._engine.solver import Solver
 from watermain._network.model import Network
 from watermain._network.scenarios import variant
 from watermain._studies.hours import hour_of
+from watermain._studies.recipe import repeatable
 from watermain._studies.result import Result, by_id
 from watermain._studies.state import Time, operating_state, state_warnings
 
 STATUS_WORDS = np.array(["closed", "closed", "open", "active", "open"], object)  # by status code
 
 
+@repeatable
 def solve(net: Network, *, at_s: Time = 0, scenario: str | None = None) -> Result:
     """Solve the network at one time, by default the start."""
     solver = operating_state(variant(net, scenario), at_s)

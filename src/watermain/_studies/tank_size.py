@@ -15,9 +15,11 @@ from watermain._engine.solver import Solver
 from watermain._errors import InputError, listing
 from watermain._network.arrays import Arrays
 from watermain._network.model import Network, unused_id
+from watermain._network.own_units import in_own_units
 from watermain._network.scenarios import variant
 from watermain._network.validation import checked
 from watermain._studies.progress import progress_listener
+from watermain._studies.recipe import repeatable
 from watermain._studies.result import Result
 from watermain._studies.simulate.simulation import simulate
 from watermain._studies.simulate.tables import emptied_tanks
@@ -32,6 +34,7 @@ _BELOW_FLOOR_M = 100.0
 _DRIFT_SHARE = 0.25  # of the balancing volume
 
 
+@repeatable
 def size_tank(
     net: Network,
     tank: str,
@@ -83,8 +86,9 @@ def size_tank(
     balancing = float((within_a_run.max().to_numpy() - stored.to_numpy()).max())
     drift = float(np.diff(stored[[0, duration, 2 * duration]]).max())
     if -drift > _DRIFT_SHARE * balancing > 0:
+        lost = in_own_units(net, -drift, "volume", ",.0f")
         warnings.append(
-            f"{tank} ends each run at least {-drift:,.0f} m³ lower than it began. If that goes on, "
+            f"{tank} ends each run at least {lost} lower than it began. If that goes on, "
             "no volume is enough; check its supply, or give a longer --duration."
         )
     emergency = (

@@ -10,7 +10,7 @@ import pandas as pd
 
 from watermain._errors import one_of
 from watermain._network.model import Network
-from watermain._network.options import US_FLOW_UNITS
+from watermain._network.own_units import has_us_units
 from watermain._units import FOOT_M, GALLON_L, GPM_LPS, INCH_MM, PSI_M, clock
 
 # By ending, longest first: the metric unit, the US unit, and the size of the US unit.
@@ -42,7 +42,7 @@ _NOISE = 1e-5
 
 class Display:
     def __init__(self, net: Network, units: str | None) -> None:
-        own = "us" if net.options.flow_units in US_FLOW_UNITS else "si"
+        own = "us" if has_us_units(net) else "si"
         self.is_us = one_of((units or own).lower(), ("si", "us"), "system of units") == "us"
         self._gravity = net.options.specific_gravity
 
@@ -61,9 +61,14 @@ class Display:
     def values(self, name: str, values: Any) -> Any:
         return np.asarray(values, float) / self._parts(name)[2]
 
+    def stem(self, name: str) -> str:
+        return self._parts(name)[0]
+
+    def words(self, name: str) -> str:
+        return _WORDS.get(stem := self.stem(name), stem.replace("_", " ").capitalize())
+
     def label(self, name: str, words: str = "") -> str:
-        stem, unit, _ = self._parts(name)
-        words = words or _WORDS.get(stem, stem.replace("_", " ").capitalize())
+        words, unit = words or self.words(name), self.unit(name)
         return f"{words} ({unit})" if unit else words
 
     def cell(self, name: str, value: Any) -> str:

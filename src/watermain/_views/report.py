@@ -2,18 +2,24 @@
 
 from __future__ import annotations
 
+import re
 from importlib.resources import files
 
+import pandas as pd
 from bokeh.embed import components
 from bokeh.resources import Resources
 from jinja2 import Environment
 
-from watermain import __version__
 from watermain._studies.result import Result
 from watermain._views.brief import brief_of, pictures_of
 from watermain._views.display import Display
+from watermain._views.recipe import option_rows, source_line, study_rows
 
 _MOST_ROWS = 500
+_MOST_COLUMNS = 12  # that fit across a page
+_PRINTED_ROWS = 30  # of a table that the report cannot hold whole anyway
+_HALF_A_PAGE, _A_PAGE = 48, 100  # in characters
+_HINT = re.compile(r"\bClick [^.]*\.")
 
 
 def report_html(result: Result, units: str | None) -> str:
@@ -24,7 +30,7 @@ def report_html(result: Result, units: str | None) -> str:
     script, places = components(figures) if figures else ("", [])
     places = iter(places)
     library = Resources("inline", components=["bokeh", "bokeh-gl", "bokeh-widgets"])
-    template = files(__package__).joinpath("report.html.jinja").read_text("utf-8")
+    template, printing = _asset("report.html.jinja"), f"<script>{_asset('print.js')}</script>"
     return (
         Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
         .from_string(template)
@@ -32,12 +38,48 @@ def report_html(result: Result, units: str | None) -> str:
             brief=brief,
             network=net.title.partition("\n")[0],
             warnings=result.warnings,
-            pictures=[(p.heading, p.note, [next(places) for _ in p.figures]) for p in pictures],
+            pictures=[
+                (p.heading, *_note_and_hint(p.note), [next(places) for _ in p.figures])
+                for p in pictures
+            ],
             listings=[
-                (item.caption, len(item.table), *display.table(item.table.head(_MOST_ROWS)))
+                (item.caption, len(item.table), [*map(display.table, _parts(item.table))])
                 for item in brief.listings
             ],
-            scripts=library.render_js() + script if figures else "",
-            version=__version__,
+            most_rows=_MOST_ROWS,
+            printed_rows=_PRINTED_ROWS,
+            shape=_shape,
+            scripts=library.render_js() + script + printing if figures else "",
+            source=source_line(result),
+            recipe=[study_rows(result), option_rows(result, display)],
         )
     )
+
+
+def _asset(name: str) -> str:
+    return files(__package__).joinpath(name).read_text("utf-8")
+
+
+def _parts(table: pd.DataFrame) -> list[pd.DataFrame]:
+    """A table too wide for a page comes in parts, which all begin with its first column."""
+    count, step = table.shape[1], _MOST_COLUMNS - 1
+    return [
+        table.iloc[:_MOST_ROWS, [0, *range(first, min(first + step, count))]]
+        for first in range(1, max(count, 2), step)
+    ]
+
+
+def _shape(headings: list[str], rows: list[list[str]]) -> str:
+    """On paper a long `narrow` table runs in two columns, and a `wide` one has smaller type."""
+    width = sum(
+        2 + max(map(len, [*heading.split(), *cells]))
+        for heading, *cells in zip(headings, *rows, strict=True)
+    )
+    if width <= _HALF_A_PAGE and len(rows) >= _PRINTED_ROWS:
+        return "narrow"
+    return "wide" if width > _A_PAGE else ""
+
+
+def _note_and_hint(note: str) -> tuple[str, str]:
+    """What a note says about clicking is of no use on paper."""
+    return _HINT.sub("", note).strip(), " ".join(_HINT.findall(note))

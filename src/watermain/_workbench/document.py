@@ -10,6 +10,7 @@ from pathlib import Path
 from watermain._errors import InputError, Problem
 from watermain._network.arrays import Arrays
 from watermain._network.model import BASE, Network
+from watermain._network.origin import origin_in
 from watermain._network.validation import find_faults
 
 EDITS = "edits"  # the scenario that takes the changes to the base
@@ -31,7 +32,7 @@ class Version:
 class Document:
     def __init__(self, project: Network, name: str, path: Path | None) -> None:
         """`path` is the user's own file, if the project came from one."""
-        self.name, self.path = name, path
+        self.name, self.path, self._origin = name, path, project._origin
         first = Version(project, EDITS if EDITS in project.scenarios else BASE, next(_numbers), "")
         self._versions, self._at, self._saved = [first], 0, project
 
@@ -41,13 +42,18 @@ class Document:
 
     @cached_property
     def arrays(self) -> Arrays:
+        self.version.project._origin = self._origin  # edits and merges make new projects
         return Arrays(self.version.project.scenario(self.version.scenario))
 
     @property
     def is_saved(self) -> bool:
         return self.version.project is self._saved
 
-    def mark_saved(self, path: Path) -> None:
+    def mark_saved(self, path: Path, *, is_whole: bool) -> None:
+        """A file that holds the whole project is from now on the one that reports name."""
+        if is_whole:
+            self._origin = origin_in(path, self.version.project)
+            self.go(0)
         self.name, self.path, self._saved = path.name, path, self.version.project
 
     def steps(self) -> tuple[str | None, str | None]:

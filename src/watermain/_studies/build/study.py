@@ -31,12 +31,14 @@ from watermain._studies.build.graph import Graph
 from watermain._studies.build.nodes import NODE_FIELDS, Nodes, element_table
 from watermain._studies.build.pipe_data import PIPE_FIELDS, PipeData, size_in
 from watermain._studies.build.tidying import Tidier
+from watermain._studies.recipe import repeatable
 from watermain._studies.result import Result
 from watermain._units import quantity, unit_size
 
 _GUESSED_BEYOND_M = 10.0  # of pipe from a known elevation
 
 
+@repeatable
 def build(
     pipes: Any,
     *,

@@ -12,9 +12,10 @@ from watermain._engine.records import Floats
 from watermain._errors import InputError, listing, one_of
 from watermain._network.arrays import Arrays
 from watermain._network.model import Network
+from watermain._network.own_units import has_us_units
 from watermain._network.zones import pressure_zones, standing_closures, zone_names
 from watermain._studies.derivatives import Derivatives
-from watermain._units import DAY_S, HOUR_S
+from watermain._units import DAY_S, HOUR_S, INCH_MM
 
 KINDS = ("roughness", "demand", "valves", "patterns", "leakage")
 
@@ -119,7 +120,7 @@ class Parameters:
         """By default by material where it is known, and by diameter."""
         arrays, pipes = self._arrays, self._arrays.net.pipes
         names = list(group_by or [*({"material"} & set(pipes.columns)), "diameter"])
-        labels = pd.Series("", range(len(pipes)), object)
+        labels, is_us = pd.Series("", range(len(pipes)), object), has_us_units(arrays.net)
         for name in names:
             if name == "zone":
                 values = pd.Series(
@@ -128,7 +129,8 @@ class Parameters:
                     ][: len(pipes)]
                 )
             elif name == "diameter":
-                values = pd.Series(arrays.pipes["diameter_mm"].round())
+                bores = arrays.pipes["diameter_mm"]
+                values = pd.Series((bores / INCH_MM).round(1) if is_us else bores.round())
             elif found := [
                 c
                 for c in pipes.columns
@@ -142,11 +144,10 @@ class Parameters:
                     f"The pipes have no column {name}. Group by diameter, zone, or one that they "
                     "have."
                 )
-            labels += (
-                " "
-                + ("DN" if name == "diameter" else "")
-                + _classes(values, int(_MOST_GROUPS ** (1 / len(names))))
-            )
+            classes = _classes(values, int(_MOST_GROUPS ** (1 / len(names))))
+            if name == "diameter":
+                classes = classes + " in" if is_us else "DN" + classes
+            labels += " " + classes
         return np.asarray(labels.str.strip(), object)
 
     def network(self, values: Floats) -> Network:

@@ -30,6 +30,7 @@ from watermain._studies.calibrate.readings import (
 )
 from watermain._studies.calibrate.suspects import find_suspects
 from watermain._studies.calibrate.verdict import verdict
+from watermain._studies.recipe import repeatable
 from watermain._studies.result import Result, by_id
 from watermain._units import quantity
 
@@ -39,6 +40,7 @@ _LEAST_OFFSET = 3  # times the noise
 _AS_LIKELY = 0.9
 
 
+@repeatable
 def calibrate(
     net: Network,
     measurements: TableLike,

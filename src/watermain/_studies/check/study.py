@@ -80,7 +80,7 @@ def check(
         )
     elif run_s > own_s:
         warnings.append(
-            f"The model's duration of {clock(own_s)} leaves out its greatest or least demand, so it "
-            f"was run to {clock(run_s)}."
+            f"The model's duration of {clock(own_s)} leaves out its greatest or least demand, so "
+            f"it was run to {clock(run_s)}."
         )
     return result(warnings, busiest_hour(arrays, states.times[states.judged]))

@@ -6,13 +6,16 @@ import numpy as np
 import pandas as pd
 
 from watermain._engine.records import Flags, Floats
+from watermain._network.own_units import has_us_units
 from watermain._network.zones import standing_closures
 from watermain._studies.check.findings import Findings
 from watermain._studies.check.limits import Limits, pressure_ratings, required_pressures
 from watermain._studies.check.states import States
 from watermain._studies.state import is_suction
+from watermain._units import INCH_MM
 
 _SIZES_MM = np.array([50, 80, 100, 150, 200, 250, 300, 400, 500, 600, 800, 1000, 1200, 1600, 2000])
+_SIZES_IN = np.array([2, 3, 4, 6, 8, 10, 12, 16, 20, 24, 30, 36, 42, 48, 60, 72])
 _SLOW_BANDS = {
     "never": 0,
     "under half the time": 0.5,
@@ -168,8 +171,12 @@ def check_pipes(states: States, limits: Limits, findings: Findings) -> pd.DataFr
             > steepest[pipe] * lengths[pipe] / 2000
         ):
             return "Most of its loss is its minor loss, as of a throttled valve"
-        size = _SIZES_MM[min(int(np.searchsorted(_SIZES_MM, needed[pipe])), len(_SIZES_MM) - 1)]
-        return f"It is too narrow or too rough for its flow, which needs DN{size}"
+        is_us = has_us_units(arrays.net)
+        sizes = _SIZES_IN if is_us else _SIZES_MM
+        bore = needed[pipe] / (INCH_MM if is_us else 1)
+        size = sizes[min(int(np.searchsorted(sizes, bore)), len(sizes) - 1)]
+        words = f"{size} in" if is_us else f"DN{size}"
+        return f"It is too narrow or too rough for its flow, which needs {words}"
 
     findings.add(
         "high head loss",

@@ -21,6 +21,7 @@ from watermain._studies.catalogue import cheapest_by_diameter, read_catalogue
 from watermain._studies.cost.assets import COLUMNS, new_assets, read_investments
 from watermain._studies.cost.money import Economy
 from watermain._studies.progress import progress_listener
+from watermain._studies.recipe import repeatable
 from watermain._studies.result import Result, by_id
 from watermain._studies.simulate.tables import run_result
 from watermain._units import DAY_S, YEAR_S, quantity, whole_number
@@ -29,6 +30,7 @@ _LONGEST_YEARS = 200
 _BILLING_S = 30 * DAY_S  # a demand charge is paid each month
 
 
+@repeatable
 def cost(
     net: Network,
     *,
@@ -135,7 +137,9 @@ def cost(
         "inflation_percent": inflation_percent,
     }
     if np.ptp(table["volume_m3"]) > 0.01 * table["volume_m3"].max():
-        warnings.append("The scenarios deliver different volumes, so compare their prices per m³.")
+        warnings.append(
+            "The scenarios deliver different volumes, so compare their prices per volume."
+        )
     tables = {"scenarios": table}
     for key, frames in ("payments", payments), ("investments", bought):
         joined = pd.concat(frames, ignore_index=True)

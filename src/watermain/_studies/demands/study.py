@@ -30,12 +30,14 @@ from watermain._studies.demands.districts import (
 from watermain._studies.demands.production import Habits, habits, zone_use
 from watermain._studies.demands.records import junction_totals, place_records, serving_pipes
 from watermain._studies.demands.sales import read_population, read_sales, sales_and_losses
+from watermain._studies.recipe import repeatable
 from watermain._studies.result import Result, by_id
 from watermain._units import DAY_S, quantity
 
 _SEASON_DAYS = 300
 
 
+@repeatable
 def demands(
     net: Network,
     *,

@@ -25,11 +25,11 @@ from watermain import __version__
 from watermain._errors import InputError
 from watermain._formats.files import PathLike, file_error, read_bytes, replacing
 from watermain._network.model import Network
+from watermain._studies.recipe import WITHOUT_EFFECT
 
 Saved = dict[str, np.ndarray]
 
 _SAVE_EVERY_S = 10.0
-_WITHOUT_EFFECT = ("threads", "cluster", "checkpoint")
 
 
 class Tally(Protocol):
@@ -48,7 +48,7 @@ class Checkpoint:
             raise InputError(
                 "A search with a time limit does not repeat. Leave out the checkpoint."
             )
-        inputs = {name: value for name, value in options.items() if name not in _WITHOUT_EFFECT}
+        inputs = {name: value for name, value in options.items() if name not in WITHOUT_EFFECT}
         digest = hashlib.sha256(repr([study, _described(inputs)]).encode(errors="replace"))
         self._path, self._sweeps, self._saved_at = Path(path), count(), time.monotonic()
         self._arrays: Saved = {"watermain": np.array([__version__, digest.hexdigest()])}

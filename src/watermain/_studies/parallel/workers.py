@@ -20,6 +20,7 @@ from watermain._errors import InputError
 from watermain._studies.parallel.checkpoint import Checkpoint, Saved, Tally
 from watermain._studies.parallel.cluster import Cluster
 from watermain._studies.progress import is_interrupted, keeping_the_best, progress_listener
+from watermain._studies.recipe import repeatable
 from watermain._studies.result import Result
 
 __all__ = ["ALONE", "Saved", "Workers", "cut", "spread"]
@@ -34,7 +35,10 @@ _setting: ContextVar[tuple[Cluster | None, Checkpoint | None]] = ContextVar(
 
 
 def spread(study: Callable[Options, Result]) -> Callable[Options, Result]:
-    """Gives a study's `Workers` its `cluster` and `checkpoint`, and lets Ctrl-C keep its best."""
+    """Gives a study's `Workers` its `cluster` and `checkpoint`, and lets Ctrl-C keep its best.
+
+    The study is also `repeatable`.
+    """
 
     @wraps(study)
     def run(*positional: Options.args, **named: Options.kwargs) -> Result:
@@ -49,7 +53,7 @@ def spread(study: Callable[Options, Result]) -> Callable[Options, Result]:
             stack.callback(_setting.reset, _setting.set((cluster, checkpoint)))
             return keeping_the_best(lambda: study(*positional, **named))
 
-    return run
+    return repeatable(run)
 
 
 class Workers:

@@ -17,11 +17,13 @@ from watermain._formats.tables import Table, TableLike
 from watermain._network.arrays import Arrays
 from watermain._network.model import Network, unused_id
 from watermain._network.operation import Action
+from watermain._network.own_units import in_own_units
 from watermain._network.physics import LIFT_PER_KW
 from watermain._network.scenarios import variant
 from watermain._network.validation import checked
 from watermain._studies.pumps.station import ENVELOPES, Station
 from watermain._studies.pumps.system_curve import curve_table, duty_points
+from watermain._studies.recipe import repeatable
 from watermain._studies.result import Result
 from watermain._units import quantity
 
@@ -96,6 +98,7 @@ def read_offers(source: TableLike) -> list[Offer]:
     return offers
 
 
+@repeatable
 def select_pump(
     net: Network,
     pump: str,
@@ -162,7 +165,7 @@ def select_pump(
     )
     fitting = table[misses <= tolerance].sort_values("energy_kwh_per_m3", kind="stable")
     if not len(fitting):
-        raise SolveError(_why_none(table, misses, wanted, systems, variable_speed))
+        raise SolveError(_why_none(arrays.net, table, misses, wanted, systems, variable_speed))
     best = offers[fitting.index[0]]
     summary = {
         "pump": arrays.link_ids[station.pump],
@@ -193,16 +196,16 @@ def _system(curves: pd.DataFrame, envelope: str) -> System:
 
 
 def _why_none(
+    net: Network,
     table: pd.DataFrame,
     misses: pd.Series[float],
     wanted: float,
     systems: dict[str, System],
     is_variable: bool,
 ) -> str:
-    text = (
-        f"No pump of the catalogue gives {wanted:.3g} L/s at both {systems['lower'](wanted):.1f} "
-        f"m and {systems['upper'](wanted):.1f} m."
-    )
+    low, high = (in_own_units(net, systems[e](wanted), "length", ".1f") for e in ("lower", "upper"))
+    flow = in_own_units(net, wanted, "flow")
+    text = f"No pump of the catalogue gives {flow} at both {low} and {high}."
     if misses.notna().any():
         text += (
             f" The nearest, {table['pump'].iloc[int(misses.argmin())]}, misses by "

@@ -15,12 +15,14 @@ from watermain._network.model import Network
 from watermain._network.scenarios import variant
 from watermain._network.validation import checked
 from watermain._studies.pumps.station import ENVELOPES, Station, pump_heads
+from watermain._studies.recipe import repeatable
 from watermain._studies.result import Result
 from watermain._units import quantity
 
 _POINTS = 41
 
 
+@repeatable
 def system_curve(
     net: Network, pump: str, *, max_flow_lps: float | str | None = None, scenario: str | None = None
 ) -> Result:

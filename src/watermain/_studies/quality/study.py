@@ -29,6 +29,7 @@ from watermain._studies.quality.course import (
     with_repeated_timetable,
 )
 from watermain._studies.quality.steady import steady_course
+from watermain._studies.recipe import repeatable
 from watermain._studies.result import Result
 from watermain._studies.simulate.tables import run_warnings
 from watermain._studies.state import Time, operating_state, seconds, state_warnings
@@ -42,6 +43,7 @@ _MOST_NODE_STEPS = 1e12
 _SETTLED_WITHIN_S = (DAY_S, 60 * DAY_S)
 
 
+@repeatable
 def quality(
     net: Network,
     kind: str | None = None,

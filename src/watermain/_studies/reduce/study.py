@@ -14,7 +14,9 @@ from watermain._formats.tables import TableLike
 from watermain._network.model import Network
 from watermain._network.scenarios import variant
 from watermain._network.validation import checked
+from watermain._studies.hours import GIVE_A_DURATION, hour_at
 from watermain._studies.progress import progress_listener
+from watermain._studies.recipe import repeatable
 from watermain._studies.reduce.assembly import assemble, mapping
 from watermain._studies.reduce.elimination import Eliminator, Skeleton
 from watermain._studies.reduce.fitting import Fitter
@@ -38,6 +40,7 @@ class _Trial(NamedTuple):
     error_m: float
 
 
+@repeatable
 def reduce(
     net: Network,
     *,
@@ -106,7 +109,8 @@ def reduce(
         warnings.append("Scenarios do not carry over to the smaller model.")
     best.net.scenarios = {}
     details = wanted[best.heads.columns], best.heads
-    return Result("reduce", arrays, summary, tables, warnings, best.net, details)
+    hour = None if duration else hour_at(arrays, 0)._replace(remedy=GIVE_A_DURATION)
+    return Result("reduce", arrays, summary, tables, warnings, best.net, details, hour)
 
 
 def _skeletons(full: Record, stays: Flags, is_fixed: Flags) -> list[Skeleton]:

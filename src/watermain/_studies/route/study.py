@@ -17,6 +17,7 @@ from watermain._network.model import Network
 from watermain._network.scenarios import variant
 from watermain._network.validation import checked
 from watermain._studies.demands.changes import growth_factor
+from watermain._studies.recipe import repeatable
 from watermain._studies.result import Result
 from watermain._studies.route.from_model import scheme_of
 from watermain._studies.route.scheme import Scheme, read_scheme
@@ -26,6 +27,7 @@ _NOTHING_M3 = 1e-6
 _DETOUR = 1e-5  # of the highest cost; it keeps water from going round without need
 
 
+@repeatable
 def route(
     source: Any,
     *,

@@ -11,6 +11,7 @@ from watermain._engine import plans as p
 from watermain._engine.records import INDEX, Floats, Records
 from watermain._engine.run import Run
 from watermain._network.arrays import Arrays
+from watermain._network.own_units import in_own_units
 from watermain._network.physics import area
 from watermain._studies.parallel import Workers, cut
 from watermain._studies.schedule.forms import Form
@@ -23,10 +24,10 @@ _MOST_STEPS = 4  # times as many as a run without events, or as today's
 
 _REASONS = {
     p.TOO_LOW: "tank {node} falls to its lowest level",
-    p.ENDS_LOW: "tank {node} ends lower than it began, by {amount:,.0f} m³",
-    p.SPILLS: "tank {node} spills {amount:,.0f} m³",
+    p.ENDS_LOW: "tank {node} ends lower than it began, by {amount}",
+    p.SPILLS: "tank {node} spills {amount}",
     p.PRESSURE: "the pressure at {node} is too low",
-    p.CAPACITY: "source {node} gives {amount:,.0f} m³ more than its daily capacity",
+    p.CAPACITY: "source {node} gives {amount} more than its daily capacity",
     p.STARTS: "pump {link} starts too often",
     p.SHORT_SPELL: "pump {link} runs or rests too briefly",
     p.NO_LIFT: "pump {link} runs without delivering",
@@ -118,7 +119,7 @@ class Judge:
         names = {"node": arrays.node_ids, "link": arrays.link_ids}
         return [
             _REASONS[kind].format(
-                amount=trial.worst[kind],
+                amount=in_own_units(arrays.net, trial.worst[kind], "volume", ",.0f"),
                 **{
                     what: ids.take(trial.culprits[kind], mode="clip") for what, ids in names.items()
                 },

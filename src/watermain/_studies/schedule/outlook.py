@@ -14,6 +14,7 @@ from watermain._errors import InputError
 from watermain._formats.tables import TABLE_ENDINGS, Table, TableLike
 from watermain._network.arrays import Arrays
 from watermain._network.model import Network, unused_id
+from watermain._network.own_units import in_own_units
 from watermain._studies.state import operating_state
 from watermain._units import DAY_S, HOUR_S, quantity
 
@@ -84,9 +85,9 @@ def set_levels(net: Network, source: Levels) -> None:
             raise InputError(f"{id} is no tank, so it has no level. Name a tank.")
         lowest, highest = arrays.tanks["min_level_m"][row], arrays.tanks["max_level_m"][row]
         if not lowest <= level <= highest:
+            given, low, high = (in_own_units(net, m, "length") for m in (level, lowest, highest))
             raise InputError(
-                f"The level of {id}, {level:g} m, is outside {lowest:g} to {highest:g} m. Check "
-                "the reading."
+                f"The level of {id}, {given}, is outside {low} to {high}. Check the reading."
             )
         net.tanks.loc[id, "level_m"] = level
 

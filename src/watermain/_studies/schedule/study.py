@@ -12,6 +12,7 @@ from watermain._engine.run import Run
 from watermain._errors import InputError, SolveError, listing, one_of
 from watermain._network.arrays import Arrays
 from watermain._network.model import Network
+from watermain._network.own_units import in_own_units
 from watermain._network.scenarios import variant
 from watermain._network.validation import checked
 from watermain._studies.parallel import Workers, spread
@@ -35,6 +36,7 @@ _SWEEPS = (800, 4000)
 _LEAST_SWEEPS = 200  # however slow a run is
 _POPULATIONS = (8, 48)  # where runs are slow, a few plans go further than many
 _MOST_EFFORT = 2.5e9  # runs times their elements and steps
+_LEEWAY_M = 0.5
 _LONGEST_S = 14 * DAY_S
 
 
@@ -95,9 +97,10 @@ def schedule(
     )
     warnings = []
     if min_pressure_m is None and is_low.any():
-        floors[is_low] = today.ledger.nodes["lowest"][: len(floors)][is_low] - 0.5
+        floors[is_low] = today.ledger.nodes["lowest"][: len(floors)][is_low] - _LEEWAY_M
+        leeway = in_own_units(net, _LEEWAY_M, "pressure", ".1f")
         warnings.append(
-            "These have too little pressure today, and may lose 0.5 m more: "
+            f"These have too little pressure today, and may lose {leeway} more: "
             f"{listing(arrays.junctions['id'][is_low])}."
         )
     shape = (

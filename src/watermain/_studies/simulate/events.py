@@ -11,6 +11,7 @@ from watermain._engine import records as r
 from watermain._engine import timeline as t
 from watermain._engine.run import Run
 from watermain._network.arrays import Arrays
+from watermain._network.own_units import in_own_units
 from watermain._network.schema import VALVE_SETTINGS
 from watermain._studies.solve import STATUS_WORDS
 from watermain._units import clock
@@ -48,7 +49,9 @@ def _cause(arrays: Arrays, cause: int, number: int, link: int, status: int) -> s
         control = net.controls[number]
         if control.trigger in ("time", "clock"):
             return f"control {number + 1}: at {control.trigger} {clock(control.threshold)}"
-        return f"control {number + 1}: {control.node} {control.trigger} {control.threshold:.2f} m"
+        kind = "pressure" if arrays.node(control.node) < arrays.count("junctions") else "length"
+        threshold = in_own_units(net, control.threshold, kind, ".2f")
+        return f"control {number + 1}: {control.node} {control.trigger} {threshold}"
     if cause == r.BY_RULE:
         return f"rule {net.rules[number].id}"
     if cause == r.BY_LEVEL:

@@ -13,6 +13,7 @@ from watermain._network.scenarios import variant
 from watermain._network.validation import action_faults, checked
 from watermain._studies.calibrate.readings import read_readings, starting_as_measured
 from watermain._studies.progress import keeping_the_best, progress_listener, until_interrupted
+from watermain._studies.recipe import recipe_of, repeatable
 from watermain._studies.result import Result
 from watermain._studies.simulate.profile import check_route
 from watermain._studies.simulate.tables import run_result
@@ -40,6 +41,7 @@ class Simulation:
         start: TableLike | None = None,
         scenario: str | None = None,
     ) -> None:
+        self._recipe = recipe_of({k: v for k, v in locals().items() if k != "self"})
         arrays = checked(net := variant(net, scenario))
         if start is not None:
             arrays = checked(starting_as_measured(arrays, read_readings(arrays, start, "L/s")))
@@ -124,13 +126,16 @@ class Simulation:
 
     def result(self) -> Result:
         """The results up to now."""
-        return run_result(self._run, self._route, self._failure)
+        result = run_result(self._run, self._route, self._failure)
+        result._recipe = self._recipe
+        return result
 
 
 def _listed(names: Iterable[str]) -> list[str]:
     return [names] if isinstance(names, str) else list(dict.fromkeys(names))
 
 
+@repeatable
 def simulate(
     net: Network,
     *,

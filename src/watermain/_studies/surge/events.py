@@ -14,6 +14,7 @@ from watermain._engine.records import Floats
 from watermain._engine.solver import Solver
 from watermain._engine.surge import records as s
 from watermain._errors import InputError
+from watermain._network.own_units import in_own_units
 from watermain._network.physics import GRAVITY, velocity_head
 from watermain._studies.surge.grid import Draft, orifice
 
@@ -146,10 +147,12 @@ def draw_event(draft: Draft, node: int, flow: float, timing: Timing) -> Event:
     id, now = solver.arrays.node_ids[node], solver.state.nodes[node]
     present = (now["delivered"] + now["escaped"]) * (before > 0)
     if flow < -1.001 * present:
-        raise InputError(f"{id} draws only {1000 * present:.3g} L/s. Take away no more than that.")
+        drawn = in_own_units(solver.arrays.net, 1000 * present, "flow")
+        raise InputError(f"{id} draws only {drawn}. Take away no more than that.")
     pressure = solver.with_draws(np.array([node]), np.array([flow])).pressures[node : node + 1]
     if not pressure[0] > 0:
         raise InputError(f"The network cannot deliver that flow at {id}. Give a smaller one.")
     after = float(orifice(np.array([max(present + flow, 0)]), pressure)[0])
-    words = f"{id} draws {1000 * abs(flow):.4g} L/s {'more' if flow > 0 else 'less'} {timing}"
+    change = in_own_units(solver.arrays.net, 1000 * abs(flow), "flow", ",.5g")
+    words = f"{id} draws {change} {'more' if flow > 0 else 'less'} {timing}"
     return Event(s.ORIFICE, node, lambda t: before + (after - before) * timing.done(t), node, words)

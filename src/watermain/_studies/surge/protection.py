@@ -14,6 +14,7 @@ from watermain._engine.surge.laws import GAS_EXPONENT
 from watermain._engine.surge.records import ATMOSPHERE_M
 from watermain._errors import InputError
 from watermain._network.arrays import Arrays
+from watermain._network.own_units import in_own_units
 from watermain._network.physics import GRAVITY, area, velocity_head
 from watermain._studies.surge.grid import Draft
 from watermain._units import quantity
@@ -89,9 +90,8 @@ def install(draft: Draft, device: Device) -> int:
     if kind == AIR_VALVE:
         holder["vent"], holder["floor"] = opening, holder["elevation"]
     elif size <= pressure:
-        raise InputError(
-            f"{id} has {pressure:.1f} m before the event. Set its relief valve higher."
-        )
+        present = in_own_units(arrays.net, pressure, "pressure", ".1f")
+        raise InputError(f"{id} has {present} before the event. Set its relief valve higher.")
     else:
         holder["relief"], holder["relief_setting"] = opening * math.sqrt(2 * GRAVITY), size
     return node

@@ -19,6 +19,7 @@ from watermain._network.scenarios import variant
 from watermain._studies.hours import hour_of
 from watermain._studies.parallel import cut
 from watermain._studies.progress import progress_listener
+from watermain._studies.recipe import repeatable
 from watermain._studies.result import Result
 from watermain._studies.simulate.profile import check_route
 from watermain._studies.state import Time, operating_state, state_warnings
@@ -39,6 +40,7 @@ _MOST_STOPS = 50
 _MUCH_RIGID_PERCENT = 10
 
 
+@repeatable
 def surge(
     net: Network,
     *,

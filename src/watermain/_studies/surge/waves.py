@@ -12,6 +12,7 @@ from watermain._errors import InputError, counted
 from watermain._formats.tables import own_cells, own_numbers
 from watermain._network.arrays import Arrays
 from watermain._network.materials import UNKNOWN, recognise
+from watermain._network.own_units import in_own_units
 
 FITTED, INTERPOLATED, RIGID = "fitted", "interpolated", "rigid"
 
@@ -37,9 +38,10 @@ def wave_speeds(arrays: Arrays, given_mps: float | None) -> tuple[Floats, list[s
     speeds = _IN_OPEN_WATER_MPS / np.sqrt(1 + _WATER_MODULUS_GPA / moduli * ratios)
     is_unknown = np.isnan(own) & np.array([material is UNKNOWN for material in materials], bool)
     speeds[is_unknown] = _USUAL_SPEED_MPS
+    usual = in_own_units(arrays.net, _USUAL_SPEED_MPS, "velocity", ",.0f")
     text = (
         f"For {counted(int(is_unknown.sum()), 'pipe')} of unknown material, a wave speed of "
-        f"{_USUAL_SPEED_MPS:,.0f} m/s was taken. Give --wave-speed, or a column `material`."
+        f"{usual} was taken. Give --wave-speed, or a column `material`."
     )
     return np.where(np.isnan(own), speeds, own), [text] * bool(is_unknown.any())
 

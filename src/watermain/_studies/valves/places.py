@@ -14,6 +14,7 @@ from watermain._errors import InputError, Problem, listing
 from watermain._formats.tables import Table, TableLike
 from watermain._network.arrays import Arrays
 from watermain._network.model import Network
+from watermain._network.own_units import in_own_units
 from watermain._network.schema import ISOLATED_ENDS, LINK_TABLES
 
 Places = NDArray[np.intp]
@@ -116,9 +117,8 @@ def _places_at_points(arrays: Arrays, source: Any) -> Places:
     near, links = shapely.STRtree(lines).query_nearest(points, _REACH_M, all_matches=False)
     if len(near) < len(layer):
         stray = listing(layer.attributes.index.delete(near))
-        raise layer.error(
-            f"No pipe is within {_REACH_M:g} m of the points {stray}. Move or delete them."
-        )
+        reach = in_own_units(arrays.net, _REACH_M, "length", ".3g")
+        raise layer.error(f"No pipe is within {reach} of the points {stray}. Move or delete them.")
     along = shapely.line_locate_point(lines[links], points[near])
     is_at_end = (along > shapely.length(lines[links]) / 2) & ~np.isin(links, valve_links(arrays))
     return np.unique(2 * links + is_at_end)

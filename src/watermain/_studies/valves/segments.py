@@ -15,6 +15,7 @@ from watermain._network.model import Network
 from watermain._network.scenarios import variant
 from watermain._network.validation import checked
 from watermain._network.zones import components
+from watermain._studies.recipe import repeatable
 from watermain._studies.result import Result, by_id
 from watermain._studies.valves.places import (
     Places,
@@ -102,6 +103,7 @@ class Segmentation:
         return {"segments": self.count, "valves": len(self.valves), "homogeneity": self.homogeneity}
 
 
+@repeatable
 def segments(
     net: Network, *, valves: ValveSource | None = None, scenario: str | None = None
 ) -> Result:

@@ -3,6 +3,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from watermain._errors import counted
+from watermain._studies.recipe import without_folder
 from watermain._studies.result import Result
 from watermain._views.brief import Brief, Listing, Picture
 from watermain._views.display import Display
@@ -12,6 +13,10 @@ _MOST_COLUMNS = 7
 
 def brief(result: Result, display: Display) -> Brief:
     summary, runs = result.summary, result.runs
+    if "network" in runs:
+        names = {name: without_folder(name) for name in runs["network"].unique()}
+        if len(set(names.values())) == len(names):  # else only their folders tell them apart
+            runs = runs.assign(network=runs["network"].map(names))
     answer = (
         f"Of {counted(summary['runs'], 'run')} of {summary['study']}, {summary['failed']:,} failed."
     )

@@ -9,6 +9,7 @@ from watermain._errors import counted
 from watermain._network.schema import LINK_TABLES, NODE_TABLES
 from watermain._studies.result import Result
 from watermain._views.brief import Brief, Listing, Picture
+from watermain._views.changes import worded_changes
 from watermain._views.display import Display
 
 
@@ -30,7 +31,7 @@ def brief(result: Result, display: Display) -> Brief:
     ]
     listings = [
         Listing("Totals", pd.DataFrame(rows, columns=["figure", "when", "before", "after"])),
-        Listing("Changes in data, in metric units", result.changes),
+        Listing("Changes in data", worded_changes(result.changes, display)),
         Listing("Largest changes in pressure", _largest(result.nodes, "pressure_change_m"), 5),
         Listing("Largest changes in flow", _largest(result.links, "flow_change_lps"), 0),
     ]

@@ -1,5 +1,6 @@
 from __future__ import annotations
 
+from watermain._studies.recipe import without_folder
 from watermain._studies.result import Result
 from watermain._views.brief import Brief
 from watermain._views.display import Display
@@ -9,4 +10,5 @@ __all__ = ["brief", "pictures"]
 
 
 def brief(result: Result, display: Display) -> Brief:
-    return Brief("Conversion", f"Wrote {contents(result)} to {result.summary['path']}.")
+    name = without_folder(result.summary["path"])
+    return Brief("Conversion", f"Wrote {contents(result)} to {name}.")

@@ -10,6 +10,7 @@ from watermain._views.brief import Brief, Listing, Picture
 from watermain._views.display import Display
 
 _MOST_LINES = 8
+_SETTINGS = dict.fromkeys(("PRV", "PSV", "PBV"), "pressure_m") | {"FCV": "flow_lps"}
 _BALANCE = {
     "supplied_m3": "Supplied by reservoirs and inflows",
     "consumed_m3": "Consumed",
@@ -51,9 +52,16 @@ def brief(result: Result, display: Display) -> Brief:
         Listing("Pump stations", result.stations),
         Listing("Wells", result.wells),
         Listing("Mass balance", balance, 0),
-        Listing("Events", result.events, 0),
+        Listing("Events", _events(result, display), 0),
     ]
     return Brief("Operation over time", answer + ".", remarks, listings)
+
+
+def _events(result: Result, display: Display) -> pd.DataFrame:
+    """What a setting measures depends on the kind of valve."""
+    events = result.events
+    names = events["kind"].map(_SETTINGS).fillna("setting")
+    return events.assign(setting=list(map(display.amount, names, events["setting"])))
 
 
 def pictures(result: Result, display: Display) -> Iterator[Picture]:

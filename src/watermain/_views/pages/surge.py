@@ -3,14 +3,24 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
+import pandas as pd
 
 from watermain._errors import counted
 from watermain._studies.result import Result
+from watermain._units import BAR_M, PSI_M
 from watermain._views.brief import Brief, Listing, Picture
-from watermain._views.display import Display
+from watermain._views.display import MISSING, Display
 
 _MOST_LINES = 4
+
+
+def _rating(pn: float, display: Display) -> str:
+    """A class holds as many bar as its number."""
+    return f"{pn * BAR_M / PSI_M:.0f} psi" if display.is_us else f"PN {pn:g}"
+
+
+def _ratings(pipes: pd.DataFrame, display: Display) -> list[str]:
+    return [_rating(pn, display) if pn > 0 else MISSING for pn in pipes["needed_class"]]
 
 
 def brief(result: Result, display: Display) -> Brief:
@@ -24,7 +34,7 @@ def brief(result: Result, display: Display) -> Brief:
     answer += (
         "No usual pressure class holds that"
         if needed is None
-        else f"Pipes need up to PN {needed:g}"
+        else f"Pipes need {'a rating of ' * display.is_us}up to {_rating(needed, display)}"
     )
     answer += ", and the water column separates." if summary["separates"] else "."
     counts = pipes["treatment"].value_counts()
@@ -36,8 +46,7 @@ def brief(result: Result, display: Display) -> Brief:
         f"and taken as rigid: {counts.get('rigid', 0):,} ({say['rigid_percent']} by length)."
     )
     ranked = pipes.sort_values("max_pressure_m", ascending=False)
-    classes = [f"PN {pn:g}" if pn > 0 else "–" for pn in ranked["needed_class"]]
-    ranked = ranked.assign(needed_class=classes).dropna(axis=1, how="all")
+    ranked = ranked.assign(needed_class=_ratings(ranked, display)).dropna(axis=1, how="all")
     adjusted = ["wave_speed_mps", "speed_change_percent", "reaches", "treatment"]
     listings = [
         Listing("Pipes with the highest pressure", ranked.drop(columns=adjusted), 5),
@@ -75,6 +84,6 @@ def _maps(result: Result, display: Display) -> Iterator[Any]:
             drawn.highlight(separates, RED, 7)
             add_legend(drawn.plot, [("Vapour cavities", drawn.key(RED))])
         scale = colour_scale(values, reverse=title == "Highest")
-        tips = {"Needs PN": np.asarray(pipes["needed_class"], float)}
+        tips = {"Needs": _ratings(pipes, display)}
         drawn.links(values, scale, display.label("pressure_m"), width=2.5, tips=tips)
         yield drawn.finished()

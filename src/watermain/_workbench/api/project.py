@@ -68,7 +68,7 @@ async def save(bench: Bench, name: str) -> list[str]:
         raise InputError(f"There is a file {name} already. Choose another name.")
     notes = await asyncio.to_thread(write_quietly, net, path)
     if document.version is version:
-        document.mark_saved(path)
+        document.mark_saved(path, is_whole=net is version.project)
     if net is not version.project and version.project.scenarios:
         notes.append(f"It holds {version.scenario} alone. Save as .gpkg to keep all scenarios.")
     return [f"Saved {path}.", *notes]

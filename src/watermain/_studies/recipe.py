@@ -1,0 +1,78 @@
+"""What a study was given, kept with its result so that the report can say how to repeat it."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Mapping
+from functools import wraps
+from inspect import signature
+from pathlib import Path
+from typing import Any, ParamSpec
+
+import numpy as np
+import pandas as pd
+
+from watermain._errors import Interrupted, SolveError, counted
+from watermain._network.model import Network
+from watermain._studies.result import Result
+
+Options = ParamSpec("Options")
+
+# No result depends on these. A cluster's address may also hold a password.
+WITHOUT_EFFECT = ("threads", "cluster", "checkpoint")
+
+
+def repeatable(study: Callable[Options, Result]) -> Callable[Options, Result]:
+    """Keeps a study's arguments and defaults with its result, also one that an error carries."""
+    parameters = signature(study)
+
+    @wraps(study)
+    def run(*positional: Options.args, **named: Options.kwargs) -> Result:
+        def keep_with(result: Result | None) -> None:
+            if result is None:
+                return
+            # What another study made and this one only hands on keeps its own recipe.
+            if not result._recipe or result.study.replace("-", "_") == study.__name__:
+                given = parameters.bind(*positional, **named)
+                given.apply_defaults()
+                result._recipe = recipe_of(given.arguments)
+
+        try:
+            result = study(*positional, **named)
+        except (SolveError, Interrupted) as error:
+            keep_with(error.result)
+            raise
+        keep_with(result)
+        return result
+
+    return run
+
+
+def recipe_of(options: Mapping[Any, Any] | pd.Series[Any]) -> dict[str, Any]:
+    return {str(name): _kept(item) for name, item in options.items() if name not in WITHOUT_EFFECT}
+
+
+def _kept(value: Any) -> Any:
+    """Networks, and otherwise only plain values that later edits do not reach."""
+    if isinstance(value, np.generic | np.ndarray | pd.Index):
+        value = value.tolist()
+    if isinstance(value, Network | int | float | None):
+        return value
+    if isinstance(value, os.PathLike):
+        return Path(value).name or os.fspath(value)
+    if isinstance(value, str):
+        return without_folder(value)
+    if isinstance(value, Mapping | pd.Series):
+        return recipe_of(value)
+    if isinstance(value, list | tuple | range | set | frozenset):
+        return [_kept(item) for item in value]
+    if isinstance(value, pd.DataFrame):
+        return f"a table of {counted(len(value), 'row')}"
+    return f"a result of {value.study}" if isinstance(value, Result) else "given in Python"
+
+
+def without_folder(text: str) -> str:
+    """The name of a file or FILE:LAYER. Other text, such as `5 L/s` or an ID, stays as it is."""
+    name = Path(text).name or text
+    is_file = name != text and any(map(os.path.exists, (text, text.rpartition(":")[0])))
+    return name if is_file else text
