@@ -18,7 +18,7 @@ def worded_changes(changes: pd.DataFrame, display: Display) -> pd.DataFrame:
     def amount(name: str, text: str) -> str:
         if not display.unit(name):
             return display.cell(name, float(text)) if name.endswith("_s") else text
-        return f"{float(display.values(name, float(text))):.6g} {display.unit(name)}"
+        return display.exactly(name, float(text))
 
     def worded(name: str, text: str) -> str:
         if re.fullmatch(_NUMBER, text):

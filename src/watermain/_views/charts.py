@@ -41,6 +41,7 @@ BLUE, ORANGE, GREEN, RED, PINK, SKY = (
 INK, GREY = "#1d2730", "#b8c2ca"
 COLOURS = (BLUE, ORANGE, GREEN, RED, PINK, SKY, INK, "#8c6d31")
 RAMP = Viridis256[:240]  # the palest yellows vanish on white
+_LEGEND_CHARACTERS = 72  # across the narrowest figure; a key takes the room of seven
 
 
 def blank(title: str, height: int, **options: Any) -> Any:
@@ -111,7 +112,11 @@ def add_colour_bar(plot: Any, scale: Any, label: str) -> None:
 
 def add_legend(plot: Any, items: Sequence[tuple[str, Any]]) -> None:
     entries = [LegendItem(label=value(label), renderers=[renderer]) for label, renderer in items]
-    legend = Legend(items=entries, ncols=4, border_line_color=None, click_policy="hide", padding=2)
+    longest = max((len(label) for label, _ in items), default=0)
+    count = int(np.clip(_LEGEND_CHARACTERS // (longest + 7), 1, 4))
+    legend = Legend(
+        items=entries, ncols=count, border_line_color=None, click_policy="hide", padding=2
+    )
     legend.update(label_text_font_size="12px", location="left", spacing=10)
     plot.add_layout(legend, "below")
 

@@ -91,6 +91,11 @@ class Display:
         unit = "" if pd.isna(value) else self.unit(name)
         return self.cell(name, value) + (unit if unit in ("%", "") else f" {unit}")
 
+    def exactly(self, name: str, value: float) -> str:
+        """A value with its unit, and with digits enough to type it again."""
+        unit = self.unit(name)
+        return f"{self.values(name, value):.6g}" + (unit if unit == "%" else f" {unit}")
+
     def table(self, frame: pd.DataFrame) -> tuple[list[str], list[list[str]], list[bool]]:
         """Headings, rows of text, and which columns are numbers."""
         names = [str(name) for name in frame.columns]

@@ -55,10 +55,11 @@ def option_rows(result: Result, display: Display) -> Rows:
         del options[next(iter(options))]
         options.pop("scenario", None)
     for name, value in options.items():
+        label = display.words(name) + f" {display.unit(name)}" * display.stem(name).endswith("_per")
         if words := _value_words(_MEASURED_AS.get(name, name), value, display):
-            rows.append((display.words(name), words))
+            rows.append((label, words))
         else:
-            unset.append(display.words(name).lower())
+            unset.append(label[0].lower() + label[1:])
     return rows + [("Not given", ", ".join(unset))] * bool(unset)
 
 
@@ -117,8 +118,8 @@ def _value_words(name: str, value: Any, display: Display) -> str:
         return value
     if name.endswith("_s"):
         return clock(value) if name == "at_s" or value >= HOUR_S else f"{value:g} s"
-    unit = display.unit(name)
-    return f"{float(display.values(name, value)):.6g} {unit}" if unit else f"{value:.15g}"
+    is_price = display.stem(name).endswith("_per")
+    return display.exactly(name, value) if display.unit(name) and not is_price else f"{value}"
 
 
 def _kinds(name: str) -> tuple[str, ...]:

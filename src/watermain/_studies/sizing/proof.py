@@ -12,7 +12,7 @@ import pandas as pd
 from watermain._engine.solver import Solver
 from watermain._errors import SolveError, listing
 from watermain._studies.result import Result, by_id
-from watermain._studies.simulate.simulation import simulate
+from watermain._studies.simulate.simulation import Simulation
 from watermain._studies.simulate.tables import emptied_tanks
 from watermain._studies.sizing.loads import Load
 from watermain._studies.sizing.sizes import PARALLEL, Sizes
@@ -108,8 +108,12 @@ class Proof:
     def _run(self) -> Result | None:
         """A few states do not show whether the tanks refill, so the whole run is tried too."""
         duration = min(self.network.times.duration_s, 7 * DAY_S)
-        with suppress(SolveError):
-            return simulate(self.network, duration_s=duration, keep="head_m") if duration else None
+        if not duration:
+            return None
+        with suppress(SolveError):  # `simulate` would answer Ctrl-C with its own result
+            simulation = Simulation(self.network, duration_s=duration, keep="head_m")
+            simulation.advance_to(duration)
+            return simulation.result()
         return None
 
     def _margins_in(self, run: Result) -> pd.DataFrame:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,11 +19,12 @@ from watermain._network.model import Network
 from watermain._network.scenarios import variant
 from watermain._network.validation import checked
 from watermain._studies.catalogue import read_catalogue
+from watermain._studies.finishing import despite_interruption
 from watermain._studies.hours import busiest_hour
 from watermain._studies.hydrants.choice import NodeList, RequiredFlow, listed_pipes, required_flows
 from watermain._studies.hydrants.study import RESIDUAL_PRESSURE_M
 from watermain._studies.parallel import Workers, spread
-from watermain._studies.progress import is_interrupted
+from watermain._studies.progress import is_interrupted, until_interrupted
 from watermain._studies.result import Result
 from watermain._studies.sizing.loads import Limits, Load, eased, list_loads
 from watermain._studies.sizing.problem import Problem
@@ -91,16 +93,18 @@ def size_pipes(
     found = None if utmost.holds else search.nearby(problem, sizes.widest, 1)
     if found is None or not (found.fault or is_interrupted()):
         found = search.cheapest(problem, limit_s)
-    problem, proof = _proven(problem, found, loads, search)
+    problem, proof = despite_interruption(partial(_proven, problem, found, loads, search))
     if not proof.holds and utmost.holds:
         proof = utmost
-    if at_s is None:
-        problem, proof = _through_the_day(problem, proof, search)
     proofs = [proof]
-    if front and proof.holds and limit_s is None:
-        proofs += _with_margins(problem, proof, utmost, search)
-        sound = [one for one in proofs if one.holds and (one is proof or not one.worst_time())]
-        proof = min(sound, key=lambda one: one.cost)
+    with until_interrupted():
+        if at_s is None:
+            problem, proof = _through_the_day(problem, proof, search)
+            proofs = [proof]
+        if front and proof.holds and limit_s is None and not is_interrupted():
+            proofs += _with_margins(problem, proof, utmost, search)
+            sound = [one for one in proofs if one.holds and (one is proof or not one.worst_time())]
+            proof = min(sound, key=lambda one: one.cost)
 
     table = proof.pipe_table()
     summary = {
@@ -118,7 +122,7 @@ def size_pipes(
         "nodes": proof.node_table(),
         "front": _front(proofs),
     }
-    warnings = proof.warnings()
+    warnings = despite_interruption(proof.warnings)
     if len(spared):
         warnings.append(
             "These have no demand, and no design brings them within the limits, so they are only "

@@ -13,6 +13,7 @@ from watermain._errors import InputError, one_of
 from watermain._network.arrays import Arrays
 from watermain._network.model import Network
 from watermain._network.scenarios import variant
+from watermain._studies.finishing import despite_interruption
 from watermain._studies.hours import hour_of
 from watermain._studies.parallel import spread
 from watermain._studies.progress import is_interrupted, until_interrupted
@@ -86,7 +87,9 @@ def place_valves(
     terrain = Terrain(supply, weights, is_topological)
     search = evolve_layout if method == "genetic" else anneal_layout
     layout = np.union1d(freedom.fixed, search(terrain, freedom, seed, limit_s))
-    before, after = (Assessment(supply, places, weights) for places in (today, layout))
+    before, after = despite_interruption(
+        lambda: [Assessment(supply, places, weights) for places in (today, layout)]
+    )
     if (
         not is_topological
         and len(layout) == len(today)
@@ -99,9 +102,11 @@ def place_valves(
         with until_interrupted():
             criticalities = after.criticalities()
     is_new = ~np.isin(layout, today)
+    changes = None
     if max(is_new.sum(), 1) <= _MOST_ORDERED and count is None and not is_interrupted():
-        changes = _ordered_changes(terrain, today, layout, before.total)
-    else:
+        with until_interrupted():
+            changes = _ordered_changes(terrain, today, layout, before.total)
+    if changes is None:
         added = layout[is_new][np.argsort(-criticalities[is_new], kind="stable")]
         changes = _change_table(
             arrays,
@@ -124,9 +129,9 @@ def place_valves(
                     _CURVE_EFFORT,
                 )
                 if not is_interrupted():
-                    points[number] = Assessment(
-                        supply, np.union1d(freedom.fixed, found), weights
-                    ).total
+                    with until_interrupted():
+                        places = np.union1d(freedom.fixed, found)
+                        points[number] = Assessment(supply, places, weights).total
     elif move is None and add and not is_topological and changes["vulnerability"].notna().all():
         points |= dict(enumerate([before.total, *changes["vulnerability"][:-1]], len(today)))
 

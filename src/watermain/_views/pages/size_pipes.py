@@ -31,7 +31,8 @@ def brief(result: Result, display: Display) -> Brief:
     )
     listings = [Listing("To be laid", bill, 30), Listing("States", states)]
     listings += [Listing("What other pressures cost", front)] * (len(front) > 1)
-    listings.append(Listing("Pipes", result.pipes, 0))
+    work_first = result.pipes.sort_values("action", key=lambda a: a == "keep", kind="stable")
+    listings.append(Listing("Pipes", work_first, 0))
     return Brief("Pipe sizes", answer, remarks, listings)
 
 
