@@ -84,6 +84,17 @@ def run(source, accuracy=None):
         )
 
 
+def pressures_in_a_fire(net, junction, flow_lps, hour):
+    """At the junctions, when a fire breaks out at that hour of a run with hourly patterns."""
+    net = net.copy()
+    net.times.duration_s, net.patterns["blaze"] = 3600 * hour, [0.0] * hour + [1.0]
+    draw = {"junction": junction, "pattern": "blaze", "category": ""}
+    draw["demand_lps"] = flow_lps / net.options.demand_multiplier
+    net.extra_demands = pd.DataFrame([*net.extra_demands.to_dict("records"), draw])
+    heads = run(net, 1e-6)[0].loc[3600 * hour]
+    return heads[net.junctions.index] - net.junctions["elevation_m"]
+
+
 def assert_same_run(net, source=None, head_m=0.01, flow_lps=0.02, accuracy=1e-7):
     """Our run of a network against EPANET's, of the same or of a given file."""
     ours = wm.simulate(net)

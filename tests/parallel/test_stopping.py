@@ -73,6 +73,26 @@ def test_other_stopped_studies_keep_what_they_have():
 
 
 @pytest.mark.parametrize(
+    ("name", "study", "task", "share"),
+    [
+        ("vulnerability", lambda: wm.vulnerability(CITY, valves="N-1"), "Isolating", 1),
+        ("place-valves", lambda: wm.place_valves(town(3, 3), valves="N-1"), "Isolating", 0.3),
+        ("place-valves", lambda: wm.place_valves(town(3, 3), valves="N-1"), "Isolating", 1),
+        ("size-pipes", lambda: wm.size_pipes(town(3, 3, hours=6), CATALOGUE, 30), "Simul", 0),
+        ("size-pipes", lambda: wm.size_pipes(town(3, 3, hours=6), CATALOGUE, 30), "Simul", 1),
+    ],
+)
+def test_a_study_stopped_after_its_search_gives_a_whole_report(name, study, task, share, tmp_path):
+    with listening(task) as whole:
+        study()
+    result = stopped(study, task, max(round(share * len(whole)), 1))
+    result.save(report := tmp_path / "so-far.html")
+    assert result.study == name
+    text = report.read_text("utf-8")
+    assert 'class="figure"' in text and "<dt>Not given</dt>" in text
+
+
+@pytest.mark.parametrize(
     ("study", "task"),
     [
         (lambda **more: wm.reinforce(CITY, 300, method="exhaustive", **more), "Trying every"),

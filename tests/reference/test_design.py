@@ -4,6 +4,7 @@ import pytest
 from pytest import approx
 
 import watermain as wm
+from tests.epanet import pressures_in_a_fire
 from tests.reference_data import thorough
 from tests.studies.test_sizing import pressures
 
@@ -17,6 +18,16 @@ def test_the_best_known_designs_are_reached(data, name, least, most):
     result = wm.size_pipes(net, catalogue, least, front=False)
     assert result.summary["cost"] <= most
     assert pressures(result.network).min().min() >= least
+
+
+def test_a_fire_in_a_real_town_is_designed_for_at_the_peak(data):
+    net, flow_lps = wm.read(data / "epanet/ky4.inp"), 63.09  # 1,000 gpm
+    assert pressures_in_a_fire(net, "J-318", flow_lps, 20)["J-318"] < 14
+    prices, fires = data / "programme/prices.csv", {"J-318": flow_lps}
+    design = wm.size_pipes(net, prices, 14, existing="all", fires=fires, time_limit_s=3)
+    assert design.summary["at_s"] == 20 * 3600
+    found = pressures_in_a_fire(design.network, "J-318", flow_lps, 20)
+    assert found[net.junctions["demand_lps"] > 0].min() > 13.99 and found["J-318"] > 13.99
 
 
 @pytest.mark.parametrize(
