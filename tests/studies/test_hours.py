@@ -80,9 +80,9 @@ def test_every_study_of_a_state_takes_the_peak(study):
 
 def test_a_schedule_can_begin_at_the_peak():
     net = works()
-    net.patterns["day"], net.junctions["pattern"] = [0.9, 1.0, 0.9, 1.1], "day"
+    net.patterns["day"], net.junctions["pattern"] = [0.9, 1.1], "day"
     plan = wm.schedule(net, at_s="peak", time_limit_s=1)
-    assert plan.summary["at_s"] == 3 * net.times.pattern_step_s
+    assert plan.summary["at_s"] == net.times.pattern_step_s
 
 
 @pytest.mark.parametrize("study", [wm.simulate, wm.quality, wm.reduce])

@@ -10,7 +10,7 @@ from pytest import approx
 
 import watermain as wm
 from tests import epanet
-from tests.networks import ONE_PIPE, hazen_williams_loss, parse, town, with_demand
+from tests.networks import ONE_PIPE, hazen_williams_loss, parse, town
 from tests.studies.test_tank_size import TOWER
 
 CATALOGUE = pd.DataFrame({"diameter_mm": [80, 100, 150, 200], "cost_per_m": [30, 40, 65, 100]})
@@ -71,7 +71,7 @@ def test_each_fire_is_served_and_costs_more():
     result = wm.size_pipes(net, CATALOGUE, 25, fires={"B": 20, "D": "200gpm"}, front=False)
     assert result.summary["cost"] > plain.summary["cost"]
     for node, flow in ("B", 20), ("D", 12.618):
-        least = pressures(with_demand(result.network, [node], flow)).min().min()
+        least = epanet.pressures_in_a_fire(result.network, node, flow, 1).min()
         assert (
             14
             <= least
@@ -140,7 +140,7 @@ def test_by_default_the_hour_with_the_lowest_tank_is_served_too():
 
 def test_junctions_that_cannot_be_served_are_named():
     with pytest.raises(wm.SolveError, match=r"cannot be served: D and B\.") as caught:
-        wm.size_pipes(parse(LOOP), CATALOGUE, 40)
+        wm.size_pipes(parse(LOOP), CATALOGUE, 40, at_s=0)
     assert caught.value.result.nodes.query("not is_served").index.tolist() == ["B", "D"]
 
 
