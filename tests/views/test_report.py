@@ -122,6 +122,7 @@ def test_a_model_in_inches_is_answered_in_inches(project):
         wm.check(net, scenario="narrow"),
         wm.compare(net, "base", "narrow"),
         wm.scenarios(net),
+        wm.batch("solve", net),
         wm.surge(net, duration_s=1, draws_lps={"J1-1": 2}),
     ]
     texts = [words(report_html(result, None)) for result in results]

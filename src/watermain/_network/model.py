@@ -70,10 +70,15 @@ class Origin(NamedTuple):
 class _WithOrigin:
     """The origin is no field of a network, so it is never stored, compared or digested."""
 
-    __slots__ = ("_origin",)
+    __slots__ = ("_known_origin",)
 
-    def __post_init__(self) -> None:
-        self._origin: Origin | None = None
+    @property
+    def _origin(self) -> Origin | None:
+        return getattr(self, "_known_origin", None)
+
+    @_origin.setter
+    def _origin(self, origin: Origin | None) -> None:
+        self._known_origin = origin
 
 
 @dataclass(eq=False, repr=False, kw_only=True, slots=True)

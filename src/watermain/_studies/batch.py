@@ -20,6 +20,7 @@ from watermain._formats import read
 from watermain._formats.files import PathLike
 from watermain._network.arrays import Arrays
 from watermain._network.model import BASE, Network
+from watermain._network.own_units import has_us_units
 from watermain._studies.parallel import Saved, Shared, Workers, spread
 from watermain._studies.progress import until_interrupted
 from watermain._studies.recipe import repeatable
@@ -141,7 +142,10 @@ def _batch(
         Workers(threads).fold(partial(_run, study, options), runs, "Running the batch", rows)
     table = pd.DataFrame(rows or {"error": []})
     summary = {"study": study, "runs": len(rows), "failed": (table["error"] != "").sum()}
-    return Result("batch", Arrays(Network()), summary, {"runs": table})
+    shown = Network()  # for the units of the answer
+    if {has_us_units(subject.net) for subject, _, _ in runs if subject.net} == {True}:
+        shown.options.flow_units = "GPM"
+    return Result("batch", Arrays(shown), summary, {"runs": table})
 
 
 def _subject(source: Source, number: int) -> _Subject:

@@ -59,7 +59,7 @@ def brief(result: Result, display: Display) -> Brief:
 
 def _events(result: Result, display: Display) -> pd.DataFrame:
     """What a setting measures depends on the kind of valve."""
-    events = result.events
+    events = result.tables["events"]
     names = events["kind"].map(_SETTINGS).fillna("setting")
     return events.assign(setting=list(map(display.amount, names, events["setting"])))
 
