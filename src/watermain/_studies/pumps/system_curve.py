@@ -15,12 +15,14 @@ from watermain._network.model import Network
 from watermain._network.scenarios import variant
 from watermain._network.validation import checked
 from watermain._studies.pumps.station import ENVELOPES, Station, pump_heads
+from watermain._studies.recipe import repeatable
 from watermain._studies.result import Result
 from watermain._units import quantity
 
 _POINTS = 41
 
 
+@repeatable
 def system_curve(
     net: Network, pump: str, *, max_flow_lps: float | str | None = None, scenario: str | None = None
 ) -> Result:
@@ -46,6 +48,7 @@ def system_curve(
         **{f"{name}_static_head_m": curves[f"{name}_head_m"].iloc[0] for name in ENVELOPES},
         "min_flow_lps": own["upper_flow_lps"],
         "max_flow_lps": own["lower_flow_lps"],
+        **station.hour_summary(),
     }
     stalled = duties["pumps"][~(duties["upper_flow_lps"] > 1e-3)]
     warnings = [f"No flow against the upper envelope: {'; '.join(stalled)}."] * bool(len(stalled))
