@@ -51,7 +51,8 @@ class Soundness:
         lowest = elevations + np.where(np.isnan(required), min_pressure_m, required)
         highest = elevations + max_pressure_m
         lowest = np.minimum(lowest, heads - _NOTICEABLE_HEAD_M)
-        highest = np.maximum(highest, heads + _NOTICEABLE_HEAD_M)
+        # A node that is above the limit today is not pushed there by a pipe.
+        highest = np.where(heads > highest, np.inf, np.maximum(highest, heads + _NOTICEABLE_HEAD_M))
         self.lowest_heads = solver.by_position(junctions, lowest, -np.inf)
         self.highest_heads = solver.by_position(junctions, highest, np.inf)
         stores = solver.layout.core_nodes[solver.layout.free_count :]
