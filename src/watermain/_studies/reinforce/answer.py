@@ -3,19 +3,23 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from watermain._engine.solver import Solver
-from watermain._errors import SolveError, counted
+from watermain._errors import SolveError, counted, listing
 from watermain._network.model import Network, link_ids, unused_id
-from watermain._studies.hydrants.flows import open_flows
-from watermain._studies.hydrants.study import mean_of_known
-from watermain._studies.progress import is_interrupted, until_interrupted
-from watermain._studies.reinforce.programme import Choice, Planner
+from watermain._studies.progress import is_interrupted
+from watermain._studies.reinforce.allowance import halfway_to
+from watermain._studies.reinforce.hydrant_flows import HydrantFlows
+from watermain._studies.reinforce.programme import NEGLIGIBLE_GAIN_PERCENT, Choice, Planner
 from watermain._studies.reinforce.search import Search
 from watermain._studies.reinforce.selection import front, ranked
 from watermain._studies.reinforce.soundness import Flag, Replay
@@ -34,7 +38,15 @@ class Proposal:
 
     choice: Choice
     flags: list[Flag]
-    solver: Solver  # with the pipe in place
+    is_measured: bool = False  # whether its hydrant flows were begun
+
+    @property
+    def before(self) -> Solver:
+        return self.choice.search.objective.solver
+
+    @cached_property
+    def after(self) -> Solver:
+        return self.choice.search.objective.with_pipe(self.choice.trial)
 
 
 class Answer:
@@ -50,76 +62,87 @@ class Answer:
         self.plan = max(plans, key=_compound_gain)
         leader = self.plan[0] if self.plan else planner.choose(first, False)
         self.search = leader.search if leader else first[0]
+        sound = replace(planner, skip_flagged=True).choose(first, False)
+        self._sound_search = sound.search if sound else self.search  # may be another diameter's
         self.searches = list({id(s): s for s in [*first, *(c.search for c in self.plan)]}.values())
         self.solver = self.search.objective.solver
         self.arrays = self.solver.arrays
         self.warnings: list[str] = []
         self._proposals: dict[tuple[int, int, int], Proposal] = {}
-        self._flows: dict[int, np.ndarray] = {}
-        self._replay = None
-        if (
-            replay
-            and not is_interrupted()
-            and self.arrays.net.times.duration_s
-            and self.arrays.count("tanks")
-        ):
-            try:
-                self._replay = Replay(self.arrays.net)
-            except SolveError as error:
-                self.warnings.append(f"The pipes were not replayed over time. {error}")
+        self._flows = HydrantFlows(self.aim, planner.workers)
+        self._allowance = planner.allowance
+        self._deadline = self._allowance.final_deadline()
+        self._replay_deadline = halfway_to(self._deadline)
+        self._replay: Replay | None = None
+        self._wants_replay = bool(
+            replay and self.arrays.net.times.duration_s and self.arrays.count("tanks")
+        )
+        self._not_replayed: list[str] = []
 
     def result(self, warnings: list[str]) -> Result:
-        listed = self._listed(self.planner.skip_flagged, self.planner.top)
-        if not listed:
+        planner = self.planner
+        # In order of importance, since time may run out for the replays.
+        winner = self._listed(self.search, planner.skip_flagged, 1)
+        if not winner:
             raise SolveError(
                 "Every pipe that was tried has a flag. Allow flagged ones, or longer ones."
-                if self.planner.skip_flagged
+                if planner.skip_flagged
                 else "No pipe that was tried could be solved. Check the model with `solve`."
             )
         laid = (
             [self._proposal(c, self.plan[:n]) for n, c in enumerate(self.plan)]
             if self.is_programme
-            else listed[:1]
+            else winner
         )
         laid = [proposal for proposal in laid if proposal.choice.trial["gain"] > 0]
         if not laid:
             self.warnings.append("No pipe that was tried brings any gain, so none is proposed.")
-        unflagged = self._listed(True, 1) if listed[0].flags else listed[:1]
-        after = laid[-1].solver if laid else self.solver
+        is_doubted = any(proposal.flags for proposal in winner + laid[:1])
+        unflagged = self._listed(self._sound_search, True, 1) if is_doubted else winner
+        listed = self._listed(self.search, planner.skip_flagged, planner.top)
+        lead = _lead(laid, unflagged)
+        self._measure([*lead[-1:], *(laid or winner)[-1:]], [*lead, *laid, *unflagged, *listed])
+
+        after, led = (pipes[-1].after if pipes else self.solver for pipes in (laid, lead))
         tables = {
             "candidates": self._pipe_table(listed),
             "unflagged": self._pipe_table(unflagged),
             "programme": self._programme_table(laid),
+            "lead": self._programme_table(lead),
             "flags": self._flag_table([*listed, *laid, *unflagged]),
             **self._front_tables(),
-            "nodes": self._node_table(after),
+            "nodes": self._node_table({"before": self.solver, "after": after, "lead": led}),
         }
         failed = sum(search.archive.failed for search in self.searches)
         if failed:
             self.warnings.append(
                 f"No solution was found for {counted(failed, 'pipe')} of those tried."
             )
-        lead = tables["programme"].iloc[-1] if laid else None
         summary = {
-            "gain_percent": listed[0].choice.trial["gain"]
-            if lead is None
-            else lead["total_gain_percent"],
-            "hydrant_gain_percent": self._hydrant_gain(
-                self.solver, after if laid else listed[0].solver
+            "gain_percent": tables["programme"]["total_gain_percent"].iloc[-1]
+            if laid
+            else winner[0].choice.trial["gain"],
+            "hydrant_gain_percent": self._flows.gain_percent(
+                self.solver, (laid or winner)[-1].after
             ),
             "pairs": self.search.pairs,
             "evaluated": self.search.archive.evaluated,
             "failed": failed,
             "proven": not self.is_programme
             and not failed
+            and not self._allowance.is_stopped
             and all(s.archive.evaluated == s.pairs for s in self.searches),
-            "method": self.planner.method,
+            "method": planner.method,
             "objective": self.aim.objective,
-            "max_length_m": self.planner.site.limits_m[-1],
+            "max_length_m": planner.site.limits_m[-1],
             "pipes": len(laid),
             "length_m": sum(p.choice.trial["length"] for p in laid),
             "cost": sum(p.choice.cost for p in laid) if laid else None,
             "unflagged_gain_percent": unflagged[0].choice.trial["gain"] if unflagged else None,
+            "lead_hydrant_gain_percent": self._flows.gain_percent(self.solver, led)
+            if lead
+            else None,
+            "timed_out": self._allowance.has_run_out,
             "time_s": self.solver.time_s,
         }
         network = self._network([proposal.choice for proposal in laid])
@@ -128,16 +151,31 @@ class Answer:
             self.arrays,
             summary,
             tables,
-            warnings + self.warnings,
+            self._cut_short_warnings(led) + warnings + self.warnings,
             network,
             self._plane(),
         )
 
-    def _choice(self, trial: Any) -> Choice:
-        return Choice(self.search, trial, self.planner.costs[self.search.objective.diameter_mm])
+    def _cut_short_warnings(self, led: Solver) -> list[str]:
+        warnings = []
+        if self._allowance.has_run_out:
+            warnings.append(
+                f"The time limit of {self._allowance.limit_s:g} s cut the study short. "
+                "This is the best that it had found."
+            )
+        if not (opened := self._flows.opened(led)).all():
+            warnings.append(
+                f"There was time to open {opened.sum():,} of the {len(opened):,} hydrants. "
+                "The hydrant flows are of that sample."
+            )
+        if self._not_replayed:
+            warnings.append(
+                "There was no time to replay these pipes, so they may empty or overfill a tank "
+                f"without a flag: {listing(self._not_replayed)}."
+            )
+        return warnings
 
-    def _listed(self, only_unflagged: bool, count: int) -> list[Proposal]:
-        search = self.search
+    def _listed(self, search: Search, only_unflagged: bool, count: int) -> list[Proposal]:
         trials = search.archive.unflagged() if only_unflagged else search.archive.trials
         wanted = count + _MOST_REPLAYS * only_unflagged
         # The published rule simulates its five as they come, neighbours or not.
@@ -146,9 +184,9 @@ class Answer:
             if self.planner.method == "difference"
             else search.places(trials, wanted)
         )
-        listed = []
+        listed, cost = [], self.planner.costs[search.objective.diameter_mm]
         for trial in leaders:
-            proposal = self._proposal(self._choice(trial), [])
+            proposal = self._proposal(Choice(search, trial, cost), [])
             if not (only_unflagged and proposal.flags):
                 listed.append(proposal)
             if len(listed) == count:
@@ -160,10 +198,52 @@ class Answer:
         if key not in self._proposals:
             objective = choice.search.objective
             flags = list(objective.soundness.flags(choice.trial, objective.diameter_mm))
-            if self._replay:
-                flags += self._replay.flags(self._network([*earlier, choice]))
-            self._proposals[key] = Proposal(choice, flags, objective.with_pipe(choice.trial))
+            self._proposals[key] = Proposal(choice, flags + self._replayed([*earlier, choice]))
         return self._proposals[key]
+
+    def _replayed(self, choices: list[Choice]) -> list[Flag]:
+        if not self._wants_replay:
+            return []
+        if self._allowance.is_before(self._replay_deadline):
+            with self._timed(self._replay_deadline):
+                try:
+                    self._replay = self._replay or Replay(self.arrays.net)
+                except SolveError as error:
+                    self.warnings.append(f"The pipes were not replayed over time. {error}")
+                    self._wants_replay = False
+                    return []
+                return list(self._replay.flags(self._network(choices)))
+        self._not_replayed.append(" to ".join(self._ends(choices[-1].trial)))
+        return []
+
+    def _measure(self, foremost: list[Proposal], others: list[Proposal]) -> None:
+        """The hydrant flows: first those that the answer quotes, then those for the tables."""
+        quoted = [self.solver, *(proposal.after for proposal in foremost)]
+        if not self._measured(quoted):
+            self._measured(quoted)
+        for proposal in foremost:
+            proposal.is_measured = True
+        for proposal in others:
+            if self._allowance.is_before(self._deadline):
+                proposal.is_measured = True
+                self._measured([proposal.before, proposal.after])
+
+    def _measured(self, solvers: list[Solver]) -> bool:
+        """Returns False if Ctrl-C came meanwhile."""
+        was_interrupted = is_interrupted()
+        with self._timed(self._deadline):
+            self._flows.measure(solvers, in_samples=math.isfinite(self._deadline))
+        return was_interrupted or not is_interrupted()
+
+    @contextmanager
+    def _timed(self, deadline: float) -> Iterator[None]:
+        """A Ctrl-C in here leaves a few seconds for all that remains."""
+        was_interrupted = is_interrupted()
+        with self._allowance.until(deadline):
+            yield
+        if is_interrupted() and not was_interrupted:
+            self._deadline = self._allowance.final_deadline()
+            self._replay_deadline = halfway_to(self._deadline)
 
     def _ends(self, trial: Any) -> tuple[str, str]:
         """In the direction of flow."""
@@ -183,22 +263,6 @@ class Answer:
             )
         return net
 
-    def _hydrant_flows(self, solver: Solver) -> np.ndarray:
-        """They take long in a large network, so Ctrl-C leaves them unknown."""
-        if id(solver) not in self._flows:
-            self._flows[id(solver)] = np.full(len(self.aim.hydrants), np.nan)
-            if not is_interrupted():
-                with until_interrupted():
-                    self._flows[id(solver)] = open_flows(
-                        solver, self.aim.hydrants, self.aim.loss, self.planner.workers
-                    )
-        return self._flows[id(solver)]
-
-    def _hydrant_gain(self, before: Solver, after: Solver) -> float:
-        was, now = self._hydrant_flows(before), self._hydrant_flows(after)
-        mean = mean_of_known(np.where(np.isnan(now), np.nan, was))
-        return 100 * mean_of_known(now - was) / mean if mean > 0 else math.nan
-
     def _pipe_table(self, proposals: list[Proposal]) -> pd.DataFrame:
         rows = []
         for proposal in proposals:
@@ -209,7 +273,9 @@ class Answer:
                     trial["length"],
                     objective.diameter_mm,
                     trial["gain"],
-                    self._hydrant_gain(objective.solver, proposal.solver),
+                    self._flows.gain_percent(proposal.before, proposal.after)
+                    if proposal.is_measured
+                    else math.nan,
                     ", ".join(dict.fromkeys(flag.flag for flag in proposal.flags)),
                     objective.sensitivity_gains(np.array([trial]))[0],
                     1000 * abs(trial["flow"]),
@@ -246,11 +312,11 @@ class Answer:
         within.insert(0, "max_length_m", limits)
         return {"front": table, "limits": within.reset_index(drop=True)}
 
-    def _node_table(self, after: Solver) -> pd.DataFrame:
+    def _node_table(self, states: dict[str, Solver]) -> pd.DataFrame:
         junctions, columns = self.arrays.span["junctions"], {}
-        for when, solver in ("before", self.solver), ("after", after):
+        for when, solver in states.items():
             flows = np.full(self.arrays.count("junctions"), np.nan)
-            flows[self.aim.hydrants] = 1000 * self._hydrant_flows(solver)
+            flows[self.aim.hydrants] = 1000 * self._flows.of(solver)
             columns[f"local_{when}_m_per_lps"] = solver.local_sensitivities()[junctions] / 1000
             columns[f"hydrant_{when}_lps"] = flows
             columns[f"pressure_{when}_m"] = solver.pressures[junctions]
@@ -268,6 +334,13 @@ class Answer:
                 "gain_percent": trials["gain"],
             }
         )
+
+
+def _lead(laid: list[Proposal], unflagged: list[Proposal]) -> list[Proposal]:
+    """What the answer opens with: the pipes up to the first flag, or else the best without one."""
+    sound = list(takewhile(lambda proposal: not proposal.flags, laid))
+    useful = [p for p in unflagged if p.choice.trial["gain"] > NEGLIGIBLE_GAIN_PERCENT]
+    return sound or useful or laid
 
 
 def _compound_gain(choices: list[Choice]) -> float:

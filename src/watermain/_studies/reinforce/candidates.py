@@ -13,7 +13,7 @@ from watermain._engine.pairs import list_pairs
 from watermain._engine.pipe_sweep import TRIAL
 from watermain._engine.records import INDEX, Floats, Indices, Records
 from watermain._engine.solver import Solver
-from watermain._errors import InputError, SolveError
+from watermain._errors import InputError
 from watermain._formats.tables import Table, TableLike
 from watermain._network.geometry import coordinates
 from watermain._studies.parallel import Shared, cut
@@ -26,6 +26,9 @@ class Candidates(Protocol):
 
     def blocks(self, size: int) -> list[Block]:
         """All candidates, made only when a block is called."""
+
+    def part(self, first: int, size: int) -> Records:
+        """So many from that place on, less any that are ruled out."""
 
     def around(self, trial: Any, reach: int) -> Records:
         """Those whose ends are among the nearest `reach` nodes to the ends of this one."""
@@ -57,24 +60,30 @@ class StraightLines(Shared):
         self._tree: Any = KDTree(self._points)
         self._counts = np.zeros(len(nodes), INDEX)
         self._list(0, self._counts, np.zeros(0, TRIAL))
+        self._before = np.cumsum(self._counts, dtype=np.int64) - self._counts
         self.count = int(self._counts.sum(dtype=np.int64))
 
     def _list(self, first: int, counts: Indices, pairs: Records) -> None:
         list_pairs(self._nodes, self._points, self._junctions, self._limit, first, counts, pairs)
 
     def blocks(self, size: int) -> list[Block]:
-        before = np.cumsum(self._counts, dtype=np.int64) - self._counts
-        firsts = np.flatnonzero(np.diff(before // size, prepend=-1)).tolist()
+        firsts = np.flatnonzero(np.diff(self._before // size, prepend=-1)).tolist()
         return [
             partial(self._rows, a, b)
-            for a, b in zip(firsts, [*firsts[1:], len(before)], strict=True)
+            for a, b in zip(firsts, [*firsts[1:], len(self._before)], strict=True)
         ]
 
-    def _rows(self, first: int, stop: int) -> Records:
+    def part(self, first: int, size: int) -> Records:
+        row, last = np.searchsorted(self._before, [first, first + size - 1], "right") - 1
+        skipped = first - self._before[row]
+        return self._rows(int(row), int(last) + 1, slice(skipped, skipped + size))
+
+    def _rows(self, first: int, stop: int, wanted: slice = slice(None)) -> Records:
         counts = self._counts[first:stop].copy()
         pairs = np.zeros(counts.sum(), TRIAL)
         self._list(first, counts, pairs)
-        return self._clear_of_barrier(pairs)
+        # A slice would keep its whole rows in memory.
+        return self._clear_of_barrier(pairs if wanted.stop is None else pairs[wanted].copy())
 
     def around(self, trial: Any, reach: int) -> Records:
         ends = self._all_points[[trial["start"], trial["end"]]]
@@ -120,6 +129,9 @@ class Routes:
     def blocks(self, size: int) -> list[Block]:
         return [partial(np.copy, self._routes[block]) for block in cut(self.count, size)]
 
+    def part(self, first: int, size: int) -> Records:
+        return self._routes[first : first + size].copy()
+
     def around(self, trial: Any, reach: int) -> Records:
         ends = [trial["start"], trial["end"]]
         return self._routes[
@@ -158,9 +170,3 @@ def pair_keys(trials: Records) -> np.ndarray:
     starts, ends = trials["start"].astype(np.int64), trials["end"].astype(np.int64)
     keys: np.ndarray = np.minimum(starts, ends) << 32 | np.maximum(starts, ends)
     return keys
-
-
-def no_candidates(limit_m: float) -> SolveError:
-    return SolveError(
-        f"No pipe of at most {limit_m:,.1f} m can join two nodes. Allow a longer one."
-    )

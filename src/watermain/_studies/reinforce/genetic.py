@@ -6,7 +6,6 @@ stalls, everything within a radius of its best point is evaluated, and the searc
 
 from __future__ import annotations
 
-import time
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ from scipy.spatial import KDTree
 
 from watermain._engine.pipe_sweep import TRIAL
 from watermain._engine.records import Floats
+from watermain._studies.progress import heartbeat
 from watermain._studies.reinforce.candidates import new_trials
 from watermain._studies.reinforce.objectives import FireObjective
 from watermain._studies.reinforce.search import Search
@@ -36,6 +36,7 @@ class _Plane:
         self._search, limit = search, max(search.limits_m)
         share, parts = _MOST_PAIRS / search.candidates.count, []
         for block in search.candidates.blocks(200_000):
+            heartbeat()
             search.pairs += len(pairs := block())
             differences = search.differences(pairs)
             if share < 1:
@@ -69,14 +70,13 @@ class _Plane:
         return np.asarray(self._gains[places])
 
 
-def genetic_search(search: Search, seed: int, time_limit_s: float | None) -> None:
+def genetic_search(search: Search, seed: int) -> None:
     plane, random = _Plane(search), np.random.default_rng(seed)
-    deadline = time.monotonic() + (np.inf if time_limit_s is None else time_limit_s)
     most_in_radius = _MOST_IN_RADIUS // (20 if isinstance(search.objective, FireObjective) else 1)
     record, fruitless = -np.inf, 0
     while len(plane.points) and fruitless < _FRUITLESS_RESTARTS:
-        centre = _evolve(plane, random, deadline)
-        while time.monotonic() < deadline:
+        centre = _evolve(plane, random)
+        while True:
             distances, near = plane.tree.query(
                 plane.points[centre], most_in_radius, distance_upper_bound=_RADIUS
             )
@@ -86,11 +86,9 @@ def genetic_search(search: Search, seed: int, time_limit_s: float | None) -> Non
             centre = leader
         gain = plane.gains(np.array([centre]))[0]
         record, fruitless = (gain, 0) if gain > record + 1e-6 else (record, fruitless + 1)
-        if time.monotonic() >= deadline:
-            return
 
 
-def _evolve(plane: _Plane, random: np.random.Generator, deadline: float) -> int:
+def _evolve(plane: _Plane, random: np.random.Generator) -> int:
     """One run from a random population until it stalls. Returns its best candidate."""
     population = random.random((_POPULATION, 2))
     record, stalled = -np.inf, 0
@@ -98,7 +96,7 @@ def _evolve(plane: _Plane, random: np.random.Generator, deadline: float) -> int:
         places = plane.tree.query(population)[1]
         gains = plane.gains(places)
         record, stalled = (gains.max(), 0) if gains.max() > record else (record, stalled + 1)
-        if stalled >= _STALLED_AFTER or time.monotonic() >= deadline:
+        if stalled >= _STALLED_AFTER:
             return int(places[gains.argmax()])
         rivals = random.integers(_POPULATION, size=(2, 2, _POPULATION - _ELITE))
         mothers, fathers = plane.points[

@@ -17,6 +17,7 @@ from watermain._errors import SolveError
 from watermain._studies.hydrants.choice import Nodes
 from watermain._studies.hydrants.flows import FireLimits, open_flows, outlet_resistance
 from watermain._studies.parallel import ALONE, Workers, cut
+from watermain._studies.progress import heartbeat
 from watermain._studies.reinforce.resistances import Resistances
 from watermain._studies.reinforce.soundness import Soundness, least_flow
 
@@ -25,6 +26,7 @@ OBJECTIVES = ("sensitivity", "peak-sensitivity", "fire-flow", "shortfall")
 _PEAK_SHARE = 0.02  # of the junctions, which stand in for the peak in the estimate
 _ESTIMATE_EFFORT = 3e9  # pairs times fires
 _FIRES = (32, 400)
+_NUDGE = 0.01  # of all demand, for a derivative by differences
 
 
 @dataclass(frozen=True)
@@ -89,14 +91,18 @@ class Objective(ABC):
         self._resistances = Resistances(self.solver, self.workers)
 
     def estimate(self, pairs: Records) -> Flags:
-        """Fill in `estimate`, which only ranks. Returns which pairs look as if they are sound."""
+        """Fill in a rough `flow`, and `estimate` and `gain` as two opinions that only rank.
+
+        Returns which pairs look as if they are sound.
+        """
         starts, ends, heads = pairs["start"], pairs["end"], self.solver.state.nodes["head"]
         between = self._resistances.between(pairs)
         drops = np.abs(heads[starts] - heads[ends])
         # With the pipe's flow y from drop = R·y + r·y², this is the slope R + 2·r·y of the loop.
         slopes = np.sqrt(between**2 + 4 * self.metre["resistance"] * pairs["length"] * drops) + 1e-6
-        self._estimate(pairs, slopes)
         flows = 2 * drops / (between + slopes)
+        pairs["flow"] = np.copysign(flows, heads[starts] - heads[ends])
+        self._estimate(pairs, slopes)
         is_modest = (flows > 0.7 * least_flow(self.diameter_mm)) & (
             flows < self.soundness.total_demand
         )
@@ -124,15 +130,40 @@ class SensitivityObjective(Objective):
             counted = counted[
                 self.local[counted] >= np.quantile(self.local[counted], 1 - _PEAK_SHARE)
             ]
-        self._pull = self.solver.response(self.solver.by_position(counted, 1.0), transposed=True)[0]
+        self._pull = _pull(self.solver, counted)
+        self._strain = self._strains(counted)
+
+    def _strains(self, counted: Nodes) -> Floats:
+        """By node, how the summed sensitivity rises with a draw there.
+
+        Second derivatives commute, so this is how the node's pull rises with demand everywhere.
+        """
+        junctions = self.solver.supplied_junctions
+        step = _NUDGE * max(self.soundness.total_demand, 1e-3) / len(junctions)
+        try:
+            busier = self.solver.with_draws(junctions, np.full(len(junctions), step))
+        except SolveError:
+            return np.zeros(len(self._pull))
+        return np.nan_to_num(_pull(busier, counted) - self._pull) / step
 
     def _estimate(self, pairs: Records, loop_slopes: Floats) -> None:
-        """The Sherman-Morrison change in the summed sensitivity, were all other slopes to stay."""
+        """The Sherman-Morrison change in the summed sensitivity, were all other slopes to stay.
+
+        The pipe's flow also unloads mains and moves pumps along their curves. The second opinion
+        adds that to first order; it overshoots for large flows, so it cannot replace the first.
+        """
         starts, ends = pairs["start"], pairs["end"]
         differences = (self.local[starts] - self.local[ends]) * (
             self._pull[starts] - self._pull[ends]
         )
         pairs["estimate"] = differences / loop_slopes
+        relief = pairs["flow"] * (self._strain[ends] - self._strain[starts])
+        pairs["gain"] = pairs["estimate"] + relief
+
+
+def _pull(solver: Solver, counted: Nodes) -> Floats:
+    """By node, the summed fall in head at the counted junctions per unit of demand there."""
+    return solver.response(solver.by_position(counted, 1.0), transposed=True)[0]
 
 
 class FireObjective(Objective):
@@ -221,6 +252,7 @@ class FireObjective(Objective):
         slopes = np.zeros(len(nodes))
         outlet = 0.0 if self._of_shortfall else outlet_resistance(self.aim.loss)
         for k, node in enumerate(nodes):
+            heartbeat()
             try:
                 burning = self.solver.with_draws(nodes[k : k + 1], flows[k : k + 1])
             except SolveError:
@@ -239,6 +271,7 @@ class FireObjective(Objective):
         scratch = np.zeros_like(self._fires.weights)
         per_metre = float(self.metre["resistance"][0])
         estimate_fire_gains(self._fires, pairs, per_metre, self._pipework.between(pairs), scratch)
+        pairs["gain"] = np.nan  # no second opinion
 
 
 def make_objective(solver: Solver, aim: Aim, diameter_mm: float, workers: Workers) -> Objective:

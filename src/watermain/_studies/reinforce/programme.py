@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -13,17 +12,20 @@ from watermain._engine.records import Records
 from watermain._engine.solver import Solver
 from watermain._studies.parallel import Workers
 from watermain._studies.progress import is_interrupted, until_interrupted
+from watermain._studies.reinforce.allowance import Allowance
+from watermain._studies.reinforce.candidates import Candidates
 from watermain._studies.reinforce.genetic import genetic_search
 from watermain._studies.reinforce.objectives import Aim, make_objective
 from watermain._studies.reinforce.search import Search
-from watermain._studies.reinforce.selection import front, ranked
+from watermain._studies.reinforce.selection import front, join, ranked
 from watermain._studies.reinforce.site import Site
 
 METHODS = ("screened", "exhaustive", "difference", "genetic")
 
-_NEGLIGIBLE_GAIN_PERCENT = 0.01
+NEGLIGIBLE_GAIN_PERCENT = 0.01
 _AS_GOOD = 0.97  # a cheaper diameter that gains this share of the best is preferred
 _WORTH_DIGGING = 0.5  # under a budget, the share of the best affordable gain that a pipe must bring
+_RETRIED = 12  # places of each search that stay in play when time is short
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,7 @@ class Choice:
         return float(self.cost_per_m * self.trial["length"])
 
 
-@dataclass(frozen=True)
+@dataclass
 class Planner:
     site: Site
     aim: Aim
@@ -46,29 +48,59 @@ class Planner:
     top: int
     skip_flagged: bool
     seed: int
-    time_limit_s: float | None
+    allowance: Allowance
     workers: Workers
+    _leaders: list[Records] = field(default_factory=list)  # of the latest searches
+    _hurry_deadline: float | None = None
 
     def eligible(self, search: Search) -> Records:
         return search.archive.unflagged() if self.skip_flagged else search.archive.trials
 
-    def searches(self, solver: Solver, budget: float) -> Iterator[Search]:
-        """One for each diameter of which any pipe is affordable."""
+    def searches(self, solver: Solver, budget: float) -> list[Search]:
+        """One for each diameter of which any pipe is affordable, as far as time allows."""
+        found = []
         for diameter, cost in self.costs.items():
+            if not self._may_go_on():
+                break
             affordable = math.inf if math.isinf(budget) else budget / cost
             limits = sorted({min(limit, affordable) for limit in self.site.limits_m})
             candidates = self.site.candidates(solver, limits[-1])
-            if not candidates.count:
-                continue
+            if candidates.count and (search := self._search(solver, diameter, candidates, limits)):
+                found.append(search)
+        return found
+
+    def _may_go_on(self) -> bool:
+        deadline = self._hurry_deadline
+        return not is_interrupted() and (deadline is None or self.allowance.is_before(deadline))
+
+    def _search(
+        self, solver: Solver, diameter: float, candidates: Candidates, limits: list[float]
+    ) -> Search | None:
+        """The search that is stopped is salvaged. Later ones only retry the leaders so far."""
+        allowance, site, search = self.allowance, self.site, None
+
+        def begin() -> Search:
             objective = make_objective(solver, self.aim, diameter, self.workers)
-            search = Search(objective, candidates, limits, self.site.points, self.site.radius_m)
-            with until_interrupted():
-                self._run(search)
-            if is_interrupted():
-                search.salvage()
-                yield search
-                return
-            yield search
+            return Search(objective, candidates, limits, site.points, site.radius_m)
+
+        if self._hurry_deadline is not None:
+            with allowance.until(self._hurry_deadline):
+                search = begin()
+                search.retry(join(*self._leaders))
+            return search
+        with allowance.until(allowance.search_deadline):
+            search = begin()
+            self._run(search)
+        if allowance.is_stopped:
+            self._hurry_deadline = deadline = allowance.hurry_deadline()
+            with allowance.until(deadline):
+                search = search or begin()
+            if search is None:
+                return None
+            search.salvage(allowance, deadline)
+        if search is not None:
+            self._leaders = [search.places(self.eligible(search), _RETRIED), *self._leaders[:1]]
+        return search
 
     def _run(self, search: Search) -> None:
         if self.method == "exhaustive":
@@ -76,7 +108,7 @@ class Planner:
         elif self.method == "difference":
             search.difference(self.top)
         elif self.method == "genetic":
-            genetic_search(search, self.seed, self.time_limit_s)
+            genetic_search(search, self.seed)
         else:
             search.screened(self.top)
 
@@ -103,13 +135,13 @@ class Planner:
         searches = first
         while (choice := self.choose(searches, by_value)) and choice.trial[
             "gain"
-        ] > _NEGLIGIBLE_GAIN_PERCENT:
+        ] > NEGLIGIBLE_GAIN_PERCENT:
             chosen.append(choice)
-            if len(chosen) == count or is_interrupted():
+            if len(chosen) == count or not self._may_go_on():
                 break
             budget -= choice.cost if math.isfinite(budget) else 0
             solver = choice.search.objective.with_pipe(choice.trial)
             searches = []
             with until_interrupted():
-                searches = list(self.searches(solver, budget))
+                searches = self.searches(solver, budget)
         return chosen

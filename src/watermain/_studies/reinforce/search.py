@@ -10,6 +10,7 @@ import numpy as np
 from watermain._engine.pipe_sweep import TRIAL
 from watermain._engine.records import Flags, Floats, Records
 from watermain._studies.progress import heartbeat
+from watermain._studies.reinforce.allowance import Allowance, halfway_to
 from watermain._studies.reinforce.candidates import Block, Candidates, pair_keys
 from watermain._studies.reinforce.objectives import FireObjective, Objective
 from watermain._studies.reinforce.selection import (
@@ -54,6 +55,7 @@ class Search:
         self.archive = Archive(np.zeros(0, TRIAL), objective.is_flagged)
         self.pairs, self._shortlist = 0, Shortlist(limits_m, _SHORTLIST)
         self._seen = np.zeros(0, np.int64)
+        self._hopefuls = np.zeros(0, TRIAL)  # the latest ranking, in case the search is stopped
 
     def unseen(self, trials: Records) -> Records:
         keys, places = np.unique(pair_keys(trials), return_index=True)
@@ -67,14 +69,28 @@ class Search:
             objective.judged, objective.blocks(fresh), "Trying pipes", self.archive
         )
 
-    def salvage(self) -> None:
-        """After Ctrl-C: count all pairs, and if it is quick, solve the few that look best."""
-        self.pairs, listed = (
-            max(self.candidates.count, self.archive.evaluated + 1),
-            self._shortlist.pairs,
-        )
-        if not isinstance(self.objective, FireObjective):
-            self.evaluate(listed[best(listed["estimate"].copy(), self.objective.block_size)])
+    def salvage(self, allowance: Allowance, deadline: float) -> None:
+        """Ends a search that was stopped by solving the pipes that look best, the best first."""
+        if not len(self._hopefuls):
+            self._shortlist = Shortlist(self.limits_m, _SHORTLIST)
+            with allowance.until(halfway_to(deadline)):
+                self._rank_all()
+            self._hopefuls = self._shortlist.pairs
+        if not len(self._hopefuls):
+            self._hopefuls = self.candidates.part(0, _LISTING_BLOCK)
+            self._hopefuls["estimate"] = self.differences(self._hopefuls)
+        self.pairs = self.candidates.count
+        hopefuls = self._hopefuls[np.argsort(-self._hopefuls["estimate"], kind="stable")]
+        hopefuls["gain"] = hopefuls["estimate"]
+        count = _FINALISTS // 2 if isinstance(self.objective, FireObjective) else _SHORTLIST // 3
+        self._seen = pair_keys(self.archive.trials)
+        with allowance.until(deadline):
+            self.evaluate(join(self.places(hopefuls, _FINALISTS // 2), hopefuls[:count]))
+
+    def retry(self, trials: Records) -> None:
+        """In place of a search, solves those of another search's leaders that are short enough."""
+        self.pairs = self.candidates.count
+        self.evaluate(trials[trials["length"] <= self.limits_m[-1]])
 
     def places(self, trials: Records, count: int) -> Records:
         return distinct_places(trials, self.points, self.radius_m, count)
@@ -87,22 +103,20 @@ class Search:
         )
 
     def exhaustive(self) -> None:
-        objective = self.objective
+        objective, candidates = self.objective, self.candidates
+        size = objective.block_size
 
-        def judged(block: Block) -> Records:
-            pairs = block()
-            for part in objective.blocks(pairs):
-                objective.judged(part)
-                heartbeat()  # a node may have pairs for minutes of work
-            return pairs
+        def judged(first: int) -> Records:
+            return objective.judged(candidates.part(first, size))
 
-        blocks = self.candidates.blocks(4 * objective.block_size)
-        objective.workers.fold(judged, blocks, "Trying every pipe", self.archive)
+        firsts = range(0, candidates.count, size)
+        objective.workers.fold(judged, firsts, "Trying every pipe", self.archive)
         self.pairs = self.archive.evaluated
 
     def difference(self, count: int) -> None:
         kept = np.zeros(0, TRIAL)
         for block in self.candidates.blocks(_LISTING_BLOCK):
+            heartbeat()
             self.pairs += len(pairs := block())
             pairs = join(kept, pairs)
             differences = self.differences(pairs)
@@ -124,6 +138,7 @@ class Search:
             self.exhaustive()
             return
         shortlist, looks_sound = self._rank_all()
+        self._hopefuls = shortlist
         if isinstance(objective, FireObjective):
             shortlist = self._sifted(objective, shortlist, looks_sound, top)
         self.evaluate(shortlist)
@@ -158,7 +173,7 @@ class Search:
             if size >= hydrants:
                 break
             trials["estimate"] = objective.rough_gains(trials, size)
-            size *= 4
+            self._hopefuls, size = trials, 4 * size
             looks_sound = objective.looks_unflagged(trials)
         return trials
 
@@ -198,7 +213,7 @@ class Search:
 
     def _leaders(self, top: int) -> list[Any]:
         trials = self.archive.trials
-        leaders = [*self.places(trials, top), *ranked(self.archive.unflagged())[:1]]
+        leaders = [*self.places(trials, top), *self.places(self.archive.unflagged(), top)]
         for limit in self.limits_m[:-1]:
             leaders += list(ranked(trials[trials["length"] <= limit])[:1])
         return leaders

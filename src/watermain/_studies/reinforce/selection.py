@@ -150,16 +150,23 @@ class Shortlist:
         self.pairs = saved["pairs"].view(TRIAL)
 
 
+def flow_classes(trials: Records) -> NDArray[np.intp]:
+    """Each spans a factor of the root of two, from a millilitre a second up."""
+    return np.asarray((2 * np.log2(1 + 1e6 * np.abs(trials["flow"]))).astype(np.intp))
+
+
 def promising(pairs: Records, looks_sound: Flags, limits_m: Sequence[float], count: int) -> Flags:
-    """By estimate: the best for each limit, at each node and of each length; sound ones apart."""
+    """By each opinion: the best for each limit, node, length and flow; sound ones apart."""
     keep = np.zeros(len(pairs), bool)
-    estimates, starts, ends = (
-        np.ascontiguousarray(pairs[name]) for name in ("estimate", "start", "end")
+    first, second, starts, ends, lengths = (
+        np.ascontiguousarray(pairs[name]) for name in ("estimate", "gain", "start", "end", "length")
     )
-    for scores in estimates, np.where(looks_sound, estimates, np.nan):
-        for limit in limits_m:
-            keep[best(scores, count, pairs["length"] <= limit)] = True
-        keep[best(scores, count, best_of_each(scores, starts, ends))] = True
-        keep |= best_of_each(scores, length_classes(pairs, max(limits_m)))
-        count //= 2
+    classes = length_classes(pairs, max(limits_m)), flow_classes(pairs)
+    for opinion, most in (first, count), (second, count // 4):
+        for scores, wanted in (opinion, most), (np.where(looks_sound, opinion, np.nan), most // 2):
+            for limit in limits_m:
+                keep[best(scores, wanted, lengths <= limit)] = True
+            keep[best(scores, wanted, best_of_each(scores, starts, ends))] = True
+            for groups in classes:
+                keep |= best_of_each(scores, groups)
     return keep

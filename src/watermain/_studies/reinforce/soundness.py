@@ -15,6 +15,7 @@ from watermain._network import physics
 from watermain._network.model import Network
 from watermain._network.validation import checked
 from watermain._network.zones import pressure_zones, zone_boundaries
+from watermain._studies.progress import heartbeat
 from watermain._studies.state import closed_links
 from watermain._units import DAY_S
 
@@ -118,7 +119,7 @@ class Replay:
     @staticmethod
     def _run(net: Network) -> Run:
         run = Run(checked(net), min(net.times.duration_s, _LONGEST_REPLAY_S))
-        run.advance(run.duration_s)
+        run.advance(run.duration_s, lambda _: heartbeat())
         return run
 
     def flags(self, changed: Network) -> Iterator[Flag]:

@@ -23,11 +23,11 @@ from watermain._studies.hydrants.choice import (
 from watermain._studies.hydrants.flows import FireLimits
 from watermain._studies.hydrants.study import RESIDUAL_PRESSURE_M, low_consumer_warnings
 from watermain._studies.parallel import Workers, spread
+from watermain._studies.reinforce.allowance import Allowance
 from watermain._studies.reinforce.answer import Answer
-from watermain._studies.reinforce.candidates import no_candidates
 from watermain._studies.reinforce.objectives import OBJECTIVES, Aim
 from watermain._studies.reinforce.programme import METHODS, Planner
-from watermain._studies.reinforce.site import Length, Site, district
+from watermain._studies.reinforce.site import Length, Site, district, in_own_unit
 from watermain._studies.result import Result
 from watermain._studies.state import Time, operating_state, state_warnings
 from watermain._units import quantity, whole_number
@@ -73,8 +73,12 @@ def reinforce(
     """Find the new pipe, or the programme of pipes, that improves the objective most.
 
     `max_length_m` is in metres (100 by default), or a share of all pipe length such as "1%", or a
-    list of such limits. The result's `network` has the new pipes in it.
+    list of such limits. The result's `network` has the new pipes in it. `time_limit_s` holds for
+    the whole call, which then gives its best answer so far.
     """
+    allowance = Allowance(
+        None if time_limit_s is None else quantity(time_limit_s, "time", "time limit")
+    )
     one_of(method, METHODS, "method")
     one_of(objective, OBJECTIVES, "objective")
     costs = _costs(diameter_mm, catalogue, budget)
@@ -127,18 +131,21 @@ def reinforce(
         whole_number(top, "number of candidates"),
         skip_flagged,
         whole_number(seed, "seed", least=0),
-        None if time_limit_s is None else quantity(time_limit_s, "time", "time limit"),
+        allowance,
         Workers(threads),
     )
 
-    first = list(planner.searches(solver, money))
+    first = planner.searches(solver, money)
+    if allowance.has_run_out and not any(search.archive.evaluated for search in first):
+        raise SolveError(
+            "The time limit ended before any pipe was solved. Allow more time, or fewer hydrants."
+        )
     if not any(search.pairs for search in first):
-        raise (
-            no_candidates(site.limits_m[-1])
+        longest = in_own_unit(arrays.net, site.limits_m[-1], ",.1f")
+        raise SolveError(
+            f"No pipe of at most {longest} can join two nodes. Allow a longer one."
             if budget is None
-            else SolveError(
-                "No pipe is both affordable and within the length limit. Raise one of the two."
-            )
+            else "No pipe is both affordable and within the length limit. Raise one of the two."
         )
     strategies = (False, True) if budget is not None and count > 1 else (False,)
     plans = [planner.plan(solver, first, count, money, by_value) for by_value in strategies]

@@ -1,0 +1,49 @@
+"""What the hydrants give with and without the proposed pipes, as far as time allows."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from watermain._engine.records import Floats
+from watermain._engine.solver import Solver
+from watermain._studies.hydrants.flows import open_flows
+from watermain._studies.hydrants.study import mean_of_known
+from watermain._studies.parallel import Workers
+from watermain._studies.reinforce.objectives import Aim
+
+
+class HydrantFlows:
+    """Wide open, by hydrant of the aim; NaN where they have not been measured."""
+
+    def __init__(self, aim: Aim, workers: Workers) -> None:
+        self._aim, self._workers = aim, workers
+        self._flows: dict[int, Floats] = {}
+        self._opened: dict[int, np.ndarray] = {}
+
+    def of(self, solver: Solver) -> Floats:
+        return self._flows.setdefault(id(solver), np.full(len(self._aim.hydrants), np.nan))
+
+    def opened(self, solver: Solver) -> np.ndarray:
+        return self._opened.setdefault(id(solver), np.zeros(len(self._aim.hydrants), bool))
+
+    def measure(self, solvers: Sequence[Solver], in_samples: bool) -> None:
+        """With `in_samples`, all states are known at the same even sample wherever this is cut."""
+        hydrants = self._aim.hydrants
+        size = solvers[0].block_size(256) * self._workers.threads
+        samples = math.ceil(len(hydrants) / size) if in_samples else 1
+        for first in range(samples):
+            places = np.arange(first, len(hydrants), samples)
+            for solver in solvers:
+                if len(left := places[~self.opened(solver)[places]]):
+                    self.of(solver)[left] = open_flows(
+                        solver, hydrants[left], self._aim.loss, self._workers
+                    )
+                    self.opened(solver)[left] = True
+
+    def gain_percent(self, before: Solver, after: Solver) -> float:
+        was, now = self.of(before), self.of(after)
+        mean = mean_of_known(np.where(np.isnan(now), np.nan, was))
+        return 100 * mean_of_known(now - was) / mean if mean > 0 else math.nan
