@@ -44,15 +44,19 @@ def stopped(study, task, at):
 
 
 @pytest.mark.parametrize(
-    ("method", "task", "at"), [("exhaustive", "Trying", 2), ("screened", "Ranking", 1)]
+    ("method", "task", "at"),
+    [("exhaustive", "Trying", 2), ("screened", "Ranking", 1), ("screened", "Opening", 2)],
 )
-def test_a_stopped_search_for_a_pipe_keeps_a_true_gain(method, task, at, tmp_path):
+def test_a_stopped_search_for_a_pipe_keeps_a_true_gain(method, task, at, tmp_path, monkeypatch):
+    monkeypatch.setattr("watermain._studies.reinforce.allowance._AFTER_INTERRUPTION_S", 1e6)
     result = stopped(lambda: wm.reinforce(CITY, 300, method=method), task, at)
     before, after = (
         wm.sensitivity(net).summary["mean_m_per_lps"] for net in (CITY, result.network)
     )
     assert 0 < result.summary["gain_percent"] == approx(100 * (1 - after / before), abs=0.01)
     assert not result.summary["proven"]
+    flows = wm.hydrants(result.network).hydrants["flow_lps"]
+    assert list(result.nodes["hydrant_after_lps"][flows.index]) == approx(list(flows))
     result.save(tmp_path / "so-far.html")
 
 

@@ -10,7 +10,7 @@ from pytest import approx
 import watermain as wm
 from tests import epanet
 from tests.networks import assert_same_network
-from tests.reference_data import cases, load
+from tests.reference_data import cases, load, thorough
 from watermain._network.physics import LIFT_PER_KW
 
 INDEX = load("epanet/index.json")
@@ -112,6 +112,36 @@ def test_reinforce_agrees_with_laying_the_pipe(data, name, limit):
     assert plan.summary["gain_percent"] == approx(100 * (1 - after / before), abs=0.01)
     proven = wm.reinforce(net, limit, method="exhaustive", replay=False).summary
     assert plan.summary["gain_percent"] == approx(proven["gain_percent"], abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("name", "limit"),
+    [
+        ("BWSN_Network_1", 3000),
+        ("Net3", "100%"),
+        ("1_Wu", 600),
+        ("ky15", 1500),
+        thorough("d-town", 1000),
+        thorough("ky1", 1000),
+        thorough("ky5", 1500),
+        thorough("ky6", 2000),
+        thorough("ky8", 600),
+        thorough("ky10", 1000),
+        thorough("ky13", 1500),
+        thorough("ky14", 3000),
+        thorough("L-TOWN", 300),
+        thorough("MICROPOLIS_v1", 80),
+    ],
+)
+def test_screening_finds_long_pipes_among_pumps_and_valves(data, name, limit):
+    net = wm.read(data / "epanet" / f"{name}.inp")
+    screened, proven = (
+        wm.reinforce(net, limit, method=m, replay=False, hydrants=[net.junctions.index[0]]).summary
+        for m in ("screened", "exhaustive")
+    )
+    assert screened["evaluated"] < screened["pairs"]
+    for key in "gain_percent", "unflagged_gain_percent":
+        assert screened[key] == approx(proven[key], abs=0.1)
 
 
 @pytest.mark.parametrize("name", ["ky4", "Net3"])

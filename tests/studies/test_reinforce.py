@@ -1,15 +1,21 @@
 import itertools
 import json
 import math
+from types import SimpleNamespace
 
+import numpy as np
 import pandas as pd
 import pytest
 import shapely
+from bokeh.models import GlyphRenderer, Segment
 from pytest import approx
 
 import watermain as wm
 from tests.cities import city
 from tests.networks import parse, town, with_pipe
+from watermain._studies.progress import progress_listener
+from watermain._views.brief import brief_of, pictures_of
+from watermain._views.display import Display
 
 CATALOGUE = pd.DataFrame({"diameter_mm": [80, 150], "cost_per_m": [100, 160]})
 FIRE = {"required_flow_lps": 45, "residual_pressure_m": 25}
@@ -215,10 +221,116 @@ def test_flags_and_their_figures():
     assert flags_of("R", "D").empty
 
 
-def test_flagged_pipes_can_be_left_out():
-    routes = pd.DataFrame(
-        [("A", "T", 200), ("R", "D", 900)], columns=["from_node", "to_node", "length_m"]
+def test_a_node_that_was_already_above_the_limit_raises_no_flag():
+    net, route = parse(TWO_ZONES), routes_of(("R", "D", 50))
+    net.pipes.loc["P1", "diameter_mm"] = 100
+    before, after = (wm.solve(n).nodes["pressure_m"] for n in (net, with_pipe(net, "R", "D", 50)))
+    assert before["D"] + 2 < after["D"]
+    for limit, is_flagged in (before["D"] - 10, False), (before["D"] + 1, True):
+        flags = wm.reinforce(net, routes=route, max_pressure_m=limit).flags
+        assert ("pressure" in set(flags["flag"])) == is_flagged
+
+
+def routes_of(*rows):
+    return pd.DataFrame(rows, columns=["from_node", "to_node", "length_m"])
+
+
+def told(result):
+    return brief_of(result, Display(result._studied.net, None))
+
+
+def test_the_answer_leads_with_the_pipe_without_flags_and_says_which_is_saved():
+    net, routes = parse(TWO_ZONES), routes_of(("A", "T", 200), ("R", "D", 900))
+    plan = wm.reinforce(net, routes=routes, objective="fire-flow")
+    sound = with_pipe(net, "R", "D", 900)
+    brief, rise = told(plan), gain(net, sound, "fire-flow")
+    assert brief.answer == (
+        f"Laying 900.0 m of 100 mm pipe from R to D raises the mean hydrant flow by {rise:.1f}%."
     )
+    remarks = " ".join(brief.remarks)
+    assert remarks.index("scores better") < remarks.index("runs into T")
+    assert "--save writes the flagged pipe, from A to T" in remarks
+    assert plan.network.pipes["to_node"]["NEW1"] == "T"
+    for column, laid in ("hydrant_lead_lps", sound), ("hydrant_after_lps", plan.network):
+        assert list(plan.nodes[column]) == approx(list(wm.hydrants(laid).hydrants["flow_lps"]))
+
+
+def test_the_maps_are_of_the_pipe_that_the_answer_leads_with():
+    net = parse(TWO_ZONES)
+    for row, table in enumerate((net.junctions, net.reservoirs, net.tanks)):
+        table["x"], table["y"] = 100.0 * np.arange(len(table)), 100.0 * row
+    plan = wm.reinforce(
+        net, routes=routes_of(("A", "T", 200), ("R", "D", 900)), objective="fire-flow"
+    )
+    after = pictures_of(plan, Display(net, None))[0].figures[1]
+    segments = [r for r in after.select(GlyphRenderer) if isinstance(r.glyph, Segment)]
+    (red,) = (r.data_source.data for r in segments if r.glyph.line_width == 4)
+    from_r_to_d = -100 / 300
+    assert (red["y1"] - red["y0"]) / (red["x1"] - red["x0"]) == approx([from_r_to_d])
+
+
+def test_the_answer_says_when_hydrants_gain_next_to_nothing_or_all_pipes_are_flagged():
+    def answer(*route, **options):
+        return told(wm.reinforce(parse(TWO_ZONES), routes=routes_of(route), **options)).answer
+
+    behind_the_regulator = answer("R", "D", 200, hydrants=["C"])
+    assert "next to nothing. To mend failing hydrants, run watermain plan" in behind_the_regulator
+    assert "nothing" not in answer("R", "D", 200)
+    assert answer("A", "T", 200, objective="fire-flow").startswith("No pipe without a flag")
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    """Stands still, but for `tick` seconds at each report of progress."""
+    clock = SimpleNamespace(now=0.0, tick=0.05)
+    clock.monotonic = lambda: clock.now
+    for module in "progress", "reinforce.allowance":
+        monkeypatch.setattr(f"watermain._studies.{module}.time", clock)
+    token = progress_listener.set(lambda *_: setattr(clock, "now", clock.now + clock.tick))
+    yield clock
+    progress_listener.reset(token)
+
+
+@pytest.mark.parametrize("method", ["screened", "exhaustive", "difference", "genetic"])
+@pytest.mark.parametrize("objective", ["sensitivity", "peak-sensitivity", "fire-flow", "shortfall"])
+def test_a_limit_of_zero_still_gives_a_true_answer(clock, method, objective):
+    net = town(41, 4, hours=6)
+    plan = wm.reinforce(
+        net, 200, method=method, objective=objective, time_limit_s=0, threads=1, **FIRE
+    )
+    assert clock.now < 4
+    assert plan.summary["timed_out"] and not plan.summary["proven"]
+    assert "time limit" in plan.warnings[0]
+    assert 0 < plan.summary["gain_percent"] == approx(gain(net, plan.network, objective), abs=0.02)
+    rise = gain(net, plan.network, "fire-flow")
+    assert plan.summary["hydrant_gain_percent"] == approx(rise, abs=0.02)
+
+
+def test_the_limit_holds_for_a_whole_programme_and_changes_nothing_if_it_is_not_reached(clock):
+    net = town(40, 4, hours=6)
+    options = {"budget": 1e5, "catalogue": CATALOGUE, "objective": "fire-flow", "threads": 1}
+    whole = wm.reinforce(net, 150, **options)
+    needed, clock.now = clock.now, 0.0
+    cut = wm.reinforce(net, 150, time_limit_s=needed / 4, **options)
+    assert needed > 40 and clock.now < needed / 4 + 2
+    assert cut.summary["timed_out"] and cut.summary["pipes"] > 1
+    assert cut.summary["cost"] <= 1e5
+    assert cut.summary["gain_percent"] == approx(gain(net, cut.network, "fire-flow"), abs=0.02)
+    assert wm.reinforce(net, 150, time_limit_s=2 * needed, **options).to_dict() == whole.to_dict()
+
+
+def test_final_figures_that_outlast_the_limit_are_of_a_sample(clock):
+    net, clock.tick = city(900, 0.1), 0.3
+    plan = wm.reinforce(net, 100, time_limit_s=0, threads=1)
+    assert clock.now < 4.5
+    flows = plan.nodes["hydrant_after_lps"].dropna()
+    assert 0 < len(flows) < len(net.junctions)
+    assert list(flows) == approx(list(wm.hydrants(plan.network).hydrants["flow_lps"][flows.index]))
+    assert "sample" in plan.warnings[1]
+
+
+def test_flagged_pipes_can_be_left_out():
+    routes = routes_of(("A", "T", 200), ("R", "D", 900))
     plan = wm.reinforce(parse(TWO_ZONES), routes=routes, objective="fire-flow")
     assert plan.candidates["flags"][0]
     assert plan.unflagged["to_node"].tolist() == ["D"]

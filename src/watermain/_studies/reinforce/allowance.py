@@ -14,7 +14,7 @@ _SEARCH_SHARE = 0.75
 _HURRY_SHARE = 0.9
 # What hurrying and the final figures each get at least, and all that they get after Ctrl-C.
 _LEAST_S = 1.5
-_AFTER_INTERRUPTION_S = 4.0
+_AFTER_INTERRUPTION_S = 3.0
 
 
 class Allowance:

@@ -19,7 +19,7 @@ from watermain._network.model import Network, link_ids, unused_id
 from watermain._studies.progress import is_interrupted
 from watermain._studies.reinforce.allowance import halfway_to
 from watermain._studies.reinforce.hydrant_flows import HydrantFlows
-from watermain._studies.reinforce.programme import NEGLIGIBLE_GAIN_PERCENT, Choice, Planner
+from watermain._studies.reinforce.programme import Choice, Planner
 from watermain._studies.reinforce.search import Search
 from watermain._studies.reinforce.selection import front, ranked
 from watermain._studies.reinforce.soundness import Flag, Replay
@@ -339,7 +339,7 @@ class Answer:
 def _lead(laid: list[Proposal], unflagged: list[Proposal]) -> list[Proposal]:
     """What the answer opens with: the pipes up to the first flag, or else the best without one."""
     sound = list(takewhile(lambda proposal: not proposal.flags, laid))
-    useful = [p for p in unflagged if p.choice.trial["gain"] > NEGLIGIBLE_GAIN_PERCENT]
+    useful = [p for p in unflagged if p.choice.trial["gain"] > 0]
     return sound or useful or laid
 
 

@@ -33,6 +33,9 @@ class Candidates(Protocol):
     def around(self, trial: Any, reach: int) -> Records:
         """Those whose ends are among the nearest `reach` nodes to the ends of this one."""
 
+    def swung(self, trial: Any, count: int) -> Records:
+        """For each end of this one, an even sample of about `count` others that share it."""
+
 
 def new_trials(starts: Any, ends: Any, lengths: Any) -> Records:
     trials = np.zeros(len(starts), TRIAL)
@@ -88,7 +91,20 @@ class StraightLines(Shared):
     def around(self, trial: Any, reach: int) -> Records:
         ends = self._all_points[[trial["start"], trial["end"]]]
         nearest = self._tree.query(ends, list(range(1, min(reach, len(self._nodes)) + 1)))[1]
-        first, second = (rows.ravel() for rows in np.meshgrid(*nearest))
+        return self._between(*(rows.ravel() for rows in np.meshgrid(*nearest)))
+
+    def swung(self, trial: Any, count: int) -> Records:
+        pivots = np.flatnonzero(np.isin(self._nodes, [trial["start"], trial["end"]]))
+        partners = [
+            rows[:: len(rows) // count + 1]
+            for rows in self._tree.query_ball_point(
+                self._points[pivots], self._limit, return_sorted=True
+            )
+        ]
+        return self._between(np.repeat(pivots, list(map(len, partners))), np.concatenate(partners))
+
+    def _between(self, first: np.ndarray, second: np.ndarray) -> Records:
+        """The candidates among these pairs of rows."""
         first, second = np.minimum(first, second), np.maximum(first, second)
         lengths = np.sqrt(((self._points[first] - self._points[second]) ** 2).sum(axis=1))
         starts, stops = self._nodes[first], self._nodes[second]
@@ -137,6 +153,9 @@ class Routes:
         return self._routes[
             np.isin(self._routes["start"], ends) | np.isin(self._routes["end"], ends)
         ]
+
+    def swung(self, trial: Any, count: int) -> Records:
+        return self.around(trial, count)
 
 
 def read_routes(solver: Solver, source: TableLike) -> Records:

@@ -22,7 +22,7 @@ from watermain._studies.reinforce.site import Site
 
 METHODS = ("screened", "exhaustive", "difference", "genetic")
 
-NEGLIGIBLE_GAIN_PERCENT = 0.01
+_NEGLIGIBLE_GAIN_PERCENT = 0.01
 _AS_GOOD = 0.97  # a cheaper diameter that gains this share of the best is preferred
 _WORTH_DIGGING = 0.5  # under a budget, the share of the best affordable gain that a pipe must bring
 _RETRIED = 12  # places of each search that stay in play when time is short
@@ -135,7 +135,7 @@ class Planner:
         searches = first
         while (choice := self.choose(searches, by_value)) and choice.trial[
             "gain"
-        ] > NEGLIGIBLE_GAIN_PERCENT:
+        ] > _NEGLIGIBLE_GAIN_PERCENT:
             chosen.append(choice)
             if len(chosen) == count or not self._may_go_on():
                 break

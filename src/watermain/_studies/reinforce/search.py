@@ -29,6 +29,7 @@ from watermain._studies.reinforce.selection import (
 _LISTING_BLOCK = 100_000
 _SHORTLIST = 3_000
 _MOST_CLIMBS = 20
+_SWINGS = 100
 # Hydrant solves in each round of sifting, for the objectives that need a sweep per pipe.
 _SIFTING_EFFORT = 120_000
 _FINALISTS = 16
@@ -55,7 +56,8 @@ class Search:
         self.archive = Archive(np.zeros(0, TRIAL), objective.is_flagged)
         self.pairs, self._shortlist = 0, Shortlist(limits_m, _SHORTLIST)
         self._seen = np.zeros(0, np.int64)
-        self._hopefuls = np.zeros(0, TRIAL)  # the latest ranking, in case the search is stopped
+        # The latest ranking and which of it look sound, in case the search is stopped.
+        self._ranking: tuple[Records, Flags] | None = None
 
     def unseen(self, trials: Records) -> Records:
         keys, places = np.unique(pair_keys(trials), return_index=True)
@@ -71,21 +73,22 @@ class Search:
 
     def salvage(self, allowance: Allowance, deadline: float) -> None:
         """Ends a search that was stopped by solving the pipes that look best, the best first."""
-        if not len(self._hopefuls):
-            self._shortlist = Shortlist(self.limits_m, _SHORTLIST)
+        if self._ranking is None:
+            listed = self._shortlist = Shortlist(self.limits_m, _SHORTLIST)
             with allowance.until(halfway_to(deadline)):
                 self._rank_all()
-            self._hopefuls = self._shortlist.pairs
-        if not len(self._hopefuls):
-            self._hopefuls = self.candidates.part(0, _LISTING_BLOCK)
-            self._hopefuls["estimate"] = self.differences(self._hopefuls)
-        self.pairs = self.candidates.count
-        hopefuls = self._hopefuls[np.argsort(-self._hopefuls["estimate"], kind="stable")]
-        hopefuls["gain"] = hopefuls["estimate"]
-        count = _FINALISTS // 2 if isinstance(self.objective, FireObjective) else _SHORTLIST // 3
-        self._seen = pair_keys(self.archive.trials)
+            self._ranking = listed.pairs, listed.looks_sound
+        trials, looks_sound = self._ranking
+        if not len(trials):
+            trials = self.candidates.part(0, _LISTING_BLOCK)
+            trials["estimate"] = self.differences(trials)
+            looks_sound = ~self.objective.soundness.crosses_zones(trials)
+        trials["gain"] = trials["estimate"]
+        sound, leaders = (self.places(t, _FINALISTS // 2) for t in (trials[looks_sound], trials))
+        more = 0 if isinstance(self.objective, FireObjective) else _SHORTLIST // 3
+        self.pairs, self._seen = self.candidates.count, pair_keys(self.archive.trials)
         with allowance.until(deadline):
-            self.evaluate(join(self.places(hopefuls, _FINALISTS // 2), hopefuls[:count]))
+            self.evaluate(join(sound[:1], leaders[:1], sound, leaders, ranked(trials)[:more]))
 
     def retry(self, trials: Records) -> None:
         """In place of a search, solves those of another search's leaders that are short enough."""
@@ -104,7 +107,7 @@ class Search:
 
     def exhaustive(self) -> None:
         objective, candidates = self.objective, self.candidates
-        size = objective.block_size
+        size = objective.block_size * (1 if isinstance(objective, FireObjective) else 4)
 
         def judged(first: int) -> Records:
             return objective.judged(candidates.part(first, size))
@@ -137,12 +140,17 @@ class Search:
         if self.candidates.count * cost <= _SIFTING_EFFORT:
             self.exhaustive()
             return
-        shortlist, looks_sound = self._rank_all()
-        self._hopefuls = shortlist
+        self._ranking = shortlist, looks_sound = self._rank_all()
         if isinstance(objective, FireObjective):
             shortlist = self._sifted(objective, shortlist, looks_sound, top)
         self.evaluate(shortlist)
         self._climb(top)
+        if not isinstance(objective, FireObjective):
+            # An estimate may know a pipe's one end and misjudge the other, so look afar for that.
+            for trials in self.archive.trials, self.archive.unflagged():
+                for leader in ranked(trials)[:1]:
+                    self.evaluate(self.candidates.swung(leader, _SWINGS))
+            self._climb(top)
 
     def _rank_all(self) -> tuple[Records, Flags]:
         objective, limits_m, listed = self.objective, self.limits_m, self._shortlist
@@ -173,8 +181,9 @@ class Search:
             if size >= hydrants:
                 break
             trials["estimate"] = objective.rough_gains(trials, size)
-            self._hopefuls, size = trials, 4 * size
+            size *= 4
             looks_sound = objective.looks_unflagged(trials)
+            self._ranking = trials, looks_sound
         return trials
 
     def _unbeaten(self, objective: FireObjective, trials: Records, top: int) -> Records:
@@ -213,7 +222,7 @@ class Search:
 
     def _leaders(self, top: int) -> list[Any]:
         trials = self.archive.trials
-        leaders = [*self.places(trials, top), *self.places(self.archive.unflagged(), top)]
+        leaders = [*self.places(trials, top), *ranked(self.archive.unflagged())[:1]]
         for limit in self.limits_m[:-1]:
             leaders += list(ranked(trials[trials["length"] <= limit])[:1])
         return leaders

@@ -20,7 +20,7 @@ _EFFECTS = {
     "shortfall": "lowers the hydrants' shortfall",
 }
 _AIMS = {objective: effect.replace("s the", " the", 1) for objective, effect in _EFFECTS.items()}
-_TRY_PLAN = "To mend failing hydrants, `plan` makes a budgeted programme of works."
+_TRY_PLAN = "To mend failing hydrants, run watermain plan for a budgeted programme of works."
 _COLUMNS = ["from_node", "to_node", "length_m", "gain_percent", "hydrant_gain_percent", "flags"]
 _NOTICEABLE_PERCENT = 1.0  # of the mean hydrant flow, or of the shortfall
 _HELPED = 1.1  # times its former flow
@@ -32,6 +32,8 @@ def _pipe(row: Any, display: Display) -> str:
 
 
 def _percent(value: float) -> str:
+    if abs(value) < 0.005:
+        return "less than 0.01%"
     return f"{abs(value):.{1 if abs(value) >= 1 else 2}f}%"
 
 
@@ -153,11 +155,10 @@ def _flag_table(flags: pd.DataFrame, display: Display) -> pd.DataFrame:
 
 def brief(result: Result, display: Display) -> Brief:
     summary, flags = result.summary, _flag_table(result.flags, display)
-    remarks = [
-        *_hydrant_remarks(result, display),
-        *_flag_remarks(result, flags, display),
-        _certainty(result, display),
-    ]
+    effects, doubts = _hydrant_remarks(result, display), _flag_remarks(result, flags, display)
+    is_doubted = result.lead["flags"].any()
+    remarks = [*doubts, *effects] if is_doubted else [*effects, *doubts]
+    remarks.append(_certainty(result, display))
     if display.is_us and (result.lead["diameter_mm"] == DEFAULT_DIAMETER_MM).any():
         remarks.append("For a pipe of the nearest stock size, add --diameter 4in.")
     if "model" in summary:
@@ -167,7 +168,7 @@ def brief(result: Result, display: Display) -> Brief:
     if summary["pipes"] > 1:
         columns = [*_COLUMNS[:3], "diameter_mm", *priced, "total_gain_percent", "flags"]
         listings.insert(0, Listing("The programme, in order", result.programme[columns], 50))
-    if summary["pipes"] and result.programme["flags"].iloc[0]:
+    if result.programme["flags"][:1].any() and not is_doubted:
         listings.insert(0, Listing("Best pipe without flags", result.unflagged[_COLUMNS + priced]))
     if len(result.limits) > 1:
         listings.append(
