@@ -221,6 +221,8 @@ class Answer:
         quoted = [self.solver, *(proposal.after for proposal in foremost)]
         if not self._measured(quoted):
             self._measured(quoted)
+        if self._allowance.is_stopped:
+            self._flows.measure_few(quoted)  # however late it is, the answer needs a figure
         for proposal in foremost:
             proposal.is_measured = True
         for proposal in others:

@@ -14,6 +14,8 @@ from watermain._studies.hydrants.study import mean_of_known
 from watermain._studies.parallel import Workers
 from watermain._studies.reinforce.objectives import Aim
 
+_FEW = 64
+
 
 class HydrantFlows:
     """Wide open, by hydrant of the aim; NaN where they have not been measured."""
@@ -29,19 +31,23 @@ class HydrantFlows:
     def opened(self, solver: Solver) -> np.ndarray:
         return self._opened.setdefault(id(solver), np.zeros(len(self._aim.hydrants), bool))
 
+    def measure_few(self, solvers: Sequence[Solver]) -> None:
+        count = len(self._aim.hydrants)
+        self._open(solvers, np.arange(0, count, count // _FEW + 1))
+
     def measure(self, solvers: Sequence[Solver], in_samples: bool) -> None:
         """With `in_samples`, all states are known at the same even sample wherever this is cut."""
-        hydrants = self._aim.hydrants
-        size = solvers[0].block_size(256) * self._workers.threads
-        samples = math.ceil(len(hydrants) / size) if in_samples else 1
+        count, size = len(self._aim.hydrants), solvers[0].block_size(256) * self._workers.threads
+        samples = math.ceil(count / size) if in_samples else 1
         for first in range(samples):
-            places = np.arange(first, len(hydrants), samples)
-            for solver in solvers:
-                if len(left := places[~self.opened(solver)[places]]):
-                    self.of(solver)[left] = open_flows(
-                        solver, hydrants[left], self._aim.loss, self._workers
-                    )
-                    self.opened(solver)[left] = True
+            self._open(solvers, np.arange(first, count, samples))
+
+    def _open(self, solvers: Sequence[Solver], places: np.ndarray) -> None:
+        aim = self._aim
+        for solver in solvers:
+            if len(left := places[~self.opened(solver)[places]]):
+                flows = open_flows(solver, aim.hydrants[left], aim.loss, self._workers)
+                self.of(solver)[left], self.opened(solver)[left] = flows, True
 
     def gain_percent(self, before: Solver, after: Solver) -> float:
         was, now = self.of(before), self.of(after)
