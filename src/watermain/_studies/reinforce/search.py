@@ -10,6 +10,7 @@ import numpy as np
 from watermain._engine.pipe_sweep import TRIAL
 from watermain._engine.records import Flags, Floats, Records
 from watermain._studies.progress import heartbeat
+from watermain._studies.reinforce.allowance import Allowance, halfway_to
 from watermain._studies.reinforce.candidates import Block, Candidates, pair_keys
 from watermain._studies.reinforce.objectives import FireObjective, Objective
 from watermain._studies.reinforce.selection import (
@@ -28,6 +29,7 @@ from watermain._studies.reinforce.selection import (
 _LISTING_BLOCK = 100_000
 _SHORTLIST = 3_000
 _MOST_CLIMBS = 20
+_SWINGS = 100
 # Hydrant solves in each round of sifting, for the objectives that need a sweep per pipe.
 _SIFTING_EFFORT = 120_000
 _FINALISTS = 16
@@ -54,6 +56,8 @@ class Search:
         self.archive = Archive(np.zeros(0, TRIAL), objective.is_flagged)
         self.pairs, self._shortlist = 0, Shortlist(limits_m, _SHORTLIST)
         self._seen = np.zeros(0, np.int64)
+        # The latest ranking and which of it look sound, in case the search is stopped.
+        self._ranking: tuple[Records, Flags] | None = None
 
     def unseen(self, trials: Records) -> Records:
         keys, places = np.unique(pair_keys(trials), return_index=True)
@@ -67,14 +71,29 @@ class Search:
             objective.judged, objective.blocks(fresh), "Trying pipes", self.archive
         )
 
-    def salvage(self) -> None:
-        """After Ctrl-C: count all pairs, and if it is quick, solve the few that look best."""
-        self.pairs, listed = (
-            max(self.candidates.count, self.archive.evaluated + 1),
-            self._shortlist.pairs,
-        )
-        if not isinstance(self.objective, FireObjective):
-            self.evaluate(listed[best(listed["estimate"].copy(), self.objective.block_size)])
+    def salvage(self, allowance: Allowance, deadline: float) -> None:
+        """Ends a search that was stopped by solving the pipes that look best, the best first."""
+        if self._ranking is None:
+            listed = self._shortlist = Shortlist(self.limits_m, _SHORTLIST)
+            with allowance.until(halfway_to(deadline)):
+                self._rank_all()
+            self._ranking = listed.pairs, listed.looks_sound
+        trials, looks_sound = self._ranking
+        if not len(trials):
+            trials = self.candidates.part(0, _LISTING_BLOCK)
+            trials["estimate"] = self.differences(trials)
+            looks_sound = ~self.objective.soundness.crosses_zones(trials)
+        trials["gain"] = trials["estimate"]
+        sound, leaders = (self.places(t, _FINALISTS // 2) for t in (trials[looks_sound], trials))
+        more = 0 if isinstance(self.objective, FireObjective) else _SHORTLIST // 3
+        self.pairs, self._seen = self.candidates.count, pair_keys(self.archive.trials)
+        with allowance.until(deadline):
+            self.evaluate(join(sound[:1], leaders[:1], sound, leaders, ranked(trials)[:more]))
+
+    def retry(self, trials: Records) -> None:
+        """In place of a search, solves those of another search's leaders that are short enough."""
+        self.pairs = self.candidates.count
+        self.evaluate(trials[trials["length"] <= self.limits_m[-1]])
 
     def places(self, trials: Records, count: int) -> Records:
         return distinct_places(trials, self.points, self.radius_m, count)
@@ -87,22 +106,20 @@ class Search:
         )
 
     def exhaustive(self) -> None:
-        objective = self.objective
+        objective, candidates = self.objective, self.candidates
+        size = objective.block_size * (1 if isinstance(objective, FireObjective) else 4)
 
-        def judged(block: Block) -> Records:
-            pairs = block()
-            for part in objective.blocks(pairs):
-                objective.judged(part)
-                heartbeat()  # a node may have pairs for minutes of work
-            return pairs
+        def judged(first: int) -> Records:
+            return objective.judged(candidates.part(first, size))
 
-        blocks = self.candidates.blocks(4 * objective.block_size)
-        objective.workers.fold(judged, blocks, "Trying every pipe", self.archive)
+        firsts = range(0, candidates.count, size)
+        objective.workers.fold(judged, firsts, "Trying every pipe", self.archive)
         self.pairs = self.archive.evaluated
 
     def difference(self, count: int) -> None:
         kept = np.zeros(0, TRIAL)
         for block in self.candidates.blocks(_LISTING_BLOCK):
+            heartbeat()
             self.pairs += len(pairs := block())
             pairs = join(kept, pairs)
             differences = self.differences(pairs)
@@ -123,11 +140,17 @@ class Search:
         if self.candidates.count * cost <= _SIFTING_EFFORT:
             self.exhaustive()
             return
-        shortlist, looks_sound = self._rank_all()
+        self._ranking = shortlist, looks_sound = self._rank_all()
         if isinstance(objective, FireObjective):
             shortlist = self._sifted(objective, shortlist, looks_sound, top)
         self.evaluate(shortlist)
         self._climb(top)
+        if not isinstance(objective, FireObjective):
+            # An estimate may know a pipe's one end and misjudge the other, so look afar for that.
+            for trials in self.archive.trials, self.archive.unflagged():
+                for leader in ranked(trials)[:1]:
+                    self.evaluate(self.candidates.swung(leader, _SWINGS))
+            self._climb(top)
 
     def _rank_all(self) -> tuple[Records, Flags]:
         objective, limits_m, listed = self.objective, self.limits_m, self._shortlist
@@ -160,6 +183,7 @@ class Search:
             trials["estimate"] = objective.rough_gains(trials, size)
             size *= 4
             looks_sound = objective.looks_unflagged(trials)
+            self._ranking = trials, looks_sound
         return trials
 
     def _unbeaten(self, objective: FireObjective, trials: Records, top: int) -> Records:

@@ -15,6 +15,7 @@ from watermain._network import physics
 from watermain._network.model import Network
 from watermain._network.validation import checked
 from watermain._network.zones import pressure_zones, zone_boundaries
+from watermain._studies.progress import heartbeat
 from watermain._studies.state import closed_links
 from watermain._units import DAY_S
 
@@ -51,7 +52,8 @@ class Soundness:
         lowest = elevations + np.where(np.isnan(required), min_pressure_m, required)
         highest = elevations + max_pressure_m
         lowest = np.minimum(lowest, heads - _NOTICEABLE_HEAD_M)
-        highest = np.maximum(highest, heads + _NOTICEABLE_HEAD_M)
+        # A node that is above the limit today is not pushed there by a pipe.
+        highest = np.where(heads > highest, np.inf, np.maximum(highest, heads + _NOTICEABLE_HEAD_M))
         self.lowest_heads = solver.by_position(junctions, lowest, -np.inf)
         self.highest_heads = solver.by_position(junctions, highest, np.inf)
         stores = solver.layout.core_nodes[solver.layout.free_count :]
@@ -117,7 +119,7 @@ class Replay:
     @staticmethod
     def _run(net: Network) -> Run:
         run = Run(checked(net), min(net.times.duration_s, _LONGEST_REPLAY_S))
-        run.advance(run.duration_s)
+        run.advance(run.duration_s, lambda _: heartbeat())
         return run
 
     def flags(self, changed: Network) -> Iterator[Flag]:
