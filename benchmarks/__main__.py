@@ -29,6 +29,7 @@ BENCHMARKS = {
 }
 # Tables of results for the manual, which take longer and run only when named.
 TABLES = {
+    "programmes": fire.programmes,
     "methods": fire.methods,
     "capacity": fire.capacity,
     "placement": valves.placement,

@@ -1,7 +1,9 @@
 """New pipes and hydrants. The peer solves a sample, and its time is scaled to the whole job."""
 
 import math
+import tempfile
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 from epanet import toolkit as en
@@ -11,6 +13,7 @@ import watermain as wm
 from benchmarks.timing import peak_mb, race, ratio, timed
 from tests.epanet import Epanet, bisect_available_flows
 from tests.networks import with_demand
+from tests.reference.test_programmes import GREEDY, counted_in_epanet
 
 LARGE = ("sanchegy", "villasor")
 SAMPLE = 300
@@ -113,6 +116,18 @@ def available(data):
         our_time, peer_time, result, flows = race(partial(wm.hydrants, net), peer)
         error = (np.abs(result.hydrants["available_lps"] - flows) / np.maximum(flows, 1)).max()
         yield ratio(name, our_time, peer_time, f"greatest difference {error:.2%}")
+
+
+def programmes(data):
+    """hydrants mended for 500,000, counted in EPANET from the saved file, against a greedy search"""
+    for name, greedy in GREEDY.items():
+        with tempfile.TemporaryDirectory() as folder:
+            result, before, after = counted_in_epanet(data, name, Path(folder))
+        prices = str(data / "programme" / "prices.csv")
+        call = f"plan(net, required_flow_lps='1000gpm', catalogue={prices!r}, budget=5e5, residual_pressure_m='20psi', roughness=130, at_s=0)"
+        seconds, used = timed(partial(peak_mb, data / "programme" / f"{name}-peak.inp", call))
+        counts = f"{(~before).sum()} fail, {(after & ~before).sum()} mended, {(before & ~after).sum()} lost"
+        yield f"{name:<12} {counts}   greedy {greedy}   cost {result.summary['cost']:,.0f}   {seconds:.0f} s   {used:.0f} MB"
 
 
 def screening(data):

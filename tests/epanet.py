@@ -268,3 +268,44 @@ def replay(source):
             running.append([en.getlinkvalue(project, n, en.STATUS) for n in pumps])
         starts = (np.diff(running, axis=0, prepend=0) > 0).sum(axis=0)
         return cost, pd.DataFrame(levels, columns=[peer.nodes[n] for n in tanks]), starts
+
+
+def fire_margins(source, flows_lps, residual_m=14.0, at_s=0, accuracy=None):
+    """By hydrant, the least pressure above the residual, at it and at each consumer who has that
+    without a fire. A key of `flows_lps` is an ID, or a tuple that begins with one. Each fire is a
+    run of its own, up to the hour."""
+    with Epanet(source, accuracy) as peer:
+        project, found = peer.project, {}
+        floors = peer.node_values(en.ELEVATION) * peer.metres + residual_m
+        step, start = (en.gettimeparam(project, n) for n in (en.PATTERNSTEP, en.PATTERNSTART))
+        en.settimeparam(project, en.DURATION, at_s)
+        en.addpattern(project, "fire")
+        factors = en.doubleArray(periods := (at_s + start) // step + 1)
+        for period in range(periods):
+            factors[period] = float(period == periods - 1)
+        en.setpattern(project, en.getpatternindex(project, "fire"), factors, periods)
+        per_lps = 1 / peer.lps / en.getoption(project, en.DEMANDMULT)
+        junctions = range(1, len(peer.nodes) - peer.count(en.TANKCOUNT) + 1)
+        watched = [
+            n - 1
+            for n in junctions
+            if any(
+                en.getbasedemand(project, n, k + 1) > 0 for k in range(en.getnumdemands(project, n))
+            )
+        ]
+
+        def margins():
+            en.initH(project, en.NOSAVE)
+            while en.runH(project) < at_s:
+                en.nextH(project)
+            return peer.node_values(en.HEAD) * peer.metres - floors
+
+        en.openH(project)
+        watched = np.array(watched, int)[margins()[watched] >= 0]
+        for id, flow in flows_lps.items():
+            node = en.getnodeindex(project, id[0] if isinstance(id, tuple) else id)
+            en.adddemand(project, node, flow * per_lps, "fire", "fire")
+            found[id] = margins()[np.r_[node - 1, watched]].min()
+            en.deletedemand(project, node, en.getnumdemands(project, node))
+        en.closeH(project)
+    return pd.Series(found)

@@ -70,12 +70,12 @@ def test_commands_give_what_their_functions_give(command, options):
 
 def test_demo_leaves_a_model_and_a_report_and_spares_an_edited_one(tmp_path):
     found = summary("demo")
-    assert found["proven"]
-    assert found["gain_percent"] > 30
+    assert found["mended"] > 40 and found["cost"] <= found["budget"]
+    assert found["proven"] and found["gain_percent"] > 30  # of `reinforce`
     town = wm.read("demo-town.inp")
     assert 950 < len(town.junctions) < 1100
     assert wm.simulate(town).warnings == []
-    assert (tmp_path / "demo-town.html").stat().st_size > 100_000
+    assert f"to mend {found['mended']} of the" in (tmp_path / "demo-town.html").read_text("utf-8")
     (tmp_path / "demo-town.inp").write_text("edited")
     assert summary("demo")["model"] == "demo-town-2.inp"
     assert (tmp_path / "demo-town.inp").read_text() == "edited"

@@ -24,6 +24,9 @@ STUDIES = {
     "fire-flow": lambda **where: wm.reinforce(
         town(3, 6), 200, objective="fire-flow", pipes=2, **where
     ),
+    "plan": lambda **where: wm.plan(
+        town(3, 4), required_flow_lps=70, catalogue=CATALOGUE, budget=20_000, **where
+    ),
     "vulnerability": lambda **where: wm.vulnerability(CITY, **where),
     "place_valves": lambda **where: wm.place_valves(town(3, 4), add=2, **where),
     "schedule": lambda **where: wm.schedule(works(), max_starts=1, **where),

@@ -48,7 +48,7 @@ def stopped(study, task, at):
     [("exhaustive", "Trying", 2), ("screened", "Ranking", 1), ("screened", "Opening", 2)],
 )
 def test_a_stopped_search_for_a_pipe_keeps_a_true_gain(method, task, at, tmp_path, monkeypatch):
-    monkeypatch.setattr("watermain._studies.reinforce.allowance._AFTER_INTERRUPTION_S", 1e6)
+    monkeypatch.setattr("watermain._studies.time_limit._AFTER_INTERRUPTION_S", 1e6)
     result = stopped(lambda: wm.reinforce(CITY, 300, method=method), task, at)
     before, after = (
         wm.sensitivity(net).summary["mean_m_per_lps"] for net in (CITY, result.network)

@@ -102,3 +102,100 @@ def test_several_together():
     )
     state = wm.solve(with_demand(net, ids, table["available_lps"].iloc[0]))
     assert state.nodes["pressure_m"][table["limited_by"].iloc[0]] == approx(30, abs=0.01)
+
+
+BOOSTED = """
+    [JUNCTIONS]
+    Outlet 0
+    A 0
+    H 0
+    Hill 22 0.5
+    [RESERVOIRS]
+    R 50
+    Well 0
+    [PIPES]
+    P1 R A 400 100 120
+    P2 A H 40 150 120
+    P3 Outlet A 30 150 120
+    P4 A Hill 150 100 120
+    [PUMPS]
+    Booster Well Outlet HEAD C
+    [CURVES]
+    C 20 36
+    [STATUS]
+    Booster Closed
+    [CONTROLS]
+    LINK Booster OPEN IF NODE A BELOW 20
+"""
+
+
+@pytest.mark.parametrize("together", [False, True])
+def test_a_pump_that_one_draw_starts_is_off_for_the_next(together):
+    net, flows = parse(BOOSTED), {("H", flow): flow for flow in (8, 15, 18, 22, 60)}
+    expected = epanet.fire_margins(net, flows, accuracy=1e-7) >= 0
+    assert expected.tolist() == [True, False, False, True, False]
+    for (_, flow), passes in expected.items():
+        result = wm.hydrants(
+            net, hydrants="H", required_flow_lps=flow, whole_network=True, together=together
+        )
+        assert result.hydrants["passes"]["H"] == passes
+        assert ("only because a control acts" in " ".join(result.warnings)) == (flow == 22)
+    available = result.hydrants["available_lps"]["H"]
+    assert hazen_williams_loss(available + 0.5, 400, 100, 120) == approx(50 - 22 - 14, abs=0.03)
+
+
+def boosted_town(seed):
+    """Two standby pumps, each started by the pressure at a junction."""
+    net, random = town(seed, 4), np.random.default_rng(seed)
+    pressures = wm.solve(net).nodes["pressure_m"]
+    net.curves["standby"] = [(20.0, 50.0)]
+    net.add_reservoir("Well", head_m=10.0)
+    for pump in "S1", "S2":
+        outlet, sensor = random.choice(net.junctions.index, 2)
+        net.add_pump(pump, "Well", outlet, curve="standby", status="closed")
+        threshold = pressures[sensor] - random.uniform(2, 25)
+        net.controls.append(wm.Control(wm.Action(pump, "open"), "below", threshold, sensor))
+    return net
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_available_flow_is_the_first_failure_where_controls_start_pumps(seed):
+    net = boosted_town(seed)
+    table = wm.hydrants(net, residual_pressure_m=28, hydrants="all", whole_network=True).hydrants
+    shares = [*np.linspace(0.05, 0.995, 40), 1.0003]
+    flows = {(row.id, s): s * row.available_lps for row in table.itertuples() for s in shares}
+    holds = (epanet.fire_margins(net, flows, 28, accuracy=1e-7) >= 0).unstack()
+    assert holds[shares[:-1]].all(axis=None) and not holds[1.0003].any()
+
+
+def test_nodes_inside_a_pump_station_are_no_default_hydrants():
+    net = parse(f"{BOOSTED}[JUNCTIONS]\nHeader 0\n[PIPES]\nQ Outlet Header 3 150 120")
+    assert list(wm.hydrants(net).hydrants["id"]) == ["A", "H", "Hill"]
+    assert wm.hydrants(net, hydrants="all").summary["hydrants"] == 5
+
+
+def test_the_whole_network_includes_consumers_in_other_zones():
+    net = parse(
+        f"{ONE_PIPE}[JUNCTIONS]\nB 0\nC 0\nHill 35 1\n[VALVES]\nV A B 150 PRV 25\n"
+        "[PIPES]\nQ B C 10 200 120\nU A Hill 50 150 120"
+    )
+    own, whole = (wm.hydrants(net, hydrants="C", whole_network=w).hydrants for w in (False, True))
+    assert (own["limited_by"]["C"], whole["limited_by"]["C"]) == ("C", "Hill")
+    margin = epanet.fire_margins(net, whole["available_lps"], accuracy=1e-7)["C"]
+    assert margin == approx(0, abs=0.01)
+
+
+def test_each_hydrant_has_its_own_worst_hour(tmp_path):
+    net = town(26, 4)
+    net.patterns["night"] = [0.0, 1.0, 0.0, 0.0, 0.0]
+    net.junctions.loc["J0-3", ["demand_lps", "pattern"]] = 5.0, "night"
+    net.times.duration_s = 24 * 3600
+    worst = wm.hydrants(net, at_s="worst", required_flow_lps=40)
+    hourly = pd.DataFrame(
+        {t: wm.hydrants(net, at_s=t).hydrants["available_lps"] for t in range(0, 86401, 3600)}
+    )
+    np.testing.assert_allclose(worst.hydrants["available_lps"], hourly.min(axis=1), atol=0.01)
+    assert worst.hydrants["at_s"].nunique() > 1
+    assert worst.summary["failing"] == (hourly.min(axis=1) < 40).sum() > 0
+    worst.save(tmp_path / "worst.html")
+    assert "its own worst hour" in (tmp_path / "worst.html").read_text("utf-8")

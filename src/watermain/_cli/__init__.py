@@ -52,7 +52,7 @@ def view(
 _COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
     "Start here": (fire.demo, view, model.info, model.convert),
     "Hydraulics": (model.solve, model.simulate, model.sensitivity, quality.quality),
-    "Fire flow": (fire.hydrants, fire.reinforce),
+    "Fire flow": (fire.plan, fire.hydrants, fire.reinforce),
     "Isolation valves": (
         valves.segments,
         valves.shutdown,

@@ -22,8 +22,11 @@ from watermain._cli.running import Output, run
 from watermain._cli.studies import proposal, study
 
 FIRE, SOUND, PLAN = "Hydrants", "Soundness", "Several pipes"
+WORKS = "Works"
 
-Loss = Annotated[float, option("Loss coefficient of the 100 mm (4 in) outlet; 0 for none.", "K", FIRE)]
+Loss = Annotated[
+    float, option("Loss coefficient of the 100 mm (4 in) outlet; 0 for none.", "K", FIRE)
+]
 Residual = Annotated[str, option("Pressure to keep during a fire.", "PRESSURE", FIRE)]
 Required = Annotated[
     str | None, option("One flow, or a table of id,required_lps.", "FLOW|FILE", FIRE)
@@ -47,8 +50,84 @@ def demo(
     save: Save = None,
     units: Units = None,
 ) -> None:
-    """Find the best new pipe for a demo town; leaves its model and a report here."""
+    """Plan the works for a demo town; leaves its model, its prices and a report here."""
     run(lambda: wm.demo(threads=threads), Output(json, out, units, save))
+
+
+@proposal
+def plan(
+    net: "wm.Network",
+    required_flow: Annotated[
+        str, option("One flow, or a table of id,required_lps and perhaps weight.", "FLOW|FILE")
+    ],
+    catalogue: Annotated[
+        Path, option("A table of diameter_mm,cost_per_m and perhaps fixed_cost,valve_cost.", "FILE")
+    ],
+    budget: Annotated[float | None, option("The money for all works.", "MONEY")] = None,
+    mend: Annotated[
+        str | None, option("In place of a budget: mend every hydrant that can be.", "all")
+    ] = None,
+    yearly_budget: Annotated[
+        float | None, option("Spread the works over years of this much.", "MONEY")
+    ] = None,
+    residual_pressure: Residual = "14",
+    listed: Listed = None,
+    max_length: Annotated[
+        str | None, option("Of a new pipe: 300 m by default, and 0 for none.", "LENGTH", WORKS)
+    ] = None,
+    roughness: Annotated[
+        float | None, option("By default the catalogue's, or that of new pipe.", "VALUE", WORKS)
+    ] = None,
+    keep_pipes: Annotated[
+        str | None, option("Mains that may not be replaced.", "IDS|FILE|all", WORKS)
+    ] = None,
+    streets: Annotated[Path | None, option("Lines that new pipes follow.", "FILE", WORKS)] = None,
+    barriers: Annotated[
+        Path | None, option("Polygons that no new pipe may cross.", "FILE", WORKS)
+    ] = None,
+    routes: Annotated[
+        Path | None, option("The only new pipes: from_node,to_node,length_m.", "FILE", WORKS)
+    ] = None,
+    allow: Annotated[
+        list[str] | None, option("Flags to allow, such as stagnant, or all.", "FLAGS", SOUND)
+    ] = None,
+    min_pressure: Annotated[
+        str, option("Flag works that lower a node below it.", "PRESSURE", SOUND)
+    ] = "14",
+    max_pressure: Annotated[
+        str, option("Flag works that raise a node above it.", "PRESSURE", SOUND)
+    ] = "60",
+    at: FireAt = "peak",
+    seed: Seed = 0,
+    time_limit: TimeLimit = None,
+    threads: Threads = None,
+    cluster: Cluster = None,
+) -> "wm.Result":
+    """Which works mend the most failing hydrants for the money."""
+    return wm.plan(
+        net,
+        required_flow_lps=required_flow,
+        catalogue=catalogue,
+        budget=budget,
+        mend=mend,
+        yearly_budget=yearly_budget,
+        residual_pressure_m=residual_pressure,
+        hydrants=listed,
+        max_length_m=max_length,
+        roughness=roughness,
+        keep_pipes=keep_pipes,
+        streets=streets,
+        barriers=barriers,
+        routes=routes,
+        allow=split(allow),
+        min_pressure_m=min_pressure,
+        max_pressure_m=max_pressure,
+        at_s=at,
+        seed=seed,
+        time_limit_s=time_limit,
+        threads=threads,
+        cluster=cluster,
+    )
 
 
 @study

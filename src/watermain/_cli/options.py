@@ -38,7 +38,9 @@ Threads = Annotated[int | None, option("By default all cores. Results do not dep
 Cluster = Annotated[str | None, option("Work on this Dask scheduler's workers.", "ADDRESS")]
 Checkpoint = Annotated[Path | None, option("Keep the progress here, and resume from it.", "FILE")]
 Seed = Annotated[int, option("The same seed gives the same answer.", "N")]
-TimeLimit = Annotated[str | None, option("End a random search after this long.", "SECONDS")]
+TimeLimit = Annotated[
+    str | None, option("End the search after this long, with the best so far.", "SECONDS")
+]
 
 
 def split(values: list[str] | None) -> list[str]:

@@ -19,6 +19,8 @@ TOTALS = record(cost=REAL, weight=REAL, random=np.int64)
 
 _NOISE = 0.6
 _MOST_RUINED = 4
+_MOST_CLEARED = 30
+_RIVALS = 12
 
 
 class Lists(NamedTuple):
@@ -117,33 +119,45 @@ def _weight_with(problem: Covering, choice: Choice, package: int, covers: int) -
 
 
 @inner
+def _added_cost(problem: Covering, choice: Choice, package: int) -> float:
+    cost = 0.0
+    for at in range(problem.works.starts[package], problem.works.starts[package + 1]):
+        site, size = divmod(problem.works.items[at], problem.costs.shape[1])
+        cost += max(problem.costs[site, size] - choice.paid[site], 0.0)
+    return cost
+
+
+@inner
+def _fits(problem: Covering, choice: Choice, package: int) -> bool:
+    """Whether it can join the chosen ones. If not, it is barred."""
+    _toggle(problem, choice, package)
+    choice.is_barred[package] = _is_banned(problem, choice)
+    _toggle(problem, choice, package)
+    return not choice.is_barred[package]
+
+
+@inner
 def _best_addition(
     problem: Covering, choice: Choice, budget: float, noise: float, toll: float
 ) -> int:
     """The most weight for its cost, which includes a toll on the allowances that it uses up."""
-    best, highest, sizes = NONE, 0.0, problem.costs.shape[1]
+    best, highest = NONE, 0.0
     for package in range(len(choice.is_chosen)):
         if choice.is_chosen[package] or choice.is_barred[package]:
             continue
-        cost = 0.0
-        for at in range(problem.works.starts[package], problem.works.starts[package + 1]):
-            site, size = divmod(problem.works.items[at], sizes)
-            cost += max(problem.costs[site, size] - choice.paid[site], 0.0)
-        weight = 0.0
+        cost, weight = _added_cost(problem, choice, package), 0.0
         if choice.totals[0].cost + cost <= budget:
             weight = _weight_with(problem, choice, package, 0)
         choice.is_barred[package] = weight == 0
         cost += toll * problem.burdens[package] + 1e-9
         score = weight / cost * (1 - noise * uniform(choice.totals[0]))
-        if score > highest:
+        if score > highest and _fits(problem, choice, package):
             best, highest = package, score
     return best
 
 
 @inner
-def _recreate(
-    problem: Covering, choice: Choice, budget: float, noise: float
-) -> None:
+def _recreate(problem: Covering, choice: Choice, budget: float, noise: float) -> None:
     toll = choice.totals[0].cost * uniform(choice.totals[0]) ** 3
     for package in range(len(choice.is_barred)):
         choice.is_barred[package] = False
@@ -153,9 +167,6 @@ def _recreate(
             break
         _toggle(problem, choice, added)
         choice.is_barred[added] = True
-        if _is_banned(problem, choice):
-            _toggle(problem, choice, added)
-            continue
         for package in range(len(choice.is_chosen)):
             if choice.is_chosen[package] and not _weight_with(problem, choice, package, 1):
                 _toggle(problem, choice, package)
@@ -181,6 +192,28 @@ def _ruin(problem: Covering, choice: Choice) -> None:
                 _toggle(problem, choice, package)
 
 
+@inner
+def _force(problem: Covering, choice: Choice, budget: float) -> None:
+    """Make room for one package that the greedy step might never take: the best of a few."""
+    totals, forced, most = choice.totals[0], NONE, -math.inf
+    worth = totals.weight / (totals.cost + 1e-9) / 2
+    for _ in range(_RIVALS):
+        package = int(uniform(totals) * len(choice.is_chosen))
+        profit = _weight_with(problem, choice, package, 0) - worth * _added_cost(
+            problem, choice, package
+        )
+        if profit > most and not choice.is_chosen[package]:
+            forced, most = package, profit
+    if forced == NONE:
+        return
+    for _ in range(_MOST_CLEARED):
+        _toggle(problem, choice, forced)
+        if totals.cost <= budget and not _is_banned(problem, choice):
+            return
+        _toggle(problem, choice, forced)
+        _ruin(problem, choice)
+
+
 @kernel
 def choose_packages(
     problem: Covering, choice: Choice, budget: float, rounds: int, best: Flags
@@ -200,6 +233,8 @@ def choose_packages(
             choice.was_chosen[package] = choice.is_chosen[package]
         for _ in range(1 + int(uniform(totals) * _MOST_RUINED) if step else 0):
             _ruin(problem, choice)
+        if step % 2:
+            _force(problem, choice, budget)
         _recreate(problem, choice, budget, _NOISE * uniform(totals) * (step > 0))
         cost, weight = totals.cost, totals.weight
         is_allowed = not _is_banned(problem, choice)  # ruin may have taken away an excuse

@@ -51,7 +51,6 @@ def _gain(
     `drop` is the loss of head across the site, and `pull` the rise per flow that bypasses it.
     """
     n = fire.exponent
-    gain: float
     if math.isinf(present):
         passing = n * drop / pull
         # What the fire's own path does not explain lies in side branches, in series with the link.
@@ -64,14 +63,14 @@ def _gain(
         least = share * drop * (1 - resistance / present)
         most = drop * (1 - (share * (present / resistance) ** (1 / n) + 1 - share) ** -n)
         gain = least + fire.boldness * (most - least)
-    return gain
+    return float(gain)
 
 
 @inner
 def _options(
     offer: Offer, number: int, size: int, heads: Singles, falls: Singles, fire: Record, row: Floats
 ) -> bool:
-    """Put the gain and the added price of each size above the present into the row, if any helps."""
+    """Fill the row with each larger size's gain and added price. Returns whether any helps."""
     site, count = offer.sites[number], len(offer.resistances)
     drop = float(heads[site.start] - heads[site.end])
     pull = float(falls[site.end] - falls[site.start])

@@ -96,10 +96,10 @@ def sweep(
     """
     draws = np.zeros(0, DRAW) if draws is None else copied(draws)
     model, layout, base, state, work = solver.variant_arguments()
-    counts, targets, laws = np.zeros(1, INDEX), np.zeros(0, INDEX), np.zeros(0, r.LINK)
+    counts = np.zeros(1, int) if changes is None else changes.counts
+    targets, laws = np.zeros(0, INDEX), np.zeros(0, r.LINK)
     rest, originals = base, model.links
     if changes is not None:
-        counts = changes.counts
         targets, laws = _packed(solver, changes)
         spares = np.zeros(max(targets.max(initial=0) + 1 - len(originals), 0), r.LINK_STATE)
         spares["command"], spares["status"], spares["is_removed"] = r.OPEN, r.OPEN, True
@@ -108,6 +108,10 @@ def sweep(
         )
         base = base._replace(links=joined(base.links, spares))
         rest, state = (State(*map(copied, base)) for _ in range(2))
+    if draw_counts is None:
+        draw_counts = np.full(len(counts), len(draws))
+    if len(draw_counts) != len(counts) or draw_counts.sum() != len(draws):
+        raise ValueError("Each draw must belong to one variant.")  # kernels check no bounds
     nodes = len(model.nodes)
     measures = Measures(
         np.zeros(len(counts), INDEX),
@@ -122,7 +126,7 @@ def sweep(
         targets,
         laws,
         originals,
-        _starts(np.array([len(draws)]) if draw_counts is None else draw_counts),
+        _starts(draw_counts),
         np.zeros(0, LIMIT) if limits is None else limits,
     )
     _run(model, layout, work, base, rest, state, batch, measures)

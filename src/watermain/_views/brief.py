@@ -27,6 +27,15 @@ class Picture(NamedTuple):
     figures: list[Any]
 
 
+class Sheet(NamedTuple):
+    """One job as a crew or a council reads it. Its sketch is None without coordinates."""
+
+    heading: str
+    facts: list[tuple[str, str]]
+    table: pd.DataFrame
+    sketch: Any
+
+
 @dataclass
 class Brief:
     title: str
@@ -46,6 +55,12 @@ def brief_of(result: Result, display: Display) -> Brief:
 
 def pictures_of(result: Result, display: Display) -> list[Picture]:
     return [picture for picture in _page(result).pictures(result, display) if picture.figures]
+
+
+def sheets_of(result: Result, display: Display) -> list[Sheet]:
+    """A page module may also have the function `sheets`."""
+    page = _page(result)
+    return list(page.sheets(result, display)) if hasattr(page, "sheets") else []
 
 
 def _page(result: Result) -> Any:

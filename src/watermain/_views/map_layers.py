@@ -80,6 +80,9 @@ def _shapes(
             _pick(links, arrays.link_number, table["id"]), 0.5, normalized=True
         )
         return np.where(is_node, _pick(nodes, arrays.node_number, table["id"]), middles)
+    if name == "works" and result.network is not None:
+        built = Arrays(result.network)
+        return _pick(link_shapes(built), built.link_number, table["link"])
     if {"from_node", "to_node"} <= columns:
         return lines_between(arrays, table["from_node"], table["to_node"])
     if {"link", "node"} <= columns:

@@ -86,6 +86,8 @@ def _hour_words(result: Result) -> str:
     if summary.get("duration_s") and result.study not in _WITHOUT_A_RUN:
         start = summary.get("at_s", 0)
         return f"the run from {clock(start)} to {clock(start + summary['duration_s'])}"
+    if "hours_tried" in summary:
+        return "each hydrant's worst"
     if "upper_at_s" in summary:
         times = dict.fromkeys(clock(summary[f"{side}_at_s"]) for side in ("upper", "lower"))
         return listing(times)

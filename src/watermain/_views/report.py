@@ -11,7 +11,8 @@ from bokeh.resources import Resources
 from jinja2 import Environment
 
 from watermain._studies.result import Result
-from watermain._views.brief import brief_of, pictures_of
+from watermain._views import sketch
+from watermain._views.brief import brief_of, pictures_of, sheets_of
 from watermain._views.display import Display
 from watermain._views.recipe import option_rows, source_line, study_rows
 
@@ -46,6 +47,8 @@ def report_html(result: Result, units: str | None) -> str:
                 (item.caption, len(item.table), [*map(display.table, _parts(item.table))])
                 for item in brief.listings
             ],
+            sheets=[(s, display.table(s.table)) for s in sheets_of(result, display)],
+            sketch_size=(sketch.WIDTH, sketch.HEIGHT),
             most_rows=_MOST_ROWS,
             printed_rows=_PRINTED_ROWS,
             shape=_shape,

@@ -14,6 +14,12 @@ from watermain._units import DAY_S
 
 Place = tuple[int, int]
 
+PRICES = """diameter_mm,cost_per_m,fixed_cost,valve_cost
+100,160,1500,600
+150,200,1500,900
+200,260,1500,1400
+"""
+
 _BLOCK_M = 85.0
 _HOMES = [0.35, 0.28, 0.25, 0.25, 0.35, 0.65, 1.25, 1.65, 1.5, 1.25, 1.15, 1.15]
 _HOMES += [1.25, 1.15, 1.0, 1.0, 1.1, 1.35, 1.65, 1.6, 1.35, 1.1, 0.85, 0.52]

@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 from scipy.sparse.csgraph import dijkstra
 
 from watermain._errors import InputError, Problem
-from watermain._formats.files import PathLike
 from watermain._formats.tables import TABLE_ENDINGS, Table, TableLike, first_column
 from watermain._network.arrays import Arrays
 from watermain._network.graph import length_graph

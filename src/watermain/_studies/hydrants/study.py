@@ -171,7 +171,9 @@ def _curves(
 ) -> tuple[Floats, Floats]:
     """Each hydrant's flows and pressures, at its own hour."""
     places = [np.flatnonzero(times == solver.time_s) for solver in solvers]
-    parts = map(partial(pressure_flow_curves, threads=threads), solvers, (chosen[p] for p in places))
+    parts = map(
+        partial(pressure_flow_curves, threads=threads), solvers, (chosen[p] for p in places)
+    )
     flows, pressures = np.concatenate(list(parts), axis=1)[:, np.concatenate(places).argsort()]
     return flows, pressures
 

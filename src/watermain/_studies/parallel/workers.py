@@ -19,7 +19,12 @@ from numpy.typing import DTypeLike
 from watermain._errors import InputError
 from watermain._studies.parallel.checkpoint import Checkpoint, Saved, Tally
 from watermain._studies.parallel.cluster import Cluster
-from watermain._studies.progress import is_interrupted, keeping_the_best, progress_listener
+from watermain._studies.progress import (
+    heartbeat,
+    is_interrupted,
+    keeping_the_best,
+    progress_listener,
+)
 from watermain._studies.recipe import repeatable
 from watermain._studies.result import Result
 
@@ -143,7 +148,7 @@ def _on_threads(
 def _awaited(future: Future[Outcome]) -> Outcome:
     """On Windows, Ctrl-C does not end a wait that has no timeout."""
     while not wait([future], 0.2).done:
-        pass
+        heartbeat()
     return future.result()
 
 

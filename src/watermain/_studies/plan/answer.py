@@ -18,9 +18,9 @@ from watermain._studies.plan.routes import crossings
 from watermain._studies.plan.search import Search
 from watermain._studies.plan.steps import in_years, rank
 from watermain._studies.plan.works import Programme
-from watermain._studies.progress import is_interrupted, until_deadline, until_interrupted
 from watermain._studies.reinforce.soundness import Flag
 from watermain._studies.result import Result, by_id
+from watermain._studies.time_limit import TimeLimit
 
 _MOST_STEPS = 40  # each is run in full, so more are merged with their neighbours
 
@@ -28,8 +28,8 @@ _MOST_STEPS = 40  # each is run in full, so more are merged with their neighbour
 class Answer:
     """What takes long and can be done without is left out after the deadline or Ctrl-C."""
 
-    def __init__(self, search: Search, yearly: float | None, deadline: float) -> None:
-        self._search, self._judge, self._deadline = search, search.judge, deadline
+    def __init__(self, search: Search, yearly: float | None, limit: TimeLimit) -> None:
+        self._search, self._judge, self._limit = search, search.judge, limit
         self._yearly = yearly
         self.warnings: list[str] = []
         self._years = self._ordered()
@@ -40,16 +40,10 @@ class Answer:
         self._passes: Flags = self._after.margins >= 0
         self._first_steps, self._flags = self._follow_steps()
 
-    def _if_time(self, job: Any) -> Any:
-        """What the job returns, or None."""
-        if not is_interrupted():
-            with until_interrupted(), until_deadline(self._deadline):
-                return job()
-        return None
-
     def _ordered(self) -> list[list[Programme]]:
         search, steps = self._search, list[Programme]()
-        self._if_time(lambda: rank(search, steps))
+        with self._limit.until(self._limit.hurry_deadline()):
+            rank(search, steps)
         rest = tuple(set(search.best.programme).difference(*steps))
         steps = [step for step in (*steps, tuple(sorted(rest))) if step]
         per_step = len(search.failing) * len(self._judge.todays) + 1
@@ -65,7 +59,9 @@ class Answer:
         mended = np.flatnonzero(self._passes & ~judge.passed)
         first_steps = np.zeros(len(self._passes), int)
         first_steps[mended] = count
-        flags = {(flag.flag, flag.element): (count, flag) for flag in self._built.flags() * bool(count)}
+        flags = {
+            (flag.flag, flag.element): (count, flag) for flag in self._built.flags() * bool(count)
+        }
         year_ends = set(accumulate(map(len, self._years)))
         for step in range(count - 1, 0, -1):
             works = list(chain(*self._steps[:step]))
@@ -85,7 +81,9 @@ class Answer:
     def _check_year(self, year: int, works: list[int]) -> None:
         faults = self._search.inspector.full(tuple(sorted(works)))[0]
         ids = self._built.arrays.node_ids[self._judge.fires.nodes]
-        troubles = [f"{f.flag} ({f.element})" if f.flag else f"{ids[f.hydrant]} fails" for f in faults]
+        troubles = [
+            f"{f.flag} ({f.element})" if f.flag else f"{ids[f.hydrant]} fails" for f in faults
+        ]
         if troubles:
             self.warnings.append(
                 f"After year {year}, and until later works are built: {listing(troubles, 5)}."
@@ -109,7 +107,7 @@ class Answer:
             "years": len(self._years) if self._yearly else None,
             "deficit_before_lps": hydrants["deficit_before_lps"].sum(),
             "deficit_lps": hydrants["deficit_lps"].sum(),
-            "proven": search.is_proven,
+            "proven": search.is_proven or not len(search.failing),
             "solves": search.solves,
             "hours_tried": len(judge.todays),
             **summary,
@@ -145,7 +143,9 @@ class Answer:
 
     def _effects(self) -> tuple[dict[str, Any], pd.DataFrame]:
         today, built = self._search.works.arrays.net, self._built.network
-        summary: dict[str, Any] = {k: None for key in effects.KEYS for k in (effects.before_key(key), key)}
+        summary: dict[str, Any] = {
+            k: None for key in effects.KEYS for k in (effects.before_key(key), key)
+        }
         levels = [f"{name}{when}_m" for name in effects.LEVELS for when in ("_before", "")]
         tanks = by_id([], **dict.fromkeys(levels, np.zeros(0)))
         summary["age_days"] = None
@@ -153,7 +153,8 @@ class Answer:
             try:
                 energy, tanks = effects.day_effects(today, built, self._judge.main.time_s)
                 summary |= energy
-                summary |= self._if_time(lambda: effects.age_effects(today, built)) or {}
+                with self._limit.until(self._limit.final_deadline()):
+                    summary |= effects.age_effects(today, built)
             except SolveError as error:
                 self.warnings.append(f"Some effects over time are not known. {error}")
         return summary, tanks
@@ -166,7 +167,9 @@ class Answer:
         years = np.repeat(np.arange(len(self._years)) + 1, [*map(len, self._years)])
         crossed = np.full(len(ids), "", object)
         if works.router.kind != "routes":
-            crossed[is_new] = [", ".join(own) for own in crossings(self._built.arrays, [*ids[is_new]])]
+            crossed[is_new] = [
+                ", ".join(own) for own in crossings(self._built.arrays, [*ids[is_new]])
+            ]
         starts, ends = arrays.node_ids[changes.starts], arrays.node_ids[changes.ends]
         flags = [
             ", ".join(
@@ -206,8 +209,12 @@ class Answer:
         outcomes[left] = self._reasons(left)
         ids = self._built.arrays.node_ids
         before, after = np.zeros((2, len(passes)))
-        before[~judge.passed] = judge.deficits(judge.todays, np.flatnonzero(~judge.passed), judge.before.times)
-        after[~passes] = judge.deficits(self._built.states, np.flatnonzero(~passes), self._after.times)
+        before[~judge.passed] = judge.deficits(
+            judge.todays, np.flatnonzero(~judge.passed), judge.before.times
+        )
+        after[~passes] = judge.deficits(
+            self._built.states, np.flatnonzero(~passes), self._after.times
+        )
 
         def pressures(margins: np.ndarray) -> np.ndarray:
             return np.where(np.isfinite(margins), fires.residual_m + margins, np.nan)
@@ -233,17 +240,25 @@ class Answer:
         found = np.full(len(hydrants), "", object)
         for today in judge.todays:
             if (is_now := judge.before.times[hydrants] == today.time_s).any():
-                found[is_now] = reasons.why_unmendable(today, judge.fires, hydrants[is_now], judge.workers)
+                found[is_now] = reasons.why_unmendable(
+                    today, judge.fires, hydrants[is_now], judge.workers
+                )
         is_limited = math.isfinite(search.budget)
-        has_package = np.isin(hydrants, [h for p in search.pool.packages.values() for h in p.mended])
+        has_package = np.isin(
+            hydrants, [h for p in search.pool.packages.values() for h in p.mended]
+        )
         is_flagged = np.isin(hydrants, list(search.flagged)) & ~(has_package & is_limited)
-        other = np.where(is_flagged, reasons.FLAGGED, reasons.BUDGET if is_limited else reasons.NOT_FOUND)
+        other = np.where(
+            is_flagged, reasons.FLAGGED, reasons.BUDGET if is_limited else reasons.NOT_FOUND
+        )
         # What some works did mend is not beyond all pipes.
         return np.where((found == "") | has_package | is_flagged, other, found)
 
     def _front(self, works: pd.DataFrame, hydrants: pd.DataFrame) -> pd.DataFrame:
         """What is spent and mended up to the end of each step."""
-        steps = works.groupby("step").agg(year=("year", "first"), works=("cost", "size"), cost=("cost", "sum"))
+        steps = works.groupby("step").agg(
+            year=("year", "first"), works=("cost", "size"), cost=("cost", "sum")
+        )
         mended = hydrants.groupby("step")["weight"].agg(mended="size", mended_weight="sum")
         table = steps.join(mended.reindex(steps.index, fill_value=0))
         totals = table.drop(columns="year").cumsum()

@@ -7,8 +7,8 @@ from itertools import islice
 
 import numpy as np
 
-from watermain._studies.plan.finishing import MEASURABLE, deficit
-from watermain._studies.plan.search import Search
+from watermain._studies.plan.polish import MEASURABLE, deficit
+from watermain._studies.plan.search import Best, Search
 from watermain._studies.plan.trials import SOLVES_AT_REST
 from watermain._studies.plan.works import Programme, Works
 
@@ -43,7 +43,9 @@ def try_every_programme(search: Search) -> bool:
     if not 0 < len(programmes) <= most:
         return False
     tried = search.trials.spread(programmes, [hydrants] * len(programmes), search.workers)
-    margins, reach = (tried.draws[name].reshape(len(programmes), -1) for name in ("margin", "reach"))
+    margins, reach = (
+        tried.draws[name].reshape(len(programmes), -1) for name in ("margin", "reach")
+    )
     passed, failing = search.judge.passed, search.failing
     is_sound = tried.is_sound & (margins >= search.inspector.floors)[:, passed].all(axis=1)
     mends = margins[:, failing] >= 0
@@ -51,9 +53,9 @@ def try_every_programme(search: Search) -> bool:
     weights, costs = (mends @ search.weights[failing]).round(9), [*map(works.cost, programmes)]
     is_limited = np.isfinite(search.budget)
     rough = np.array([deficit(search, failing, np.nan_to_num(row[failing])) for row in reach])
-    order = np.lexsort((costs, (rough / MEASURABLE).round() * is_limited, -weights))
+    order = np.lexsort((np.array(costs), (rough / MEASURABLE).round() * is_limited, -weights))
 
-    finalists = []
+    finalists: list[Best] = []
     for n in order[is_sound[order]][:_MOST_CHECKS]:
         if len(finalists) == (_FINALISTS if is_limited else 1) or (
             finalists and weights[n] < max(found.weight for found in finalists)

@@ -10,6 +10,7 @@ from watermain._engine.operation import SOLVED
 from watermain._engine.records import NONE, Flags, Floats
 from watermain._engine.solver import Solver
 from watermain._engine.variants import Measures, PipeChanges
+from watermain._errors import SolveError
 from watermain._network import physics
 from watermain._studies.plan.routes import link_zones
 from watermain._studies.reinforce.soundness import STAGNANT_BELOW_MPS, Flag, Soundness
@@ -22,9 +23,14 @@ class Rules:
         self, today: Solver, min_pressure_m: float, max_pressure_m: float, allowed: Collection[str]
     ) -> None:
         self._today, self.allowed, self.zones = today, allowed, link_zones(today)
-        soundness, positions = Soundness(today, min_pressure_m, max_pressure_m), today.layout.positions
+        soundness, positions = (
+            Soundness(today, min_pressure_m, max_pressure_m),
+            today.layout.positions,
+        )
         self._lowest = np.where(today.is_supplied, soundness.lowest_heads[positions], -np.inf)
         self._highest = np.where(today.is_supplied, soundness.highest_heads[positions], np.inf)
+        is_used_to_it = _static_pressures(today) > max_pressure_m
+        self._highest[is_used_to_it] = np.inf
         self._allowances = soundness.inflow_allowances
 
     def _is_strained(self, heads: Floats) -> Flags:
@@ -37,7 +43,7 @@ class Rules:
         return np.where(changes.links == NONE, velocities, np.inf)
 
     def are_sound(self, changes: PipeChanges, found: Measures) -> Flags:
-        """By variant. Links that would bypass a zone's boundary are never offered unless allowed."""
+        """By variant. A link that would bypass a zone's boundary is offered only if allowed."""
         owners = np.repeat(np.arange(len(changes.counts)), changes.counts)
         is_stagnant = self._velocities(changes, found.flows) < STAGNANT_BELOW_MPS
         is_flagged = {
@@ -72,7 +78,9 @@ class Rules:
             yield Flag("short-circuit", store, 1000 * before, 1000 * inflows[n], "lps", reason)
         for node in np.flatnonzero(self._is_strained(heads)):
             before, after = today.pressures[node], heads[node] - arrays.elevations[node]
-            reason = f"Pushes {ids[node]} {'above' if after > before else 'below'} its pressure limit"
+            reason = (
+                f"Pushes {ids[node]} {'above' if after > before else 'below'} its pressure limit"
+            )
             yield Flag("pressure", ids[node], before, after, "m", reason)
         velocities = self._velocities(changes, flows)
         for n in np.flatnonzero(changes.links == NONE):
@@ -84,6 +92,16 @@ class Rules:
             if velocities[n] < STAGNANT_BELOW_MPS:
                 reason = f"The pipe {pipe} would carry almost no water"
                 yield Flag("stagnant", pipe, np.nan, velocities[n], "mps", reason)
+
+
+def _static_pressures(today: Solver) -> Floats:
+    """With no demand. Works that only take away friction do not raise a node above these."""
+    idle = today.snapshot()
+    idle.state.nodes["demand"] = 0.0
+    try:
+        return idle.solve().pressures
+    except SolveError:
+        return today.pressures
 
 
 def pipe_name(start: str, end: str) -> str:

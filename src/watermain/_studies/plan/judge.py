@@ -46,7 +46,10 @@ def verdicts(
     for today, state in zip(todays, states, strict=True):
         draws = fires.solved(today, state, hydrants, safety_m, workers)
         is_worse = np.nan_to_num(draws["reach"]) < reach
-        reach[is_worse], worst.times[is_worse] = np.nan_to_num(draws["reach"][is_worse]), state.time_s
+        reach[is_worse], worst.times[is_worse] = (
+            np.nan_to_num(draws["reach"][is_worse]),
+            state.time_s,
+        )
         np.minimum(worst.margins, np.nan_to_num(draws["margin"], nan=-np.inf), out=worst.margins)
         consumers = np.append(fires.limits(today, safety_m)["element"], NONE)[draws["binding"]]
         worst.limited_by[is_worse] = np.where(consumers == NONE, draws["node"], consumers)[is_worse]

@@ -19,7 +19,7 @@ from watermain._engine.variants import Singles
 from watermain._studies.hydrants.choice import Nodes
 from watermain._studies.parallel import Shared
 from watermain._studies.plan.survey import Survey
-from watermain._studies.plan.trials import Tried, Trials
+from watermain._studies.plan.trials import Trials, Tried
 from watermain._studies.plan.works import Programme, replaced
 
 _MOST_STEPS = 9
@@ -39,7 +39,7 @@ class Task(NamedTuple):
 
 class Package(NamedTuple):
     works: Programme
-    mended: Nodes
+    mended: Nodes  # those with the slimmest margin first
     near_misses: Nodes  # hydrants that it helps, nearest to passing first
 
 
@@ -86,7 +86,9 @@ class Packer:
         if not is_plain:
             noise = random.lognormal(0, random.uniform(0, 0.5), len(prices))
             prices = noise * market.appeal ** -random.uniform(0, 1)
-        self._offer = Offer(works.sites, works.resistances, market.costs, prices * market.surcharges)
+        self._offer = Offer(
+            works.sites, works.resistances, market.costs, prices * market.surcharges
+        )
         self._fire = np.zeros(1, FIRE)
         self._fire["exponent"], self._fire["boldness"] = works.exponent, random.uniform(0, 1) ** 2
         self._sizes = np.full(len(works.sites), NONE, INDEX)
@@ -103,12 +105,18 @@ class Packer:
             for programme in sorted(climb.found, key=climb.found.__getitem__)[:_KEPT]
         ]
         worths = [(task.hydrant, self._most_worth(task, programme)) for task, programme in found]
-        found = [f for f, (_, w) in zip(found, worths) if w >= self._market.least_worth]
-        found = [f for f in found if f[1] not in self._market.known]
-        fresh = [p for p in dict.fromkeys(self._trimmed(found)) if p not in self._market.known]
+        found = [
+            (task, programme)
+            for (task, programme), (_, worth) in zip(found, worths, strict=True)
+            if worth >= self._market.least_worth and programme not in self._market.known
+        ]
+        # Trimmed to one hydrant, a package that grew from another may lose that one's hydrants.
+        grown = [programme for task, programme in found if task.start in self._market.known]
+        trimmed = dict.fromkeys([*self._trimmed(found), *grown])
+        fresh = [programme for programme in trimmed if programme not in self._market.known]
         unmended = [climb for climb in climbs if not climb.found]
         return Outcome(
-            self.described(fresh),
+            self._described(fresh),
             [climb.task.hydrant for climb in unmended],
             [climb.task.hydrant for climb in unmended if climb.met_flag],
             self._spoilers,
@@ -123,6 +131,24 @@ class Packer:
         weights = self._market.trials.fires.weights
         cost = self._works.cost(programme) - self._works.cost(task.start)
         return float(max(weights[hydrants].sum(), weights[task.hydrant]) / max(cost, 1e-9))
+
+    def variations(self, cases: list[tuple[Package, Programme]]) -> Outcome:
+        """Of variations on packages, those that cost less or mend a hydrant more."""
+        # One that loses a quarter of the hydrants and gains none of the nearest is given up.
+        probes = [
+            np.r_[parent.mended[len(parent.mended) // 4], parent.near_misses[:3]]
+            for parent, _ in cases
+        ]
+        tried = self._run([programme for _, programme in cases], probes)
+        promising = []
+        for (parent, programme), margins in zip(cases, tried.each("margin"), strict=True):
+            is_cheaper = self._works.cost(programme) < self._works.cost(parent.works)
+            if (margins[1:] >= 0).any() or (is_cheaper and margins[0] >= 0):
+                promising.append(programme)
+        return self.as_given(promising)
+
+    def as_given(self, programmes: list[Programme]) -> Outcome:
+        return Outcome(self._described(programmes), solves=self.solves)
 
     def finished(self, task: Task) -> Programme | None:
         """The cheapest programme found that keeps the task's start and mends its hydrant."""
@@ -140,7 +166,7 @@ class Packer:
                 works += self._singles(heads, falls)
         return works
 
-    def described(self, programmes: list[Programme]) -> list[Package]:
+    def _described(self, programmes: list[Programme]) -> list[Package]:
         """With the hydrants that each mends on its own."""
         nearby = [self._market.survey.within_reach(p, _WORTH_SOLVING) for p in programmes]
         tried, packages = self._run(programmes, nearby), []
@@ -150,7 +176,9 @@ class Packer:
             order = np.argsort(-margins, kind="stable")
             if is_sound and (margins >= 0).any():
                 misses = hydrants[order][margins[order] < 0]
-                packages.append(Package(programme, hydrants[margins >= 0], misses))
+                packages.append(
+                    Package(programme, hydrants[order][margins[order] >= 0][::-1], misses)
+                )
         return packages
 
     def _run(self, programmes: list[Programme], hydrants: list[Nodes], keep: bool = False) -> Tried:
@@ -213,7 +241,9 @@ class Packer:
         money = min(self._market.budget - self._works.cost(programme), 1e300)
         self._fire["need"], self._fire["money"] = need_m, money
 
-    def _cover(self, programme: Programme, heads: Singles, falls: Singles) -> tuple[list[int], float]:
+    def _cover(
+        self, programme: Programme, heads: Singles, falls: Singles
+    ) -> tuple[list[int], float]:
         """The wider pipes that should meet the need, and the price of meeting all of it."""
         links = [self._works.site_of(w) for w in programme if self._works.is_new(w)]
         sites = np.append(self._mains, np.array(links, INDEX))
@@ -231,7 +261,15 @@ class Packer:
         for first, stop, count in (0, mains, _MAINS_TRIED), (mains, len(self._sizes), _LINKS_TRIED):
             works = np.empty(count, INDEX)
             count = best_works(
-                self._offer, self._sizes, first, stop, heads, falls, self._fire, self._scratch, works
+                self._offer,
+                self._sizes,
+                first,
+                stop,
+                heads,
+                falls,
+                self._fire,
+                self._scratch,
+                works,
             )
             singles += works[:count].tolist()
         return singles
@@ -280,7 +318,9 @@ class Packer:
                 if work in stages[-1]:
                     stages.append(replaced(stages[-1], work, other))
             programmes[n] = stages[1]
-            rungs = {min(2**power, len(stages) - 1) for power in range(len(stages).bit_length() + 1)}
+            rungs = {
+                min(2**power, len(stages) - 1) for power in range(len(stages).bit_length() + 1)
+            }
             ladders += [(n, stages[rung]) for rung in sorted(rungs - {1})]
         tried = self._solve_each([(cases[n][0], stage) for n, stage in ladders])
         holds = (tried.draws["margin"] >= 0) & tried.is_sound

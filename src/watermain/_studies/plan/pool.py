@@ -48,7 +48,9 @@ class Pool:
         """The chosen packages do not mend these hydrants when they are built together."""
         for works in self.chosen:
             package = self.packages[works]
-            self.packages[works] = package._replace(mended=np.setdiff1d(package.mended, hydrants))
+            self.packages[works] = package._replace(
+                mended=np.setdiff1d(package.mended, hydrants, True)
+            )
 
     def choose(self, budget: float, strains: Strains, seed: int, workers: Workers) -> Programme:
         """One island goes on from the last choice, and the others start from nothing."""

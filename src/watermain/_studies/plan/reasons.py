@@ -51,7 +51,9 @@ def _reasons(today: Solver, fires: Fires, hydrants: Nodes) -> np.ndarray:
     limits, nodes = fires.limits(today, 0.0), fires.nodes[hydrants]
     draws = fires.draws(today, hydrants, limits, 0.0)
     start, end = (ends[today.placed_pipes] for ends in today.arrays.ends)
-    found = sweep(today, _widened(today, np.ones((1, len(start)), bool)), draws, None, limits, ["heads"])
+    found = sweep(
+        today, _widened(today, np.ones((1, len(start)), bool)), draws, None, limits, ["heads"]
+    )
     passes, highest = found.draws["margin"] >= 0, np.fmax(found.heads[0], today.heads)[nodes]
     left = np.flatnonzero(~passes)
     is_wide = np.zeros((len(left), len(start)), bool)

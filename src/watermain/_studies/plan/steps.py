@@ -1,4 +1,4 @@
-"""A programme in order: steps that each mend the most for their cost, and the years they fall in."""
+"""A programme in order: steps that each mend the most for their cost, and their years."""
 
 from __future__ import annotations
 
@@ -62,7 +62,9 @@ def _mended_by(
     search: Search, built: set[int], groups: list[Programme], left: Nodes
 ) -> dict[Programme, Nodes]:
     survey = search.survey
-    touched = [np.intersect1d(left, survey.within_reach([*set(g) - built], _TOUCHED)) for g in groups]
+    touched = [
+        np.intersect1d(left, survey.within_reach([*set(g) - built], _TOUCHED)) for g in groups
+    ]
     programmes = [search.works.merged(built, group) for group in groups]
     margins = search.margins(programmes, touched)
     return {g: own[m >= 0] for g, own, m in zip(groups, touched, margins, strict=True)}

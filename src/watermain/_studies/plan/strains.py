@@ -33,14 +33,11 @@ class Strains:
     def count(self) -> int:
         return len(self._faults)
 
-    def watch(self, fault: Fault) -> bool:
-        """Returns whether that is a new allowance."""
+    def watch(self, fault: Fault) -> None:
         is_gradual = fault.flag in ("", "short-circuit", "pressure")
-        if not is_gradual or fault in self._faults or self.count == _MOST_ALLOWANCES:
-            return False
-        self._faults.append(fault)
-        self._known.clear()
-        return True
+        if is_gradual and fault not in self._faults and self.count < _MOST_ALLOWANCES:
+            self._faults.append(fault)
+            self._known.clear()
 
     def of(self, programmes: list[Programme]) -> Floats:
         """By programme and allowance."""

@@ -76,13 +76,15 @@ class Streets:
             origins = np.arange(count)[block]
             lengths: Floats = dijkstra(self._graph, False, origins, limit=limit_m)[:, :count]
             rows, ends = np.nonzero(np.isfinite(lengths) & (np.arange(count) > origins[:, None]))
-            found.append(new_trials(self.nodes[origins[rows]], self.nodes[ends], lengths[rows, ends]))
+            found.append(
+                new_trials(self.nodes[origins[rows]], self.nodes[ends], lengths[rows, ends])
+            )
         return np.concatenate(found, dtype=found[0].dtype)
 
     def bends(self, start: int, end: int) -> Points:
         """The corners on the way, in the network's coordinates."""
         first, last = (int(np.flatnonzero(self.nodes == node)[0]) for node in (start, end))
-        previous = dijkstra(self._graph, False, last, return_predecessors=True)[1]
+        previous = dijkstra(self._graph, False, [last], return_predecessors=True)[1][0]
         way = [first]
         while way[-1] != last:
             way.append(previous[way[-1]])

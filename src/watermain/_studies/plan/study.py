@@ -17,28 +17,29 @@ from watermain._network.model import Network
 from watermain._network.scenarios import variant
 from watermain._network.validation import checked
 from watermain._studies.catalogue import read_catalogue
+from watermain._studies.finishing import despite_interruption
 from watermain._studies.hydrants.choice import NodeList, RequiredFlow, listed_pipes
 from watermain._studies.hydrants.day import is_worst, states_at, times_to_try
 from watermain._studies.hydrants.study import RESIDUAL_PRESSURE_M
 from watermain._studies.parallel import Workers, spread
 from watermain._studies.plan.answer import Answer
 from watermain._studies.plan.enumeration import try_every_programme
-from watermain._studies.plan.finishing import spend_rest, trim
 from watermain._studies.plan.fires import read_fires
 from watermain._studies.plan.flags import FLAGS, Rules
 from watermain._studies.plan.judge import Judge
+from watermain._studies.plan.polish import spend_rest, trim
 from watermain._studies.plan.routes import Router
 from watermain._studies.plan.search import Search
 from watermain._studies.plan.trials import Trials
 from watermain._studies.plan.works import Works
-from watermain._studies.progress import is_interrupted, until_deadline, until_interrupted
+from watermain._studies.progress import is_interrupted
 from watermain._studies.reinforce.site import Length
 from watermain._studies.result import Result
 from watermain._studies.state import Time, state_warnings
+from watermain._studies.time_limit import TimeLimit, halfway_to
 from watermain._units import quantity, whole_number
 
-# Of a time limit, the shares by which the search and the finishing touches end.
-_SEARCH_UNTIL, _FINISH_UNTIL = 0.7, 0.85
+_SWEEPS_FOR_ANSWER = 6  # over all hydrants, for which a time limit must leave room
 _NEW_PIPE_ROUGHNESS = {
     "hazen-williams": 130.0,
     "darcy-weisbach": 0.1,
@@ -80,10 +81,11 @@ def plan(
     With `mend="all"` instead, it is the cheapest programme found that mends all that can be mended.
     A hydrant passes if it gives its required flow while it, and every consumer who has the residual
     pressure without a fire, keep that pressure. New pipes are up to `max_length_m` long, by default
-    300 m. `allow` names flags that a programme may have. The result's `network` has the works built.
+    300 m. `allow` names flags that a programme may have. The result's `network` has the works.
     """
-    started = time.monotonic()
-    limit_s = math.inf if time_limit_s is None else quantity(time_limit_s, "time", "time limit")
+    limit = TimeLimit(
+        None if time_limit_s is None else quantity(time_limit_s, "time", "time limit")
+    )
     money, seed = _money(budget, mend), whole_number(seed, "seed", least=0)
     yearly = None
     if yearly_budget is not None:
@@ -94,7 +96,7 @@ def plan(
     residual_m = quantity(residual_pressure_m, "pressure", "residual pressure")
     fires = read_fires(arrays, required_flow_lps, hydrants, residual_m)
     sizes = _sizes(arrays, catalogue, roughness)
-    kept = [] if keep_pipes is None else listed_pipes(arrays, keep_pipes)
+    kept = np.zeros(0, np.intp) if keep_pipes is None else listed_pipes(arrays, keep_pipes)
 
     times = times_to_try(arrays, at_s)
     todays = list(states_at(arrays, times))
@@ -115,14 +117,20 @@ def plan(
         float(np.median(fires.flows)),
         min(money, yearly or math.inf),
     )
+    started = time.monotonic()
     judge = Judge(works, fires, rules, todays, main, workers)
+    limit.limit_s -= _SWEEPS_FOR_ANSWER * (time.monotonic() - started)
     hours = [main, *(s for s in todays if s is not main and s.time_s in judge.before.times)]
-    hour_numbers = pd.Index([state.time_s for state in hours]).get_indexer(judge.before.times)
+    hour_numbers = np.array([*map([state.time_s for state in hours].index, judge.before.times)])
     search = Search(Trials(works, fires, rules, hours, hour_numbers), judge, money, seed)
 
     warnings = [*state_warnings(main), *router.warnings]
-    if len(search.failing) and not _searched(search, started, limit_s) and not is_interrupted():
-        warnings.append("The time limit ended the search. A longer one may find a better programme.")
+    if len(search.failing):
+        _search(search, limit)
+    if limit.has_run_out:
+        warnings.append(
+            "The time limit ended the search. A longer one may find a better programme."
+        )
     given = {
         "budget": money if math.isfinite(money) else None,
         "yearly_budget": yearly,
@@ -130,23 +138,21 @@ def plan(
         "max_length_m": router.limit_m,
         "route": router.kind,
     }
-    return Answer(search, yearly, started + limit_s).result(given, warnings, is_worst(at_s))
+    return despite_interruption(
+        lambda: Answer(search, yearly, limit).result(given, warnings, is_worst(at_s))
+    )
 
 
-def _searched(search: Search, started: float, limit_s: float) -> bool:
-    """Returns whether it came to its own end."""
-    has_ended = False
-    with until_interrupted(), until_deadline(started + _SEARCH_UNTIL * limit_s):
+def _search(search: Search, limit: TimeLimit) -> None:
+    with limit.until(limit.search_deadline):
         if try_every_programme(search):
-            return True
-        search.run(may_run_long=math.isfinite(limit_s))
-        has_ended = True
+            return
+        search.run(may_run_long=math.isfinite(limit.limit_s))
     if not is_interrupted():
-        with until_interrupted(), until_deadline(started + _FINISH_UNTIL * limit_s):
+        with limit.until(halfway_to(limit.hurry_deadline())):
             trim(search)
             if math.isfinite(search.budget):
                 spend_rest(search)
-    return has_ended
 
 
 def _money(budget: float | None, mend: str | None) -> float:
@@ -159,11 +165,13 @@ def _money(budget: float | None, mend: str | None) -> float:
 
 
 def _sizes(arrays: Arrays, catalogue: TableLike, roughness: float | None) -> pd.DataFrame:
-    """Where nothing says otherwise, a pipe is as smooth as new ones are, or as most of the model's."""
+    """By default a pipe is as smooth as new ones are, or as the model's median if smoother."""
     sizes, formula = read_catalogue(catalogue), arrays.net.options.headloss
     if roughness is not None:
         sizes["roughness"] = quantity(roughness, "number", "roughness", positive=True)
     usual = [_NEW_PIPE_ROUGHNESS[formula]]
     usual += [float(np.median(arrays.pipes["roughness"]))] if arrays.count("pipes") else []
-    sizes["roughness"] = sizes["roughness"].fillna((max if formula == "hazen-williams" else min)(usual))
+    sizes["roughness"] = sizes["roughness"].fillna(
+        (max if formula == "hazen-williams" else min)(usual)
+    )
     return sizes.drop_duplicates(["diameter_mm", "roughness"])

@@ -9,7 +9,7 @@ import numpy as np
 from watermain._engine.records import Floats
 from watermain._studies.hydrants.choice import Nodes
 from watermain._studies.parallel import Shared, Workers, cut
-from watermain._studies.plan.trials import Tried, Trials
+from watermain._studies.plan.trials import Trials, Tried
 
 _MOST_VALUES = 30_000_000  # hydrants times nodes
 _MOST_DIVERTED = 3.0  # fire flows that one work is thought able to move
@@ -50,7 +50,7 @@ class Survey(Shared):
 
     def within_reach(self, works: Sequence[int], share: float) -> Nodes:
         """The hydrants of whose need these works might together meet that share."""
-        return self.hydrants[self._shares(works, slice(None)).sum(axis=0) >= share]
+        return np.asarray(self.hydrants[self._shares(works, slice(None)).sum(axis=0) >= share])
 
     def bearing_on(self, hydrant: int, works: Sequence[int], share: float) -> list[int]:
         """Those of the works that might each meet that share of the hydrant's need."""
@@ -59,6 +59,6 @@ class Survey(Shared):
 
     def appeal(self, works: Sequence[int], weights: Floats) -> Floats:
         """By work, the weight of the hydrants that it might help, in shares of their needs."""
-        blocks = cut(len(works), 2_000_000 // len(self.hydrants) + 1)
+        blocks = cut(len(works), 2_000_000 // (len(self.hydrants) + 1) + 1)
         parts = [self._shares(works[b], slice(None)).clip(max=1) @ weights for b in blocks]
         return np.concatenate([np.zeros(0), *parts])

@@ -112,12 +112,25 @@ class Works(Shared):
         smaller = range(work - 1, work - work % self.size_count - 1, -1)
         return [*[w for w in smaller if self.costs.item(w) < self.costs.item(work)][:1], NONE]
 
+    def neighbours(self, work: int) -> list[int]:
+        """The same site one size up or down, and the sites that share a node with it."""
+        site, size = divmod(work, self.size_count)
+        ends = self.sites["start"][site], self.sites["end"][site]
+        sites = np.flatnonzero(
+            np.isin(self.sites["start"], ends) | np.isin(self.sites["end"], ends)
+        )
+        resized = [work + step for step in (-1, 1) if 0 <= size + step < self.size_count]
+        others = (sites[sites != site] * self.size_count + size).tolist()
+        return [w for w in (*resized, *others) if self.costs.item(w) < np.inf]
+
     def changes(self, programmes: Sequence[Sequence[int]]) -> PipeChanges:
         numbers, sizes = np.divmod(np.fromiter(chain(*programmes), np.intp), self.size_count)
         return PipeChanges(
             np.fromiter(map(len, programmes), np.intp),
             self._links[numbers],
-            *(self.sites[name][numbers] for name in ("start", "end", "length")),
+            self.sites["start"][numbers],
+            self.sites["end"][numbers],
+            self.sites["length"][numbers],
             self._diameters[sizes],
             self._roughness[sizes],
         )
@@ -127,7 +140,9 @@ class Works(Shared):
         taken, ids, count = set(link_ids(self.arrays.net)), [], 0
         for link in self.changes([works]).links:
             count += link == NONE
-            ids.append(unused_id(f"NEW{count}", taken) if link == NONE else self.arrays.link_ids[link])
+            ids.append(
+                unused_id(f"NEW{count}", taken) if link == NONE else self.arrays.link_ids[link]
+            )
         return ids
 
     def network(self, works: Sequence[int]) -> Network:

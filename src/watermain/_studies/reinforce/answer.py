@@ -16,14 +16,15 @@ import pandas as pd
 from watermain._engine.solver import Solver
 from watermain._errors import SolveError, counted, listing
 from watermain._network.model import Network, link_ids, unused_id
+from watermain._studies.hours import hour_of
 from watermain._studies.progress import is_interrupted
-from watermain._studies.reinforce.allowance import halfway_to
 from watermain._studies.reinforce.hydrant_flows import HydrantFlows
 from watermain._studies.reinforce.programme import Choice, Planner
 from watermain._studies.reinforce.search import Search
 from watermain._studies.reinforce.selection import front, ranked
 from watermain._studies.reinforce.soundness import Flag, Replay
 from watermain._studies.result import Result, by_id
+from watermain._studies.time_limit import halfway_to
 
 _PIPE_COLUMNS = [
     *("from_node", "to_node", "length_m", "diameter_mm", "gain_percent", "hydrant_gain_percent"),
@@ -70,8 +71,8 @@ class Answer:
         self.warnings: list[str] = []
         self._proposals: dict[tuple[int, int, int], Proposal] = {}
         self._flows = HydrantFlows(self.aim, planner.workers)
-        self._allowance = planner.allowance
-        self._deadline = self._allowance.final_deadline()
+        self._time_limit = planner.time_limit
+        self._deadline = self._time_limit.final_deadline()
         self._replay_deadline = halfway_to(self._deadline)
         self._replay: Replay | None = None
         self._wants_replay = bool(
@@ -130,7 +131,7 @@ class Answer:
             "failed": failed,
             "proven": not self.is_programme
             and not failed
-            and not self._allowance.is_stopped
+            and not self._time_limit.is_stopped
             and all(s.archive.evaluated == s.pairs for s in self.searches),
             "method": planner.method,
             "objective": self.aim.objective,
@@ -142,7 +143,7 @@ class Answer:
             "lead_hydrant_gain_percent": self._flows.gain_percent(self.solver, led)
             if lead
             else None,
-            "timed_out": self._allowance.has_run_out,
+            "timed_out": self._time_limit.has_run_out,
             "time_s": self.solver.time_s,
         }
         network = self._network([proposal.choice for proposal in laid])
@@ -154,13 +155,14 @@ class Answer:
             self._cut_short_warnings(led) + warnings + self.warnings,
             network,
             self._plane(),
+            hour_of(self.solver),
         )
 
     def _cut_short_warnings(self, led: Solver) -> list[str]:
         warnings = []
-        if self._allowance.has_run_out:
+        if self._time_limit.has_run_out:
             warnings.append(
-                f"The time limit of {self._allowance.limit_s:g} s cut the study short. "
+                f"The time limit of {self._time_limit.limit_s:g} s cut the study short. "
                 "This is the best that it had found."
             )
         if not (opened := self._flows.opened(led)).all():
@@ -204,7 +206,7 @@ class Answer:
     def _replayed(self, choices: list[Choice]) -> list[Flag]:
         if not self._wants_replay:
             return []
-        if self._allowance.is_before(self._replay_deadline):
+        if self._time_limit.is_before(self._replay_deadline):
             with self._timed(self._replay_deadline):
                 try:
                     self._replay = self._replay or Replay(self.arrays.net)
@@ -221,12 +223,12 @@ class Answer:
         quoted = [self.solver, *(proposal.after for proposal in foremost)]
         if not self._measured(quoted):
             self._measured(quoted)
-        if self._allowance.is_stopped:
+        if self._time_limit.is_stopped:
             self._flows.measure_few(quoted)  # however late it is, the answer needs a figure
         for proposal in foremost:
             proposal.is_measured = True
         for proposal in others:
-            if self._allowance.is_before(self._deadline):
+            if self._time_limit.is_before(self._deadline):
                 proposal.is_measured = True
                 self._measured([proposal.before, proposal.after])
 
@@ -241,10 +243,10 @@ class Answer:
     def _timed(self, deadline: float) -> Iterator[None]:
         """A Ctrl-C in here leaves a few seconds for all that remains."""
         was_interrupted = is_interrupted()
-        with self._allowance.until(deadline):
+        with self._time_limit.until(deadline):
             yield
         if is_interrupted() and not was_interrupted:
-            self._deadline = self._allowance.final_deadline()
+            self._deadline = self._time_limit.final_deadline()
             self._replay_deadline = halfway_to(self._deadline)
 
     def _ends(self, trial: Any) -> tuple[str, str]:

@@ -12,13 +12,13 @@ from watermain._engine.records import Records
 from watermain._engine.solver import Solver
 from watermain._studies.parallel import Workers
 from watermain._studies.progress import is_interrupted, until_interrupted
-from watermain._studies.reinforce.allowance import Allowance
 from watermain._studies.reinforce.candidates import Candidates
 from watermain._studies.reinforce.genetic import genetic_search
 from watermain._studies.reinforce.objectives import Aim, make_objective
 from watermain._studies.reinforce.search import Search
 from watermain._studies.reinforce.selection import front, join, ranked
 from watermain._studies.reinforce.site import Site
+from watermain._studies.time_limit import TimeLimit
 
 METHODS = ("screened", "exhaustive", "difference", "genetic")
 
@@ -48,7 +48,7 @@ class Planner:
     top: int
     skip_flagged: bool
     seed: int
-    allowance: Allowance
+    time_limit: TimeLimit
     workers: Workers
     _leaders: list[Records] = field(default_factory=list)  # of the latest searches
     _hurry_deadline: float | None = None
@@ -71,33 +71,33 @@ class Planner:
 
     def _may_go_on(self) -> bool:
         deadline = self._hurry_deadline
-        return not is_interrupted() and (deadline is None or self.allowance.is_before(deadline))
+        return not is_interrupted() and (deadline is None or self.time_limit.is_before(deadline))
 
     def _search(
         self, solver: Solver, diameter: float, candidates: Candidates, limits: list[float]
     ) -> Search | None:
         """The search that is stopped is salvaged. Later ones only retry the leaders so far."""
-        allowance, site, search = self.allowance, self.site, None
+        time_limit, site, search = self.time_limit, self.site, None
 
         def begin() -> Search:
             objective = make_objective(solver, self.aim, diameter, self.workers)
             return Search(objective, candidates, limits, site.points, site.radius_m)
 
         if self._hurry_deadline is not None:
-            with allowance.until(self._hurry_deadline):
+            with time_limit.until(self._hurry_deadline):
                 search = begin()
                 search.retry(join(*self._leaders))
             return search
-        with allowance.until(allowance.search_deadline):
+        with time_limit.until(time_limit.search_deadline):
             search = begin()
             self._run(search)
-        if allowance.is_stopped:
-            self._hurry_deadline = deadline = allowance.hurry_deadline()
-            with allowance.until(deadline):
+        if time_limit.is_stopped:
+            self._hurry_deadline = deadline = time_limit.hurry_deadline()
+            with time_limit.until(deadline):
                 search = search or begin()
             if search is None:
                 return None
-            search.salvage(allowance, deadline)
+            search.salvage(time_limit, deadline)
         if search is not None:
             self._leaders = [search.places(self.eligible(search), _RETRIED), *self._leaders[:1]]
         return search

@@ -10,7 +10,6 @@ import numpy as np
 from watermain._engine.pipe_sweep import TRIAL
 from watermain._engine.records import Flags, Floats, Records
 from watermain._studies.progress import heartbeat
-from watermain._studies.reinforce.allowance import Allowance, halfway_to
 from watermain._studies.reinforce.candidates import Block, Candidates, pair_keys
 from watermain._studies.reinforce.objectives import FireObjective, Objective
 from watermain._studies.reinforce.selection import (
@@ -25,6 +24,7 @@ from watermain._studies.reinforce.selection import (
     promising,
     ranked,
 )
+from watermain._studies.time_limit import TimeLimit, halfway_to
 
 _LISTING_BLOCK = 100_000
 _SHORTLIST = 3_000
@@ -71,11 +71,11 @@ class Search:
             objective.judged, objective.blocks(fresh), "Trying pipes", self.archive
         )
 
-    def salvage(self, allowance: Allowance, deadline: float) -> None:
+    def salvage(self, time_limit: TimeLimit, deadline: float) -> None:
         """Ends a search that was stopped by solving the pipes that look best, the best first."""
         if self._ranking is None:
             listed = self._shortlist = Shortlist(self.limits_m, _SHORTLIST)
-            with allowance.until(halfway_to(deadline)):
+            with time_limit.until(halfway_to(deadline)):
                 self._rank_all()
             self._ranking = listed.pairs, listed.looks_sound
         trials, looks_sound = self._ranking
@@ -87,7 +87,7 @@ class Search:
         sound, leaders = (self.places(t, _FINALISTS // 2) for t in (trials[looks_sound], trials))
         more = 0 if isinstance(self.objective, FireObjective) else _SHORTLIST // 3
         self.pairs, self._seen = self.candidates.count, pair_keys(self.archive.trials)
-        with allowance.until(deadline):
+        with time_limit.until(deadline):
             self.evaluate(join(sound[:1], leaders[:1], sound, leaders, ranked(trials)[:more]))
 
     def retry(self, trials: Records) -> None:

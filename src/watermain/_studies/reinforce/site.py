@@ -13,8 +13,7 @@ from watermain._errors import InputError, listing
 from watermain._formats.polygons import is_area, read_area
 from watermain._formats.tables import TableLike
 from watermain._network.geometry import coordinates, find_ground
-from watermain._network.model import Network
-from watermain._network.options import US_FLOW_UNITS
+from watermain._network.own_units import in_own_units
 from watermain._studies.hydrants.choice import Nodes, listed_junctions
 from watermain._studies.reinforce.candidates import (
     Candidates,
@@ -24,7 +23,7 @@ from watermain._studies.reinforce.candidates import (
     read_routes,
 )
 from watermain._studies.sensitivity import supplied_junctions
-from watermain._units import FOOT_M, quantity
+from watermain._units import quantity
 
 Length = float | str
 
@@ -62,7 +61,7 @@ class Site:
         )
         self.radius_m = min(max(_SAME_PLACE_M, self.limits_m[-1] / 2), breadth / 10)
         if ground.unit == "drawing":
-            scale = in_own_unit(arrays.net, ground.metres_per_unit, ".4g")
+            scale = in_own_units(arrays.net, ground.metres_per_unit, "length")
             self.warnings.append(
                 f"By the pipes' lengths, one unit of the drawing was taken as {scale}."
             )
@@ -83,12 +82,6 @@ class Site:
         if self._routes is not None:
             return Routes(self._routes, limit_m)
         return StraightLines(solver, self.points, limit_m, self._barrier)
-
-
-def in_own_unit(net: Network, length_m: float, style: str) -> str:
-    """A length for a message, in metres or feet as the model is."""
-    is_us = net.options.flow_units in US_FLOW_UNITS
-    return f"{length_m / FOOT_M:{style}} ft" if is_us else f"{length_m:{style}} m"
 
 
 def _overlaps(area: Any, points: Floats) -> bool:

@@ -12,6 +12,7 @@ from watermain._errors import InputError, SolveError, one_of
 from watermain._formats.files import PathLike
 from watermain._formats.tables import TableLike
 from watermain._network.model import Network
+from watermain._network.own_units import in_own_units
 from watermain._network.scenarios import variant
 from watermain._studies.catalogue import cheapest_by_diameter, read_catalogue
 from watermain._studies.hydrants.choice import (
@@ -23,13 +24,13 @@ from watermain._studies.hydrants.choice import (
 from watermain._studies.hydrants.flows import FireLimits
 from watermain._studies.hydrants.study import RESIDUAL_PRESSURE_M, low_consumer_warnings
 from watermain._studies.parallel import Workers, spread
-from watermain._studies.reinforce.allowance import Allowance
 from watermain._studies.reinforce.answer import Answer
 from watermain._studies.reinforce.objectives import OBJECTIVES, Aim
 from watermain._studies.reinforce.programme import METHODS, Planner
-from watermain._studies.reinforce.site import Length, Site, district, in_own_unit
+from watermain._studies.reinforce.site import Length, Site, district
 from watermain._studies.result import Result
 from watermain._studies.state import Time, operating_state, state_warnings
+from watermain._studies.time_limit import TimeLimit
 from watermain._units import quantity, whole_number
 
 DEFAULT_DIAMETER_MM = 100.0
@@ -76,7 +77,7 @@ def reinforce(
     list of such limits. The result's `network` has the new pipes in it. `time_limit_s` holds for
     the whole call, which then gives its best answer so far.
     """
-    allowance = Allowance(
+    time_limit = TimeLimit(
         None if time_limit_s is None else quantity(time_limit_s, "time", "time limit")
     )
     one_of(method, METHODS, "method")
@@ -131,17 +132,17 @@ def reinforce(
         whole_number(top, "number of candidates"),
         skip_flagged,
         whole_number(seed, "seed", least=0),
-        allowance,
+        time_limit,
         Workers(threads),
     )
 
     first = planner.searches(solver, money)
-    if allowance.has_run_out and not any(search.archive.evaluated for search in first):
+    if time_limit.has_run_out and not any(search.archive.evaluated for search in first):
         raise SolveError(
             "The time limit ended before any pipe was solved. Allow more time, or fewer hydrants."
         )
     if not any(search.pairs for search in first):
-        longest = in_own_unit(arrays.net, site.limits_m[-1], ",.1f")
+        longest = in_own_units(arrays.net, site.limits_m[-1], "length", ",.1f")
         raise SolveError(
             f"No pipe of at most {longest} can join two nodes. Allow a longer one."
             if budget is None
@@ -173,4 +174,4 @@ def _costs(
     for listed, cost in costs.items():
         if math.isclose(listed, diameter, abs_tol=0.1):
             return {listed: cost}
-    raise InputError(f"The catalogue has no pipe of {diameter:g} mm. Add it, or give no diameter.")
+    raise InputError("The catalogue has no pipe of that diameter. Add it, or give no diameter.")

@@ -161,8 +161,6 @@ def brief(result: Result, display: Display) -> Brief:
     remarks.append(_certainty(result, display))
     if display.is_us and (result.lead["diameter_mm"] == DEFAULT_DIAMETER_MM).any():
         remarks.append("For a pipe of the nearest stock size, add --diameter 4in.")
-    if "model" in summary:
-        remarks.append(f"The town is in {summary['model']}, and the report in {summary['report']}.")
     priced = ["cost"] if summary["cost"] is not None else []
     listings = [Listing("Best places for one pipe", result.candidates[_COLUMNS + priced], 50)]
     if summary["pipes"] > 1:

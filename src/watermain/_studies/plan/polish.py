@@ -91,7 +91,7 @@ def _suggested(search: Search, programme: Programme, left: Nodes, reach: Floats)
     """Single works that the money allows, those that most hydrants ask for first."""
     hopeful = left[np.argsort(-reach, kind="stable")][: (reach > 0).sum()]
     asked = hopeful[:: len(hopeful) // _ASKED + 1].tolist()
-    packer = Packer(search.market(), 0, is_plain=True)
+    packer = Packer(search.leads.market(), 0, is_plain=True)
     votes = Counter(packer.suggestions([Task(hydrant, programme) for hydrant in asked]))
     return [work for work, _ in votes.most_common()]
 

@@ -17,7 +17,7 @@ _LEAST_S = 1.5
 _AFTER_INTERRUPTION_S = 3.0
 
 
-class Allowance:
+class TimeLimit:
     """A study searches; if stopped, it hurries to some answer; then it works out its figures."""
 
     def __init__(self, limit_s: float | None) -> None:
