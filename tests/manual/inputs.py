@@ -11,11 +11,13 @@ import shapely
 import watermain as wm
 from tests.maps import EAST, NORTH, UTM
 from tests.twins import altered, readings, some_gauges
+from watermain._studies.demo.town import PRICES
 
 
 def write_inputs(folder: Path):
     net, random = wm.demo_town(), np.random.default_rng(0)
     wm.write(net, folder / "demo-town.inp")
+    (folder / "demo-prices.csv").write_text(PRICES, "utf-8")
     logged = readings(altered(net, random), some_gauges(net, random, 8), random)
     logged.to_csv(folder / "loggers.csv", index=False)
     _write_maps(net, folder, random)

@@ -299,6 +299,12 @@ def test_what_no_pipe_can_mend_has_its_reason():
     ]
 
 
+def test_a_catalogue_without_a_large_enough_size_is_named():
+    small = pd.DataFrame({"diameter_mm": [90], "cost_per_m": [50]})
+    result = planned(parse(HORSESHOE), catalogue=small, mend="all", hydrants="E", max_length_m=0)
+    assert result.hydrants["outcome"].tolist() == ["needs larger sizes"]
+
+
 def test_a_yearly_budget_gives_phases():
     result = planned(parse(HORSESHOE), mend="all", max_length_m=0, yearly_budget=41_000)
     by_year = result.works.groupby("year")["cost"].sum()

@@ -96,7 +96,7 @@ class _Announcer(event.Listener):  # type: ignore[misc]
         if self.has_spoken or not started.data["dispatcher"].__module__.startswith(__package__):
             return
         self.has_spoken = True
-        outlook = "This takes up to a minute, once."
+        outlook = "This takes a minute or two, once."
         if not _cache_folder():
             outlook = "No cache folder can be written; set WATERMAIN_CACHE to keep the result."
         print(f"Compiling the solver for this machine. {outlook}", file=sys.stderr, flush=True)

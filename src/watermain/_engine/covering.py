@@ -21,6 +21,7 @@ _NOISE = 0.6
 _MOST_RUINED = 4
 _MOST_CLEARED = 30
 _RIVALS = 12
+_SPENT = 0.9  # of the budget
 
 
 class Lists(NamedTuple):
@@ -175,11 +176,17 @@ def _recreate(problem: Covering, choice: Choice, budget: float, noise: float) ->
 
 
 @inner
-def _ruin(problem: Covering, choice: Choice) -> None:
-    """Give up one site, and with it every package that needs it."""
+def _sites_used(choice: Choice) -> int:
     used = 0
     for paid in choice.paid:
         used += paid > 0
+    return used
+
+
+@inner
+def _ruin(problem: Covering, choice: Choice) -> None:
+    """Give up one site, and with it every package that needs it."""
+    used = _sites_used(choice)
     site, left = NONE, int(uniform(choice.totals[0]) * used)
     while used and left >= 0:
         site += 1
@@ -243,10 +250,14 @@ def choose_packages(
             most, least_cost = weight, cost
             for package in range(count):
                 best[package] = choice.is_chosen[package]
-        # Under a budget a loss is sometimes borne, ever more rarely, to leave a local optimum.
-        leeway = -math.log(uniform(totals) + 1e-12) * (1 - step / rounds) * math.isfinite(budget)
-        gain = (weight - last_weight) / unit + leeway
-        if is_allowed and (gain > 1e-6 or (gain > -1e-6 and cost <= last_cost)):
+        # A loss is sometimes borne, ever more rarely, to leave a local optimum: of hydrants where
+        # money is short, and else of money.
+        sum_borne = cost / (1 + 4 * _sites_used(choice))
+        leeway = -math.log(uniform(totals) + 1e-12) * (1 - step / rounds)
+        gain = (weight - last_weight) / unit + leeway * (cost > _SPENT * budget)
+        if is_allowed and (
+            gain > 1e-6 or (gain > -1e-6 and cost <= last_cost + leeway * sum_borne)
+        ):
             last_weight, last_cost = weight, cost
         else:
             for package in range(count):

@@ -83,7 +83,9 @@ def programme_maps(plan: Result, display: Display) -> list[Any]:
     middles = (
         atlas.points[atlas.arrays.ends[0][links]] + atlas.points[atlas.arrays.ends[1][links]]
     ) / 2
-    after.labels(middles, leads["step"].astype(str), BLUE, 6)
+    steps = leads["step"].astype(str)
+    after.points(middles, {"Step": steps}, size=18, fill_alpha=0, line_color=BLUE, line_width=1.5)
+    after.labels(middles, steps, BLUE, 10)
     add_legend(after.plot, keys)
     return [before.finished(), after.finished()]
 

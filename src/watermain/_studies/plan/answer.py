@@ -151,8 +151,13 @@ class Answer:
         summary["age_days"] = None
         if self._works:
             try:
-                energy, tanks = effects.day_effects(today, built, self._judge.main.time_s)
+                energy, tanks, emptied = effects.day_effects(today, built, self._judge.main.time_s)
                 summary |= energy
+                if emptied:
+                    self.warnings.append(
+                        f"Even without a fire or any works, these tanks run empty within a day: "
+                        f"{listing(emptied)}. Check the demands and the pumps."
+                    )
                 with self._limit.until(self._limit.final_deadline()):
                     summary |= effects.age_effects(today, built)
             except SolveError as error:
@@ -240,8 +245,8 @@ class Answer:
         found = np.full(len(hydrants), "", object)
         for today in judge.todays:
             if (is_now := judge.before.times[hydrants] == today.time_s).any():
-                found[is_now] = reasons.why_unmendable(
-                    today, judge.fires, hydrants[is_now], judge.workers
+                found[is_now] = reasons.why_failing(
+                    today, judge.fires, hydrants[is_now], search.works.sizes.iloc[-1], judge.workers
                 )
         is_limited = math.isfinite(search.budget)
         has_package = np.isin(

@@ -15,6 +15,7 @@ from watermain._studies.quality.course import with_repeated_timetable
 from watermain._studies.quality.study import quality
 from watermain._studies.result import by_id
 from watermain._studies.simulate.simulation import Simulation
+from watermain._studies.simulate.tables import emptied_tanks
 from watermain._units import DAY_S
 
 AGE_DAYS = 7
@@ -29,8 +30,10 @@ def before_key(key: str) -> str:
     return "_before_".join(key.rsplit("_", 1))
 
 
-def day_effects(today: Network, built: Network, at_s: int) -> tuple[dict[str, Any], pd.DataFrame]:
-    """The energy, and a table of the tanks' levels."""
+def day_effects(
+    today: Network, built: Network, at_s: int
+) -> tuple[dict[str, Any], pd.DataFrame, list[str]]:
+    """The energy, a table of the tanks' levels, and the tanks that run empty today."""
     runs = []
     for net in today, built:
         simulation = Simulation(over_the_day(net, at_s), keep=())
@@ -42,7 +45,8 @@ def day_effects(today: Network, built: Network, at_s: int) -> tuple[dict[str, An
         for when, run in zip(("_before", ""), runs, strict=True)
     }
     before, after = (run.summary["energy_kwh"] for run in runs)
-    return {"energy_before_kwh": before, "energy_kwh": after}, by_id(runs[0].tanks["id"], **levels)
+    energy = {"energy_before_kwh": before, "energy_kwh": after}
+    return energy, by_id(runs[0].tanks["id"], **levels), emptied_tanks(runs[0])
 
 
 def age_effects(today: Network, built: Network) -> dict[str, Any]:

@@ -19,6 +19,7 @@ _TASKS = (48, 128)  # in the first round, and in each later one
 _TASKS_PER_HYDRANT = 4
 _VARIATIONS = 400
 _PARENTS = 24
+_SPENT = 0.8  # of the budget
 _BEARS_ON = 0.02  # of a hydrant's need
 _MOST_GROWTH = 4.0  # of a variation's cost, in what mends one hydrant
 
@@ -37,8 +38,13 @@ class Leads:
         self._varied: set[Programme] = set()
         sites = range(0, works.costs.size, works.size_count)
         self._appeal = 1 + survey.appeal(sites, weights[survey.hydrants] / weights.mean())
-        # The weight that a unit of the budget mends; zero while there is money for everything.
-        self.usual_worth = 0.0
+        self._usual_worth = 0.0  # the weight that the best programme mends for a unit of money
+        self.is_short = False  # of money, so that dear hydrants are not worth the search
+
+    def follow(self, weight: float, cost: float) -> None:
+        """Take note of the best programme."""
+        self._usual_worth = weight / cost if cost else 0.0
+        self.is_short = cost > _SPENT * self._budget
 
     def market(self) -> Market:
         return Market(
@@ -47,7 +53,7 @@ class Leads:
             self._pool.costs,
             self._appeal,
             (1 + self._spoils) ** 2,
-            self.usual_worth / 4,
+            self._usual_worth / 4 * self.is_short,
             self._budget,
             frozenset(self._pool.packages),
         )
@@ -72,8 +78,8 @@ class Leads:
                 hydrant = misses[int(len(misses) * random.random() ** 2)]
                 tasks.append(Task(int(hydrant), self._part_of(package.works)))
         odds = self._weights[hydrants] / (1 + self._failures[hydrants]) ** 2
-        if self.usual_worth:
-            odds *= (self._worths[hydrants] / self.usual_worth).clip(0.05, 1)
+        if self.is_short and self._usual_worth:
+            odds *= (self._worths[hydrants] / self._usual_worth).clip(0.05, 1)
         else:
             odds[np.isin(hydrants, mended)] /= 10
         for hydrant in random.choice(hydrants, count - len(tasks), p=odds / odds.sum()).tolist():
@@ -88,12 +94,12 @@ class Leads:
 
     def _good_packages(self, count: int) -> list[Package]:
         """Drawn from the best at each site, so that one family of them does not crowd out all."""
-        if not self.usual_worth:
+        if not self._usual_worth:
             return []
 
         def profit(package: Package) -> float:
             cost = self._works.cost(package.works)
-            return float(self._weights[package.mended].sum() - self.usual_worth / 2 * cost)
+            return float(self._weights[package.mended].sum() - self._usual_worth / 2 * cost)
 
         ranked = sorted(self._pool.packages.values(), key=profit, reverse=True)
         leaders, taken = [], set[int]()
@@ -115,7 +121,9 @@ class Leads:
         chosen = [self._pool.packages[programme] for programme in self._pool.chosen]
         cases: dict[Programme, Package] = {}
         for parent in (p for p in (*chosen, *good) if len(p.mended) > 1):
-            most = works.cost(parent.works) + _MOST_GROWTH * self._weights.mean() / self.usual_worth
+            most = (
+                works.cost(parent.works) + _MOST_GROWTH * self._weights.mean() / self._usual_worth
+            )
             moves = [(w, other) for w in parent.works for other in (NONE, *works.neighbours(w))]
             varied = [works.merged(replaced(parent.works, *move)) for move in moves]
             varied = [p for p in varied if p and p not in self._varied and works.cost(p) <= most]

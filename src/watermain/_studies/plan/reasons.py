@@ -5,7 +5,9 @@ from __future__ import annotations
 from functools import partial
 
 import numpy as np
+import pandas as pd
 
+from watermain._engine.records import Floats
 from watermain._engine.solver import Solver
 from watermain._engine.variants import PipeChanges, sweep
 from watermain._studies.hydrants.choice import Nodes
@@ -14,6 +16,7 @@ from watermain._studies.plan.fires import Fires
 
 CUT_OFF, TOO_HIGH, WEAK_SOURCE = "cut off", "too high", "source too weak"
 BUDGET, FLAGGED, NOT_FOUND = "beyond the budget", "only with a flag", "no works found"
+SMALL_SIZES = "needs larger sizes"
 UNMENDABLE = (CUT_OFF, TOO_HIGH, WEAK_SOURCE)
 
 _WIDE_MM = 1500.0  # at least; a fire then loses millimetres to the kilometre
@@ -21,45 +24,57 @@ _WIDENINGS = 5
 _HELPS_M = 1e-3
 
 
-def why_unmendable(today: Solver, fires: Fires, hydrants: Nodes, workers: Workers) -> np.ndarray:
-    """By hydrant, the reason; or nothing, if it passes once pipes have next to no resistance.
+def why_failing(
+    today: Solver, fires: Fires, hydrants: Nodes, largest: pd.Series[float], workers: Workers
+) -> np.ndarray:
+    """By hydrant, the reason; or nothing, if mains of the catalogue's largest size mend it."""
+    pipes, reasons = today.arrays.pipes, np.full(len(hydrants), CUT_OFF, object)
+    diameters, roughness = pipes["diameter_mm"], pipes["roughness"]
+    is_smaller = diameters < largest["diameter_mm"]
 
-    Widening every pipe can drain one tank into another. So where that fails, only the pipes that
-    would help the hydrant are widened, again and again.
-    """
-    reasons = np.where(today.is_supplied[fires.nodes[hydrants]], "", CUT_OFF).astype(object)
-    blocks = [hydrants[block] for block in cut(len(hydrants), today.block_size(200) // 8 + 1)]
-    found = workers.map(partial(_reasons, today, fires), blocks, "Judging the rest")
-    return np.where(reasons == "", np.concatenate([reasons[:0], *found]), reasons)
+    def judged(left: np.ndarray, diameters: Floats, roughness: Floats) -> np.ndarray:
+        size = today.block_size(200) // 8 + 1
+        blocks = [hydrants[left][block] for block in cut(left.sum(), size)]
+        job = partial(_reasons, today, fires, diameters, roughness)
+        return np.concatenate([reasons[:0], *workers.map(job, blocks, "Judging the rest")])
 
-
-def _widened(today: Solver, is_wide: np.ndarray) -> PipeChanges:
-    """One variant for each row."""
-    arrays, pipes = today.arrays, today.placed_pipes[np.nonzero(is_wide)[1]]
-    return PipeChanges(
-        is_wide.sum(axis=1),
-        pipes,
-        arrays.ends[0][pipes],
-        arrays.ends[1][pipes],
-        arrays.pipes["length_m"][pipes],
-        np.maximum(3 * arrays.pipes["diameter_mm"][pipes], _WIDE_MM),
-        arrays.pipes["roughness"][pipes],
+    left = today.is_supplied[fires.nodes[hydrants]]
+    reasons[left] = judged(
+        left,
+        np.where(is_smaller, largest["diameter_mm"], diameters),
+        np.where(is_smaller, largest["roughness"], roughness),
     )
+    left &= reasons != ""
+    ideal = judged(left, np.maximum(3 * diameters, _WIDE_MM), roughness)
+    reasons[left] = np.where(ideal == "", SMALL_SIZES, ideal)
+    return reasons
 
 
-def _reasons(today: Solver, fires: Fires, hydrants: Nodes) -> np.ndarray:
+def _reasons(
+    today: Solver, fires: Fires, diameters: Floats, roughness: Floats, hydrants: Nodes
+) -> np.ndarray:
+    """Why each fails with the mains in these sizes; nothing if it passes.
+
+    Widening every main can drain one tank into another. So where that fails, only those that would
+    help the hydrant are widened, again and again.
+    """
+
+    def widened(is_wide: np.ndarray) -> PipeChanges:
+        arrays, pipes = today.arrays, today.placed_pipes[np.nonzero(is_wide)[1]]
+        start, end = arrays.ends
+        columns = start, end, arrays.pipes["length_m"], diameters, roughness
+        return PipeChanges._make([is_wide.sum(axis=1), pipes, *(c[pipes] for c in columns)])
+
     limits, nodes = fires.limits(today, 0.0), fires.nodes[hydrants]
     draws = fires.draws(today, hydrants, limits, 0.0)
     start, end = (ends[today.placed_pipes] for ends in today.arrays.ends)
-    found = sweep(
-        today, _widened(today, np.ones((1, len(start)), bool)), draws, None, limits, ["heads"]
-    )
+    found = sweep(today, widened(np.ones((1, len(start)), bool)), draws, None, limits, ["heads"])
     passes, highest = found.draws["margin"] >= 0, np.fmax(found.heads[0], today.heads)[nodes]
     left = np.flatnonzero(~passes)
     is_wide = np.zeros((len(left), len(start)), bool)
     for _ in range(_WIDENINGS):
         counts = np.ones(len(left), int)
-        changes = _widened(today, is_wide)
+        changes = widened(is_wide)
         found = sweep(today, changes, draws[left], counts, limits, ["heads", "draw_states"])
         passes[left] = found.draws["margin"] >= 0
         highest[left] = np.fmax(highest[left], found.heads[np.arange(len(left)), nodes[left]])

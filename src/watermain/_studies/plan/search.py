@@ -32,6 +32,7 @@ _STALLED_AFTER = 8  # rounds without a better programme
 _TASKS_IN_BLOCK = 8
 _CHOICES = 4  # in a round, each with the faults of the one before banned
 _EXPLAINED = 16  # hydrants, after each choice
+_UNDERCUT = (0.7, 0.99)  # of the best programme's cost
 _TOUCHED = 0.002  # of a hydrant's need
 
 
@@ -80,9 +81,10 @@ class Search:
             tasks = self.leads.tasks(before.programme, before.mended)
             self._add_packages(Packer.packages, tasks, _TASKS_IN_BLOCK, is_plain=not rounds)
             self._add_packages(Packer.variations, self.leads.variations(), 4 * _TASKS_IN_BLOCK)
+            if not self.leads.is_short:
+                self._undercut()
             self._choose()
-            if self.best.cost > self.budget / 2:
-                self.leads.usual_worth = self.best.weight / self.budget
+            self.leads.follow(self.best.weight, self.best.cost)
             is_better = self.best.weight > before.weight or self.best.cost < 0.999 * before.cost
             stalled, rounds = 0 if is_better else stalled + 1, rounds + 1
             report("Searching", min(self.solves / self.affordable_solves, 1), 1)
@@ -144,6 +146,16 @@ class Search:
             self.flagged.update(outcome.flagged)
             self._solves += outcome.solves
 
+    def _undercut(self) -> None:
+        """With money to spare, choose for less than the best costs, and mend what that leaves."""
+        if not self.best.weight:
+            return
+        kept, money = self.pool.chosen, self.best.cost * self._random.uniform(*_UNDERCUT)
+        cheaper = self.pool.choose(money, self._strains, self._seed(), self.workers)
+        self.pool.chosen = kept
+        left = np.setdiff1d(self.best.mended, self._mended_by(cheaper))
+        self._explain(cheaper, left, is_plain=False)
+
     def _choose(self) -> None:
         for left in reversed(range(_CHOICES)):
             chosen = self.pool.choose(self.budget, self._strains, self._seed(), self.workers)
@@ -182,14 +194,14 @@ class Search:
             self.best = max(self.best, found, key=lambda one: (one.weight, -one.cost))
         return faults
 
-    def _explain(self, programme: Programme, hydrants: Nodes) -> None:
-        """Add packages for hydrants that several of the chosen ones mend between them."""
+    def _explain(self, programme: Programme, hydrants: Nodes, *, is_plain: bool = True) -> None:
+        """Add packages for these hydrants that build on the programme's works."""
         hydrants = self._random.permutation(np.intersect1d(hydrants, self.survey.hydrants))
         tasks = [
             Task(hydrant, tuple(self.survey.bearing_on(hydrant, programme, _TOUCHED)))
             for hydrant in hydrants[:_EXPLAINED].tolist()
         ]
-        self._add_packages(Packer.packages, tasks, _TASKS_IN_BLOCK)
+        self._add_packages(Packer.packages, tasks, _TASKS_IN_BLOCK // 2, is_plain=is_plain)
 
     def _without(self, programme: Programme, fault: Fault) -> Programme:
         """Ban what causes the fault, unless a further work puts it right; and leave it out."""

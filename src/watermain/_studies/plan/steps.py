@@ -31,7 +31,16 @@ def rank(search: Search, steps: list[Programme]) -> None:
         if not good and len(groups) < len(worths):
             stale = set(worths)
             continue
-        sound = (g for g in good[:_FRESH] if not search.inspector.quick(works.merged(built, g)))
+        # A part of the best group that is nearly as good goes first, which makes finer steps.
+        parts = [
+            g for g in good if set(g) - built < set(good[0]) and worths[g] > worths[good[0]] / 2
+        ]
+        parts = sorted(parts, key=lambda group: works.cost(set(group) - built))
+        sound = (
+            g
+            for g in [*parts, *good][:_FRESH]
+            if not search.inspector.quick(works.merged(built, g))
+        )
         if (chosen := next(sound, None)) is None:
             break
         steps.append(tuple(w for w in chosen if w not in built))

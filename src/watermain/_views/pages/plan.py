@@ -14,7 +14,8 @@ from watermain._views.hour import worst_hours_sentence
 _WHY = {
     reasons.BUDGET: "beyond the budget",
     reasons.FLAGGED: "mended only by works that have a flag or make another hydrant fail",
-    reasons.NOT_FOUND: "mended by no works that were found in the catalogue's sizes",
+    reasons.NOT_FOUND: "for which the search found no works",
+    reasons.SMALL_SIZES: "needing larger mains than the catalogue has",
     reasons.TOO_HIGH: "too high for any pipe to mend",
     reasons.WEAK_SOURCE: "fed by a source, pump or valve too weak for any pipe to mend",
     reasons.CUT_OFF: "cut off from every source",
@@ -196,10 +197,9 @@ def sheets(result: Result, display: Display) -> Iterator[Sheet]:
         for number, job in enumerate(jobs, 1):
             part = f", part {number} of {len(jobs)}" * (len(jobs) > 1)
             facts = _facts(job, display)
-            subject = "With the step's other parts" if part else "After the earlier steps"
-            subject = "Mends" if step == 1 and not part else f"{subject}, mends"
-            words = f"{counted(len(mended), 'hydrant')}: {listing(mended, 12)}"
-            facts.append((subject, words if len(mended) else "none, but brings hydrants nearer"))
+            words = f"{counted(len(mended), 'hydrant')}{' with the other parts' * bool(part)}"
+            words += f": {listing(mended, 12)}"
+            facts.append(("Mends", words if len(mended) else "none, but brings hydrants nearer"))
             columns = ["link", "kind", "from_node", "to_node", "length_m", "old_diameter_mm"]
             table = job[[*columns, "diameter_mm", "cost"]].dropna(axis=1, how="all")
             drawn = sketcher.of(job, mended)
@@ -227,7 +227,7 @@ def _facts(job: pd.DataFrame, display: Display) -> list[tuple[str, str]]:
         "Cost": f"{job['cost'].sum():,.0f}",
         "Pipe": f"{listing(pipe)}, with a roughness of {roughness}",
         "Isolation valves": f"{job['valves'].sum()}" if job["valves"].any() else "",
-        "Crosses without joining": ", ".join(filter(None, job["crosses"])),
+        "Crosses": ", ".join(filter(None, job["crosses"])),
         "Flags": ", ".join(filter(None, job["flags"].unique())),
     }
     return [(name, value) for name, value in facts.items() if value]
