@@ -19,6 +19,8 @@ _TASKS = (48, 128)  # in the first round, and in each later one
 _TASKS_PER_HYDRANT = 4
 _VARIATIONS = 400
 _PARENTS = 24
+_PER_PARENT = 40
+_WORKS_VARIED = 4
 _SPENT = 0.8  # of the budget
 _BEARS_ON = 0.02  # of a hydrant's need
 _MOST_GROWTH = 4.0  # of a variation's cost, in what mends one hydrant
@@ -119,15 +121,18 @@ class Leads:
         if not (good := self._good_packages(_PARENTS)):
             return []
         chosen = [self._pool.packages[programme] for programme in self._pool.chosen]
+        growth = _MOST_GROWTH * self._weights.mean() / self._usual_worth
         cases: dict[Programme, Package] = {}
         for parent in (p for p in (*chosen, *good) if len(p.mended) > 1):
-            most = (
-                works.cost(parent.works) + _MOST_GROWTH * self._weights.mean() / self._usual_worth
-            )
-            moves = [(w, other) for w in parent.works for other in (NONE, *works.neighbours(w))]
-            varied = [works.merged(replaced(parent.works, *move)) for move in moves]
-            varied = [p for p in varied if p and p not in self._varied and works.cost(p) <= most]
-            varied = [varied[n] for n in random.permutation(len(varied))[: _VARIATIONS // 10]]
+            moves = [
+                (work, other)
+                for work in random.permutation(parent.works)[:_WORKS_VARIED].tolist()
+                for other in (NONE, *works.neighbours(work))
+                if other == NONE or works.cost([other]) - works.cost([work]) <= growth
+            ]
+            moves = [moves[n] for n in random.permutation(len(moves))]
+            tried = (works.merged(replaced(parent.works, *move)) for move in moves)
+            varied = [*islice((p for p in tried if p and p not in self._varied), _PER_PARENT)]
             allies = (p for p in good if np.isin(p.mended, parent.near_misses).any())
             varied += [works.merged(parent.works, ally.works) for ally in islice(allies, 4)]
             cases |= dict.fromkeys(varied, parent)

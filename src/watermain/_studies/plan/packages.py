@@ -26,6 +26,7 @@ _MOST_STEPS = 9
 _FREE_STEPS = 3  # after these, only replacements finish the job
 _LINKS_TRIED = 4
 _MAINS_TRIED = 2
+_SITES_PER_EFFORT = 3  # that are estimated in a unit of `Solver.effort`
 _KEPT = 2  # of the packages found for one hydrant
 _SHARED_PRICE = 0.1  # of a work that is wanted for other hydrants anyway
 _WORTH_SOLVING = 0.5  # of a hydrant's need, by the survey's generous bound
@@ -95,6 +96,7 @@ class Packer:
         self._mains = np.arange(len(works.pipes), dtype=INDEX)
         self._scratch = np.zeros((_LINKS_TRIED + 1, 2 * works.size_count + 1))
         self._spoilers: list[int] = []
+        self._solves_per_scan = int(len(works.sites) / _SITES_PER_EFFORT / market.trials.effort)
         self.solves = 0
 
     def packages(self, tasks: list[Task]) -> Outcome:
@@ -258,6 +260,7 @@ class Packer:
 
     def _singles(self, heads: Singles, falls: Singles) -> list[int]:
         mains, singles = len(self._mains), []
+        self.solves += self._solves_per_scan
         for first, stop, count in (0, mains, _MAINS_TRIED), (mains, len(self._sizes), _LINKS_TRIED):
             works = np.empty(count, INDEX)
             count = best_works(

@@ -26,7 +26,6 @@ from watermain._studies.progress import progress_listener
 Case = TypeVar("Case")
 
 _EFFORT = 2e9  # in the units of `Solver.effort`
-_OVERHEAD = 1000  # of a solve, in the same units
 _LEAST_ROUNDS = 3
 _STALLED_AFTER = 8  # rounds without a better programme
 _TASKS_IN_BLOCK = 8
@@ -69,7 +68,7 @@ class Search:
 
     @property
     def affordable_solves(self) -> float:
-        return _EFFORT / (self.trials.states[0].effort + _OVERHEAD)
+        return _EFFORT / self.trials.effort
 
     def run(self, *, may_run_long: bool) -> None:
         """Until it stalls or has spent its effort, which is counted in solves and so repeats."""

@@ -18,6 +18,7 @@ from watermain._studies.plan.fires import SAFETY_M, Fires
 from watermain._studies.plan.flags import Rules
 from watermain._studies.plan.works import Programme, Works
 
+_OVERHEAD = 1000
 SOLVES_AT_REST = 2  # folding a changed network takes about as long as solving it
 
 
@@ -47,6 +48,7 @@ class Trials(Shared):
     ) -> None:
         self.works, self.fires, self.rules = works, fires, rules
         self.states, self.hours = states, hours
+        self.effort = states[0].effort + _OVERHEAD  # of one solve
         self._limits = [fires.limits(state, SAFETY_M) for state in states]
 
     def run(

@@ -182,7 +182,7 @@ def pictures(result: Result, display: Display) -> Iterator[Picture]:
     note = "Numbers are the steps of the programme." * bool(len(plan.works))
     yield Picture("Hydrants before and after", note, programme_maps(plan, display))
     if len(plan.works):
-        note = "The steps in order. With less money, stop after any of them."
+        note = "The steps in order. Another budget may favour other works, so plan again for it."
         yield Picture("What each sum buys", note, [money_curve(plan)])
 
 
