@@ -96,7 +96,8 @@ def quantity(value: float | str, kind: str, what: str, *, positive: bool = False
         number = float(typed[1]) * units.get(typed[2], 1)
     else:
         with_units = f", with or without a unit ({', '.join(units)})" if kind != "number" else ""
-        raise InputError(f"The {what} {value!r} is not understood. Give a number{with_units}.")
+        remedy = "Write it without a comma." if "," in value else f"Give a number{with_units}."
+        raise InputError(f"The {what} {value!r} is not understood. {remedy}")
     if not math.isfinite(number) or number < 0 or (positive and number == 0):
         bound = "more than zero" if positive else "zero or more"
         raise InputError(f"The {what} is {value}. Give a finite value of {bound}.")

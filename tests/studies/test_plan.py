@@ -178,6 +178,8 @@ def test_deficits_and_effects_are_those_of_the_other_studies(larger):
     for network, when in (net, "_before"), (result.network, ""):
         fire = wm.hydrants(network, required_flow_lps=45, at_s="peak", whole_network=True)
         assert result.summary[f"deficit{when}_lps"] == approx(fire.summary["shortfall_lps"], 1e-3)
+        is_failing = ~fire.hydrants["passes"] & (not when)
+        assert (result.hydrants["limited_by"] == fire.hydrants["limited_by"])[is_failing].all()
         levels = epanet.run(network)[0]["T"] - 54
         assert result.tanks[f"min_level{when}_m"]["T"] == approx(levels.min(), abs=0.01)
         age = wm.quality(network, "age", duration_s="7d").summary["mean_age_h"]
@@ -206,6 +208,12 @@ def test_weights_and_flows_come_from_the_hydrant_table(tmp_path):
     assert result.works["link"].tolist() == ["P"]
     assert result.hydrants["required_lps"].tolist() == [25, 20, 20]
     assert (result.summary["mended"], result.summary["mended_weight"]) == (1, 3)
+    weights = pd.DataFrame({"id": ["School"], "weight": [3]})
+    result = planned(net, budget=20_000, weights=weights, yearly_budget=20_000)
+    assert result.summary["hydrants"] == 4
+    result.save(tmp_path / "plan.html")
+    report = (tmp_path / "plan.html").read_text("utf-8")
+    assert "School (weight 3) is mended in step 1, year 1" in report and "Price list" in report
 
 
 def test_a_new_pipe_has_valves_and_costs_them(tmp_path):

@@ -27,9 +27,12 @@ WORKS = "Works"
 Loss = Annotated[
     float, option("Loss coefficient of the 100 mm (4 in) outlet; 0 for none.", "K", FIRE)
 ]
-Residual = Annotated[str, option("Pressure to keep during a fire.", "PRESSURE", FIRE)]
+Residual = Annotated[
+    str, option("To keep during a fire, such as 14 (m) or 20psi.", "PRESSURE", FIRE)
+]
 Required = Annotated[
-    str | None, option("One flow, or a table of id,required_lps.", "FLOW|FILE", FIRE)
+    str | None,
+    option("Such as 15 (L/s) or 1000gpm; or a table of id,required_lps.", "FLOW|FILE", FIRE),
 ]
 Listed = Annotated[
     str | None,
@@ -58,12 +61,14 @@ def demo(
 def plan(
     net: "wm.Network",
     required_flow: Annotated[
-        str, option("One flow, or a table of id,required_lps and perhaps weight.", "FLOW|FILE")
+        str, option("Such as 15 (L/s) or 1000gpm; or a table of id,required_lps.", "FLOW|FILE")
     ],
     catalogue: Annotated[
         Path, option("A table of diameter_mm,cost_per_m and perhaps fixed_cost,valve_cost.", "FILE")
     ],
-    budget: Annotated[float | None, option("The money for all works.", "MONEY")] = None,
+    budget: Annotated[
+        float | None, option("The money for all works, such as 400000.", "MONEY")
+    ] = None,
     mend: Annotated[
         str | None, option("In place of a budget: mend every hydrant that can be.", "all")
     ] = None,
@@ -72,6 +77,9 @@ def plan(
     ] = None,
     residual_pressure: Residual = "14",
     listed: Listed = None,
+    weights: Annotated[
+        Path | None, option("A table of id,weight for those that count more.", "FILE", FIRE)
+    ] = None,
     max_length: Annotated[
         str | None, option("Of a new pipe: 300 m by default, and 0 for none.", "LENGTH", WORKS)
     ] = None,
@@ -113,6 +121,7 @@ def plan(
         yearly_budget=yearly_budget,
         residual_pressure_m=residual_pressure,
         hydrants=listed,
+        weights=weights,
         max_length_m=max_length,
         roughness=roughness,
         keep_pipes=keep_pipes,

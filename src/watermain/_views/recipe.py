@@ -120,6 +120,8 @@ def _value_words(name: str, value: Any, display: Display) -> str:
         return value
     if name.endswith("_s"):
         return clock(value) if name == "at_s" or value >= HOUR_S else f"{value:g} s"
+    if isinstance(value, float) and value.is_integer() and not display.unit(name):
+        return f"{value:.0f}"
     is_price = display.stem(name).endswith("_per")
     return display.exactly(name, value) if display.unit(name) and not is_price else f"{value}"
 

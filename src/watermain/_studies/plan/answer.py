@@ -119,6 +119,7 @@ class Answer:
             "hydrants": hydrants,
             "front": self._front(works, hydrants),
             "tanks": tanks,
+            "prices": search.works.sizes.sort_values("diameter_mm", ignore_index=True),
             "flags": pd.DataFrame(flags, columns=["step", *Flag._fields]),
         }
         if len(crossing := works["link"][works["crosses"] != ""]):
@@ -129,6 +130,12 @@ class Answer:
             self.warnings.append(
                 f"The search left out the {counted(unaimed, 'hydrant')} furthest from passing, for "
                 "want of memory. Plan for a district at a time with --hydrants."
+            )
+        is_bare = (works["kind"] == "replace") & (works["valves"] == 0)
+        if is_bare.any() and tables["prices"]["valve_cost"].any():
+            self.warnings.append(
+                "The model has no isolation valves on these mains, so their replacement is priced "
+                f"without any: {listing(works['link'][is_bare])}."
             )
         hour = hour_of(judge.main)
         return Result(
@@ -201,6 +208,7 @@ class Answer:
                 "year": years[steps - 1] if self._yearly else np.nan,
                 "old_diameter_mm": np.append(arrays.pipes["diameter_mm"], np.nan)[changes.links],
                 "roughness": changes.roughness,
+                "old_roughness": np.append(arrays.pipes["roughness"], np.nan)[changes.links],
                 "valves": works.valves[[*map(works.site_of, self._works)]],
                 "crosses": crossed,
             }
@@ -214,12 +222,11 @@ class Answer:
         outcomes[left] = self._reasons(left)
         ids = self._built.arrays.node_ids
         before, after = np.zeros((2, len(passes)))
-        before[~judge.passed] = judge.deficits(
-            judge.todays, np.flatnonzero(~judge.passed), judge.before.times
-        )
-        after[~passes] = judge.deficits(
-            self._built.states, np.flatnonzero(~passes), self._after.times
-        )
+        limiting, failing = np.full(len(passes), "", object), np.flatnonzero(~passes)
+        failed = self._search.failing
+        before[failed] = judge.deficits(judge.todays, failed, judge.before.times)[0]
+        after[failing], nodes = judge.deficits(self._built.states, failing, self._after.times)
+        limiting[failing] = ids[nodes]
 
         def pressures(margins: np.ndarray) -> np.ndarray:
             return np.where(np.isfinite(margins), fires.residual_m + margins, np.nan)
@@ -236,7 +243,7 @@ class Answer:
             deficit_lps=1000 * after,
             lowest_pressure_before_m=pressures(judge.before.margins),
             lowest_pressure_m=pressures(self._after.margins),
-            limited_by=ids[self._after.limited_by],
+            limited_by=limiting,
             at_s=self._after.times,
         )
 
@@ -249,10 +256,12 @@ class Answer:
                     today, judge.fires, hydrants[is_now], search.works.sizes.iloc[-1], judge.workers
                 )
         is_limited = math.isfinite(search.budget)
-        has_package = np.isin(
-            hydrants, [h for p in search.pool.packages.values() for h in p.mended]
-        )
-        is_flagged = np.isin(hydrants, list(search.flagged)) & ~(has_package & is_limited)
+        packages, works, built = search.pool.packages.values(), search.works, search.best.programme
+        has_package = np.isin(hydrants, [h for p in packages for h in p.mended])
+        # A package that the money would have bought was left out for a fault.
+        spare = (p for p in packages if works.cost(works.merged(built, p.works)) <= search.budget)
+        is_flagged = np.isin(hydrants, list(search.flagged)) & ~has_package
+        is_flagged |= np.isin(hydrants, [h for p in spare for h in p.mended])
         other = np.where(
             is_flagged, reasons.FLAGGED, reasons.BUDGET if is_limited else reasons.NOT_FOUND
         )

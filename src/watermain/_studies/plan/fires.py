@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +11,7 @@ from watermain._engine.draws import AT_FLOW, LIMIT
 from watermain._engine.records import Floats, Records
 from watermain._engine.solver import Solver
 from watermain._errors import InputError
-from watermain._formats.tables import Table
+from watermain._formats.tables import Table, TableLike
 from watermain._network.arrays import Arrays
 from watermain._studies.hydrants.choice import (
     FLOW_HEADINGS,
@@ -64,16 +65,22 @@ class Fires:
 
 
 def read_fires(
-    arrays: Arrays, required: RequiredFlow, listed: NodeList | None, residual_m: float
+    arrays: Arrays,
+    required: RequiredFlow,
+    listed: NodeList | None,
+    weighted: TableLike | None,
+    residual_m: float,
 ) -> Fires:
-    """Either table may give weights, and that of the hydrants may give flows of their own."""
+    """Any of the three tables may give weights and flows, and a later one overrules an earlier."""
     flows, weights = required_flows(arrays, required), np.ones(arrays.count("junctions"))
+    ids, tables = {"id": ID_HEADINGS}, []
+    optional = {"weight": _WEIGHT_HEADINGS, "required_lps": FLOW_HEADINGS}
     for source in filter(is_table, (required, listed)):
-        optional = {"weight": _WEIGHT_HEADINGS, "required_lps": FLOW_HEADINGS}
-        try:
-            table = Table(source, {"id": ID_HEADINGS}, optional)  # type: ignore[arg-type]
-        except InputError:
-            continue  # a bare list of IDs, which `choose_hydrants` reads or refuses
+        with suppress(InputError):  # a bare list of IDs, which `choose_hydrants` reads or refuses
+            tables.append(Table(source, ids, optional))  # type: ignore[arg-type]
+    if weighted is not None:
+        tables.append(Table(weighted, ids | {"weight": _WEIGHT_HEADINGS}, optional))
+    for table in tables:
         rows = np.array(table.read("id", arrays.junction))
         for column, values, unit in ("weight", weights, 1.0), ("required_lps", flows, 1e-3):
             if column in table:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from watermain._engine.records import NONE, Flags, Floats
+from watermain._engine.records import Flags, Floats
 from watermain._engine.solver import Solver
 from watermain._errors import SolveError
 from watermain._network.model import Network
@@ -28,7 +28,6 @@ class Verdicts(NamedTuple):
     """By hydrant, at the worst of the hours. Without a solution, a margin is minus infinity."""
 
     margins: Floats
-    limited_by: Nodes
     times: np.ndarray
 
 
@@ -41,7 +40,7 @@ def verdicts(
     workers: Workers,
 ) -> Verdicts:
     count = len(hydrants)
-    worst = Verdicts(np.full(count, np.inf), fires.nodes[hydrants], np.zeros(count, int))
+    worst = Verdicts(np.full(count, np.inf), np.zeros(count, int))
     reach = np.full(count, np.inf)
     for today, state in zip(todays, states, strict=True):
         draws = fires.solved(today, state, hydrants, safety_m, workers)
@@ -51,8 +50,6 @@ def verdicts(
             state.time_s,
         )
         np.minimum(worst.margins, np.nan_to_num(draws["margin"], nan=-np.inf), out=worst.margins)
-        consumers = np.append(fires.limits(today, safety_m)["element"], NONE)[draws["binding"]]
-        worst.limited_by[is_worse] = np.where(consumers == NONE, draws["node"], consumers)[is_worse]
     return worst
 
 
@@ -89,15 +86,17 @@ class Judge:
     def built(self, works: Sequence[int]) -> Built:
         return Built(self, works)
 
-    def deficits(self, states: Sequence[Solver], hydrants: Nodes, times: np.ndarray) -> Floats:
-        """The flow that each hydrant lacks at its own time, which `times` gives for all of them."""
-        available = np.zeros(len(hydrants))
+    def deficits(
+        self, states: Sequence[Solver], hydrants: Nodes, times: np.ndarray
+    ) -> tuple[Floats, Nodes]:
+        """The flow that each lacks, and the node that limits it. `times` are by any hydrant."""
+        available, limiting = np.zeros(len(hydrants)), self.fires.nodes[hydrants]
         for state in states:
             if (is_now := times[hydrants] == state.time_s).any():
                 limits = FireLimits.of(state, self.fires.residual_m, None, True, True)
                 nodes = self.fires.nodes[hydrants[is_now]]
-                available[is_now] = limits.available(state, nodes, self.workers)[0]
-        return (self.fires.flows[hydrants] - np.nan_to_num(available)).clip(min=0)
+                available[is_now], limiting[is_now] = limits.available(state, nodes, self.workers)
+        return (self.fires.flows[hydrants] - np.nan_to_num(available)).clip(min=0), limiting
 
     def day_flags(self, net: Network) -> Iterator[Flag]:
         if self._replay:
@@ -119,7 +118,7 @@ class Built:
         return verdicts(judge.fires, judge.todays, self.states, hydrants, safety_m, judge.workers)
 
     def deficits(self, hydrants: Nodes) -> Floats:
-        return self._judge.deficits(self.states, hydrants, self._judge.before.times)
+        return self._judge.deficits(self.states, hydrants, self._judge.before.times)[0]
 
     def lost(self, hydrants: Nodes, safe_margins: Floats) -> Nodes:
         """Those that passed and now fail, or have lost half of a margin that was already slim."""

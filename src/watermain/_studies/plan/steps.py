@@ -80,17 +80,26 @@ def _mended_by(
 
 
 def in_years(search: Search, steps: list[Programme], yearly: float) -> list[list[Programme]]:
-    """In order, each year within its money. A step is split only if no year could pay for it."""
-    cost, years = search.works.cost, [list[Programme]()]
+    """Each year within its money. A step is split only if no year could pay for it.
+
+    The order is kept, unless letting later steps fill earlier years saves a year.
+    """
+    cost, parts = search.works.cost, list[Programme]()
     for step in steps:
-        parts = [step]
-        if cost(step) > yearly:
-            parts = [()]
-            for work in step:
-                is_full = cost((*parts[-1], work)) > yearly
-                parts[-1:] = [parts[-1], (work,)] if is_full else [(*parts[-1], work)]
+        parts.append(())
+        for work in step:
+            if cost((*parts[-1], work)) > yearly:
+                parts.append(())
+            parts[-1] += (work,)
+
+    def packed(may_go_back: bool) -> list[list[Programme]]:
+        years: list[list[Programme]] = []
         for part in parts:
-            if sum(map(cost, years[-1])) + cost(part) > yearly:
-                years.append([])
-            years[-1].append(part)
-    return [year for year in years if year]
+            open_years = years if may_go_back else years[-1:]
+            with_room = (y for y in open_years if sum(map(cost, y)) + cost(part) <= yearly)
+            if (year := next(with_room, None)) is None:
+                years.append(year := [])
+            year.append(part)
+        return years
+
+    return min(packed(False), packed(True), key=len)

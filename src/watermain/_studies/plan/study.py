@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from watermain._errors import InputError, one_of
+from watermain._errors import InputError, listing, one_of
 from watermain._formats.tables import TableLike
 from watermain._network.arrays import Arrays
 from watermain._network.model import Network
@@ -20,6 +20,7 @@ from watermain._studies.catalogue import read_catalogue
 from watermain._studies.finishing import despite_interruption
 from watermain._studies.hydrants.choice import NodeList, RequiredFlow, listed_pipes
 from watermain._studies.hydrants.day import is_worst, states_at, times_to_try
+from watermain._studies.hydrants.flows import consumers_of
 from watermain._studies.hydrants.study import RESIDUAL_PRESSURE_M
 from watermain._studies.parallel import Workers, spread
 from watermain._studies.plan.answer import Answer
@@ -60,6 +61,7 @@ def plan(
     yearly_budget: float | None = None,
     residual_pressure_m: float | str = RESIDUAL_PRESSURE_M,
     hydrants: NodeList | None = None,
+    weights: TableLike | None = None,
     max_length_m: Length | None = None,
     roughness: float | None = None,
     keep_pipes: NodeList | None = None,
@@ -94,7 +96,7 @@ def plan(
     allowed = FLAGS if "all" in names else [one_of(name.strip(), FLAGS, "flag") for name in names]
     workers, arrays = Workers(threads), checked(variant(net, scenario))
     residual_m = quantity(residual_pressure_m, "pressure", "residual pressure")
-    fires = read_fires(arrays, required_flow_lps, hydrants, residual_m)
+    fires = read_fires(arrays, required_flow_lps, hydrants, weights, residual_m)
     sizes = _sizes(arrays, catalogue, roughness)
     kept = np.zeros(0, np.intp) if keep_pipes is None else listed_pipes(arrays, keep_pipes)
 
@@ -125,6 +127,12 @@ def plan(
     search = Search(Trials(works, fires, rules, hours, hour_numbers), judge, money, seed)
 
     warnings = [*state_warnings(main), *router.warnings]
+    consumers = consumers_of(main)
+    if len(low := consumers[main.pressures[consumers] < residual_m]):
+        warnings.append(
+            "These consumers lack the residual pressure even without a fire, so no hydrant is "
+            f"judged by them: {listing(arrays.node_ids[low])}."
+        )
     if len(search.failing):
         _search(search, limit)
     if limit.has_run_out:

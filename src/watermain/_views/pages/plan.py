@@ -16,7 +16,7 @@ _WHY = {
     reasons.FLAGGED: "mended only by works that have a flag or make another hydrant fail",
     reasons.NOT_FOUND: "for which the search found no works",
     reasons.SMALL_SIZES: "needing larger mains than the catalogue has",
-    reasons.TOO_HIGH: "too high for any pipe to mend",
+    reasons.TOO_HIGH: "on ground too high for any pipe to mend",
     reasons.WEAK_SOURCE: "fed by a source, pump or valve too weak for any pipe to mend",
     reasons.CUT_OFF: "cut off from every source",
 }
@@ -31,7 +31,8 @@ def _own(result: Result) -> Result:
 
 def brief(result: Result, display: Display) -> Brief:
     plan = _own(result)
-    remarks = [_what_is_built(plan, display), _what_remains(plan), _criterion(plan, display)]
+    remarks = [_what_is_built(plan, display), _by_year(plan), _weighted(plan), _what_remains(plan)]
+    remarks.append(_criterion(plan, display))
     remarks += [_over_the_day(plan, display), _certainty(plan, display)]
     remarks += [f"Take care! {flag.reason}." for flag in plan.flags.head(10).itertuples()]
     if "model" in result.summary:
@@ -44,9 +45,12 @@ def brief(result: Result, display: Display) -> Brief:
         remarks.append(worst_hours_sentence(plan, display))
     left = plan.hydrants[~plan.hydrants["passes"]].sort_values("deficit_lps", kind="stable")
     left = left[["id", "outcome", "required_lps", "deficit_lps", "limited_by"]]
+    left = left.rename(columns={"limited_by": "pressure_gives_out_at"})
     listings = [
         Listing("The programme, in order", _programme(plan), _TERMINAL_WORKS),
         Listing("Years", _years(plan), _TERMINAL_WORKS),
+        Listing("Hydrants that are mended", _mended(plan), 0),
+        Listing("Price list", _prices(plan, display), 0),
         Listing("Tank levels over a day", plan.tanks, 0),
         Listing("Hydrants that still fail, nearest to passing first", left, 0),
     ]
@@ -80,7 +84,6 @@ def _what_is_built(plan: Result, display: Display) -> str:
     if not parts:
         return ""
     text = f"The works {' and '.join(parts)}"
-    text += f", over {counted(summary['years'], 'year')}" if summary["years"] else ""
     text += f", within a budget of {summary['budget']:,.0f}." if summary["budget"] else "."
     enough = plan.front["cost"][plan.front["mended"] == summary["mended"]].iloc[0]
     if summary["mended"] and (rest := summary["cost"] - enough) > 0.5:
@@ -89,10 +92,33 @@ def _what_is_built(plan: Result, display: Display) -> str:
     return f"{text} The flow that hydrants lack falls from {before} to {after} in all."
 
 
+def _by_year(plan: Result) -> str:
+    if not (count := plan.summary["years"]):
+        return ""
+    costs = listing((f"{cost:,.0f}" for cost in _years(plan)["cost"]), 12)
+    most = plan.summary["yearly_budget"]
+    return f"At up to {most:,.0f} a year, they take {counted(count, 'year')}: {costs}."
+
+
+def _weighted(plan: Result) -> str:
+    """What becomes of the failing hydrants that count for more than most."""
+    hydrants, years = plan.hydrants, plan.front.set_index("step")["year"]
+    heavy = hydrants[hydrants["weight"] > hydrants["weight"].mode().min()]
+    fates = []
+    for row in heavy[~heavy["passes_before"]].sort_values("weight", ascending=False).itertuples():
+        fate = f"is mended in step {row.step}" if row.passes else "still fails"
+        year = f", year {years[row.step]}" if row.passes and plan.summary["years"] else ""
+        fates.append(f"{row.id} (weight {row.weight:g}) {fate}{year}")
+    return f"Of the hydrants that count for more, {listing(fates, 6)}." * bool(fates)
+
+
 def _what_remains(plan: Result) -> str:
     summary, counts = plan.summary, plan.hydrants["outcome"].value_counts()
     parts = [f"{counts[name]:,} {words}" for name, words in _WHY.items() if name in counts]
     text = f"Still failing: {'; '.join(parts)}. " * bool(parts)
+    limits = plan.hydrants["limited_by"][~plan.hydrants["passes"]].value_counts()
+    if len(limits) and limits.iloc[0] > max(2, limits.sum() / 4):
+        text += f"For {limits.iloc[0]:,} of them, the pressure gives out at {limits.index[0]}. "
     if lost := summary["newly_failing"]:
         return f"{text}Take care! {counted(lost, 'hydrant')} that passed would fail."
     return text + "No hydrant that passes today fails afterwards." * bool(summary["works"])
@@ -104,12 +130,10 @@ def _criterion(plan: Result, display: Display) -> str:
         display.amount("flow_lps", flows.iloc[0]) if flows.nunique() == 1 else "its required flow"
     )
     kept = display.amount("pressure_m", plan.summary["residual_pressure_m"])
-    text = (
-        f"A hydrant passes if it gives {flow} while it, and every consumer who has {kept} "
-        f"without a fire, keep that pressure."
+    return (
+        f"Nodes judged as hydrants: {len(flows):,}. One passes if it gives {flow} "
+        f"and keeps {kept}, and no consumer anywhere is drawn below that pressure."
     )
-    is_weighted = bool(plan.hydrants["weight"].nunique() > 1)
-    return text + " Hydrants count by the weights that were given." * is_weighted
 
 
 def _over_the_day(plan: Result, display: Display) -> str:
@@ -123,9 +147,9 @@ def _over_the_day(plan: Result, display: Display) -> str:
         falls = tanks["min_level_before_m"] - tanks["min_level_m"]
         fall = display.amount("level_m", falls.max())
         parts.append(
-            f"the lowest level of {falls.idxmax()} falls by {fall}, the most of any tank"
+            f"the lowest level of the tank {falls.idxmax()} falls by {fall}, the most of any tank"
             if falls.max() >= 0.01
-            else "no tank falls lower than today"
+            else "no tank falls noticeably lower than today"
         )
     if summary["energy_before_kwh"] or summary["energy_kwh"]:
         parts.append(change("pumping energy", "energy_before_kwh", "energy_kwh"))
@@ -133,7 +157,10 @@ def _over_the_day(plan: Result, display: Display) -> str:
     if summary["mean_age_h"] is not None:
         when = f"After {summary['age_days']} days, the" if summary["age_days"] else "The"
         text += change(f"{when} mean age of the water drawn", "mean_age_before_h", "mean_age_h")
-        text += change(", and the greatest", "max_age_before_h", "max_age_h") + "."
+        # Water that is nearly as old as the run has not shown its true age.
+        if summary["max_age_h"] < 0.8 * 24 * (summary["age_days"] or float("inf")):
+            text += change(", and the greatest", "max_age_before_h", "max_age_h")
+        text += "."
     return text.strip()
 
 
@@ -167,6 +194,32 @@ def _programme(plan: Result) -> pd.DataFrame:
     ]
     columns += ["diameter_mm", "length_m", "cost", "mended_so_far"]
     return table[columns + ["flags"] * (not plan.flags.empty)]
+
+
+def _mended(plan: Result) -> pd.DataFrame:
+    mended: pd.DataFrame = plan.hydrants.query("outcome == 'mended'").sort_values(
+        "step", kind="stable"
+    )
+    return mended[
+        ["id", "step", *["weight"] * (plan.hydrants["weight"].nunique() > 1), "required_lps"]
+    ].assign(
+        available_today_lps=mended["required_lps"] - mended["deficit_before_lps"],
+        lowest_pressure_after_m=mended["lowest_pressure_m"],
+    )
+
+
+def _prices(plan: Result, display: Display) -> pd.DataFrame:
+    prices, unit = plan.prices, display.unit("length_m")
+    metres = 1 / display.values("length_m", 1.0)
+    table: pd.DataFrame = prices[["diameter_mm", "roughness"]].assign(
+        **{
+            f"laying per {unit}": prices["cost_per_m"] * metres,
+            f"replacing per {unit}": prices["replace_cost_per_m"] * metres,
+            "each work": prices["fixed_cost"],
+            "each valve": prices["valve_cost"],
+        }
+    )
+    return table
 
 
 def _years(plan: Result) -> pd.DataFrame:
@@ -208,8 +261,8 @@ def sheets(result: Result, display: Display) -> Iterator[Sheet]:
 
 def _doing(job: pd.DataFrame) -> str:
     parts = [
-        f"{verb} {listing(ids, 3)}"
-        for verb, kind in (("lay", "new"), ("replace", "replace"))
+        f"{verb}{'s' * (len(ids) > 1)} {listing(ids, 3)}"
+        for verb, kind in (("lay the new pipe", "new"), ("replace the main", "replace"))
         if len(ids := job["link"][job["kind"] == kind])
     ]
     return ", and ".join(parts)
@@ -222,10 +275,18 @@ def _facts(job: pd.DataFrame, display: Display) -> list[tuple[str, str]]:
         for diameter, length in sizes.items()
     ]
     roughness = listing(f"{value:g}" for value in job["roughness"].unique())
+    old = job.dropna(subset="old_diameter_mm").drop_duplicates(["old_diameter_mm", "old_roughness"])
+    replaced = (
+        f"{display.amount('diameter_mm', row.old_diameter_mm)} with a roughness of "
+        f"{row.old_roughness:g}"
+        for row in old.itertuples()
+    )
     facts = {
+        "Between": " and ".join(job[["from_node", "to_node"]].iloc[0]) if len(job) == 1 else "",
         "Year": f"{job['year'].iloc[0]:.0f}" if job["year"].notna().all() else "",
         "Cost": f"{job['cost'].sum():,.0f}",
         "Pipe": f"{listing(pipe)}, with a roughness of {roughness}",
+        "In place of": listing(replaced, 3),
         "Isolation valves": f"{job['valves'].sum()}" if job["valves"].any() else "",
         "Crosses": ", ".join(filter(None, job["crosses"])),
         "Flags": ", ".join(filter(None, job["flags"].unique())),
