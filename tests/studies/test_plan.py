@@ -186,6 +186,15 @@ def test_deficits_and_effects_are_those_of_the_other_studies(larger):
         assert result.summary[f"mean_age{when}_h"] == approx(age, rel=0.03)
 
 
+def test_a_day_of_too_many_steps_is_not_repeated(monkeypatch):
+    monkeypatch.setattr("watermain._studies.plan.judge.steps_of", lambda net: None)
+    net = town(5, 4, hours=24)
+    result = planned(net, 80, budget=15_000)
+    assert "today's tank levels" in " ".join(result.warnings) and result.tanks.empty
+    assert result.summary["mended"] > 0
+    assert_confirmed(net, result)
+
+
 def test_each_hydrant_at_its_worst_hour():
     net = town(5, 4, hours=24)
     result = planned(net, 80, budget=30_000, at_s="worst")

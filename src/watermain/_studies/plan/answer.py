@@ -156,7 +156,7 @@ class Answer:
         levels = [f"{name}{when}_m" for name in effects.LEVELS for when in ("_before", "")]
         tanks = by_id([], **dict.fromkeys(levels, np.zeros(0)))
         summary["age_days"] = None
-        if self._works:
+        if self._works and self._judge.steps_in_day is not None:
             try:
                 energy, tanks, emptied = effects.day_effects(today, built, self._judge.main.time_s)
                 summary |= energy
@@ -167,6 +167,8 @@ class Answer:
                     )
                 with self._limit.until(self._limit.final_deadline()):
                     summary |= effects.age_effects(today, built)
+                if summary["mean_age_h"] is None:
+                    self.warnings.append("The water's age was left out, as it would take too long.")
             except SolveError as error:
                 self.warnings.append(f"Some effects over time are not known. {error}")
         return summary, tanks

@@ -10,7 +10,7 @@ import pandas as pd
 from watermain._network.model import Network
 from watermain._network.validation import checked
 from watermain._studies.hours import cycle_s
-from watermain._studies.plan.judge import over_the_day
+from watermain._studies.plan.judge import over_the_day, steps_of
 from watermain._studies.quality.course import with_repeated_timetable
 from watermain._studies.quality.study import quality
 from watermain._studies.result import by_id
@@ -50,11 +50,16 @@ def day_effects(
 
 
 def age_effects(today: Network, built: Network) -> dict[str, Any]:
-    """Of the water drawn on the last of some days; or in a steady state, if nothing varies."""
+    """Of the water drawn on the last of some days; or in a steady state, if nothing varies.
+
+    It is empty if those days take too many steps.
+    """
     days, found = AGE_DAYS * bool(cycle_s(checked(today))), []
     for net in today, built:
         daily = replace(net, times=replace(net.times, duration_s=net.times.duration_s or DAY_S))
         run = with_repeated_timetable(daily)[0] if days else net
+        if steps_of(replace(run, times=replace(run.times, duration_s=days * DAY_S))) is None:
+            return {}
         ages = quality(run, "age", duration_s=days * DAY_S, step_s=_AGE_STEP_S, nodes=[])
         found.append(ages.summary)
     effects = {before_key(key): found[0][key] for key in KEYS[1:]}

@@ -23,7 +23,7 @@ from watermain._studies.progress import heartbeat
 from watermain._studies.reinforce.soundness import Flag
 
 _FRAGILE = 100  # hydrants with the slimmest margins, which every quick check covers
-_SOLVES_PER_RUN = 400  # building and running a network takes about as long
+_SOLVES_PER_BUILD = 350  # making a changed network takes about as long
 
 
 class Fault(NamedTuple):
@@ -40,7 +40,7 @@ class Inspector:
 
     def __init__(self, trials: Trials, judge: Judge) -> None:
         self._trials, self._judge = trials, judge
-        self.solves = 0
+        self.solves, self._solves_per_run = 0, _SOLVES_PER_BUILD + (judge.steps_in_day or 0)
         passed = np.flatnonzero(judge.passed)
         today = trials.spread([()], [passed], judge.workers).draws
         self.fragile = np.sort(passed[np.argsort(today["reach"], kind="stable")[:_FRAGILE]])
@@ -69,7 +69,7 @@ class Inspector:
     def full(self, programme: Programme) -> tuple[list[Fault], np.ndarray]:
         """Its faults and, if it has no flag, the safe margin of each hydrant."""
         judge, unknown = self._judge, np.full(len(self.floors), -np.inf)
-        self.solves += _SOLVES_PER_RUN
+        self.solves += self._solves_per_run
         try:
             built = judge.built(programme)
         except SolveError:
@@ -83,7 +83,7 @@ class Inspector:
         return [Fault("", "", hydrant) for hydrant in lost.tolist()], margins
 
     def _has_when_built(self, programme: Programme, fault: Fault) -> bool:
-        self.solves += _SOLVES_PER_RUN
+        self.solves += self._solves_per_run
         try:
             built = self._judge.built(programme)
         except SolveError:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from watermain._engine.records import Flags, Floats
+from watermain._engine.run import Run
 from watermain._engine.solver import Solver
 from watermain._errors import SolveError
 from watermain._network.model import Network
@@ -20,8 +21,13 @@ from watermain._studies.parallel import Workers
 from watermain._studies.plan.fires import SAFETY_M, Fires
 from watermain._studies.plan.flags import Rules
 from watermain._studies.plan.works import Works
+from watermain._studies.progress import heartbeat
 from watermain._studies.reinforce.soundness import Flag, Replay
 from watermain._units import DAY_S
+
+_MOST_RUN_EFFORT = 1e8  # for a day, in the units of `Solver.effort`
+_LEAST_STEPS = 1500  # that any network may take, however large
+_COUNTED_EVERY_S = 600
 
 
 class Verdicts(NamedTuple):
@@ -58,6 +64,20 @@ def over_the_day(net: Network, until_s: int) -> Network:
     return replace(net, times=replace(net.times, duration_s=max(DAY_S, until_s)))
 
 
+def steps_of(net: Network) -> int | None:
+    """In a run over the model's duration; None if they are too many to run it again and again.
+
+    A tank that fills and empties by turns can make a run take a step every second.
+    """
+    run = Run(checked(net), net.times.duration_s)
+    most = _MOST_RUN_EFFORT / run.solver.effort * max(run.duration_s / DAY_S, 1) ** 0.5
+    for time in *range(0, run.duration_s, _COUNTED_EVERY_S), run.duration_s:
+        run.advance(time, lambda _: heartbeat())
+        if run.ledger.clock["steps"][0] > max(most, time / _COUNTED_EVERY_S + _LEAST_STEPS):
+            return None
+    return int(run.ledger.clock["steps"][0])
+
+
 class Judge:
     """`todays` are the present network's states, earliest first, and `main` is one of them."""
 
@@ -76,12 +96,20 @@ class Judge:
         self.before = verdicts(fires, todays, todays, self.everywhere, 0.0, workers)
         self.passed: Flags = self.before.margins >= 0
         self.warnings: list[str] = []
-        self._replay = None
-        if works.arrays.count("tanks"):
-            try:
-                self._replay = Replay(over_the_day(works.arrays.net, main.time_s))
-            except SolveError as error:
-                self.warnings.append(f"The works were not replayed over the day. {error}")
+        self._replay, day = None, over_the_day(works.arrays.net, main.time_s)
+        self.steps_in_day: int | None = 0
+        try:
+            self.steps_in_day = steps_of(day)
+            if self.steps_in_day is None:
+                self.warnings.append(
+                    "A day of this model takes too many time steps to repeat, so the works were "
+                    "judged with today's tank levels and were not replayed. Look for a tank that "
+                    "fills or empties within seconds."
+                )
+            elif works.arrays.count("tanks"):
+                self._replay = Replay(day)
+        except SolveError as error:
+            self.warnings.append(f"The works were not replayed over the day. {error}")
 
     def built(self, works: Sequence[int]) -> Built:
         return Built(self, works)
@@ -110,8 +138,19 @@ class Built:
         self._judge, self._works = judge, works
         self.network = judge.works.network(works)
         self.arrays = checked(self.network)
-        self.states = list(states_at(self.arrays, [today.time_s for today in judge.todays]))
+        if judge.steps_in_day is None:
+            self.states = [self._with_levels_of(today) for today in judge.todays]
+        else:
+            self.states = list(states_at(self.arrays, [today.time_s for today in judge.todays]))
         self.main = next(state for state in self.states if state.time_s == judge.main.time_s)
+
+    def _with_levels_of(self, today: Solver) -> Solver:
+        """Solved with the demands, tank levels and commands of today's network at that hour."""
+        solver = Solver.unsolved(self.arrays)
+        solver.time_s, solver.state.nodes[:] = today.time_s, today.state.nodes
+        solver.state.volumes[:] = today.state.volumes
+        solver.state.links[[*map(self.arrays.link, today.arrays.link_ids)]] = today.state.links
+        return solver.solve(is_cold=True)
 
     def verdicts(self, hydrants: Nodes, safety_m: float = 0.0) -> Verdicts:
         judge = self._judge

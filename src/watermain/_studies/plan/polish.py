@@ -18,6 +18,7 @@ _TOUCHED = 0.003  # of a hydrant's need
 _MOST_EXTRAS = 12
 _ASKED = 48  # failing hydrants that suggest the next work
 _TRIED = 32
+_SHARE_OF_EFFORT = 0.2  # of the search's
 
 
 def trim(search: Search) -> None:
@@ -53,13 +54,17 @@ def spend_rest(search: Search) -> None:
     works, stages = search.works, [search.best.programme]
     left = np.setdiff1d(search.survey.hydrants, search.best.mended)
     tried: set[int] = set()
-    for _ in range(_MOST_EXTRAS):
+    most_solves = _SHARE_OF_EFFORT * search.affordable_solves
+    until = search.solves + most_solves
+    while len(stages) <= _MOST_EXTRAS and search.solves < until:
         programme = stages[-1]
         reach = search.reaches([programme], [left])[0]
         left, reach = left[reach < 1], reach[reach < 1]
         extras = [w for w in _suggested(search, programme, left, reach) if w not in tried][:_TRIED]
-        options = [works.merged(programme, [work]) for work in extras]
         touched = [np.isin(left, search.survey.within_reach([work], _TOUCHED)) for work in extras]
+        count = max(int((np.cumsum([*map(np.sum, touched)]) < most_solves / 2).sum()), 3)
+        extras, touched = extras[:count], touched[:count]
+        options = [works.merged(programme, [work]) for work in extras]
         found = search.reaches(options, [left[is_touched] for is_touched in touched])
         ranks = []
         for work, option, is_touched, now in zip(extras, options, touched, found, strict=True):
