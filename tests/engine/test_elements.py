@@ -59,7 +59,8 @@ def test_devices_in_each_state(device):
     for seed in range(14):
         net = town(seed, 4, devices=[device])
         state = wm.solve(net)
-        if not state.warnings:  # EPANET has no answer where demand cannot be met
+        # EPANET has no answer where demand cannot be met.
+        if all("--at peak" in text for text in state.warnings):
             epanet.assert_same_run(net)
             statuses.append(state.links["status"]["D0"])
     assert len(statuses) >= 5

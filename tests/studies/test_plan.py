@@ -304,7 +304,9 @@ def test_no_hydrant_is_mended_at_the_cost_of_another(is_searched, request):
     assert (epanet.fire_margins(richer.network, flows) >= 0).all()
 
 
-def test_what_no_pipe_can_mend_has_its_reason():
+@pytest.mark.parametrize("most_effort", [1e7, 0])
+def test_what_no_pipe_can_mend_has_its_reason(most_effort, monkeypatch):
+    monkeypatch.setattr("watermain._studies.plan.reasons._MOST_EFFORT", most_effort)
     net = parse(
         f"{HORSESHOE}[JUNCTIONS]\nHill 50\nIn 10\nPumped 40\nIsland 10\n[PIPES]\nH A Hill 90 150 130\n"
         "I A In 5 150 130\nShut A Island 9 100 130 0 Closed\nOut Pumped Far 300 100 130\n"

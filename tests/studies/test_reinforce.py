@@ -284,7 +284,7 @@ def clock(monkeypatch):
     """Stands still, but for `tick` seconds at each report of progress."""
     clock = SimpleNamespace(now=0.0, tick=0.05)
     clock.monotonic = lambda: clock.now
-    for module in "progress", "reinforce.allowance":
+    for module in "progress", "time_limit":
         monkeypatch.setattr(f"watermain._studies.{module}.time", clock)
     token = progress_listener.set(lambda *_: setattr(clock, "now", clock.now + clock.tick))
     yield clock

@@ -27,6 +27,7 @@ FILES = {
     "mains.geojson": json.dumps(lines([(0, 0), (9, 0)], [(9.2, 0), (20, 0)])),
 }
 TYPED = {
+    "plan": {"required_flow": "90", "catalogue": "pipes.csv", "budget": "9000", "time_limit": "2"},
     "shutdown": {"link": "main"},
     "system_curve": {"pump": "Pump"},
     "select_pump": {"pump": "Pump", "catalogue": "pumps.csv", "tolerance": "60"},

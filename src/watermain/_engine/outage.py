@@ -72,8 +72,8 @@ def estimate_loss(
         return 0.0, True
     if broken_count == 0 and source == NONE:
         return beyond[top] + outages.corrections[top], True
-    first = passages[outages.broken[0]]
-    if broken_count == 1 and source == NONE and first.is_redundant:
+    if broken_count == 1 and source == NONE and passages[outages.broken[0]].is_redundant:
+        first = passages[outages.broken[0]]
         lost = beyond[first.first_cut] - beyond[first.last_cut]
     else:
         lost = _cut_off(layout, outages, source)

@@ -21,6 +21,7 @@ UNMENDABLE = (CUT_OFF, TOO_HIGH, WEAK_SOURCE)
 
 _WIDE_MM = 1500.0  # at least; a fire then loses millimetres to the kilometre
 _WIDENINGS = 5
+_MOST_EFFORT = 1e7  # hydrants times `Solver.effort`, up to which each gets widenings of its own
 _HELPS_M = 1e-3
 
 
@@ -35,7 +36,8 @@ def why_failing(
     def judged(left: np.ndarray, diameters: Floats, roughness: Floats) -> np.ndarray:
         size = today.block_size(200) // 8 + 1
         blocks = [hydrants[left][block] for block in cut(left.sum(), size)]
-        job = partial(_reasons, today, fires, diameters, roughness)
+        are_many = left.sum() * today.effort > _MOST_EFFORT
+        job = partial(_reasons, today, fires, diameters, roughness, are_many)
         return np.concatenate([reasons[:0], *workers.map(job, blocks, "Judging the rest")])
 
     left = today.is_supplied[fires.nodes[hydrants]]
@@ -51,12 +53,17 @@ def why_failing(
 
 
 def _reasons(
-    today: Solver, fires: Fires, diameters: Floats, roughness: Floats, hydrants: Nodes
+    today: Solver,
+    fires: Fires,
+    diameters: Floats,
+    roughness: Floats,
+    together: bool,
+    hydrants: Nodes,
 ) -> np.ndarray:
     """Why each fails with the mains in these sizes; nothing if it passes.
 
     Widening every main can drain one tank into another. So where that fails, only those that would
-    help the hydrant are widened, again and again.
+    help the hydrant are widened, again and again; or `together`, once for all of them.
     """
 
     def widened(is_wide: np.ndarray) -> PipeChanges:
@@ -72,12 +79,13 @@ def _reasons(
     passes, highest = found.draws["margin"] >= 0, np.fmax(found.heads[0], today.heads)[nodes]
     left = np.flatnonzero(~passes)
     is_wide = np.zeros((len(left), len(start)), bool)
-    for _ in range(_WIDENINGS):
-        counts = np.ones(len(left), int)
-        changes = widened(is_wide)
+    for _ in range(2 if together else _WIDENINGS):
+        rows = np.arange(len(left)) * (not together)
+        counts = np.bincount(rows, minlength=int(together))
+        changes = widened(is_wide.any(axis=0, keepdims=True) if together else is_wide)
         found = sweep(today, changes, draws[left], counts, limits, ["heads", "draw_states"])
         passes[left] = found.draws["margin"] >= 0
-        highest[left] = np.fmax(highest[left], found.heads[np.arange(len(left)), nodes[left]])
+        highest[left] = np.fmax(highest[left], found.heads[rows, nodes[left]])
         drops = found.draw_heads[:, start] - found.draw_heads[:, end]
         pulls = found.draw_falls[:, end] - found.draw_falls[:, start]
         helps = (drops * pulls > 0) & (np.abs(drops) > _HELPS_M) & ~is_wide
