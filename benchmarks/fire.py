@@ -13,7 +13,7 @@ import watermain as wm
 from benchmarks.timing import peak_mb, race, ratio, timed
 from tests.epanet import Epanet, bisect_available_flows
 from tests.networks import with_demand
-from tests.reference.test_programmes import GREEDY, counted_in_epanet
+from tests.reference.test_programmes import GREEDY, passing_in_epanet
 
 LARGE = ("sanchegy", "villasor")
 SAMPLE = 300
@@ -113,21 +113,24 @@ def available(data):
     for name in "ky4", "Net3":
         net = wm.read(path := data / "epanet" / f"{name}.inp")
         peer = partial(bisect_available_flows, net, path, net.junctions.index)
-        our_time, peer_time, result, flows = race(partial(wm.hydrants, net), peer)
+        our_time, peer_time, result, flows = race(partial(wm.hydrants, net, hydrants="all"), peer)
         error = (np.abs(result.hydrants["available_lps"] - flows) / np.maximum(flows, 1)).max()
         yield ratio(name, our_time, peer_time, f"greatest difference {error:.2%}")
 
 
 def programmes(data):
     """hydrants mended for 500,000, counted in EPANET from the saved file, against a greedy search"""
+    prices = data / "programme" / "prices.csv"
+    options = "required_flow_lps='1000gpm', residual_pressure_m='20psi', roughness=130, at_s=0"
     for name, greedy in GREEDY.items():
+        source = data / "programme" / f"{name}-peak.inp"
         with tempfile.TemporaryDirectory() as folder:
-            result, before, after = counted_in_epanet(data, name, Path(folder))
-        prices = str(data / "programme" / "prices.csv")
-        call = f"plan(net, required_flow_lps='1000gpm', catalogue={prices!r}, budget=5e5, residual_pressure_m='20psi', roughness=130, at_s=0)"
-        seconds, used = timed(partial(peak_mb, data / "programme" / f"{name}-peak.inp", call))
+            saved = Path(folder) / "new.inp"
+            call = f"plan(net, catalogue={str(prices)!r}, budget=500_000, {options}).network"
+            seconds, used = timed(partial(peak_mb, source, f"write(wm.{call}, {str(saved)!r})"))
+            before, after = passing_in_epanet(source), passing_in_epanet(saved)
         counts = f"{(~before).sum()} fail, {(after & ~before).sum()} mended, {(before & ~after).sum()} lost"
-        yield f"{name:<12} {counts}   greedy {greedy}   cost {result.summary['cost']:,.0f}   {seconds:.0f} s   {used:.0f} MB"
+        yield f"{name:<12} {counts}   greedy {greedy}   {seconds:.0f} s   {used:.0f} MB"
 
 
 def screening(data):

@@ -10,11 +10,16 @@ GREEDY = {"ky2": 48, "ky4": 62, "ky5": 70}
 PSI_20_M = 20 * 0.3048 / 0.4333
 
 
-def counted_in_epanet(data, name, folder):
-    """The result; and by junction, whether it passes before and after, from the saved file."""
-    source = data / "programme" / f"{name}-peak.inp"
+def passing_in_epanet(path):
+    """By junction, whether it gives 1,000 gpm at 20 psi."""
+    flows = dict.fromkeys(wm.read(path).junctions.index, 63.0902)
+    return epanet.fire_margins(path, flows, PSI_20_M) >= 0
+
+
+@pytest.mark.parametrize("name", cases(GREEDY, slow=("ky2", "ky5")))
+def test_a_programme_mends_more_than_the_greedy_one(data, name, tmp_path):
     result = wm.plan(
-        net := wm.read(source),
+        wm.read(source := data / "programme" / f"{name}-peak.inp"),
         required_flow_lps="1000gpm",
         catalogue=data / "programme" / "prices.csv",
         budget=500_000,
@@ -22,14 +27,8 @@ def counted_in_epanet(data, name, folder):
         roughness=130,
         at_s=0,
     )
-    wm.write(result.network, saved := folder / "new.inp")
-    flows = dict.fromkeys(net.junctions.index, 63.0902)
-    return result, *(epanet.fire_margins(path, flows, PSI_20_M) >= 0 for path in (source, saved))
-
-
-@pytest.mark.parametrize("name", cases(GREEDY, slow=("ky2", "ky5")))
-def test_a_programme_mends_more_than_the_greedy_one(data, name, tmp_path):
-    result, before, after = counted_in_epanet(data, name, tmp_path)
+    wm.write(result.network, saved := tmp_path / "new.inp")
+    before, after = passing_in_epanet(source), passing_in_epanet(saved)
     assert not (before & ~after).any()
     assert (after & ~before)[result.hydrants["id"]].sum() == result.summary["mended"] > GREEDY[name]
     assert result.summary["cost"] <= 500_000 and result.flags.empty

@@ -27,6 +27,7 @@ _FREE_STEPS = 3  # after these, only replacements finish the job
 _LINKS_TRIED = 4
 _MAINS_TRIED = 2
 _SITES_PER_EFFORT = 3  # that are estimated in a unit of `Solver.effort`
+_EFFORT_PER_PACKAGE = 1e7  # for finding the hydrants that it mends
 _KEPT = 2  # of the packages found for one hydrant
 _SHARED_PRICE = 0.1  # of a work that is wanted for other hydrants anyway
 _WORTH_SOLVING = 0.5  # of a hydrant's need, by the survey's generous bound
@@ -170,7 +171,8 @@ class Packer:
 
     def _described(self, programmes: list[Programme]) -> list[Package]:
         """With the hydrants that each mends on its own."""
-        nearby = [self._market.survey.within_reach(p, _WORTH_SOLVING) for p in programmes]
+        most = int(_EFFORT_PER_PACKAGE / self._market.trials.effort) + 1
+        nearby = [self._market.survey.likeliest(p, _WORTH_SOLVING, most) for p in programmes]
         tried, packages = self._run(programmes, nearby), []
         for programme, hydrants, margins, is_sound in zip(
             programmes, nearby, tried.each("margin"), tried.is_sound, strict=True

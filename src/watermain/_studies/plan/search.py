@@ -29,6 +29,8 @@ _EFFORT = 2e9  # in the units of `Solver.effort`
 _LEAST_ROUNDS = 3
 _STALLED_AFTER = 8  # rounds without a better programme
 _TASKS_IN_BLOCK = 8
+_BLOCKS_AT_ONCE = 16
+_SHARE_OF_ONE_JOB = 0.2  # of the effort, after which the rest of its cases are dropped
 _CHOICES = 4  # in a round, each with the faults of the one before banned
 _EXPLAINED = 16  # hydrants, after each choice
 _UNDERCUT = (0.7, 0.99)  # of the best programme's cost
@@ -139,11 +141,15 @@ class Search:
 
         size = min(most_in_block, self.trials.states[0].block_size(10**6) // 50 + 1)
         blocks = [(list(cases[block]), self._seed()) for block in cut(len(cases), size)]
-        for outcome in self.workers.map(found, blocks):
-            self.pool.add(outcome.packages)
-            self.leads.learn(outcome)
-            self.flagged.update(outcome.flagged)
-            self._solves += outcome.solves
+        until = self._solves + _SHARE_OF_ONE_JOB * self.affordable_solves
+        for batch in cut(len(blocks), _BLOCKS_AT_ONCE):
+            for outcome in self.workers.map(found, blocks[batch]):
+                self.pool.add(outcome.packages)
+                self.leads.learn(outcome)
+                self.flagged.update(outcome.flagged)
+                self._solves += outcome.solves
+            if self._solves > until:
+                break
 
     def _undercut(self) -> None:
         """With money to spare, choose for less than the best costs, and mend what that leaves."""

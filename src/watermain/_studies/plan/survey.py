@@ -52,6 +52,12 @@ class Survey(Shared):
         """The hydrants of whose need these works might together meet that share."""
         return np.asarray(self.hydrants[self._shares(works, slice(None)).sum(axis=0) >= share])
 
+    def likeliest(self, works: Sequence[int], share: float, most: int) -> Nodes:
+        """The same; but of too many, those of whose need they might meet most."""
+        shares = self._shares(works, slice(None)).sum(axis=0)
+        chosen = np.sort(np.argsort(-shares, kind="stable")[:most])
+        return np.asarray(self.hydrants[chosen[shares[chosen] >= share]])
+
     def bearing_on(self, hydrant: int, works: Sequence[int], share: float) -> list[int]:
         """Those of the works that might each meet that share of the hydrant's need."""
         shares = self._shares(works, int(np.searchsorted(self.hydrants, hydrant)))
