@@ -26,7 +26,6 @@ from watermain._studies.progress import progress_listener
 Case = TypeVar("Case")
 
 _EFFORT = 2e9  # in the units of `Solver.effort`
-_LEAST_ROUNDS = 3
 _STALLED_AFTER = 8  # rounds without a better programme
 _TASKS_IN_BLOCK = 8
 _BLOCKS_AT_ONCE = 16
@@ -76,7 +75,7 @@ class Search:
         """Until it stalls or has spent its effort, which is counted in solves and so repeats."""
         stalled, rounds, report = 0, 0, progress_listener.get()
         while stalled < _STALLED_AFTER and (
-            may_run_long or rounds < _LEAST_ROUNDS or self.solves < self.affordable_solves
+            may_run_long or not rounds or self.solves < self.affordable_solves
         ):
             before = self.best
             tasks = self.leads.tasks(before.programme, before.mended)
