@@ -82,7 +82,7 @@ def _reasons(
     for _ in range(2 if together else _WIDENINGS):
         rows = np.arange(len(left)) * (not together)
         counts = np.bincount(rows, minlength=int(together))
-        changes = widened(is_wide.any(axis=0, keepdims=True) if together else is_wide)
+        changes = widened(np.array([is_wide.any(axis=0)]) if together else is_wide)
         found = sweep(today, changes, draws[left], counts, limits, ["heads", "draw_states"])
         passes[left] = found.draws["margin"] >= 0
         highest[left] = np.fmax(highest[left], found.heads[rows, nodes[left]])
