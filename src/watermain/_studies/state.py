@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Iterator
+
 import numpy as np
 
 from watermain._engine import records as r
@@ -46,12 +48,19 @@ def moment(arrays: Arrays, at_s: Time) -> int:
 def operating_state(net: Network, at_s: Time = 0) -> Solver:
     """The network solved at that time or at `peak`, with tanks and controls run up to it."""
     arrays = checked(net)
-    time = moment(arrays, at_s)
-    if not time and not net.level_controls:
-        return Solver.at_start(arrays)
-    run = Run(arrays, time)
-    run.advance(time)
-    return run.steady_state()
+    return next(states_at(arrays, [moment(arrays, at_s)]))
+
+
+def states_at(arrays: Arrays, times: Iterable[int]) -> Iterator[Solver]:
+    """The same for several times, earliest first."""
+    times = sorted(times)
+    if times == [0] and not arrays.net.level_controls:
+        yield Solver.at_start(arrays)
+        return
+    run = Run(arrays, times[-1])
+    for time in times:
+        run.advance(time)
+        yield run.steady_state()
 
 
 def state_warnings(solver: Solver) -> list[str]:

@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
 
 from watermain._engine.run import Run
-from watermain._engine.solver import Solver
 from watermain._network.arrays import Arrays
 from watermain._studies.hours import cycle_s
 from watermain._studies.state import Time, moment
@@ -25,15 +23,3 @@ def times_to_try(arrays: Arrays, at_s: Time) -> list[int]:
     step = Run(arrays, 0).step_s
     hours = range(0, cycle_s(arrays) + 1, step * math.ceil(HOUR_S / step))
     return list(dict.fromkeys([moment(arrays, "peak"), *hours]))
-
-
-def states_at(arrays: Arrays, times: Iterable[int]) -> Iterator[Solver]:
-    """The network solved at each time, earliest first, with tanks and controls run up to it."""
-    times = sorted(times)
-    if times == [0] and not arrays.net.level_controls:
-        yield Solver.at_start(arrays)
-        return
-    run = Run(arrays, times[-1])
-    for time in times:
-        run.advance(time)
-        yield run.steady_state()

@@ -23,12 +23,12 @@ from watermain._studies.hydrants.choice import (
     choose_hydrants,
     required_flows,
 )
-from watermain._studies.hydrants.day import is_worst, states_at, times_to_try
+from watermain._studies.hydrants.day import is_worst, times_to_try
 from watermain._studies.hydrants.flows import FireLimits, open_flows, pressure_flow_curves
 from watermain._studies.hydrants.together import available_together, flows_together, probe_together
 from watermain._studies.parallel import Workers, spread
 from watermain._studies.result import Result, by_id
-from watermain._studies.state import Time, state_warnings
+from watermain._studies.state import Time, state_warnings, states_at
 from watermain._units import quantity
 
 RESIDUAL_PRESSURE_M = 14.0

@@ -23,6 +23,10 @@ from watermain._studies.result import Result, by_id
 from watermain._studies.time_limit import TimeLimit
 
 _MOST_STEPS = 40  # each is run in full, so more are merged with their neighbours
+_MAY_FIND_MORE = (
+    "The search ended with money to spare and hydrants for which it had found no works yet. Give "
+    "it longer with --time-limit, or plan for a district at a time with --hydrants."
+)
 
 
 class Answer:
@@ -131,6 +135,9 @@ class Answer:
                 f"The search left out the {counted(unaimed, 'hydrant')} furthest from passing, for "
                 "want of memory. Plan for a district at a time with --hydrants."
             )
+        is_cut_short = search.has_money_to_spare and not (search.has_stalled or search.is_proven)
+        if is_cut_short and (hydrants["outcome"] == reasons.NOT_FOUND).any():
+            self.warnings.append(_MAY_FIND_MORE)
         is_bare = (works["kind"] == "replace") & (works["valves"] == 0)
         if is_bare.any() and tables["prices"]["valve_cost"].any():
             self.warnings.append(
@@ -257,15 +264,15 @@ class Answer:
                 found[is_now] = reasons.why_failing(
                     today, judge.fires, hydrants[is_now], search.works.sizes.iloc[-1], judge.workers
                 )
-        is_limited = math.isfinite(search.budget)
         packages, works, built = search.pool.packages.values(), search.works, search.best.programme
         has_package = np.isin(hydrants, [h for p in packages for h in p.mended])
         # A package that the money would have bought was left out for a fault.
         spare = (p for p in packages if works.cost(works.merged(built, p.works)) <= search.budget)
         is_flagged = np.isin(hydrants, list(search.flagged)) & ~has_package
         is_flagged |= np.isin(hydrants, [h for p in spare for h in p.mended])
-        other = np.where(
-            is_flagged, reasons.FLAGGED, reasons.BUDGET if is_limited else reasons.NOT_FOUND
+        is_too_dear = (has_package | (not search.has_money_to_spare)) & math.isfinite(search.budget)
+        other = np.select(
+            [is_flagged, is_too_dear], [reasons.FLAGGED, reasons.BUDGET], reasons.NOT_FOUND
         )
         # What some works did mend is not beyond all pipes.
         return np.where((found == "") | has_package | is_flagged, other, found)

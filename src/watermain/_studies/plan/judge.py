@@ -15,7 +15,6 @@ from watermain._errors import SolveError
 from watermain._network.model import Network
 from watermain._network.validation import checked
 from watermain._studies.hydrants.choice import Nodes
-from watermain._studies.hydrants.day import states_at
 from watermain._studies.hydrants.flows import FireLimits
 from watermain._studies.parallel import Workers
 from watermain._studies.plan.fires import SAFETY_M, Fires
@@ -23,6 +22,7 @@ from watermain._studies.plan.flags import Rules
 from watermain._studies.plan.works import Works
 from watermain._studies.progress import heartbeat
 from watermain._studies.reinforce.soundness import Flag, Replay
+from watermain._studies.state import states_at
 from watermain._units import DAY_S
 
 _MOST_RUN_EFFORT = 1e8  # for a day, in the units of `Solver.effort`

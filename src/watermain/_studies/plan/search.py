@@ -26,6 +26,7 @@ from watermain._studies.progress import progress_listener
 Case = TypeVar("Case")
 
 _EFFORT = 2e9  # in the units of `Solver.effort`
+_OVERTIME = 5
 _STALLED_AFTER = 8  # rounds without a better programme
 _TASKS_IN_BLOCK = 8
 _BLOCKS_AT_ONCE = 16
@@ -54,7 +55,7 @@ class Search:
         self.failing = np.flatnonzero(~judge.passed)
         self.best = Best((), 0.0, 0.0, self.failing[:0])
         self.flagged: set[int] = set()  # hydrants that some programme with a fault would mend
-        self.is_proven = False
+        self.is_proven = self.has_stalled = False
         self._random = np.random.default_rng(seed)
         self.inspector, self.pool = Inspector(trials, judge), Pool(trials.works, self.weights)
         self.survey = Survey(trials, self.failing, judge.before.margins[self.failing], self.workers)
@@ -75,7 +76,7 @@ class Search:
         """Until it stalls or has spent its effort, which is counted in solves and so repeats."""
         stalled, rounds, report = 0, 0, progress_listener.get()
         while stalled < _STALLED_AFTER and (
-            may_run_long or not rounds or self.solves < self.affordable_solves
+            may_run_long or not rounds or self.solves < self._most_solves(stalled)
         ):
             before = self.best
             tasks = self.leads.tasks(before.programme, before.mended)
@@ -87,7 +88,17 @@ class Search:
             self.leads.follow(self.best.weight, self.best.cost)
             is_better = self.best.weight > before.weight or self.best.cost < 0.999 * before.cost
             stalled, rounds = 0 if is_better else stalled + 1, rounds + 1
-            report("Searching", min(self.solves / self.affordable_solves, 1), 1)
+            report("Searching", min(self.solves / self._most_solves(stalled), 1), 1)
+        self.has_stalled = stalled >= _STALLED_AFTER
+
+    def _most_solves(self, stalled: int) -> float:
+        """In a city a round takes long, so it gets more while it gains and has money to spare."""
+        is_promising = stalled < 2 and self.has_money_to_spare
+        return self.affordable_solves * (_OVERTIME if is_promising else 1)
+
+    @property
+    def has_money_to_spare(self) -> bool:
+        return self.best.cost < self.budget / 2 and len(self.best.mended) < len(self.failing)
 
     def margins(self, programmes: list[Programme], hydrants: list[Nodes]) -> list[Floats]:
         """Safe margins with today's tank levels. A programme with a flag has none."""
@@ -113,12 +124,14 @@ class Search:
     def _weight(self, hydrants: Nodes) -> float:
         return round(float(self.weights[hydrants].sum()), 9)
 
-    def checked(self, programme: Programme) -> tuple[Best | None, list[Fault]]:
+    def checked(
+        self, programme: Programme, mended: Nodes | None = None
+    ) -> tuple[Best | None, list[Fault]]:
         """A hydrant that passes only as a tank or a pump happens to stand does not count."""
         faults, margins = self.inspector.full(programme)
         if faults:
             return None, faults
-        mended = self._mended_by(programme)
+        mended = self._mended_by(programme) if mended is None else mended
         mended = mended[margins[mended] >= 0]
         return Best(programme, self._weight(mended), self.works.cost(programme), mended), []
 
@@ -191,7 +204,7 @@ class Search:
         rank = self._weight(mended), -self.works.cost(programme)
         if rank <= (self.best.weight, -self.best.cost):
             return []
-        found, faults = self.checked(programme)
+        found, faults = self.checked(programme, mended)
         if found is not None:
             if is_as_chosen:
                 self.pool.disclaim(np.setdiff1d(mended, found.mended))

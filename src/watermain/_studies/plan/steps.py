@@ -12,6 +12,7 @@ from watermain._studies.plan.works import Programme
 
 _FRESH = 8  # of the groups that looked best, which are solved again before each step
 _FEW_WORKS = 8  # whose pairs and triples are all tried
+_LEAST_SAMPLE = 24  # of the hydrants by which a group is valued
 _TOUCHED = 0.01  # of a hydrant's need
 
 
@@ -24,9 +25,9 @@ def rank(search: Search, steps: list[Programme]) -> None:
     while len(left) and worths:
         leaders = sorted(worths, key=worths.__getitem__, reverse=True)
         groups = [g for n, g in enumerate(leaders) if n < _FRESH or g in stale]
-        gains = _mended_by(search, built, groups, left)
-        for group, gain in gains.items():
-            worths[group] = search.weights[gain].sum() / works.cost(set(group) - built)
+        most = int(search.affordable_solves / 2 / len(programme) / len(groups)) + _LEAST_SAMPLE
+        for group, (_, weight) in _mended_by(search, built, groups, left, most).items():
+            worths[group] = weight / works.cost(set(group) - built)
         good = sorted((g for g in groups if worths[g]), key=worths.__getitem__, reverse=True)
         if not good and len(groups) < len(worths):
             stale = set(worths)
@@ -44,8 +45,8 @@ def rank(search: Search, steps: list[Programme]) -> None:
         if (chosen := next(sound, None)) is None:
             break
         steps.append(tuple(w for w in chosen if w not in built))
+        left = np.setdiff1d(left, _mended_by(search, built, [chosen], left, len(left))[chosen][0])
         built.update(chosen)
-        left = np.setdiff1d(left, gains[chosen])
         worths = {g: worth for g, worth in worths.items() if not built.issuperset(g)}
         stale = {g for g in worths if not set(g).isdisjoint(steps[-1])}
     rest = [work for work in programme if work not in built]
@@ -68,15 +69,21 @@ def _groups(search: Search) -> list[Programme]:
 
 
 def _mended_by(
-    search: Search, built: set[int], groups: list[Programme], left: Nodes
-) -> dict[Programme, Nodes]:
+    search: Search, built: set[int], groups: list[Programme], left: Nodes, most: int
+) -> dict[Programme, tuple[Nodes, float]]:
+    """Those that each group mends of a sample of `most` hydrants, and the weight they stand for."""
     survey = search.survey
     touched = [
         np.intersect1d(left, survey.within_reach([*set(g) - built], _TOUCHED)) for g in groups
     ]
-    programmes = [search.works.merged(built, group) for group in groups]
-    margins = search.margins(programmes, touched)
-    return {g: own[m >= 0] for g, own, m in zip(groups, touched, margins, strict=True)}
+    strides = [len(own) // (most + 1) + 1 for own in touched]
+    samples = [own[::stride] for own, stride in zip(touched, strides, strict=True)]
+    margins = search.margins([search.works.merged(built, group) for group in groups], samples)
+    mended = [own[margin >= 0] for own, margin in zip(samples, margins, strict=True)]
+    return {
+        group: (own, stride * float(search.weights[own].sum()))
+        for group, own, stride in zip(groups, mended, strides, strict=True)
+    }
 
 
 def in_years(search: Search, steps: list[Programme], yearly: float) -> list[list[Programme]]:

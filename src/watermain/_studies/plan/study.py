@@ -19,7 +19,7 @@ from watermain._network.validation import checked
 from watermain._studies.catalogue import read_catalogue
 from watermain._studies.finishing import despite_interruption
 from watermain._studies.hydrants.choice import NodeList, RequiredFlow, listed_pipes
-from watermain._studies.hydrants.day import is_worst, states_at, times_to_try
+from watermain._studies.hydrants.day import is_worst, times_to_try
 from watermain._studies.hydrants.flows import consumers_of
 from watermain._studies.hydrants.study import RESIDUAL_PRESSURE_M
 from watermain._studies.parallel import Workers, spread
@@ -36,7 +36,7 @@ from watermain._studies.plan.works import Works
 from watermain._studies.progress import is_interrupted
 from watermain._studies.reinforce.site import Length
 from watermain._studies.result import Result
-from watermain._studies.state import Time, state_warnings
+from watermain._studies.state import Time, state_warnings, states_at
 from watermain._studies.time_limit import TimeLimit, halfway_to
 from watermain._units import quantity, whole_number
 
