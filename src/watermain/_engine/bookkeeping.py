@@ -6,6 +6,7 @@ import math
 
 from watermain._engine.compile import inner
 from watermain._engine.curves import X, held, pattern_factor
+from watermain._engine.devices import throttling
 from watermain._engine.records import (
     CLOSED,
     FIRST_PUMP,
@@ -62,14 +63,15 @@ def _note_power(model: Model, state: State, ledger: Ledger) -> None:
             if pump.efficiency_curve != NONE:
                 at_full_speed = held(model.curves, pump.efficiency_curve, now.flow / now.setting, X)
                 efficiency = 100 - (100 - at_full_speed) * now.setting**-0.1  # Sarbu and Borza
-            lift = abs(state.nodes[link.end].head - state.nodes[link.start].head)
+            throttled = throttling(state, link, now.flow) * now.flow**2
+            lift = abs(state.nodes[link.end].head - state.nodes[link.start].head + throttled)
             pump.kw = (
                 clock.kw_per_lift * lift * abs(now.flow) * 100 / min(max(efficiency, 1.0), 100.0)
             )
 
 
 @inner
-def add_interval(model: Model, state: State, ledger: Ledger, start: int, seconds: int) -> None:
+def add_interval(model: Model, state: State, ledger: Ledger, start: int, seconds: float) -> None:
     """Book an interval during which the last solved state held."""
     clock = ledger.clock[0]
     clock.demanded_volume += clock.demand * seconds
@@ -92,7 +94,7 @@ def add_interval(model: Model, state: State, ledger: Ledger, start: int, seconds
             pump.peak_kw = max(pump.peak_kw, pump.kw)
             if pump.station != NONE and ledger.stations[pump.station].counted_until <= start:
                 ledger.stations[pump.station].seconds += seconds
-                ledger.stations[pump.station].counted_until = start + seconds
+                ledger.stations[pump.station].counted_until = clock.time
     clock.peak_kw = max(clock.peak_kw, total_kw)
     for n in range(len(model.tanks)):
         totals, inflow = ledger.tanks[n], state.nodes[model.tanks[n].node].delivered

@@ -7,6 +7,7 @@ import os
 import sys
 import tempfile
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -60,9 +61,45 @@ def _compiled(function: Function, **options: bool | str) -> Function:
         compiled = decorate(function)
     finally:
         numba.config.CACHE_DIR = users_folder
+    if folder and hasattr(compiled, "_cache"):
+        compiled._cache = _MendingCache(compiled._cache)
     if specialise := getattr(compiled, "get_call_template", None):
         compiled.get_call_template = lambda args, named: specialise(_widened(args), named)
     return cast(Function, compiled)
+
+
+class _MendingCache:
+    """Numba's cache of one kernel, which lets a damaged file or a full disk end the program."""
+
+    def __init__(self, own: Any) -> None:
+        self._own = own
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._own, name)
+
+    def load_overload(self, *signature: Any) -> Any:
+        try:
+            return self._own.load_overload(*signature)
+        except Exception:  # a damaged pickle can raise anything
+            _say("A file in the solver's cache was damaged. It is being made again.")
+            with suppress(OSError):
+                self._own.flush()
+            return None
+
+    def save_overload(self, *compiled: Any) -> None:
+        try:
+            self._own.save_overload(*compiled)
+        except Exception:  # saving reads the index too
+            _say(
+                f"The compiled solver cannot be kept in {_cache_folder()}, so the next start will "
+                "be slow too. Make room there, or set WATERMAIN_CACHE to another folder."
+            )
+
+
+@cache
+def _say(text: str) -> None:
+    """Once."""
+    print(text, file=sys.stderr, flush=True)
 
 
 def _widened(argument_types: tuple[Any, ...]) -> tuple[Any, ...]:
@@ -90,16 +127,13 @@ def _cache_folder() -> str | None:
 class _Announcer(event.Listener):  # type: ignore[misc]
     """Says once why the first run is slow."""
 
-    has_spoken = False
-
     def on_start(self, started: Any) -> None:
-        if self.has_spoken or not started.data["dispatcher"].__module__.startswith(__package__):
+        if not started.data["dispatcher"].__module__.startswith(__package__):
             return
-        self.has_spoken = True
         outlook = "This takes a minute or two, once."
         if not _cache_folder():
             outlook = "No cache folder can be written; set WATERMAIN_CACHE to keep the result."
-        print(f"Compiling the solver for this machine. {outlook}", file=sys.stderr, flush=True)
+        _say(f"Compiling the solver for this machine. {outlook}")
 
     def on_end(self, ended: Any) -> None:
         """Nothing is said at the end."""

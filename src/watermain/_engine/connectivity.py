@@ -12,6 +12,7 @@ from watermain._engine.records import (
     ACTIVE,
     CLOSED,
     CONDUCTS,
+    CONSUMER,
     FCV,
     FIXED_FLOW_PUMP,
     FIXES_FLOW,
@@ -75,6 +76,7 @@ def classify(model: Model, layout: Layout, state: State, work: Work) -> None:
         for node in range(layout.free_count):
             thirst += 0.0 if work.core[node].is_supplied else abs(work.carried[node])
         progress.island_conductance = max(thirst / _ISLAND_DEPTH, 1e-12)
+        _find_thirsty(model, layout, state, work)
 
 
 @spliced
@@ -84,7 +86,7 @@ def _search(
     progress = work.progress[0]
     progress.is_classified, progress.has_islands = True, False
     for node in work.core:
-        node.is_supplied, node.is_held = shut_count == 0, False
+        node.is_supplied, node.is_held, node.is_thirsty = shut_count == 0, False, False
     if shut_count:
         _find_supplied(layout, work)
     while regulator_count:
@@ -92,6 +94,8 @@ def _search(
         c = _valve_to_force(layout, work)
         if c == NONE:
             break
+        if work.chains[c].times_forced and _open_another_way(model, layout, state, work):
+            continue
         link = layout.chains[c].link
         work.chains[c].mode = CONDUCTS
         work.chains[c].times_forced += 1
@@ -136,6 +140,30 @@ def _find_supplied(layout: Layout, work: Work) -> None:
         for c in layout.devices:
             if work.chains[c].mode > SHUT and not core[layout.chains[c].start].is_supplied:
                 work.chains[c].mode = CONDUCTS
+
+
+@inner
+def _find_thirsty(model: Model, layout: Layout, state: State, work: Work) -> None:
+    """Rationed consumers cannot pull an island down, though any way in should be tried for them."""
+    core, queue = work.core, work.queue
+    count = done = 0
+    for now in core:
+        now.is_thirsty = False
+    for k in layout.outlets:
+        outlet = model.outlets[k]
+        node = layout.positions[outlet.node]
+        is_wanting = outlet.kind == CONSUMER and state.nodes[outlet.node].demand > 0
+        if is_wanting and not core[node].is_supplied:
+            core[node].is_thirsty, queue[count] = True, node
+            count += 1
+    while done < count:
+        node = queue[done]
+        done += 1
+        for c in layout.meetings[layout.meeting_starts[node] : layout.meeting_starts[node + 1]]:
+            other = layout.chains[c].start - node + layout.chains[c].end
+            if work.chains[c].mode != SHUT and not core[other].is_thirsty:
+                core[other].is_thirsty, queue[count] = True, other
+                count += 1
 
 
 @inner
@@ -194,3 +222,23 @@ def _valve_to_force(layout: Layout, work: Work) -> int:
             if chosen == NONE or rank < chosen_rank:
                 chosen, chosen_rank = c, rank
     return chosen
+
+
+@inner
+def _open_another_way(model: Model, layout: Layout, state: State, work: Work) -> bool:
+    """A link that the water has shut may bring what a regulator holds back. Each gets one try."""
+    for c in layout.devices:
+        chain, tried = layout.chains[c], work.chains[c]
+        link, now = model.links[chain.link], state.links[chain.link]
+        start, end = work.core[chain.start], work.core[chain.end]
+        if tried.mode != SHUT or tried.times_forced or now.command == CLOSED:
+            continue
+        is_between = (start.grounding == _GROUNDED) != (end.grounding == _GROUNDED)
+        if is_between and start.is_supplied and end.is_supplied and link.kind < FIXED_FLOW_PUMP:
+            now.status, now.is_blocked = (
+                OPEN if link.kind in (PRV, PSV, FCV) else now.command,
+                False,
+            )
+            tried.mode, tried.times_forced = CONDUCTS, 1
+            return True
+    return False

@@ -20,6 +20,7 @@ from watermain._engine.records import (
     TCV,
     Curves,
     Record,
+    State,
 )
 
 TRICKLE = 1e-8
@@ -58,9 +59,39 @@ def device_loss(curves: Curves, link: Record, now: Record, flow: float) -> tuple
         loss = max(loss, 0.0)
         return loss * flow / size, max(slope, 0.0) if size > _STEEP_BELOW else loss / size
     per_flow = valve_resistance(curves, link, now) * abs(flow)
-    if link.kind == PBV and now.command == ACTIVE and now.setting > per_flow * abs(flow):
-        return now.setting, 0.0
+    if link.kind == PBV and now.command == ACTIVE:
+        if now.setting > per_flow * abs(flow):
+            return now.setting, 0.0
+        beyond = _turning_flow(link, now) - flow
+        if 0 <= beyond < _STEEP_BELOW:
+            return now.setting * (1 - 2 * beyond / _STEEP_BELOW), 2 * now.setting / _STEEP_BELOW
     return (per_flow + link.linear) * flow, 2 * per_flow + link.linear
+
+
+@inner
+def _turning_flow(breaker: Record, now: Record) -> float:
+    """The backward flow at which a PBV's minor loss takes over, so that its loss changes sign."""
+    return -math.sqrt(max(now.setting, 0.0) / max(breaker.quadratic, 1e-30))
+
+
+@inner
+def guarded_step(link: Record, now: Record, flow: float, step: float) -> float:
+    """A change of flow that does not leap over the steep part of a device's law."""
+    if link.kind == POWER_PUMP and now.status > CLOSED and flow > least_flow(link):
+        return max(step, -0.8 * flow)  # its head is a hyperbola
+    if link.kind == PBV and now.command == ACTIVE:
+        to_middle = _turning_flow(link, now) - _STEEP_BELOW / 2 - flow
+        if abs(to_middle) > _STEEP_BELOW / 2 and step / to_middle > 1:
+            return to_middle
+    return step
+
+
+@inner
+def throttling(state: State, link: Record, flow: float) -> float:
+    """Loss per q|q| that the tanks at a link's ends add to it."""
+    source, target = (link.start, link.end) if flow > 0 else (link.end, link.start)
+    inlet, outlet = float(state.nodes[target].throttle), float(state.nodes[source].throttle)
+    return max(inlet, 0.0) - min(outlet, 0.0)
 
 
 @inner

@@ -16,19 +16,30 @@ from watermain._engine.records import CONSUMER, UNABLE, Floats, Indices, Model, 
 
 @allocating_kernel
 def isolate_each(
-    model: Model, base: State, state: State, starts: Indices, links: Indices, unserved: Floats
+    model: Model,
+    base: State,
+    state: State,
+    starts: Indices,
+    links: Indices,
+    unserved: Floats,
+    outcomes: Indices,
 ) -> None:
-    """The demand left unserved without each list of links, or NaN. The last solution stays."""
+    """The demand left unserved without each list of links, or NaN. The last solution stays.
+
+    `outcomes` are those of `solve_state`. They may have no rows.
+    """
     for case in range(len(unserved)):
         _restore(base, state)
         for at in range(starts[case], starts[case + 1]):
             state.links[links[at]].is_removed = True
         while True:
             layout, work = fold(model, state)
-            is_solved = solve_state(model, layout, state, work, False) == SOLVED
-            if not _ration_more(model, state, is_solved):
+            outcome = solve_state(model, layout, state, work, False)
+            if not _ration_more(model, state, outcome == SOLVED):
                 break
-        unserved[case] = _unserved(model, state) if is_solved else math.nan
+        unserved[case] = _unserved(model, state) if outcome == SOLVED else math.nan
+        if len(outcomes):
+            outcomes[case] = outcome
 
 
 @inner

@@ -6,12 +6,16 @@ import math
 
 from watermain._engine.compile import inner
 from watermain._engine.connectivity import classify
-from watermain._engine.devices import device_loss, least_flow, linearise_outlet
+from watermain._engine.devices import (
+    device_loss,
+    guarded_step,
+    linearise_outlet,
+    throttling,
+)
 from watermain._engine.friction import evaluate_slots
 from watermain._engine.linear import factorise, respond
 from watermain._engine.records import (
     CHECK_PIPE,
-    CLOSED,
     CONDUCTS,
     CONSUMER,
     FCV,
@@ -22,7 +26,6 @@ from watermain._engine.records import (
     HOLDS_START,
     LOSS,
     NONE,
-    POWER_PUMP,
     SHUT,
     SLOPE,
     STEP,
@@ -33,6 +36,7 @@ from watermain._engine.records import (
     State,
     Work,
 )
+from watermain._engine.resorts import last_resorts
 from watermain._engine.status import (
     ALL_LINKS,
     ONE_LINK,
@@ -47,6 +51,9 @@ from watermain._engine.tap import border, load_tap, measure_tap
 # lossless valves in parallel, and keeps a chain at rest from dividing by zero.
 LEAST_SLOPE = 1e-8
 
+# Attempts at a solve. Those after COLD change one status at a time, each from another beginning.
+WARM, COLD = range(2)
+
 _HEAD_ERROR = 5e-5
 _IMBALANCE = 1e-9
 _ISLAND_DRAIN = 100.0
@@ -59,11 +66,13 @@ _CAREFUL_AFTER = 8  # settled solutions that statuses overturned
 
 
 @inner
-def converge(model: Model, layout: Layout, state: State, work: Work, is_cold: bool) -> bool:
+def converge(model: Model, layout: Layout, state: State, work: Work, attempt: int) -> bool:
     """Solve, from the heads and flows in `work`. Returns whether a solution was found."""
-    progress = work.progress[0]
+    progress, is_cold, is_careful = work.progress[0], attempt > WARM, attempt > COLD
+    progress.is_careful = is_careful
     for c in layout.devices:
-        work.chains[c].switches = work.chains[c].times_forced = 0
+        tried = work.chains[c]
+        tried.switches, tried.times_forced, tried.is_only_feed = 0, 0, False
         now = state.links[layout.chains[c].link]
         if now.status == UNABLE:
             now.status = now.command
@@ -78,8 +87,9 @@ def converge(model: Model, layout: Layout, state: State, work: Work, is_cold: bo
             steps_unchanged = 0
         is_settled = _measure(model, layout, state, work, is_cold and iteration == 0)
         if is_settled and (steps_unchanged or not progress.has_islands):
-            scope = ALL_LINKS if overturned < _CAREFUL_AFTER else ONE_LINK
+            scope = ONE_LINK if is_careful or overturned >= _CAREFUL_AFTER else ALL_LINKS
             changed = review(model, layout, state, work, scope)
+            changed = changed or last_resorts(model, layout, state, work)
             if not (changed or apply_pressure_controls(model, layout, state, work)):
                 return True
             changed = True
@@ -90,7 +100,7 @@ def converge(model: Model, layout: Layout, state: State, work: Work, is_cold: bo
         steps_unchanged += 1
         changed = False
         is_stuck = steps_unchanged % _STUCK_AFTER == 0  # these statuses may have no solution
-        if is_stuck or is_cold <= iteration < _EARLY_REVIEWS:
+        if is_stuck or (is_cold <= iteration < _EARLY_REVIEWS and not is_careful):
             scope = ALL_LINKS if is_stuck or iteration % 2 else REGULATORS
             changed = review(model, layout, state, work, scope)
     return False
@@ -131,9 +141,15 @@ def _evaluate_losses(model: Model, layout: Layout, state: State, work: Work) -> 
     for c in layout.devices:
         chain = layout.chains[c]
         link, slot = model.links[chain.link], chain.first_slot
-        if link.kind > CHECK_PIPE and work.chains[c].mode == CONDUCTS:
+        if work.chains[c].mode != CONDUCTS:
+            continue
+        if link.kind > CHECK_PIPE:
             loss, slope = device_loss(model.curves, link, state.links[chain.link], flows[slot])
             slots[LOSS, slot], slots[SLOPE, slot] = loss, slope
+        if max(chain.start, chain.end) >= layout.free_count:
+            per_flow = throttling(state, link, flows[slot]) * abs(flows[slot])
+            slots[LOSS, slot] += per_flow * flows[slot]
+            slots[SLOPE, slot] += 2 * per_flow
 
 
 @inner
@@ -207,10 +223,8 @@ def _step(model: Model, layout: Layout, state: State, work: Work, share: float) 
     if tap.is_open and not tap.is_fixed:
         tap.flow += share * border(layout, work, tap.residual, LEAST_SLOPE, True)
     for c in layout.devices:
-        link = model.links[layout.chains[c].link]
-        is_running = state.links[layout.chains[c].link].status > CLOSED
-        if link.kind == POWER_PUMP and is_running and work.flows[c] > least_flow(link):
-            flow_steps[c] = max(flow_steps[c], -0.8 * work.flows[c])  # its head is a hyperbola
+        link, now = model.links[layout.chains[c].link], state.links[layout.chains[c].link]
+        flow_steps[c] = guarded_step(link, now, work.flows[c], flow_steps[c])
     for node in range(layout.free_count):
         work.heads[node] += share * head_steps[node]
     for c in range(len(layout.chains)):

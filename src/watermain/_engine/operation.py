@@ -6,16 +6,20 @@ import math
 
 from watermain._engine.compile import inner, kernel, spliced
 from watermain._engine.curves import X, Y, held, pattern_factor
-from watermain._engine.newton import converge, troubled_link
+from watermain._engine.newton import COLD, converge, troubled_link
 from watermain._engine.records import (
     ABOVE,
+    ACTIVE,
     AT_CLOCK,
     AT_TIME,
     BY_CONTROL,
     BY_PATTERN,
     CLOSED,
+    FCV,
     NONE,
     OPEN,
+    PRV,
+    PSV,
     Layout,
     Model,
     Record,
@@ -27,6 +31,8 @@ from watermain._engine.unfold import load, start_from, store
 
 DAY = 86400
 SOLVED = -2  # in place of the link where a solve failed
+
+_ATTEMPTS = 7
 
 
 @inner
@@ -102,17 +108,17 @@ def operate(model: Model, layout: Layout, state: State, time: int) -> None:
 
 @spliced
 def solve_loaded(model: Model, layout: Layout, state: State, work: Work, is_cold: bool) -> bool:
-    """Converge; if that fails from the last solution, try again from rest."""
-    for attempt in range(is_cold, 2):
+    """Converge; if that fails from the last solution, try again from rest, in several ways."""
+    for attempt in range(is_cold, _ATTEMPTS):
         if attempt:
-            _start_at_rest(layout, state, work)
-        if converge(model, layout, state, work, attempt == 1):
+            _start_at_rest(model, layout, state, work, attempt)
+        if converge(model, layout, state, work, attempt):
             return True
     return False
 
 
 @inner
-def _start_at_rest(layout: Layout, state: State, work: Work) -> None:
+def _start_at_rest(model: Model, layout: Layout, state: State, work: Work, attempt: int) -> None:
     highest = -math.inf
     for position in range(layout.free_count, len(layout.core_nodes)):
         highest = max(highest, work.heads[position])
@@ -123,8 +129,12 @@ def _start_at_rest(layout: Layout, state: State, work: Work) -> None:
     for k in layout.outlets:
         state.outlet_flows[k] = 0.0
     for c in layout.devices:
-        now = state.links[layout.chains[c].link]
+        kind, now = model.links[layout.chains[c].link].kind, state.links[layout.chains[c].link]
         now.status, now.is_blocked = now.command, False
+        if attempt > COLD and now.command == ACTIVE and kind in (FCV, PRV, PSV):
+            # All shut, then all open, then mixed.
+            mix = attempt if attempt < COLD + 3 else ((c + 1) * attempt * 2654435761) >> 16
+            now.status = OPEN if mix % 2 or kind == FCV else CLOSED
     if not work.tap[0].is_fixed:
         work.tap[0].flow = 0.0
 

@@ -149,7 +149,15 @@ def _solve_filling(placement: Placement, model: Model, base: State, state: State
         filling.loss = known[at].loss
         return
     placement.case[0], placement.case[1] = filling.first_link, filling.stop_link
-    isolate_each(model, base, state, placement.case, placement.lost_links, placement.unserved)
+    isolate_each(
+        model,
+        base,
+        state,
+        placement.case,
+        placement.lost_links,
+        placement.unserved,
+        placement.case[:0],
+    )
     unserved = placement.unserved[0]
     filling.loss = annealer.total_loss if math.isnan(unserved) else unserved - annealer.intact_loss
     annealer.solves += 1

@@ -143,6 +143,8 @@ NODE_STATE = record(
     escaped=REAL,  # through emitters, leaks and outfalls
     is_supplied=FLAG,
     is_rationed=FLAG,  # its demand depends on pressure
+    # Loss per q² at a tank's limit: in its inlets or, if negative, its outlets. Zero shuts them.
+    throttle=np.float32,
 )
 LINK_STATE = record(
     flow=REAL,
@@ -203,9 +205,17 @@ CORE_WORK = record(
     outlet_conductance=REAL,
     is_held=FLAG,
     is_supplied=FLAG,
+    is_thirsty=FLAG,  # on an island where a rationed consumer wants water
+    is_visited=FLAG,
     grounding=CODE,
 )
-CHAIN_WORK = record(conductance=REAL, mode=CODE, switches=INDEX, times_forced=INDEX)
+CHAIN_WORK = record(
+    conductance=REAL,
+    mode=CODE,
+    is_only_feed=FLAG,  # of fixed demands, so it must give way
+    times_forced=np.int16,
+    switches=INDEX,
+)
 TAP = record(
     is_open=FLAG,
     is_fixed=FLAG,  # its flow is given, so it adds no unknown
@@ -220,6 +230,7 @@ TAP_END = record(anchor=INDEX, chain=INDEX, coupling=REAL)
 PROGRESS = record(
     is_classified=FLAG,
     has_islands=FLAG,
+    is_careful=FLAG,  # statuses change one at a time, and only once the flows have settled
     severed_chains=INDEX,  # shut, though they are no devices
     island_conductance=REAL,
     iterations=INDEX,

@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from watermain._engine import records as r
+from watermain._engine.audit import tell_doubts
 from watermain._engine.pack import STEADY_FLOW_ERROR, pack_action, pin_devices
 from watermain._engine.pack_links import CurveShelf
 from watermain._engine.pack_timeline import pack_ledger, pack_logic
@@ -83,6 +84,7 @@ class Run:
                 solver.time_s, self._beginning = int(clock["time"][0]), GO_ON
             solver.check(outcome)
             on_progress(solver.time_s)
+        tell_doubts(self)
 
     def steady_state(self) -> Solver:
         """A copy of the present state, solved as finely as steady studies need."""

@@ -10,7 +10,7 @@ import math
 from typing import NamedTuple
 
 from watermain._engine.compile import inner, kernel
-from watermain._engine.newton import converge
+from watermain._engine.newton import WARM, converge
 from watermain._engine.records import (
     CONDUCTS,
     CONSUMER,
@@ -59,7 +59,7 @@ def sever_each(
             _find_wet(layout, work, severing)
             start_from(layout, base, state, work)
             is_loaded = _load(model, layout, work, severing)
-            if is_loaded and converge(model, layout, state, work, False):
+            if is_loaded and converge(model, layout, state, work, WARM):
                 unserved[case] = _unserved(model, layout, state, work, severing)
 
 

@@ -50,12 +50,16 @@ class Solver:
     def check(self, outcome: int) -> None:
         """Raise SolveError unless a kernel's outcome is SOLVED."""
         if outcome != SOLVED:
-            ids = self.arrays.link_ids
-            place = f"link {ids[outcome]}" if 0 <= outcome < len(ids) else "the new pipe"
             raise SolveError(
-                f"No solution was found at {clock(self.time_s)}: the flow does not settle around "
-                f"{place}. Check its data and the controls that act on it."
+                f"No solution was found at {clock(self.time_s)}: {self.reason(outcome)}. "
+                "Check its data and the controls that act on it."
             )
+
+    def reason(self, outcome: int) -> str:
+        """Why a kernel found no solution."""
+        ids = self.arrays.link_ids
+        place = f"link {ids[outcome]}" if 0 <= outcome < len(ids) else "the new pipe"
+        return f"the flow does not settle around {place}"
 
     def refolded(self, model: Model, state: State) -> Solver:
         """A solver for a changed model or state; its next solve starts from that state."""

@@ -34,7 +34,8 @@ FLOW_TOLERANCE = 3e-7
 # Which links a review covers.
 TANK_GATES, REGULATORS, ALL_LINKS, ONE_LINK = range(4)
 
-_THIRSTY_DROP = 1e3  # only an island with demand sinks so far
+_THIRSTY_DROP = 1e3  # only an island with fixed demands sinks so far
+_RATIONED_DROP = 1e5
 _RESTLESS_AFTER = 4  # switches in one solve
 
 
@@ -63,7 +64,8 @@ def apply_pressure_controls(model: Model, layout: Layout, state: State, work: Wo
     for control in model.controls:
         if control.trigger >= ABOVE and control.node < model.settings[0].junctions:
             position = layout.positions[control.node]
-            excess = work.heads[position] - control.threshold if position >= 0 else -math.inf
+            is_dry = position < 0 or work.core[position].is_thirsty
+            excess = -math.inf if is_dry else work.heads[position] - control.threshold
             if (-excess if control.trigger == BELOW else excess) >= -HEAD_TOLERANCE:
                 now = state.links[control.link]
                 if give_command(now, control.command, control.setting, BY_CONTROL, control.number):
@@ -83,20 +85,30 @@ def review(model: Model, layout: Layout, state: State, work: Work, scope: int) -
         c = layout.devices[(n + work.progress[0].iterations) % count if scope == ONE_LINK else n]
         chain, switches = layout.chains[c], work.chains[c].switches
         link, now = model.links[chain.link], state.links[chain.link]
-        if switches >= _RESTLESS_AFTER and not work.core[chain.start].is_supplied:
+        start, end = work.core[chain.start], work.core[chain.end]
+        may_get_water = start.is_supplied or (end.is_supplied and now.is_blocked)
+        if switches >= _RESTLESS_AFTER and not may_get_water:
             continue  # an island's head may tempt it to open, but there is no water to pass
+        if switches >= 2 * _RESTLESS_AFTER and not end.is_supplied and work.progress[0].is_careful:
+            continue  # whenever it opens, emitters behind it draw in more than the consumers take
         upstream, downstream, flow = work.heads[chain.start], work.heads[chain.end], work.flows[c]
+        if start.is_thirsty != end.is_thirsty:
+            upstream -= _RATIONED_DROP * start.is_thirsty
+            downstream -= _RATIONED_DROP * end.is_thirsty
         status, is_blocked = now.status, now.is_blocked
         if scope != REGULATORS:
-            is_blocked = _is_blocked(model, link, now, upstream, downstream, flow)
+            is_blocked = _is_blocked(model, state, link, now, upstream - downstream, flow)
         if scope == TANK_GATES or now.is_blocked or now.command == CLOSED:
             pass
         elif link.kind in (PRV, PSV):
             if now.command == ACTIVE:
                 status = _regulator_status(model, link, now, upstream, downstream, flow)
-                is_idle = link.kind == PRV and now.status in (OPEN, UNABLE) and flow < TRICKLE
-                if is_idle and work.chains[c].times_forced:
-                    status = CLOSED  # it was forced open, but has no water to pass
+                was_forced = work.chains[c].times_forced > 0
+                is_suspect = was_forced or switches >= _RESTLESS_AFTER
+                if was_forced and link.kind == PRV and now.status == OPEN and flow < TRICKLE:
+                    status = CLOSED if status == ACTIVE else status  # it has no water to pass
+                elif is_suspect and is_only_feed(link, now, work, chain):
+                    status = CLOSED  # until every other way in has been tried
         elif scope != REGULATORS:
             status = _link_status(link, now, upstream - downstream, flow, switches)
         if status != now.status or is_blocked != now.is_blocked:
@@ -108,20 +120,34 @@ def review(model: Model, layout: Layout, state: State, work: Work, scope: int) -
 
 
 @inner
+def is_only_feed(link: Record, now: Record, work: Work, chain: Record) -> bool:
+    """Whether it is a PSV that has shut in front of fixed demands, which then get no water."""
+    start, end = work.core[chain.start], work.core[chain.end]
+    is_cut = start.is_supplied and not (end.is_supplied or end.is_thirsty)
+    has_sunk = work.heads[chain.start] - work.heads[chain.end] > _THIRSTY_DROP
+    return bool(link.kind == PSV and now.status == CLOSED and is_cut and has_sunk)
+
+
+@inner
+def is_barred(model: Model, state: State, source: int, target: int) -> bool:
+    """A full tank takes no water and an empty one gives none, unless it throttles instead."""
+    giver, taker = state.nodes[source], state.nodes[target]
+    is_empty = giver.head <= model.nodes[source].empty_head and giver.throttle >= 0
+    return bool(is_empty or (taker.head >= model.nodes[target].full_head and taker.throttle <= 0))
+
+
+@inner
 def _is_blocked(
-    model: Model, link: Record, now: Record, upstream: float, downstream: float, flow: float
+    model: Model, state: State, link: Record, now: Record, drop: float, flow: float
 ) -> bool:
-    """A full tank takes no water and an empty one gives none."""
-    start, end = model.nodes[link.start], model.nodes[link.end]
-    bars_forward = downstream >= end.full_head or upstream <= start.empty_head
-    bars_backward = upstream >= start.full_head or downstream <= end.empty_head
+    bars_forward = is_barred(model, state, link.start, link.end)
+    bars_backward = is_barred(model, state, link.end, link.start)
     blocked: bool
     if not (bars_forward or bars_backward) or (now.command == CLOSED and not link.has_bypass):
         blocked = False
     elif link.kind >= FIRST_PUMP and now.command != CLOSED:
         blocked = bars_forward
     elif now.is_blocked:
-        drop = upstream - downstream
         blocked = abs(drop) <= HEAD_TOLERANCE or (bars_forward if drop > 0 else bars_backward)
     else:
         blocked = abs(flow) > FLOW_TOLERANCE and (bars_forward if flow > 0 else bars_backward)
@@ -136,13 +162,7 @@ def _link_status(link: Record, now: Record, drop: float, flow: float, switches: 
             return CLOSED
         return OPEN if drop > HEAD_TOLERANCE else int(now.status)
     if link.kind == POWER_PUMP:
-        if now.status == OPEN:
-            return NO_LIFT if flow < TRICKLE else OPEN
-        return (
-            OPEN
-            if switches == 0 or (drop > _THIRSTY_DROP and switches < 3 * _RESTLESS_AFTER)
-            else NO_LIFT
-        )
+        return NO_LIFT if flow < TRICKLE else OPEN  # only `last_resorts` starts it again
     if FIRST_PUMP <= link.kind < FIXED_FLOW_PUMP:
         lifts_too_high = -drop > now.setting**2 * link.shutoff_head + HEAD_TOLERANCE
         if now.status == OPEN and switches >= _RESTLESS_AFTER:
@@ -152,8 +172,9 @@ def _link_status(link: Record, now: Record, drop: float, flow: float, switches: 
     if link.kind == FCV and now.command == ACTIVE:
         if now.status == ACTIVE:
             return OPEN if drop < link.quadratic * flow * flow - HEAD_TOLERANCE else ACTIVE
-        if now.status == OPEN and flow > now.setting + FLOW_TOLERANCE:
-            return ACTIVE
+        if flow <= now.setting + FLOW_TOLERANCE:
+            return OPEN
+        return UNABLE if now.status == UNABLE else ACTIVE
     return int(now.status)
 
 
@@ -170,12 +191,11 @@ def _regulator_status(
     if now.status == CLOSED:
         if guarded < -HEAD_TOLERANCE and upstream > downstream + HEAD_TOLERANCE:
             return ACTIVE if free > 0 else OPEN
-        is_only_feed = valve.kind == PSV and upstream - downstream > _THIRSTY_DROP
-        return ACTIVE if is_only_feed else CLOSED
+        return CLOSED
     if flow < -FLOW_TOLERANCE:
         return CLOSED
     if now.status == ACTIVE and free - valve.quadratic * flow * flow < -HEAD_TOLERANCE:
         return OPEN
-    if now.status == OPEN and guarded > HEAD_TOLERANCE:
-        return ACTIVE
-    return int(now.status)
+    if now.status != ACTIVE and guarded <= HEAD_TOLERANCE:
+        return OPEN
+    return UNABLE if now.status == UNABLE else ACTIVE

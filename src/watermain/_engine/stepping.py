@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+from watermain._engine.balancing import SETTLING_S, balance_tanks, note_arrival, release_tanks
 from watermain._engine.bookkeeping import (
     add_interval,
     log_events,
@@ -32,6 +33,7 @@ from watermain._engine.timeline import Ledger, Logic, Series
 GO_ON, START, SOLVE_AGAIN = range(3)
 
 _STILL = 3e-8  # m³/s
+_SHORT_S = 20
 
 
 @kernel
@@ -58,11 +60,16 @@ def advance(
             is_full = room < len(layout.devices) + len(model.tanks)
             if clock.time >= until or is_full or 0 < len(ledger.tape.times) == clock.taped:
                 break
-            _pass_time(model, state, logic, ledger, _step_length(model, state, logic, clock, until))
+            _pass_time(
+                model, state, logic, ledger, _step_length(model, state, logic, ledger, until)
+            )
         if step or beginning != SOLVE_AGAIN:
             operate(model, layout, state, clock.time)
             apply_level_controls(model, state, logic, clock.time)
+        release_tanks(model, state, ledger)
         outcome = solve_state(model, layout, state, work, step == 0 and beginning == START)
+        if outcome == SOLVED:
+            outcome = balance_tanks(model, layout, state, work, ledger)
         if outcome != SOLVED:
             return outcome
         clock.steps += 1
@@ -80,9 +87,9 @@ def _sooner(step: int, wait: float) -> int:
 
 
 @inner
-def _step_length(model: Model, state: State, logic: Logic, clock: Record, until: int) -> int:
-    settings, time = model.settings[0], clock.time
-    time_of_day = time + settings.start_clock
+def _step_length(model: Model, state: State, logic: Logic, ledger: Ledger, until: int) -> int:
+    settings, clock = model.settings[0], ledger.clock[0]
+    time, time_of_day = clock.time, clock.time + settings.start_clock
     step: int = min(clock.hydraulic_step, until - time)
     step = min(
         step, settings.pattern_step - (time + settings.pattern_start) % settings.pattern_step
@@ -91,10 +98,11 @@ def _step_length(model: Model, state: State, logic: Logic, clock: Record, until:
     if time + step > clock.report_start:
         step = min(step, clock.report_step - (time - clock.report_start) % clock.report_step)
     for n in range(len(model.tanks)):
-        tank, inflow = model.tanks[n], state.nodes[model.tanks[n].node].delivered
-        room = (tank.max_volume if inflow > 0 else tank.min_volume) - state.volumes[n]
-        if abs(inflow) > _STILL and room / inflow > 0:
-            step = _sooner(step, max(room / inflow, 1.0))
+        totals, inflow = ledger.tanks[n], state.nodes[model.tanks[n].node].delivered
+        if not totals.is_balanced:
+            step = _sooner(step, max(_wait_for_limit(model, state, ledger, n), 1.0))
+        elif abs(inflow) * step > 2 * totals.through:
+            step = min(step, SETTLING_S)
     for control in model.controls:
         now = state.links[control.link]
         is_as_commanded = now.status == control.command and not now.is_blocked
@@ -127,29 +135,65 @@ def _wait_for(model: Model, state: State, control: Record, time: int) -> float:
 def _pass_time(model: Model, state: State, logic: Logic, ledger: Ledger, step: int) -> None:
     """Let up to `step` seconds pass; a rule that acts ends them early."""
     clock = ledger.clock[0]
-    start = clock.time
+    start, first_lag = clock.time, clock.lag
     while clock.time < start + step:
         interval = start + step - clock.time
         if len(logic.rules):
             interval = min(interval, clock.rule_step - clock.time % clock.rule_step)
         clock.time += interval
-        _move_tanks(model, state, ledger, interval)
+        _move_tanks(model, state, ledger, _flowing_time(model, state, ledger, interval))
         if len(logic.rules) and apply_rules(model, state, logic, ledger, interval):
             break
-    add_interval(model, state, ledger, start, clock.time - start)
+    clock.short_steps += clock.time - start < min(_SHORT_S, clock.hydraulic_step / 10)
+    add_interval(model, state, ledger, start, clock.time - start + first_lag - clock.lag)
 
 
 @inner
-def _move_tanks(model: Model, state: State, ledger: Ledger, seconds: int) -> None:
+def _flowing_time(model: Model, state: State, ledger: Ledger, interval: int) -> float:
+    """The clock counts whole seconds, but flows end exactly when a tank reaches its limit."""
+    clock = ledger.clock[0]
+    due, soonest = interval + clock.lag, math.inf
+    for n in range(len(model.tanks)):
+        wait = _wait_for_limit(model, state, ledger, n)
+        if 0 < wait < soonest and not ledger.tanks[n].is_balanced:
+            soonest = wait
+    seconds: float = soonest if abs(soonest - due) < 1 else due
+    clock.lag = due - seconds
+    return seconds
+
+
+@inner
+def _wait_for_limit(model: Model, state: State, ledger: Ledger, n: int) -> float:
+    """Seconds until a tank is full or empty, at the present flows; infinite if it is already."""
+    tank, inflow = model.tanks[n], state.nodes[model.tanks[n].node].delivered
+    room = (tank.max_volume if inflow > 0 else tank.min_volume) - state.volumes[n]
+    if abs(inflow) <= _STILL or room / inflow <= 0:
+        return math.inf
+    return float((room - ledger.tanks[n].unshown) / inflow)
+
+
+@inner
+def _move_tanks(model: Model, state: State, ledger: Ledger, seconds: float) -> None:
     for n in range(len(model.tanks)):
         tank, now = model.tanks[n], state.nodes[model.tanks[n].node]
-        volume = state.volumes[n] + now.delivered * seconds
-        if tank.overflows:
-            ledger.tanks[n].spilled += max(volume - tank.max_volume, 0.0)
+        totals, was, inflow = ledger.tanks[n], state.volumes[n], now.delivered
+        volume = was + totals.unshown + inflow * seconds
+        if tank.overflows and volume > tank.max_volume and not totals.is_balanced:
+            totals.spilled += volume - tank.max_volume
+            volume = tank.max_volume
         # Steps are whole seconds, so a tank within a second of a limit has reached it.
-        if volume + max(now.delivered, 0.0) >= tank.max_volume:
+        is_full = volume + max(inflow, 0.0) >= tank.max_volume
+        is_empty = volume + min(inflow, 0.0) <= tank.min_volume
+        is_held = totals.is_balanced and not 0 <= totals.stance <= 1
+        if abs(inflow) <= _STILL or is_held:
+            is_full |= was >= tank.max_volume and now.head >= tank.max_head
+            is_empty |= was <= tank.min_volume and now.head <= tank.min_head
+        if is_full:
             state.volumes[n], now.head = tank.max_volume, tank.max_head
-        elif volume + min(now.delivered, 0.0) <= tank.min_volume:
+        elif is_empty:
             state.volumes[n], now.head = tank.min_volume, tank.min_head
         else:
             state.volumes[n], now.head = volume, tank_head(model, tank, volume)
+        totals.unshown = volume - state.volumes[n]
+        if (is_full or is_empty) and state.volumes[n] != was:
+            note_arrival(totals, ledger.clock[0])

@@ -27,6 +27,7 @@ BY_TANK, BY_WATER, TANK_FULL, TANK_EMPTY = range(5, 9)
 
 CLOCK_FACE = record(
     time=SECONDS,
+    lag=REAL,  # seconds that the water is behind the clock, as a tank reached a limit between ticks
     hydraulic_step=SECONDS,
     rule_step=SECONDS,
     report_step=SECONDS,
@@ -35,6 +36,7 @@ CLOCK_FACE = record(
     events=INDEX,
     taped=INDEX,
     steps=SECONDS,
+    short_steps=SECONDS,  # that events cut to seconds
     kw_per_lift=REAL,
     peak_kw=REAL,
     # Flows in the present state, and the volumes that they have added up to.
@@ -90,6 +92,14 @@ TANK_TOTALS = record(
     volume_out=REAL,
     spilled=REAL,
     limit=CODE,  # TANK_FULL, TANK_EMPTY or 0
+    unshown=REAL,  # at a limit: its true volume less the one that its level shows
+    # See `balancing.py` for these.
+    last_arrival=SECONDS,
+    hasty_arrivals=INDEX,
+    is_balanced=FLAG,
+    stance=REAL,
+    through=REAL,
+    left_over=REAL,  # of its surplus
 )
 NODE_EXTREMES = record(lowest=REAL, highest=REAL, supplied=REAL, was_cut_off=FLAG, drew_in=FLAG)
 LINK_EXTREMES = record(least=REAL, most=REAL)

@@ -12,6 +12,7 @@ from typing import Any, ParamSpec
 import numpy as np
 import pandas as pd
 
+from watermain._engine.audit import hearing_doubts, worded
 from watermain._errors import Interrupted, SolveError, counted
 from watermain._network.model import Network
 from watermain._studies.result import Result
@@ -23,7 +24,10 @@ WITHOUT_EFFECT = ("threads", "cluster", "checkpoint")
 
 
 def repeatable(study: Callable[Options, Result]) -> Callable[Options, Result]:
-    """Keeps a study's arguments and defaults with its result, also one that an error carries."""
+    """Keeps a study's arguments and defaults with its result, also one that an error carries.
+
+    The result also warns of whatever makes any of the study's runs doubtful.
+    """
     parameters = signature(study)
 
     @wraps(study)
@@ -31,6 +35,7 @@ def repeatable(study: Callable[Options, Result]) -> Callable[Options, Result]:
         def keep_with(result: Result | None) -> None:
             if result is None:
                 return
+            result.warnings += [text for text in worded(doubts) if text not in result.warnings]
             # What another study made and this one only hands on keeps its own recipe.
             if not result._recipe or result.study.replace("-", "_") == study.__name__:
                 given = parameters.bind(*positional, **named)
@@ -38,7 +43,8 @@ def repeatable(study: Callable[Options, Result]) -> Callable[Options, Result]:
                 result._recipe = recipe_of(given.arguments)
 
         try:
-            result = study(*positional, **named)
+            with hearing_doubts() as doubts:
+                result = study(*positional, **named)
         except (SolveError, Interrupted) as error:
             keep_with(error.result)
             raise

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from watermain._engine.audit import hearing_doubts
 from watermain._errors import InputError, listing, one_of
 from watermain._formats.tables import TableLike
 from watermain._network.arrays import Arrays
@@ -134,7 +135,8 @@ def plan(
             f"judged by them: {listing(arrays.node_ids[low])}."
         )
     if len(search.failing):
-        _search(search, limit)
+        with hearing_doubts(passes_on=False):
+            _search(search, limit)
     if limit.has_run_out:
         warnings.append(
             "The time limit ended the search. A longer one may find a better programme."

@@ -116,8 +116,12 @@ class Answer:
         }
         failed = sum(search.archive.failed for search in self.searches)
         if failed:
+            trials = [trial for search in self.searches for trial in search.archive.first_failed]
+            ids = self.arrays.node_ids
+            names = dict.fromkeys(f"{ids[t['start']]} to {ids[t['end']]}" for t in trials)
             self.warnings.append(
-                f"No solution was found for {counted(failed, 'pipe')} of those tried."
+                f"No solution was found for {counted(failed, 'pipe')} of those tried, as the flow "
+                f"does not settle with them: {listing(names, 5)}."
             )
         summary = {
             "gain_percent": tables["programme"]["total_gain_percent"].iloc[-1]

@@ -87,14 +87,16 @@ class Archive:
         self._is_flagged = is_flagged
         self._parts, self._size = [empty], 0
         self._sampled, self._stride = empty, 1
-        self.evaluated = self.failed = 0
+        self.evaluated, self.failed, self.first_failed = 0, 0, empty
 
     def add(self, trials: Records) -> None:
         self._sampled = join(self._sampled, trials[-self.evaluated % self._stride :: self._stride])
         if len(self._sampled) > 2 * _PLOTTED:
             self._sampled, self._stride = self._sampled[::2], 2 * self._stride
         self.evaluated += len(trials)
-        self.failed += int(np.isnan(trials["gain"]).sum())
+        if len(failed := trials[np.isnan(trials["gain"])]):
+            self.failed += len(failed)
+            self.first_failed = join(self.first_failed, failed)[:_KEPT_IN_ARCHIVE]
         self._parts.append(trials)
         self._size += len(trials)
         if self._size > 10 * _KEPT_IN_ARCHIVE:
@@ -102,10 +104,12 @@ class Archive:
 
     def saved(self) -> Saved:
         counts = np.array([self._size, self._stride, self.evaluated, self.failed])
-        return {"trials": self.trials, "sampled": self._sampled, "counts": counts}
+        kept = {"trials": self.trials, "sampled": self._sampled, "failed": self.first_failed}
+        return kept | {"counts": counts}
 
     def restore(self, saved: Saved) -> None:
         self._parts, self._sampled = [saved["trials"].view(TRIAL)], saved["sampled"].view(TRIAL)
+        self.first_failed = saved.get("failed", saved["trials"][:0]).view(TRIAL)
         self._size, self._stride, self.evaluated, self.failed = saved["counts"].tolist()
 
     def _thinned(self, trials: Records) -> Records:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from watermain._engine.audit import hearing_doubts
 from watermain._engine.records import NONE, Flags, Floats, Records
 from watermain._engine.run import Run
 from watermain._engine.solver import Solver
@@ -124,7 +125,8 @@ class Replay:
 
     def flags(self, changed: Network) -> Iterator[Flag]:
         try:
-            runs = self._before, self._run(changed)
+            with hearing_doubts(passes_on=False):
+                runs = self._before, self._run(changed)
         except SolveError as error:
             yield Flag("no-solution", "", np.nan, np.nan, "", str(error).partition(":")[0])
             return

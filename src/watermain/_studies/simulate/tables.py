@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from watermain._engine.audit import doubts_about, water_balance, worded
 from watermain._engine.pack_timeline import station_names
 from watermain._engine.records import Floats
 from watermain._engine.run import SERIES, Run
@@ -33,7 +34,7 @@ def run_result(run: Run, route: list[int], failure: SolveError | None) -> Result
     )
     known = least[junctions][~np.isnan(least[junctions])]
     weakest = int(np.nanargmin(least[junctions])) if len(known) else len(least) - 1
-    balance = _mass_balance(run)
+    balance = water_balance(run)
     demand_charge = arrays.net.energy.demand_charge_per_kw * clock["peak_kw"]
     summary = {
         "duration_s": run.solver.time_s,
@@ -81,7 +82,7 @@ def run_warnings(run: Run) -> list[str]:
     arrays, ledger = run.solver.arrays, run.ledger
     below_zero = is_suction(ledger.nodes["lowest"] - arrays.elevations)
     below_zero[arrays.span["reservoirs"]] = False
-    return hydraulic_warnings(
+    return worded(doubts_about(run)) + hydraulic_warnings(
         arrays,
         cut_off=ledger.nodes["was_cut_off"],
         below_zero=below_zero,
@@ -89,25 +90,6 @@ def run_warnings(run: Run) -> list[str]:
         unable=ledger.history["was_unable"],
         without_lift=ledger.history["had_no_lift"],
     )
-
-
-def _mass_balance(run: Run) -> dict[str, float]:
-    """Each term is summed on its own, so the error is a true check."""
-    clock, tanks = run.ledger.clock[0], run.ledger.tanks
-    outgoings = {
-        "consumed_m3": clock["consumed_volume"],
-        "leaked_m3": clock["escaped_volume"],
-        "spilled_m3": tanks["spilled"].sum(),
-        "returned_m3": clock["returned_volume"],
-        "stored_m3": (run.solver.state.volumes - run.first_volumes).sum(),
-    }
-    error = clock["inflow_volume"] - sum(outgoings.values())
-    turnover = clock["inflow_volume"] + tanks["volume_out"].sum()
-    return {
-        "supplied_m3": clock["inflow_volume"],
-        **outgoings,
-        "balance_error_percent": 100 * error / turnover if turnover > 1e-3 else 0.0,
-    }
 
 
 def _tanks(run: Run, least: Floats, most: Floats) -> pd.DataFrame:

@@ -150,6 +150,7 @@ def place_valves(
         "method": method,
         "objective": objective,
     }
+    failures, unsolved = after.failures()
     tables = {
         "valves": after.parts.valve_table(is_new=is_new, criticality=criticalities),
         "changes": changes,
@@ -161,6 +162,7 @@ def place_valves(
             shortfall_before=before.shortfalls[before.parts.of_links],
             shortfall_after=after.shortfalls[after.parts.of_links],
         ),
+        "failures": failures,
     }
     changed = with_valves(arrays, layout)
     changed.options = deepcopy(net.options)  # without the study's limits
@@ -169,7 +171,7 @@ def place_valves(
         arrays,
         summary,
         tables,
-        [*assumed, *filled, *supply.warnings],
+        [*assumed, *filled, *before.failures()[1], *unsolved, *supply.warnings],
         changed,
         (before, after),
         hour_of(supply.solver),

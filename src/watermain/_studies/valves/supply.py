@@ -14,7 +14,7 @@ from watermain._engine.isolation import isolate_each
 from watermain._engine.records import Floats, State
 from watermain._engine.severing import Severing, sever_each
 from watermain._engine.solver import Solver
-from watermain._errors import InputError, SolveError, counted
+from watermain._errors import InputError, counted
 from watermain._formats.tables import Table, TableLike
 from watermain._network.arrays import Arrays
 from watermain._network.model import Network
@@ -110,10 +110,15 @@ class Supply:
         self._folded = self.solver.refolded(model, self.solver.state_copy()).solve()
         self._severing = _severing(self._folded)
 
-    def _isolate(self, cases: Sequence[Places]) -> tuple[Floats, State]:
-        state, unserved = self.solver.state_copy(), np.zeros(len(cases))
-        isolate_each(self.solver.model, self.solver.state, state, *_flattened(cases), unserved)
-        return unserved, state
+    def _isolate(self, cases: Sequence[Places]) -> tuple[Floats, r.Indices, State]:
+        solver, unserved, outcomes = (
+            self.solver,
+            np.zeros(len(cases)),
+            np.zeros(len(cases), r.INDEX),
+        )
+        state = solver.state_copy()
+        isolate_each(solver.model, solver.state, state, *_flattened(cases), unserved, outcomes)
+        return unserved, outcomes, state
 
     def _sever(self, cases: Sequence[Places]) -> Floats:
         unserved, shared = np.zeros(len(cases)), self._severing
@@ -123,10 +128,12 @@ class Supply:
 
     def without(self, links: Places) -> tuple[float, State]:
         """The unserved demand and the solution."""
-        (unserved,), state = self._isolate([links])
-        if np.isnan(unserved):
-            raise SolveError("No pressure-driven solution was found. Check the model with `solve`.")
+        (unserved,), (outcome,), state = self._isolate([links])
+        self.solver.check(outcome)
         return float(unserved), state
+
+    def why_unsolved(self, links: Places) -> str:
+        return self.solver.reason(self._isolate([links])[1][0])
 
     def unserved(self, cases: Sequence[Places]) -> Floats:
         """For each list of links; NaN where no solution was found."""
