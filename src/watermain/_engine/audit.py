@@ -68,11 +68,8 @@ def doubts_about(run: Run) -> Doubts:
         counts = np.bincount(events["element"] + len(arrays.node_ids) * is_link, minlength=1)
         ids = np.r_[arrays.node_ids, arrays.link_ids][: len(counts)]
         doubts[_COLLAPSED] = set(ids[counts >= counts.max() / 3])
-    if tanks["unshown"].any():
-        # A tank reaches its limit within a second, which weighs more in a run of minutes.
-        allowed = max(_MOST_IMBALANCE_PERCENT, 200 / clock["time"])
-        if abs(water_balance(run)["balance_error_percent"]) > allowed:
-            doubts[_OFF_BALANCE] = {arrays.tanks["id"][np.abs(tanks["unshown"]).argmax()]}
+    if len(tanks) and abs(water_balance(run)["balance_error_percent"]) > _MOST_IMBALANCE_PERCENT:
+        doubts[_OFF_BALANCE] = {arrays.tanks["id"][np.abs(tanks["unshown"]).argmax()]}
     return doubts
 
 

@@ -24,6 +24,7 @@ _HASTY_S = 120
 _SHUT_OUTLETS, _EMPTY, _FULL, _SHUT_INLETS = -1.0, 0.0, 1.0, 2.0
 _HALF_OPEN_LOSS_M = 30.0  # at the flow that passes through the open tank
 _LEAST_OPENING = 1e-3
+_WIDE_OPEN = 1e-20  # since no throttle at all shuts the links
 _PRECISION = 1e-5  # of that flow
 _LEAST_FLOW = 1e-7
 _MOST_TRIALS = 30
@@ -53,11 +54,11 @@ def balance_tanks(model: Model, layout: Layout, state: State, work: Work, ledger
     """Begins and ends with a solved state. Returns as `solve_state` does."""
     outcome = SOLVED
     for _ in range(_MOST_ROUNDS):
-        changed = 0
+        changed = False
         for n in range(len(model.tanks)):
             if outcome == SOLVED and _is_unsettled(model, state, ledger, n):
                 outcome = _balance(model, layout, state, work, ledger, n)
-                changed += 1
+                changed = True
         if not changed:
             break
     return outcome
@@ -65,47 +66,41 @@ def balance_tanks(model: Model, layout: Layout, state: State, work: Work, ledger
 
 @spliced
 def _balance(model: Model, layout: Layout, state: State, work: Work, ledger: Ledger, n: int) -> int:
-    """From its own level, go by the limit to shut links, and close in where the surplus turns."""
-    totals, stance = ledger.tanks[n], _own_stance(model, state, n)
-    totals.is_balanced, is_last = False, False
-    near = far = near_surplus = far_surplus = limit = limit_surplus = shut_surplus = math.nan
-    outcome = SOLVED
-    for trial in range(_MOST_TRIALS + 1):
-        _take_stance(model, state, totals, n, stance)
-        outcome = solve_state(model, layout, state, work, False)
-        if trial == 0:
-            if outcome != SOLVED or not _is_about_to_arrive(model, state, ledger, n):
-                break
-            totals.is_balanced = True
-            totals.through = _through_flow(layout, work, layout.positions[model.tanks[n].node])
-        surplus = _surplus(model, state, ledger, n) if outcome == SOLVED else math.nan
-        if is_last or abs(surplus) <= _PRECISION * totals.through + _LEAST_FLOW:
+    """Go from its own level to the limit, then to shut links, until the surplus changes sign."""
+    tank, totals, stance = model.tanks[n], ledger.tanks[n], _own_stance(model, state, n)
+    totals.is_balanced = False
+    _take_stance(model, state, totals, n, stance)
+    outcome = solve_state(model, layout, state, work, False)
+    if outcome != SOLVED or not _is_about_to_arrive(model, state, ledger, n):
+        return outcome
+    totals.is_balanced = True
+    totals.through = _through_flow(layout, work, layout.positions[tank.node])
+    way = math.copysign(1.0, state.nodes[tank.node].delivered)
+    limit, shut = (_FULL, _SHUT_INLETS) if way > 0 else (_EMPTY, _SHUT_OUTLETS)
+    last = _FULL if way > 0 and tank.overflows else shut
+    near = far = near_surplus = far_surplus = math.nan
+    for _ in range(_MOST_TRIALS):
+        surplus = way * _surplus(model, state, ledger, n)
+        if outcome == SOLVED and abs(surplus) <= _PRECISION * totals.through + _LEAST_FLOW:
             break
-        if trial == 0:
-            limit, limit_surplus = _FULL if surplus > 0 else _EMPTY, surplus
-        if stance == limit:
-            limit_surplus = surplus
-        elif stance in (_SHUT_OUTLETS, _SHUT_INLETS):
-            shut_surplus = surplus
         # False position, with the Illinois rule against an end that never moves.
-        if trial == 0 or surplus * near_surplus > 0:
-            near, near_surplus, far_surplus = stance, surplus, far_surplus / 2
+        if surplus > 0 or outcome != SOLVED:
+            near, near_surplus, far_surplus = stance, abs(surplus), far_surplus / 2
         else:
             near_surplus /= 1 if math.isnan(far) else 2
             far, far_surplus = stance, surplus
-        shut = _SHUT_INLETS if limit == _FULL else _SHUT_OUTLETS
-        if not math.isnan(far):
-            stance = near + (far - near) * near_surplus / (near_surplus - far_surplus)
-        elif stance == shut or (stance == _FULL == limit and model.tanks[n].overflows):
+        if near == last or math.isnan(near):
             break
-        else:
+        if math.isnan(far):
             stance = shut if stance == limit else limit
-            continue
-        if not abs(stance - shut) > _LEAST_OPENING or trial == _MOST_TRIALS - 1:
-            # Fixed demands take their flow through any throttle, so they get it by turns.
-            is_last = True
-            if not abs(stance - shut) > _LEAST_OPENING:
-                stance = shut if abs(shut_surplus) < abs(limit_surplus) else limit
+        else:
+            stance = near + (far - near) * near_surplus / (near_surplus - far_surplus)
+        # Fixed demands draw through any throttle, so they get their water by turns.
+        is_futile = abs(stance - shut) < _LEAST_OPENING and not math.isnan(far)
+        _take_stance(model, state, totals, n, shut if is_futile else stance)
+        outcome = solve_state(model, layout, state, work, False)
+        if is_futile:
+            break
     totals.left_over = _surplus(model, state, ledger, n)
     return outcome
 
@@ -132,12 +127,12 @@ def _take_stance(model: Model, state: State, totals: Record, n: int, stance: flo
         return
     is_full = stance >= _FULL
     opening, throttle = _SHUT_INLETS - stance if is_full else stance - _SHUT_OUTLETS, 0.0
-    if opening > 0:  # never quite zero, which would shut the links
-        throttle = max(_HALF_OPEN_LOSS_M / 3 * (opening**-2 - 1), 0.0) / max(
-            totals.through**2, 1e-14
-        )
-        throttle += 1e-20
-    now.head, now.throttle = (tank.max_head, throttle) if is_full else (tank.min_head, -throttle)
+    if opening > 0:
+        loss = _HALF_OPEN_LOSS_M / 3 * (opening**-2 - 1)
+        throttle = max(loss / max(totals.through, _LEAST_FLOW) ** 2, _WIDE_OPEN)
+    now.head, now.throttle = (
+        (tank.max_head, throttle * (not tank.overflows)) if is_full else (tank.min_head, -throttle)
+    )
 
 
 @inner

@@ -15,6 +15,7 @@ from watermain._engine.records import (
     CONSUMER,
     FCV,
     FIXED_FLOW_PUMP,
+    FIXED_THIRST,
     FIXES_FLOW,
     HOLDS_END,
     HOLDS_START,
@@ -22,6 +23,8 @@ from watermain._engine.records import (
     OPEN,
     PRV,
     PSV,
+    RATIONED_THIRST,
+    SATED,
     SHUT,
     UNABLE,
     Layout,
@@ -86,22 +89,40 @@ def _search(
     progress = work.progress[0]
     progress.is_classified, progress.has_islands = True, False
     for node in work.core:
-        node.is_supplied, node.is_held, node.is_thirsty = shut_count == 0, False, False
+        node.is_supplied, node.is_held, node.thirst = shut_count == 0, False, SATED
     if shut_count:
         _find_supplied(layout, work)
+    released = 0
     while regulator_count:
         _find_grounded(model, layout, work)
         c = _valve_to_force(layout, work)
         if c == NONE:
             break
-        if work.chains[c].times_forced and _open_another_way(model, layout, state, work):
+        if not (work.chains[c].times_forced and _open_another_way(model, layout, state, work)):
+            work.chains[c].released, work.chains[c].mode = work.chains[c].mode, CONDUCTS
+            released += 1
+    if released:
+        _force_open(model, layout, state, work, released > 1)
+
+
+@inner
+def _force_open(model: Model, layout: Layout, state: State, work: Work, are_many: bool) -> None:
+    """The released regulators, but for those that can work again once the others are open."""
+    for c in layout.devices:
+        tried, link = work.chains[c], layout.chains[c].link
+        if tried.released == CONDUCTS:
             continue
-        link = layout.chains[c].link
-        work.chains[c].mode = CONDUCTS
-        work.chains[c].times_forced += 1
-        gives_up = work.chains[c].times_forced >= _MOST_FORCINGS
-        is_pump = model.links[link].kind == FIXED_FLOW_PUMP
-        state.links[link].status = UNABLE if gives_up or is_pump else OPEN
+        tried.mode, tried.released = tried.released, CONDUCTS
+        if are_many:
+            _find_grounded(model, layout, work)
+            if _valve_to_force(layout, work) == NONE:
+                continue
+        tried.mode = CONDUCTS
+        tried.times_forced += 1
+        gives_up = tried.times_forced >= _MOST_FORCINGS or model.links[link].kind == FIXED_FLOW_PUMP
+        state.links[link].status = UNABLE if gives_up else OPEN
+    if are_many:
+        _find_grounded(model, layout, work)
 
 
 @inner
@@ -144,26 +165,36 @@ def _find_supplied(layout: Layout, work: Work) -> None:
 
 @inner
 def _find_thirsty(model: Model, layout: Layout, state: State, work: Work) -> None:
-    """Rationed consumers cannot pull an island down, though any way in should be tried for them."""
-    core, queue = work.core, work.queue
-    count = done = 0
-    for now in core:
-        now.is_thirsty = False
+    """An island's head tells too little: rationed consumers do not sink it, and a neighbour may."""
+    core, queue, progress = work.core, work.queue, work.progress[0]
+    progress.may_feed_itself = False
+    for node in range(len(core)):
+        is_drawn_at = work.tap[0].is_fixed and work.tap_ends[0].anchor == node
+        is_wanting = not core[node].is_supplied and (work.carried[node] > 0 or is_drawn_at)
+        core[node].thirst = FIXED_THIRST if is_wanting else SATED
     for k in layout.outlets:
         outlet = model.outlets[k]
-        node = layout.positions[outlet.node]
-        is_wanting = outlet.kind == CONSUMER and state.nodes[outlet.node].demand > 0
-        if is_wanting and not core[node].is_supplied:
-            core[node].is_thirsty, queue[count] = True, node
-            count += 1
-    while done < count:
-        node = queue[done]
-        done += 1
-        for c in layout.meetings[layout.meeting_starts[node] : layout.meeting_starts[node + 1]]:
-            other = layout.chains[c].start - node + layout.chains[c].end
-            if work.chains[c].mode != SHUT and not core[other].is_thirsty:
-                core[other].is_thirsty, queue[count] = True, other
+        now = core[layout.positions[outlet.node]]
+        progress.may_feed_itself |= outlet.may_reverse and not now.is_supplied
+        if outlet.kind == CONSUMER and state.nodes[outlet.node].demand > 0 and not now.is_supplied:
+            now.thirst = RATIONED_THIRST
+    for thirst in RATIONED_THIRST, FIXED_THIRST:
+        count = done = 0
+        for node in range(layout.free_count):
+            if core[node].thirst == thirst:
+                queue[count] = node
                 count += 1
+        while done < count:
+            node = queue[done]
+            done += 1
+            for c in layout.meetings[layout.meeting_starts[node] : layout.meeting_starts[node + 1]]:
+                chain = layout.chains[c]
+                other = chain.start - node + chain.end
+                may_open = chain.link != NONE and state.links[chain.link].command != CLOSED
+                may_feed = work.chains[c].mode != SHUT or (may_open and other == chain.start)
+                if may_feed and not core[other].is_supplied and core[other].thirst < thirst:
+                    core[other].thirst, queue[count] = thirst, other
+                    count += 1
 
 
 @inner

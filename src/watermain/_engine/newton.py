@@ -36,7 +36,7 @@ from watermain._engine.records import (
     State,
     Work,
 )
-from watermain._engine.resorts import last_resorts
+from watermain._engine.resorts import ask_again, last_resorts
 from watermain._engine.status import (
     ALL_LINKS,
     ONE_LINK,
@@ -60,6 +60,7 @@ _ISLAND_DRAIN = 100.0
 _ROUNDING = 4e-15  # of a head
 _MOST_ITERATIONS = 400
 _EARLY_REVIEWS = 10  # later, statuses change only once the flows have settled
+_MOST_ASKED = 4
 _STUCK_AFTER = 25
 _DAMPED_AFTER = 30
 _CAREFUL_AFTER = 8  # settled solutions that statuses overturned
@@ -78,7 +79,8 @@ def converge(model: Model, layout: Layout, state: State, work: Work, attempt: in
             now.status = now.command
     review(model, layout, state, work, TANK_GATES)
     changed = True
-    steps_unchanged = overturned = 0
+    steps_unchanged = overturned = asked = 0
+    asked_after = NONE
     for iteration in range(_MOST_ITERATIONS):
         progress.iterations = iteration
         if changed:
@@ -90,6 +92,10 @@ def converge(model: Model, layout: Layout, state: State, work: Work, attempt: in
             scope = ONE_LINK if is_careful or overturned >= _CAREFUL_AFTER else ALL_LINKS
             changed = review(model, layout, state, work, scope)
             changed = changed or last_resorts(model, layout, state, work)
+            if not changed and asked_after != overturned and asked < _MOST_ASKED:
+                changed = ask_again(layout, state)
+                if changed:
+                    asked, asked_after = asked + 1, overturned + 1
             if not (changed or apply_pressure_controls(model, layout, state, work)):
                 return True
             changed = True
@@ -102,7 +108,7 @@ def converge(model: Model, layout: Layout, state: State, work: Work, attempt: in
         is_stuck = steps_unchanged % _STUCK_AFTER == 0  # these statuses may have no solution
         if is_stuck or (is_cold <= iteration < _EARLY_REVIEWS and not is_careful):
             scope = ALL_LINKS if is_stuck or iteration % 2 else REGULATORS
-            changed = review(model, layout, state, work, scope)
+            changed = review(model, layout, state, work, ONE_LINK if is_careful else scope)
     return False
 
 

@@ -38,6 +38,8 @@ FIRST_PUMP = FITTED_PUMP
 NO_LIFT, CLOSED, OPEN, ACTIVE, UNABLE = range(5)
 # How a chain enters the equations.
 CONDUCTS, SHUT, FIXES_FLOW, HOLDS_START, HOLDS_END = range(5)
+# Who wants water on an island, or behind it: nobody, fixed demands only, or a rationed consumer.
+SATED, FIXED_THIRST, RATIONED_THIRST = range(3)
 # Kinds of outlet.
 CONSUMER, EMITTER, LEAK, OUTFALL = range(4)
 # What triggers a simple control.
@@ -205,7 +207,7 @@ CORE_WORK = record(
     outlet_conductance=REAL,
     is_held=FLAG,
     is_supplied=FLAG,
-    is_thirsty=FLAG,  # on an island where a rationed consumer wants water
+    thirst=CODE,
     is_visited=FLAG,
     grounding=CODE,
 )
@@ -213,6 +215,7 @@ CHAIN_WORK = record(
     conductance=REAL,
     mode=CODE,
     is_only_feed=FLAG,  # of fixed demands, so it must give way
+    released=CODE,  # the mode that the present search took from it, or CONDUCTS
     times_forced=np.int16,
     switches=INDEX,
 )
@@ -230,6 +233,7 @@ TAP_END = record(anchor=INDEX, chain=INDEX, coupling=REAL)
 PROGRESS = record(
     is_classified=FLAG,
     has_islands=FLAG,
+    may_feed_itself=FLAG,  # an island has an emitter that can draw water in
     is_careful=FLAG,  # statuses change one at a time, and only once the flows have settled
     severed_chains=INDEX,  # shut, though they are no devices
     island_conductance=REAL,

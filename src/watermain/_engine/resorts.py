@@ -25,7 +25,7 @@ from watermain._engine.records import (
 )
 from watermain._engine.status import HEAD_TOLERANCE, is_barred, is_only_feed
 
-_MOST_STARTS = 3  # of a constant-power pump, in one solve
+_MOST_STARTS = 8  # of a constant-power pump, in one solve
 
 
 @inner
@@ -47,6 +47,17 @@ def last_resorts(model: Model, layout: Layout, state: State, work: Work) -> bool
             tried.switches += 1
             return True
     return _start_power_pumps(model, layout, state, work)
+
+
+@inner
+def ask_again(layout: Layout, state: State) -> bool:
+    """A regulator that gave way early may hold its setting now that the others have settled."""
+    changed = False
+    for c in layout.devices:
+        link = layout.chains[c].link
+        if state.links[link].status == UNABLE:
+            state.links[link].status, changed = state.links[link].command, True
+    return changed
 
 
 @inner

@@ -16,11 +16,13 @@ from watermain._engine.records import (
     FCV,
     FIRST_PUMP,
     FIXED_FLOW_PUMP,
+    FIXED_THIRST,
     NO_LIFT,
     OPEN,
     POWER_PUMP,
     PRV,
     PSV,
+    RATIONED_THIRST,
     UNABLE,
     Layout,
     Model,
@@ -64,7 +66,7 @@ def apply_pressure_controls(model: Model, layout: Layout, state: State, work: Wo
     for control in model.controls:
         if control.trigger >= ABOVE and control.node < model.settings[0].junctions:
             position = layout.positions[control.node]
-            is_dry = position < 0 or work.core[position].is_thirsty
+            is_dry = position < 0 or work.core[position].thirst == RATIONED_THIRST
             excess = -math.inf if is_dry else work.heads[position] - control.threshold
             if (-excess if control.trigger == BELOW else excess) >= -HEAD_TOLERANCE:
                 now = state.links[control.link]
@@ -89,12 +91,13 @@ def review(model: Model, layout: Layout, state: State, work: Work, scope: int) -
         may_get_water = start.is_supplied or (end.is_supplied and now.is_blocked)
         if switches >= _RESTLESS_AFTER and not may_get_water:
             continue  # an island's head may tempt it to open, but there is no water to pass
-        if switches >= 2 * _RESTLESS_AFTER and not end.is_supplied and work.progress[0].is_careful:
+        is_hopeless = work.progress[0].is_careful and work.progress[0].may_feed_itself
+        if switches >= 2 * _RESTLESS_AFTER and not end.is_supplied and is_hopeless:
             continue  # whenever it opens, emitters behind it draw in more than the consumers take
         upstream, downstream, flow = work.heads[chain.start], work.heads[chain.end], work.flows[c]
-        if start.is_thirsty != end.is_thirsty:
-            upstream -= _RATIONED_DROP * start.is_thirsty
-            downstream -= _RATIONED_DROP * end.is_thirsty
+        if (start.thirst == RATIONED_THIRST) != (end.thirst == RATIONED_THIRST):
+            upstream -= _RATIONED_DROP * (start.thirst == RATIONED_THIRST)
+            downstream -= _RATIONED_DROP * (end.thirst == RATIONED_THIRST)
         status, is_blocked = now.status, now.is_blocked
         if scope != REGULATORS:
             is_blocked = _is_blocked(model, state, link, now, upstream - downstream, flow)
@@ -105,8 +108,13 @@ def review(model: Model, layout: Layout, state: State, work: Work, scope: int) -
                 status = _regulator_status(model, link, now, upstream, downstream, flow)
                 was_forced = work.chains[c].times_forced > 0
                 is_suspect = was_forced or switches >= _RESTLESS_AFTER
-                if was_forced and link.kind == PRV and now.status == OPEN and flow < TRICKLE:
-                    status = CLOSED if status == ACTIVE else status  # it has no water to pass
+                if (
+                    was_forced
+                    and link.kind == PRV
+                    and now.status in (OPEN, UNABLE)
+                    and flow < TRICKLE
+                ):
+                    status = CLOSED  # it has no water to pass
                 elif is_suspect and is_only_feed(link, now, work, chain):
                     status = CLOSED  # until every other way in has been tried
         elif scope != REGULATORS:
@@ -123,7 +131,7 @@ def review(model: Model, layout: Layout, state: State, work: Work, scope: int) -
 def is_only_feed(link: Record, now: Record, work: Work, chain: Record) -> bool:
     """Whether it is a PSV that has shut in front of fixed demands, which then get no water."""
     start, end = work.core[chain.start], work.core[chain.end]
-    is_cut = start.is_supplied and not (end.is_supplied or end.is_thirsty)
+    is_cut = start.is_supplied and end.thirst == FIXED_THIRST
     has_sunk = work.heads[chain.start] - work.heads[chain.end] > _THIRSTY_DROP
     return bool(link.kind == PSV and now.status == CLOSED and is_cut and has_sunk)
 

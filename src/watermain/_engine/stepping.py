@@ -26,7 +26,7 @@ from watermain._engine.records import (
     Work,
 )
 from watermain._engine.rules import apply_level_controls, apply_rules
-from watermain._engine.status import would_change
+from watermain._engine.status import FLOW_TOLERANCE, would_change
 from watermain._engine.timeline import Ledger, Logic, Series
 
 # How a call begins.
@@ -34,6 +34,8 @@ GO_ON, START, SOLVE_AGAIN = range(3)
 
 _STILL = 3e-8  # m³/s
 _SHORT_S = 20
+_MOST_LAG_S = 30
+_INSTANT_S = 1e-6
 
 
 @kernel
@@ -98,16 +100,20 @@ def _step_length(model: Model, state: State, logic: Logic, ledger: Ledger, until
     if time + step > clock.report_start:
         step = min(step, clock.report_step - (time - clock.report_start) % clock.report_step)
     for n in range(len(model.tanks)):
-        totals, inflow = ledger.tanks[n], state.nodes[model.tanks[n].node].delivered
+        totals, now = ledger.tanks[n], state.nodes[model.tanks[n].node]
+        inflow = now.delivered
+        # A later tank's balancing may have sent water past this one's open gate.
+        is_overrun = abs(inflow) > FLOW_TOLERANCE and inflow * now.throttle > 0
         if not totals.is_balanced:
-            step = _sooner(step, max(_wait_for_limit(model, state, ledger, n), 1.0))
+            wait = 0.0 if is_overrun else _wait_for_limit(model, state, ledger, n)
+            step = _sooner(step, max(wait - clock.lag, 1.0))
         elif abs(inflow) * step > 2 * totals.through:
             step = min(step, SETTLING_S)
     for control in model.controls:
-        now = state.links[control.link]
-        is_as_commanded = now.status == control.command and not now.is_blocked
-        if would_change(now, control.command, control.setting) or not is_as_commanded:
-            step = _sooner(step, _wait_for(model, state, control, time))
+        link = state.links[control.link]
+        is_as_commanded = link.status == control.command and not link.is_blocked
+        if would_change(link, control.command, control.setting) or not is_as_commanded:
+            step = _sooner(step, _wait_for(model, state, control, clock))
     for control in logic.level_controls:
         step = min(step, clock.rule_step - time % clock.rule_step)
         step = _sooner(step, float((control.opens - time_of_day) % DAY))
@@ -116,9 +122,9 @@ def _step_length(model: Model, state: State, logic: Logic, ledger: Ledger, until
 
 
 @inner
-def _wait_for(model: Model, state: State, control: Record, time: int) -> float:
+def _wait_for(model: Model, state: State, control: Record, clock: Record) -> float:
     """Seconds until a simple control is triggered, at the present flows."""
-    wait = 0.0
+    wait, time = 0.0, clock.time
     if control.trigger == AT_TIME:
         wait = control.threshold - time
     elif control.trigger == AT_CLOCK:
@@ -128,6 +134,7 @@ def _wait_for(model: Model, state: State, control: Record, time: int) -> float:
         if (inflow if control.trigger == ABOVE else -inflow) > _STILL:
             target = tank_volume(model, model.tanks[tank], control.threshold)
             wait = (target - state.volumes[tank]) / inflow
+            wait = max(wait - clock.lag, 1.0) if wait >= 0.5 else 0.0
     return wait
 
 
@@ -152,12 +159,12 @@ def _pass_time(model: Model, state: State, logic: Logic, ledger: Ledger, step: i
 def _flowing_time(model: Model, state: State, ledger: Ledger, interval: int) -> float:
     """The clock counts whole seconds, but flows end exactly when a tank reaches its limit."""
     clock = ledger.clock[0]
-    due, soonest = interval + clock.lag, math.inf
+    due, soonest = max(interval + clock.lag, 0.0), math.inf
     for n in range(len(model.tanks)):
         wait = _wait_for_limit(model, state, ledger, n)
         if 0 < wait < soonest and not ledger.tanks[n].is_balanced:
             soonest = wait
-    seconds: float = soonest if abs(soonest - due) < 1 else due
+    seconds: float = soonest if due - _MOST_LAG_S < soonest < due + 1 else due
     clock.lag = due - seconds
     return seconds
 
@@ -181,9 +188,8 @@ def _move_tanks(model: Model, state: State, ledger: Ledger, seconds: float) -> N
         if tank.overflows and volume > tank.max_volume and not totals.is_balanced:
             totals.spilled += volume - tank.max_volume
             volume = tank.max_volume
-        # Steps are whole seconds, so a tank within a second of a limit has reached it.
-        is_full = volume + max(inflow, 0.0) >= tank.max_volume
-        is_empty = volume + min(inflow, 0.0) <= tank.min_volume
+        is_full = volume + max(inflow, 0.0) * _INSTANT_S >= tank.max_volume
+        is_empty = volume + min(inflow, 0.0) * _INSTANT_S <= tank.min_volume
         is_held = totals.is_balanced and not 0 <= totals.stance <= 1
         if abs(inflow) <= _STILL or is_held:
             is_full |= was >= tank.max_volume and now.head >= tank.max_head
