@@ -12,8 +12,10 @@ from watermain._engine.records import (
     ACTIVE,
     CLOSED,
     CONDUCTS,
+    CONSUMER,
     FCV,
     FIXED_FLOW_PUMP,
+    FIXED_THIRST,
     FIXES_FLOW,
     HOLDS_END,
     HOLDS_START,
@@ -21,6 +23,8 @@ from watermain._engine.records import (
     OPEN,
     PRV,
     PSV,
+    RATIONED_THIRST,
+    SATED,
     SHUT,
     UNABLE,
     Layout,
@@ -75,6 +79,7 @@ def classify(model: Model, layout: Layout, state: State, work: Work) -> None:
         for node in range(layout.free_count):
             thirst += 0.0 if work.core[node].is_supplied else abs(work.carried[node])
         progress.island_conductance = max(thirst / _ISLAND_DEPTH, 1e-12)
+        _find_thirsty(model, layout, state, work)
 
 
 @spliced
@@ -84,20 +89,40 @@ def _search(
     progress = work.progress[0]
     progress.is_classified, progress.has_islands = True, False
     for node in work.core:
-        node.is_supplied, node.is_held = shut_count == 0, False
+        node.is_supplied, node.is_held, node.thirst = shut_count == 0, False, SATED
     if shut_count:
         _find_supplied(layout, work)
+    released = 0
     while regulator_count:
         _find_grounded(model, layout, work)
         c = _valve_to_force(layout, work)
         if c == NONE:
             break
-        link = layout.chains[c].link
-        work.chains[c].mode = CONDUCTS
-        work.chains[c].times_forced += 1
-        gives_up = work.chains[c].times_forced >= _MOST_FORCINGS
-        is_pump = model.links[link].kind == FIXED_FLOW_PUMP
-        state.links[link].status = UNABLE if gives_up or is_pump else OPEN
+        if not (work.chains[c].times_forced and _open_another_way(model, layout, state, work)):
+            work.chains[c].released, work.chains[c].mode = work.chains[c].mode, CONDUCTS
+            released += 1
+    if released:
+        _force_open(model, layout, state, work, released > 1)
+
+
+@inner
+def _force_open(model: Model, layout: Layout, state: State, work: Work, are_many: bool) -> None:
+    """The released regulators, but for those that can work again once the others are open."""
+    for c in layout.devices:
+        tried, link = work.chains[c], layout.chains[c].link
+        if tried.released == CONDUCTS:
+            continue
+        tried.mode, tried.released = tried.released, CONDUCTS
+        if are_many:
+            _find_grounded(model, layout, work)
+            if _valve_to_force(layout, work) == NONE:
+                continue
+        tried.mode = CONDUCTS
+        tried.times_forced += 1
+        gives_up = tried.times_forced >= _MOST_FORCINGS or model.links[link].kind == FIXED_FLOW_PUMP
+        state.links[link].status = UNABLE if gives_up else OPEN
+    if are_many:
+        _find_grounded(model, layout, work)
 
 
 @inner
@@ -136,6 +161,40 @@ def _find_supplied(layout: Layout, work: Work) -> None:
         for c in layout.devices:
             if work.chains[c].mode > SHUT and not core[layout.chains[c].start].is_supplied:
                 work.chains[c].mode = CONDUCTS
+
+
+@inner
+def _find_thirsty(model: Model, layout: Layout, state: State, work: Work) -> None:
+    """An island's head tells too little: rationed consumers do not sink it, and a neighbour may."""
+    core, queue, progress = work.core, work.queue, work.progress[0]
+    progress.may_feed_itself = False
+    for node in range(len(core)):
+        is_drawn_at = work.tap[0].is_fixed and work.tap_ends[0].anchor == node
+        is_wanting = not core[node].is_supplied and (work.carried[node] > 0 or is_drawn_at)
+        core[node].thirst = FIXED_THIRST if is_wanting else SATED
+    for k in layout.outlets:
+        outlet = model.outlets[k]
+        now = core[layout.positions[outlet.node]]
+        progress.may_feed_itself |= outlet.may_reverse and not now.is_supplied
+        if outlet.kind == CONSUMER and state.nodes[outlet.node].demand > 0 and not now.is_supplied:
+            now.thirst = RATIONED_THIRST
+    for thirst in RATIONED_THIRST, FIXED_THIRST:
+        count = done = 0
+        for node in range(layout.free_count):
+            if core[node].thirst == thirst:
+                queue[count] = node
+                count += 1
+        while done < count:
+            node = queue[done]
+            done += 1
+            for c in layout.meetings[layout.meeting_starts[node] : layout.meeting_starts[node + 1]]:
+                chain = layout.chains[c]
+                other = chain.start - node + chain.end
+                may_open = chain.link != NONE and state.links[chain.link].command != CLOSED
+                may_feed = work.chains[c].mode != SHUT or (may_open and other == chain.start)
+                if may_feed and not core[other].is_supplied and core[other].thirst < thirst:
+                    core[other].thirst, queue[count] = thirst, other
+                    count += 1
 
 
 @inner
@@ -194,3 +253,23 @@ def _valve_to_force(layout: Layout, work: Work) -> int:
             if chosen == NONE or rank < chosen_rank:
                 chosen, chosen_rank = c, rank
     return chosen
+
+
+@inner
+def _open_another_way(model: Model, layout: Layout, state: State, work: Work) -> bool:
+    """A link that the water has shut may bring what a regulator holds back. Each gets one try."""
+    for c in layout.devices:
+        chain, tried = layout.chains[c], work.chains[c]
+        link, now = model.links[chain.link], state.links[chain.link]
+        start, end = work.core[chain.start], work.core[chain.end]
+        if tried.mode != SHUT or tried.times_forced or now.command == CLOSED:
+            continue
+        is_between = (start.grounding == _GROUNDED) != (end.grounding == _GROUNDED)
+        if is_between and start.is_supplied and end.is_supplied and link.kind < FIXED_FLOW_PUMP:
+            now.status, now.is_blocked = (
+                OPEN if link.kind in (PRV, PSV, FCV) else now.command,
+                False,
+            )
+            tried.mode, tried.times_forced = CONDUCTS, 1
+            return True
+    return False
