@@ -21,7 +21,11 @@ DEMAND = "Pressure-driven demand"
 
 Valves = Annotated[
     str | None,
-    option("Points, a table of link,node, or a rule, in place of the model's own.", "FILE|N|N-1"),
+    option(
+        "In place of the model's own: points, a table of link,node, a rule, or valve links such as "
+        "type:TCV, tag:gate or name:V1,AV-*.",
+        "FILE|N|N-1|LINKS",
+    ),
 ]
 Least = Annotated[str | None, option("No water below it; the file's, or 0 m.", "PRESSURE", DEMAND)]
 Required = Annotated[

@@ -10,12 +10,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from watermain._errors import InputError, Problem, listing
+from watermain._errors import InputError, Problem, counted, listing
 from watermain._formats.tables import Table, TableLike
 from watermain._network.arrays import Arrays
 from watermain._network.model import Network
 from watermain._network.own_units import in_own_units
 from watermain._network.schema import ISOLATED_ENDS, LINK_TABLES
+from watermain._studies.valves.choosing import chosen_valves, hint
 
 Places = NDArray[np.intp]
 ValveSource = TableLike | Iterable[tuple[str, str]]
@@ -51,20 +52,38 @@ def own_valves(arrays: Arrays) -> Places:
 def find_valves(
     arrays: Arrays, source: ValveSource | None, *, may_be_none: bool = False
 ) -> tuple[Places, list[str]]:
-    """The model's own, or in their place those of a table or a rule; and any warning."""
+    """The model's own, or in their place those of a table, a rule or a choice; and any warning.
+
+    Chosen links get the tag of an isolation valve in `arrays`, so that the study treats them so.
+    """
     if isinstance(source, str) and (rule := source.upper().replace("−", "-")) in RULES:
         spared = "but its widest " if rule == "N-1" else ""
         return _by_rule(arrays, rule), [
             f"Valves were assumed on every pipe {spared}where three or more links meet."
         ]
+    if isinstance(source, str) and (is_chosen := chosen_valves(arrays, source)) is not None:
+        return _adopt(arrays, np.flatnonzero(is_chosen) + arrays.span["valves"].start)
     if source is not None:
         return read_places(arrays, source), []
-    if not len(valves := own_valves(arrays)) and not may_be_none:
-        raise InputError(
-            "The network has no isolation valves. Give a table of link,node as --valves, or assume "
-            "them at each junction with --valves N or --valves N-1."
-        )
-    return valves, []
+    if len(valves := own_valves(arrays)):
+        return valves, []
+    none, offer = "The network has no isolation valves.", hint(arrays)
+    if may_be_none:
+        return valves, [f"{none} {offer}"] if offer else []
+    raise InputError(
+        f"{none} {offer}{' ' * bool(offer)}--valves takes valve links (type:TYPE, tag:TAG or "
+        "name:ID,ID*) or a table of link,node. Or assume valves at each junction with --valves N "
+        "or --valves N-1."
+    )
+
+
+def _adopt(arrays: Arrays, links: Places) -> tuple[Places, list[str]]:
+    left_out = np.setdiff1d(own_valves(arrays), 2 * links)
+    tags = arrays.valves["tag"]
+    for row in np.setdiff1d(links, valve_links(arrays)) - arrays.span["valves"].start:
+        tags[row] = f"ISO:{tags[row]}" if tags[row] else "ISO"
+    text = f"The choice leaves out {counted(len(left_out), 'isolation valve')} of the model's own."
+    return 2 * links, [text] if len(left_out) else []
 
 
 def _by_rule(arrays: Arrays, rule: str) -> Places:

@@ -109,8 +109,8 @@ def segments(
 ) -> Result:
     """The segment graph: `segments` are its nodes and `valves` its edges.
 
-    `valves` is a table of link,node, or "N" or "N-1" to assume them at each junction; by default
-    they are the model's own.
+    `valves` is a table of link,node; or valve links, as "type:TCV", "tag:gate" or "name:V1,AV-*";
+    or "N" or "N-1" to assume them at each junction. By default they are the model's own.
     """
     arrays = checked(variant(net, scenario))
     places, warnings = find_valves(arrays, valves)
