@@ -120,7 +120,7 @@ def test_every_section_survives_in_every_unit(units, tmp_path):
         units, "METERS"
     )
     path, notes = written(net, tmp_path)
-    assert notes == []
+    assert all("2.2" in note for note in notes)  # of what is new in 2.3
     assert_same_network(wm.read(path), net)
     epanet.assert_same_run(net, path, head_m=0.02)
 

@@ -30,7 +30,7 @@ POLYETHYLENE = Material(
 _MATERIALS = (
     POLYETHYLENE,
     Material("pvc upvc pvcu pvco opvc mpvc", 140, 0.05, 0.009, 3, 19, 21),
-    Material("di dip dci dicl ductile ggg göv", 130, 0.25, 0.012, 170, 30),
+    Material("di dip dci dicl ductile ggg göv sgci", 130, 0.25, 0.012, 170, 30),
     Material("ac acp az asbestos fibrecement eternit", 130, 0.1, 0.011, 24, 10),
     Material("gi gs galvanised galvanized", 110, 0.5, 0.014, 205, 20),
     Material("ci cip cast castiron gg öv", 100, 1.0, 0.014, 100, 18),
@@ -53,6 +53,16 @@ def recognise(text: str) -> tuple[Material, str]:
         if found := [word for word in words if word.lower() in material.spellings.split()]:
             return material, found[0]
     return UNKNOWN, ""
+
+
+def pipe_record(material: str, year: str) -> dict[str, str | float]:
+    """The `material` and `installed` that are known. Staci writes `unkown` and 0 for the others."""
+    record: dict[str, str | float] = {}
+    if material.lower() not in ("", "unkown", "unknown"):
+        record["material"] = material
+    if re.fullmatch(r"[12]\d{3}(\.0*)?", year):
+        record["installed"] = float(year)
+    return record
 
 
 def bore_mm(nominal_mm: float, material: Material, rating: str) -> float:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from watermain._units import DAY_S
 
@@ -29,6 +29,7 @@ class Control:
     """An action at a `time` or `clock` time, or when a node is `above` or `below` a threshold.
 
     The threshold is in seconds, or the level of a tank, or the pressure at a junction.
+    In a file, the `comment` stands above the control, and its last line beside it.
     """
 
     action: Action
@@ -36,6 +37,7 @@ class Control:
     threshold: float
     node: str = ""
     enabled: bool = True
+    comment: str = field(default="", compare=False)
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,7 @@ class Rule:
     otherwise: tuple[Action, ...] = ()
     priority: float = 0.0
     enabled: bool = True
+    comment: str = field(default="", compare=False)
 
 
 @dataclass(frozen=True)

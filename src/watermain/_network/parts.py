@@ -36,7 +36,9 @@ def plain(value: Any) -> Any:
     if isinstance(value, str | float | int | None):
         return value
     if is_dataclass(value):
-        return {field.name: plain(getattr(value, field.name)) for field in fields(value)}
+        items = {field.name: plain(getattr(value, field.name)) for field in fields(value)}
+        # The first release refuses a control or rule with a comment, even an empty one.
+        return {name: item for name, item in items.items() if (name, item) != ("comment", "")}
     if isinstance(value, dict):
         return {str(key): plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

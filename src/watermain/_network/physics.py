@@ -26,6 +26,12 @@ LIFT_PER_KW = 8.814 * FOOT_M * CUBIC_FOOT_M3 / HORSEPOWER_KW
 LEAK_DISCHARGE_COEFFICIENT = 0.6
 
 
+def stub(headloss: str) -> dict[str, float]:
+    """The columns of a pipe too short and wide to lose any head."""
+    roughness = 150.0 if headloss == "hazen-williams" else 0.01
+    return {"length_m": 0.01, "diameter_mm": 1000.0, "roughness": roughness}
+
+
 def area(diameter_m: Size) -> Size:
     return math.pi / 4 * diameter_m * diameter_m
 

@@ -213,6 +213,13 @@ def own_columns(table: str, frame: pd.DataFrame) -> pd.DataFrame:
     return frame.drop(columns=[column.name for column in SCHEMA[table]], errors="ignore")
 
 
+def add_pipe_records(pipes: pd.DataFrame, rows: Sequence[Mapping[str, Any]]) -> None:
+    """Material and year of installation become own columns, if any of the rows has them."""
+    for name, unknown in ("material", ""), ("installed", UNSET):
+        if any(name in row for row in rows):
+            pipes[name] = [row.get(name, unknown) for row in rows]
+
+
 def id_index(ids: Iterable[str]) -> pd.Index[Any]:
     return pd.Index(list(ids), name="id", dtype=str)
 

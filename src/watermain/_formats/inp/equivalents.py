@@ -13,13 +13,12 @@ from numpy.typing import NDArray
 from watermain._errors import listing
 from watermain._formats.inp.read_details import END_TAGS, ISOLATION_TAG
 from watermain._formats.inp.renaming import rename, renaming_for_epanet
-from watermain._formats.inp.units import FileUnits
 from watermain._network.arrays import Arrays
 from watermain._network.model import link_ids, node_ids, operated_links, unused_id
-from watermain._network.options import US_FLOW_UNITS
-from watermain._network.physics import GRAVITY, manning_resistance, velocity_head
-from watermain._network.schema import SCHEMA, as_table, own_columns
+from watermain._network.physics import GRAVITY, manning_resistance, stub, velocity_head
+from watermain._network.schema import ELEMENT_TABLES, SCHEMA, as_table, own_columns
 
+_MOST_TAG_BYTES = 255
 # EPANET refuses these pairs of valves when the named ends meet.
 _REFUSED_MEETINGS = (
     (("PRV", "to_node"), ("PRV", "from_node")),
@@ -40,6 +39,7 @@ class Translation:
     """A copy of a network that EPANET can run, with what had to be said about it."""
 
     def __init__(self, original: Arrays) -> None:
+        self.original = original
         self.net = net = original.net.copy()
         self.warnings: list[str] = []
         self.own_comments: list[str] = []
@@ -67,9 +67,7 @@ class Translation:
     def add_stub(self, wanted_id: str, start: str, end: str, **columns: Any) -> str:
         """Add a pipe too short and wide to lose any head."""
         id = unused_id(wanted_id, set(link_ids(self.net)))
-        roughness = 150.0 if self.net.options.headloss == "hazen-williams" else 0.01
-        columns = {"length_m": 0.01, "diameter_mm": 1000.0, "roughness": roughness} | columns
-        self.net.add_pipe(id, start, end, **columns)
+        self.net.add_pipe(id, start, end, **stub(self.net.options.headloss) | columns)
         return id
 
 
@@ -78,20 +76,8 @@ def translate_standard_parts(translation: Translation) -> None:
     _isolation_valves(translation)
     _valve_joints(translation)
     _operated_check_valves(translation)
-    net = translation.net
-    if net.options.flow_units not in US_FLOW_UNITS:
-        text = "EPANET 2.3.5 lifts 1.341 times too high with a constant-power pump in SI units"
-        translation.warn(net.pumps.index[net.pumps["power_kw"].notna()], text)
-    span = net.options.required_pressure_m - net.options.min_pressure_m
-    if net.options.pressure_driven and span < 0.0999 * FileUnits(net).pressure:
-        translation.warnings.append(
-            "The required pressure was raised to the least that EPANET takes."
-        )
-    linked = {*net.pipes["from_node"], *net.pipes["to_node"]}
-    for links in net.pumps, net.valves:
-        linked.update(links["from_node"], links["to_node"])
-    text = "EPANET opens the file, but runs it only once these junctions have a link"
-    translation.warn((id for id in net.junctions.index if id not in linked), text)
+    _volume_curves(translation)
+    _tags(translation)
     _ids(translation)
 
 
@@ -166,6 +152,29 @@ def _operated_check_valves(translation: Translation) -> None:
     translation.warn(
         both, "The check valves of these operated pipes became short pipes of their own"
     )
+
+
+def _volume_curves(translation: Translation) -> None:
+    """A level may lie a rounding error beyond its curve, which EPANET does not forgive."""
+    net = translation.net
+    for _, tank in net.tanks[net.tanks["volume_curve"] != ""].iterrows():
+        points = net.curves[tank["volume_curve"]]
+        points[0] = min(points[0][0], tank["min_level_m"]), points[0][1]
+        points[-1] = max(points[-1][0], tank["max_level_m"]), points[-1][1]
+
+
+def _tags(translation: Translation) -> None:
+    changes: dict[str, str] = {}
+    for table in ELEMENT_TABLES:
+        frame = getattr(translation.net, table)
+        for tag in set(frame["tag"].tolist()):
+            plain = " ".join(tag.replace(";", ",").split())
+            if " " in plain or plain.startswith('"'):  # EPANET has no way to escape a quote
+                plain = plain.replace('"', "''")
+            if (plain := plain.encode()[:_MOST_TAG_BYTES].decode(errors="ignore")) != tag:
+                frame.loc[frame["tag"] == tag, "tag"] = changes[tag] = plain
+    named = sorted(f"{old} to {new}" for old, new in changes.items() if old.strip() != new)
+    translation.warn(named, "EPANET cannot read these tags, so they were changed")
 
 
 def _ids(translation: Translation) -> None:

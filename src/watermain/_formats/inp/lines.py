@@ -21,8 +21,11 @@ SECTIONS = (
 )
 # Comments that begin so hold what EPANET's format has no place for.
 OWN_COMMENT = "watermain:"
+# This begins each line of a disabled control or rule, which older programs would obey or refuse.
+DISABLED_LINE = f";{OWN_COMMENT} disabled "
 
-_OTHER_SPELLINGS = {name.removesuffix("S"): name for name in SECTIONS} | {"COORDS": "COORDINATES"}
+_OTHER_SPELLINGS = {name.removesuffix("S"): name for name in SECTIONS}
+_OTHER_SPELLINGS |= {"COORD": "COORDINATES", "COORDS": "COORDINATES", "LEAKAGES": "LEAKAGE"}
 _WORD = re.compile(r'"([^"]*)"?|(\S+)')
 _HEADER = re.compile(r"\[\s*([A-Za-z_ -]+?)\s*\]\s*(;.*)?")
 _DECIMAL_COMMA = re.compile(r"[-+]?\d*,\d+(?:[eE][-+]?\d+)?")
@@ -38,7 +41,7 @@ class Line:
     number: int
     words: list[str]
     comment: str
-    comment_above: str
+    comments_above: tuple[str, ...] = ()
 
     def word(self, place: int) -> str:
         """The word at that place, or an empty one."""
@@ -70,15 +73,17 @@ class Source:
         self._split(text)
 
     def _split(self, text: str) -> None:
-        section, above = "", ""
+        section = ""
+        above: list[str] = []
         lines: list[Line] = []
         for number, raw in enumerate(text.split("\n"), 1):
-            content, _, comment = raw.partition(";")
-            words = content.split()
+            content, _, comment = raw.removeprefix(DISABLED_LINE).partition(";")
+            words, comment = content.split(), comment.strip()
             if not words:
-                above = comment.strip()
-                if above.startswith(OWN_COMMENT):
-                    self.own_comments.append(above.removeprefix(OWN_COMMENT).strip())
+                if comment.startswith(OWN_COMMENT):
+                    self.own_comments.append(comment.removeprefix(OWN_COMMENT).strip())
+                else:
+                    above.append(comment)
                 continue
             header = words[0][0] == "[" and _HEADER.fullmatch(raw.strip())
             if header:
@@ -92,8 +97,8 @@ class Source:
             else:
                 if '"' in content:
                     words = [quoted or plain for quoted, plain in _WORD.findall(content)]
-                lines.append(Line(number, words, comment.strip(), above))
-            above = ""
+                lines.append(Line(number, words, comment, tuple(above)))
+            above.clear()
 
     def _section_named(self, name: str, number: int) -> str:
         if name in SECTIONS:
@@ -125,6 +130,12 @@ class Source:
                 read(line)
             except UnreadableError as error:
                 self._complain_of(line, str(error))
+
+    def rewrite(self, section: str, respell: Callable[[Line], Iterable[list[str]]]) -> None:
+        """Put none, one or several lists of words in the place of each line."""
+        lines: list[Line] = []
+        self.each(section, lambda old: lines.extend(replace(old, words=w) for w in respell(old)))
+        self.sections[section] = lines
 
     def _complain_of(self, line: Line, text: str) -> None:
         self.complain(line.number, f"In [{self._section}], `{' '.join(line.words[:2])}` {text}")

@@ -165,7 +165,11 @@ def _quality_source(draft: Draft, line: Line) -> None:
         row["type"], place = choose(line, 1, _SOURCE_TYPES, "type of source"), 2
     row["strength"] = draft.source.number(line, place, "strength")
     row["pattern"] = "" if line.word(place + 1) == "*" else line.word(place + 1)
-    draft.append("quality_sources", line, row)
+    if (earlier := draft.sources.get(row["node"])) is not None:
+        draft.source.interpret(line.number, "A node's second source replaced its first")
+        earlier.update({"type": "concen"} | row)
+    else:
+        draft.append("quality_sources", line, draft.sources.setdefault(row["node"], row))
 
 
 def _reaction(draft: Draft, line: Line) -> None:

@@ -9,12 +9,14 @@ from typing import Any
 from watermain._formats.inp.lines import Line, Source, UnreadableError, choose, is_number
 from watermain._formats.inp.read_settings import YES_OR_NO
 from watermain._formats.inp.units import FileUnits
+from watermain._network.materials import pipe_record
 from watermain._network.model import Network, unused_id
+from watermain._network.physics import stub
 from watermain._network.schema import ELEMENT_TABLES, NODE_TABLES, SCHEMA, VALVE_SETTINGS
 
 Row = dict[str, Any]
 
-_VALVE_TYPES = {name: name for name in (*VALVE_SETTINGS, "GPV", "ISO")}
+_VALVE_TYPES = {name: name for name in (*VALVE_SETTINGS, "GPV", "ISO", "SOV", "CV")}
 _PIPE_STATES: dict[str, Row] = {
     "OPEN": {},
     "CLOSED": {"status": "closed"},
@@ -39,6 +41,7 @@ class Draft:
         self.rows: dict[str, list[Row]] = defaultdict(list)
         self.nodes: dict[str, Row] = {}
         self.links: dict[str, Row] = {}
+        self.sources: dict[str, Row] = {}  # of quality, by node
         # The lines of patterns, curves, controls and rules.
         self.places: dict[tuple[str, str], int] = {}
 
@@ -83,7 +86,8 @@ def read_elements(draft: Draft) -> None:
 
 def _note(line: Line) -> str:
     """The comment above a pattern or a curve, unless it is the section's column heading."""
-    return "" if line.comment_above.split()[:1] == ["ID"] else line.comment_above
+    note = line.comments_above[-1] if line.comments_above else ""
+    return "" if note.split()[:1] == ["ID"] else note
 
 
 def _pattern(draft: Draft, line: Line) -> None:
@@ -102,8 +106,11 @@ def _curve_point(draft: Draft, line: Line) -> None:
     if draft.places.setdefault(("curves", id), line.number) == line.number and _note(line):
         notes.curve_notes[id] = _note(line)
     draft.net.curves.setdefault(id, []).append((number(line, 1, "x"), number(line, 2, "y")))
-    if line.word(3) and (curve_type := choose(line, 3, _CURVE_TYPES, "type of curve")):
-        notes.curve_types[id] = curve_type
+    if line.begins(3, *_CURVE_TYPES):
+        if curve_type := choose(line, 3, _CURVE_TYPES, "type of curve"):
+            notes.curve_types[id] = curve_type
+    elif line.word(3):
+        draft.source.interpret(line.number, "What follows a curve's point was skipped")
 
 
 def _junction(draft: Draft, line: Line) -> None:
@@ -169,6 +176,12 @@ def _pipe(draft: Draft, line: Line) -> None:
         row["minor_loss"] = number(line, 6, "minor loss", 0.0)
     if len(line.words) > state_place:
         row.update(choose(line, state_place, _PIPE_STATES, "status"))
+    if len(line.words) > 8:  # Staci's columns
+        record = pipe_record("" if is_number(line.word(8)) else line.word(8), line.word(9))
+        row.update(record)
+        if is_number(line.word(8)) or (line.word(9) not in ("", "0") and "installed" not in record):
+            text = "After a pipe's status, what is no material or year was skipped"
+            draft.source.interpret(line.number, text)
 
 
 def _pump(draft: Draft, line: Line) -> None:
@@ -178,6 +191,10 @@ def _pump(draft: Draft, line: Line) -> None:
         _old_pump(draft, line, row)
         return
     names = {"HEAD": "curve", "POWE": "power_kw", "SPEE": "speed", "PATT": "pattern"}
+    if len(line.words) > 5 and len(line.words) % 2 == 0 and is_number(line.words[-1]):
+        line.words.pop()  # as EPANET does
+        text = "A bare number at the end of a pump's line was skipped. Prices belong in [ENERGY]"
+        draft.source.interpret(line.number, text)
     for place in range(3, len(line.words), 2):
         name = choose(line, place, names, "keyword")
         if name in ("curve", "pattern"):
@@ -212,13 +229,26 @@ def _old_pump(draft: Draft, line: Line, row: Row) -> None:
 
 def _valve(draft: Draft, line: Line) -> None:
     number = draft.source.number
-    row = _link(draft, "valves", line)
+    is_check = line.word(4).upper() == "CV"  # this and SOV are QWater's types
+    row = _link(draft, "pipes" if is_check else "valves", line)
+    if is_check:
+        row.update(stub(draft.net.options.headloss), check_valve=True)
+        draft.source.interpret(line.number, "A valve of type CV was read as a short pipe")
     row["diameter_mm"] = number(line, 3, "diameter") * draft.units.diameter
     row["minor_loss"] = number(line, 6, "minor loss", 0.0)
+    if is_check:
+        return
     row["type"] = "ISO"  # stands in if the type is faulty, so that one fault is one problem
     row["type"] = kind = choose(line, 4, _VALVE_TYPES, "type")
     if kind == "GPV":
         row["curve"] = line.word(5)
+    elif kind == "SOV":
+        row["type"] = "ISO"
+        if line.begins(5, "CLOSE"):
+            row["status"] = "closed"
+        elif not line.begins(5, "OPEN"):
+            text = "A shut-off valve (SOV) whose setting is neither OPEN nor CLOSED is open"
+            draft.source.interpret(line.number, text)
     elif kind != "ISO":
         row[VALVE_SETTINGS[kind]] = number(line, 5, "setting", 0.0) * draft.units.setting(kind)
     if kind == "PCV":

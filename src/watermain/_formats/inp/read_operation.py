@@ -45,7 +45,11 @@ def _control(draft: Draft, line: Line) -> None:
         threshold = draft.source.number(line, 7, "threshold") * draft.units.threshold(at_junction)
     enabled = line.words[-1].upper() != "DISABLED"
     draft.places["controls", str(len(draft.net.controls))] = line.number
-    draft.net.controls.append(Control(action, trigger, threshold, node, enabled))
+    draft.net.controls.append(Control(action, trigger, threshold, node, enabled, _comment(line)))
+
+
+def _comment(line: Line) -> str:
+    return "\n".join([*filter(None, line.comments_above), line.comment])
 
 
 class _RuleReader:
@@ -60,7 +64,7 @@ class _RuleReader:
         keywords = named(("rule", "if", "and", "or", "then", "else", "priority", "disabled"))
         keyword = choose(line, 0, keywords, "keyword")
         if keyword == "rule":
-            rules.append(Rule(line.word(1) or str(len(rules) + 1), (), ()))
+            rules.append(Rule(line.word(1) or str(len(rules) + 1), (), (), comment=_comment(line)))
             self.draft.places["rules", rules[-1].id] = line.number
             self.clause = "rule"
             return
@@ -75,7 +79,10 @@ class _RuleReader:
             raise UnreadableError("is out of place. The order is RULE, IF, THEN, ELSE, PRIORITY.")
         if keyword in ("if", "then", "else"):
             self.clause = keyword
-        rules[-1] = self._extended(rules[-1], keyword, line)
+        rule = self._extended(rules[-1], keyword, line)
+        if remarks := _comment(line).strip():  # those on its clauses join the rule's own
+            rule = replace(rule, comment=f"{rule.comment.strip()}\n{remarks}\n".lstrip())
+        rules[-1] = rule
 
     def _extended(self, rule: Rule, keyword: str, line: Line) -> Rule:
         if keyword == "priority":

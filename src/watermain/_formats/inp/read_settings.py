@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
-from watermain._formats.inp.lines import Line, Source, choose, is_number
+import re
+from difflib import get_close_matches
+
+from watermain._formats.inp.lines import Line, Source, UnreadableError, choose, is_number
 from watermain._formats.inp.units import (
     FLOW_UNITS_LPS,
     PRESSURE_UNITS_M,
@@ -10,7 +13,11 @@ from watermain._formats.inp.units import (
     default_pressure_units,
 )
 from watermain._network.model import Network
-from watermain._network.options import CHLORINE_DIFFUSIVITY_M2_PER_S, WATER_VISCOSITY_M2_PER_S
+from watermain._network.options import (
+    CHLORINE_DIFFUSIVITY_M2_PER_S,
+    WATER_VISCOSITY_M2_PER_S,
+    Times,
+)
 from watermain._units import DAY_S
 
 FORMULAS = {
@@ -39,8 +46,25 @@ _EPANET_ONLY = {
     "RQTOL": "RQTOL",
     "MAP": "MAP",
 }
+_WITHOUT_EFFECT = ("SEGM", "VERI", "HYDRAULICS")
+# An unknown option that holds one of these, or is spelt nearly so, may change the results.
+_PHYSICAL_WORDS = (
+    *("UNITS", "FLOW", "PRESSURE", "HEADLOSS", "FRICTION", "ROUGHNESS", "DEMAND", "MULTIPLIER"),
+    *("PATTERN", "LEAKAGE", "EMITTER", "EXPONENT", "VISCOSITY", "GRAVITY", "DENSITY", "MODEL"),
+    *("TEMPERATURE", "LENGTH", "DIAMETER", "ELEVATION", "FACTOR", "SCALE", "QUALITY"),
+)
+_PHYSICAL_VALUES = {*FLOW_UNITS_LPS, *PRESSURE_UNITS_M, *FORMULAS, "SI", "US", "METRIC", "PDA"}
+# EPANET looks at the first of these words only.
+_SECOND_WORDS = {
+    "SPEC": (("GRAV",), "specific gravity"),
+    "DEMA": (("MULT", "MODEL"), "the demand multiplier"),
+    "MINI": (("PRES",), "the minimum pressure"),
+    "REQ": (("PRES",), "the required pressure"),
+    "EMIT": (("EXP", "BACK"), "the emitter exponent"),
+}
 _TIMES = {
     ("DURA", ""): "duration_s",
+    ("TOTAL", "DURA"): "duration_s",
     ("HYDR", ""): "hydraulic_step_s",
     ("QUAL", ""): "quality_step_s",
     ("RULE", ""): "rule_step_s",
@@ -65,10 +89,15 @@ def read_settings(source: Source, net: Network) -> FileUnits:
     options.flow_units, options.pressure_units = "GPM", ""
     options.viscosity_m2_per_s = quality.diffusivity_m2_per_s = 1.0
     source.each("OPTIONS", lambda line: _read_option(source, net, line))
-    source.each("TIMES", lambda line: _read_time(source, net, line))
+    source.each("TIMES", lambda line: read_time(source, net.times, line))
     source.each("ENERGY", lambda line: _read_energy(source, net, line))
     source.each("REACTIONS", lambda line: _read_reaction(source, net, line))
     options.pressure_units = options.pressure_units or default_pressure_units(options.flow_units)
+    if options.pressure_units not in (default_pressure_units(options.flow_units), "KPA"):
+        source.warnings.append(
+            f"Pressures were read in {options.pressure_units}, as the file says and EPANET 2.3 "
+            f"does. EPANET 2.2 does not take that unit with {options.flow_units}."
+        )
 
     units = FileUnits(net)
     options.min_pressure_m *= units.pressure
@@ -88,9 +117,16 @@ def _read_option(source: Source, net: Network, line: Line) -> None:
     def last_number() -> float:
         return source.number(line, max(1, len(line.words) - 1), "value")
 
-    if len(line.words) < 2:
-        return  # EPANET's own editor writes options without a value
-    if begins(0, "UNIT"):
+    for first, (seconds, meaning) in _SECOND_WORDS.items():
+        if begins(0, first) and len(line.words) > 2 and not begins(1, *seconds):
+            source.interpret(line.number, f"`{' '.join(line.words)}` was read as {meaning}")
+    if not line.words[0].rstrip(":=").isalpha() or line.words[0].upper() in _PHYSICAL_VALUES:
+        _unknown_option(source, line)  # or `Demand_Factor` would pass for its first letters
+    elif len(line.words) < 2 and begins(0, "PATT", "QUAL", "HYDR", *_EPANET_ONLY):
+        return  # EPANET's own editor writes these without a value
+    elif len(line.words) < 2:
+        source.skip(line)
+    elif begins(0, "UNIT"):
         units = {name: name for name in FLOW_UNITS_LPS} | {"SI": "LPS"}
         options.flow_units = choose(line, 1, units, "flow unit")
     elif begins(0, "PRES") and begins(1, "EXP"):
@@ -102,8 +138,6 @@ def _read_option(source: Source, net: Network, line: Line) -> None:
         options.headloss = choose(line, 1, FORMULAS, "formula")
     elif begins(0, "SPEC"):
         options.specific_gravity = last_number()
-        if not begins(1, "GRAV"):
-            source.interpret(line.number, f"`{' '.join(line.words)}` was read as specific gravity")
     elif begins(0, "VISC"):
         options.viscosity_m2_per_s = last_number()
     elif begins(0, "DIFF"):
@@ -127,27 +161,48 @@ def _read_option(source: Source, net: Network, line: Line) -> None:
     elif begins(0, "EMIT"):
         options.emitter_exponent = last_number()
     elif begins(0, "QUAL"):
-        _read_quality_kind(net, line)
+        _read_quality_kind(source, net, line)
     elif begins(0, *_EPANET_ONLY):
         options.epanet[choose(line, 0, _EPANET_ONLY, "option")] = " ".join(line.words[1:])
-    else:
+    elif begins(0, *_WITHOUT_EFFECT):
         source.skip(line)
+    else:
+        _unknown_option(source, line)
 
 
-def _read_quality_kind(net: Network, line: Line) -> None:
-    quality = net.quality
-    if line.begins(1, "NONE", "AGE"):
+def _unknown_option(source: Source, line: Line) -> None:
+    for word in re.findall(r"[A-Z]-[A-Z]\b|[A-Z]+", " ".join(line.words).upper()):
+        if (
+            word in _PHYSICAL_VALUES
+            or any(known[:4] in word for known in _PHYSICAL_WORDS)
+            or get_close_matches(word, _PHYSICAL_WORDS, n=1, cutoff=0.8)
+        ):
+            raise UnreadableError(
+                "is an unknown option that may change units or physics. Spell it as EPANET does, "
+                "such as `Units LPS`, or remove the line."
+            )
+    source.interpret(line.number, f"The unknown option `{' '.join(line.words)}` was skipped")
+
+
+def _read_quality_kind(source: Source, net: Network, line: Line) -> None:
+    quality, name = net.quality, line.words[1].upper()
+    # EPANET takes `Agent mg/L` for the age, and `Tracer mg/L` for a trace.
+    is_keyword = name in ("NONE", "AGE", "TRACE") or not line.word(2).upper().endswith("G/L")
+    if is_keyword and line.begins(1, "NONE", "AGE"):
         quality.kind = "none" if line.begins(1, "NONE") else "age"
-    elif line.begins(1, "TRACE"):
+    elif is_keyword and line.begins(1, "TRACE"):
         quality.kind, quality.trace_node = "trace", line.word(2)
     else:
+        if line.begins(1, "NONE", "AGE", "TRACE"):
+            source.interpret(line.number, f"{line.words[1]} was read as the name of a chemical")
         quality.kind, quality.chemical = "chemical", line.words[1]
         quality.chemical_unit = line.word(2) or "mg/L"
 
 
-def _read_time(source: Source, net: Network, line: Line) -> None:
-    if line.begins(0, "STAT"):
-        net.times.statistic = choose(line, len(line.words) - 1, _STATISTICS, "statistic")
+def read_time(source: Source, times: Times, line: Line) -> None:
+    line.words[:1] = line.words[0].split("_")
+    if line.begins(0, "STAT") or (line.begins(0, "REPO") and line.begins(1, "STAT")):
+        times.statistic = choose(line, len(line.words) - 1, _STATISTICS, "statistic")
         return
     for (first, second), name in _TIMES.items():
         if line.begins(0, first) and line.begins(1, second):
@@ -156,9 +211,9 @@ def _read_time(source: Source, net: Network, line: Line) -> None:
             if name == "start_clock_s":
                 seconds %= DAY_S
             if seconds or not name.endswith("step_s"):  # a step of 0 asks for the default
-                setattr(net.times, name, seconds)
+                setattr(times, name, seconds)
             elif name == "report_step_s":
-                net.times.report_step_s = net.times.pattern_step_s
+                times.report_step_s = times.pattern_step_s
             return
     source.skip(line)
 

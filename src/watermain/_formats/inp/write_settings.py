@@ -3,22 +3,30 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterator
 from types import SimpleNamespace
 
-from watermain._formats.inp.read_settings import FORMULAS
-from watermain._formats.inp.units import FileUnits, default_pressure_units
+from watermain._formats.inp.lines import OWN_COMMENT
+from watermain._formats.inp.read_settings import (
+    FORMULAS,
+    RELATIVE_DIFFUSIVITY_ABOVE,
+    RELATIVE_VISCOSITY_ABOVE,
+)
+from watermain._formats.inp.units import FileUnits
 from watermain._network.arrays import Arrays
 from watermain._network.model import Network
 from watermain._network.options import CHLORINE_DIFFUSIVITY_M2_PER_S, WATER_VISCOSITY_M2_PER_S
-from watermain._units import clock
+from watermain._units import DAY_S, HOUR_S, clock
 
 Lines = Iterator[str]
 
 _LONGEST_COMMENT = 700  # EPANET reads 1,024 bytes of a line, and the rest as a new one
-_REPORT_KEYWORDS = (
-    *("PAGE", "STATUS", "SUMM", "MESS", "ENER", "NODE", "LINK", "FILE", "ELEV", "DEMAND", "HEAD"),
-    *("PRES", "QUAL", "LENG", "DIAM", "FLOW", "VELO", "SETT", "REAC", "F-FACTOR", "STATE"),
+_REPORT_LINE = re.compile(
+    r"PAGE(SIZE)? (1?\d?\d|2[0-4]\d|25[0-5])|(STATUS|SUMM|MESS|ENER|NODE|LINK|FILE)\S* .+"
+    r"|(ELEVATION|DEMAND|HEAD|HEADLOSS|PRESSURE|QUALITY|LENGTH|DIAMETER|FLOW|VELOCITY|SETTING"
+    r"|REACTION|F-FACTOR|STATE) (YES|NO|(BELOW|ABOVE|PREC\w*) -?\d+\.?\d*)",
+    re.IGNORECASE,
 )
 
 
@@ -36,16 +44,20 @@ def line(*values: str | float, comment: str = "") -> str:
     return f"{text} ;{comment}" if comment else text
 
 
+def comment_line(text: str) -> str:
+    """A person's comment on a line of its own, where it must not pass for one of ours."""
+    return ";" * text.strip().startswith(OWN_COMMENT) + line(comment=text).strip()
+
+
 def option_lines(net: Network, units: FileUnits) -> Lines:
     options, quality = net.options, net.quality
     yield line("UNITS", options.flow_units)
-    if options.pressure_units != default_pressure_units(options.flow_units):
-        yield line("PRESSURE", options.pressure_units)
     yield line("HEADLOSS", next(key for key, name in FORMULAS.items() if name == options.headloss))
     yield line("SPECIFIC GRAVITY", options.specific_gravity)
-    yield line("VISCOSITY", options.viscosity_m2_per_s / WATER_VISCOSITY_M2_PER_S)
-    if options.default_pattern or "1" in net.patterns:
-        yield line("PATTERN", options.default_pattern or "*none*")
+    relative = options.viscosity_m2_per_s / WATER_VISCOSITY_M2_PER_S
+    absolute = options.viscosity_m2_per_s / units.length**2
+    yield line("VISCOSITY", relative if relative > RELATIVE_VISCOSITY_ABOVE else absolute)
+    yield line("PATTERN", options.default_pattern)
     yield line("DEMAND MULTIPLIER", options.demand_multiplier)
     if options.pressure_driven:
         yield line("DEMAND MODEL", "PDA")
@@ -53,18 +65,20 @@ def option_lines(net: Network, units: FileUnits) -> Lines:
     usual = all(map(math.isclose, limits, (0, 0.1 * units.pressure, 0.5)))
     if options.pressure_driven or not usual:
         yield line("MINIMUM PRESSURE", options.min_pressure_m / units.pressure)
-        least = options.min_pressure_m / units.pressure + 0.1  # EPANET's narrowest range
+        least = 0.1  # EPANET's, which a conversion of units must not fall short of
         yield line("REQUIRED PRESSURE", max(options.required_pressure_m / units.pressure, least))
         yield line("PRESSURE EXPONENT", options.pressure_exponent)
     yield line("EMITTER EXPONENT", options.emitter_exponent)
     if not options.emitter_backflow:
         yield line("BACKFLOW ALLOWED", "NO")
     followed = {
-        "chemical": ("_".join(quality.chemical.split()), quality.chemical_unit),
+        "chemical": (quality.chemical, quality.chemical_unit),
         "trace": ("TRACE", quality.trace_node),
     }
     yield line("QUALITY", *followed.get(quality.kind, (quality.kind.upper(),)))
-    yield line("DIFFUSIVITY", quality.diffusivity_m2_per_s / CHLORINE_DIFFUSIVITY_M2_PER_S)
+    relative = quality.diffusivity_m2_per_s / CHLORINE_DIFFUSIVITY_M2_PER_S
+    absolute = quality.diffusivity_m2_per_s / units.length**2
+    yield line("DIFFUSIVITY", relative if relative > RELATIVE_DIFFUSIVITY_ABOVE else absolute)
     yield line("TOLERANCE", quality.tolerance)
     yield from (line(name, value) for name, value in options.epanet.items())
 
@@ -80,10 +94,12 @@ def time_lines(net: Network) -> Lines:
         ("PATTERN START", times.pattern_start_s),
         ("REPORT TIMESTEP", times.report_step_s),
         ("REPORT START", times.report_start_s),
-        ("START CLOCKTIME", times.start_clock_s),
     ):
         if seconds is not None:
             yield line(f"{name:<19}", clock(seconds))
+    start_s = times.start_clock_s % DAY_S
+    noon = " PM" if start_s // HOUR_S == 12 else ""  # or WNTR takes it for midnight
+    yield line(f"{'START CLOCKTIME':<19}", clock(start_s) + noon)
     yield line(f"{'STATISTIC':<19}", times.statistic)
 
 
@@ -130,5 +146,5 @@ def report_lines(arrays: Arrays) -> Lines:
         if keyword.upper().startswith(("NODE", "LINK")):
             known = arrays.node_number if keyword[0] in "Nn" else arrays.link_number
             rest = [id for id in rest if id in known or id.upper() in ("ALL", "NONE")]
-        if rest and keyword.upper().startswith(_REPORT_KEYWORDS):
-            yield line(" ".join([keyword, *rest]))
+        if _REPORT_LINE.fullmatch(text := " ".join([keyword, *rest])):
+            yield line(text)

@@ -7,13 +7,17 @@ from collections.abc import Iterator
 from types import SimpleNamespace
 
 from watermain._errors import one_of
+from watermain._formats.inp.caveats import add_caveats
 from watermain._formats.inp.equivalents import Translation, translate_standard_parts
 from watermain._formats.inp.extensions import translate_extensions
 from watermain._formats.inp.lines import OWN_COMMENT
+from watermain._formats.inp.portable_operation import translate_operation
+from watermain._formats.inp.portable_settings import translate_settings
 from watermain._formats.inp.units import FLOW_UNITS_LPS, PRESSURE_UNITS_M, FileUnits, curve_uses
 from watermain._formats.inp.write_operation import control_lines, rule_lines
 from watermain._formats.inp.write_settings import (
     Lines,
+    comment_line,
     energy_lines,
     line,
     option_lines,
@@ -34,8 +38,11 @@ def format_inp(net: Network) -> tuple[str, list[str]]:
     translation = Translation(checked(net))
     one_of(net.options.flow_units, FLOW_UNITS_LPS, "flow unit")
     one_of(net.options.pressure_units, PRESSURE_UNITS_M, "pressure unit")
+    translate_settings(translation)
+    translate_operation(translation)
     translate_extensions(translation)
     translate_standard_parts(translation)
+    add_caveats(translation)
     text = []
     for name, heading, lines in _Sections(Arrays(translation.net)).all():
         if name == "OPTIONS":
@@ -159,8 +166,8 @@ class _Sections:
     def tags(self) -> Lines:
         for kind, rows in ("NODE", self.nodes), ("LINK", self.links):
             for row in rows:
-                if row.tag.strip():
-                    yield line(kind, row.id, " ".join(row.tag.replace(";", ",").split()))
+                if row.tag:
+                    yield line(kind, row.id, f'"{row.tag}"' if " " in row.tag else row.tag)
 
     def demands(self) -> Lines:
         extra: dict[str, list[SimpleNamespace]] = {}
@@ -179,7 +186,7 @@ class _Sections:
     def patterns(self) -> Lines:
         for id, factors in self.net.patterns.items():
             if note := self.net.annotations.pattern_notes.get(id):
-                yield line(comment=note).strip()
+                yield comment_line(note)
             for start in range(0, len(factors), _FACTORS_PER_LINE):
                 yield line(id, *factors[start : start + _FACTORS_PER_LINE])
 
@@ -188,7 +195,7 @@ class _Sections:
         used = {id: curve_type for id, curve_type, _, _ in curve_uses(self.arrays)}
         for id, points in self.net.curves.items():
             if note := notes.curve_notes.get(id):
-                yield line(comment=note).strip()
+                yield comment_line(note)
             declared = "" if id in used else notes.curve_types.get(id, "")
             x_unit, y_unit = self.units.curve(used.get(id, declared))
             for number, (x, y) in enumerate(points):
