@@ -231,6 +231,11 @@ def test_other_odd_options_are_named(option):
     assert option.removesuffix(" 1") in parse(f"{ONE_PIPE}[OPTIONS]\n{option}").warnings[0]
 
 
+@pytest.mark.parametrize("header", ["[OPTIONS] of the town", "[options"])
+def test_an_untidy_header_does_not_hide_the_units(header):
+    assert parse(f"{ONE_PIPE}[BACKDROP]\n{header}\nUnits CMH").options.flow_units == "CMH"
+
+
 def test_qwaters_valves():
     net = parse(f"""{ONE_PIPE}
         [JUNCTIONS] ; created by QWater

@@ -164,6 +164,7 @@ def test_negative_prices_cost_the_same(own, tariff, tmp_path):
         ("[OPTIONS]\nQuality Salt ppm", "ppm"),
         ("[OPTIONS]\nHtol 0.001", "HTOL"),
         ("[REACTIONS]\nOrder Wall 2", "order 2"),
+        ("[BACKDROP]\nUnits Metros", "METROS"),
         ("[REPORT]\nFile out.txt", "FILE"),
         ("[CONTROLS]\nLINK Q CLOSED IF NODE R ABOVE 5", "WNTR refuses it: R"),
         ("[CONTROLS]\nLINK V 9 IF NODE T ABOVE 3\nLINK V ACTIVE AT TIME 1", "set since: V"),

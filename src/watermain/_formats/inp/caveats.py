@@ -11,6 +11,7 @@ from watermain._network.schema import ELEMENT_TABLES
 
 # WNTR begins a new clause of a rule wherever it meets one of these.
 _RULE_WORDS = ("RULE", "IF", "THEN", "ELSE", "AND", "OR", "PRIORITY")
+_BACKDROP_UNITS = ("FEET", "METERS", "DEGREES", "NONE")
 
 # The values at fault, and what is said of them.
 Caveats = Iterator[tuple[Iterable[object], str]]
@@ -48,11 +49,13 @@ def _refused_by_epanet(net: Network) -> Caveats:
         f"the quality tolerance {quality.tolerance:g}": quality.tolerance < 0,
         f"the diffusivity {quality.diffusivity_m2_per_s:g}": quality.diffusivity_m2_per_s < 0,
     }
+    values["the lack of any junction"] = net.junctions.empty
+    values["the lack of any tank or reservoir"] = net.tanks.empty and net.reservoirs.empty
     for rule in net.rules:
         for test in (test for group in rule.conditions for test in group):
             if test.attribute in ("filltime", "draintime") and test.id in net.junctions.index:
                 values[f"{test.attribute.upper()} of junction {test.id}"] = rule.enabled
-    yield _those(values), "EPANET opens the file only once these are changed"
+    yield _those(values), "EPANET 2.2 or 2.3 refuses the file for these"
     linked = {*net.pipes["from_node"], *net.pipes["to_node"]}
     for links in net.pumps, net.valves:
         linked.update(links["from_node"], links["to_node"])
@@ -85,6 +88,9 @@ def _beyond_wntr(net: Network) -> Caveats:
         refused.append(f"the chemical's unit {unit}")
     reported = (text.upper().split() for text in net.annotations.report)
     refused += ["FILE in [REPORT]" for words in reported if words[1:] and words[0] == "FILE"]
+    for words in (text.upper().split() for text in net.annotations.backdrop):
+        if words[1:] and words[0] == "UNITS" and words[1] not in _BACKDROP_UNITS:
+            refused.append(f"UNITS {words[1]} in [BACKDROP]")
     for rule in (rule for rule in net.rules if rule.enabled):
         tests = [test for group in rule.conditions for test in group]
         if any((test.subject, test.attribute) == ("system", "demand") for test in tests):

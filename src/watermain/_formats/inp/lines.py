@@ -28,6 +28,8 @@ _OTHER_SPELLINGS = {name.removesuffix("S"): name for name in SECTIONS}
 _OTHER_SPELLINGS |= {"COORD": "COORDINATES", "COORDS": "COORDINATES", "LEAKAGES": "LEAKAGE"}
 _WORD = re.compile(r'"([^"]*)"?|(\S+)')
 _HEADER = re.compile(r"\[\s*([A-Za-z_ -]+?)\s*\]\s*(;.*)?")
+# A known name opens its section whatever follows it, even without the closing bracket.
+_LOOSE_HEADER = re.compile(rf"\[({'|'.join(SECTIONS)})(\]|\s*$)", re.IGNORECASE)
 _DECIMAL_COMMA = re.compile(r"[-+]?\d*,\d+(?:[eE][-+]?\d+)?")
 _MAY_BE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 _ABSURD = 1e40
@@ -85,7 +87,9 @@ class Source:
                 else:
                     above.append(comment)
                 continue
-            header = words[0][0] == "[" and _HEADER.fullmatch(raw.strip())
+            header = words[0][0] == "[" and (
+                _HEADER.fullmatch(raw.strip()) or _LOOSE_HEADER.match(content.strip())
+            )
             if header:
                 section = self._section_named(header[1].upper(), number)
                 if section == "END":
