@@ -3,7 +3,9 @@ import pandas as pd
 import pytest
 
 import watermain as wm
+from watermain._formats.remarks import gathering_remarks
 from watermain._formats.tables import Table
+from watermain._studies.catalogue import read_catalogue
 
 COLUMNS = {"id": ("node",), "flow_lps": ()}
 
@@ -91,3 +93,67 @@ def test_text_that_was_guarded_from_a_spreadsheet(tmp_path):
 def test_decimal_commas_in_one_column_explain_the_points_in_another(tmp_path):
     (tmp_path / "t.csv").write_text("a;b\n3.600;47,75\n7.200;48\n")
     assert Table(tmp_path / "t.csv", {"a": ()}).numbers("a").tolist() == [3600, 7200]
+
+
+def catalogue(text, tmp_path):
+    (path := tmp_path / "t.csv").write_text(text, "utf-8")
+    with gathering_remarks():
+        return read_catalogue(path)[["diameter_mm", "cost_per_m"]].to_numpy().ravel().tolist()
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "diameter,cost\nin,$/ft\n4,30.48\n6,60.96",
+        "Diameter (in),Price per ft\n4,30.48\n6,60.96",
+        'diameter_mm,cost_per_m\n101.6 mm,€100\n"6""",200 €/m',
+        "diameter_mm,cost_per_m\n-,-\n１０１．６,100\n152.4,200\nTotal,300\nAverage,150",
+    ],
+)
+def test_units_and_totals_in_a_catalogue(text, tmp_path):
+    assert catalogue(text, tmp_path) == pytest.approx([101.6, 100, 152.4, 200])
+
+
+@pytest.mark.parametrize(
+    ("text", "complaint"),
+    [
+        ("diameter_mm,cost_per_m\nin,\n4,30", "another unit than in"),
+        ("diameter,cost\nl/s,€\n4,30", "does not fit diameter_mm"),
+        ("diameter,cost\n4 in,30\n6,40", "line 3.*Give its unit"),
+        ("diameter,cost\n100,30 €\n150,$40", "one currency"),
+        ("diameter,cost\n100,3k", "line 2.*'3k'"),
+        ("diameter,cost,roughness\n100,30,#REF!", "line 2.*'#REF!'"),
+        ("diameter;cost\n100;950\n150;1.200", "point in 1.200 may mark"),
+    ],
+)
+def test_doubts_in_a_catalogue_are_refused(text, complaint, tmp_path):
+    with pytest.raises(wm.InputError, match=complaint):
+        catalogue(text, tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("ids", "flows", "kept"),
+    [
+        ("A B Total", "1 2 3", "A B"),
+        ("A B Subtotal C Subtotal Total", "1 2 3 4 4 7", "A B C"),
+        ("A Total Max B", "1 5 2 9", "A Total Max B"),
+        ("M 1 2", "1 1 2", "M 1 2"),
+    ],
+)
+def test_only_true_totals_are_left_out(ids, flows, kept):
+    with gathering_remarks() as said:
+        assert (
+            contents(pd.DataFrame({"id": ids.split(), "flow_lps": flows.split()}))[0]
+            == kept.split()
+        )
+    assert bool(said) == (ids != kept)
+
+
+def test_nodes_may_be_named_like_units():
+    table = Table(pd.DataFrame({"link": ["L", "1"], "node": ["M", "2"]}), {"link": (), "node": ()})
+    assert table.cells("node") == ["M", "2"]
+
+
+def test_a_remark_that_nothing_gathers_is_a_warning():
+    with pytest.warns(wm.WatermainWarning, match="left out: line 3"):
+        contents(pd.DataFrame({"id": ["A", "Total"], "flow_lps": [1, 1]}))

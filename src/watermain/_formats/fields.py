@@ -12,14 +12,18 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from watermain._errors import InputError, Problem, listing, suggestion
-from watermain._formats.numbers import cell_text, parse_numbers
-from watermain._formats.tables import NO_VALUE, plain_heading
+from watermain._formats.headings import plain_heading
+from watermain._formats.numbers import NO_VALUE, cell_text, is_failed_formula
+from watermain._formats.remarks import remark
+from watermain._formats.tables import check_points
+from watermain._formats.written_units import cell_sizes, numbers_with_units, size_of, split_heading
 from watermain._units import unit_named, unit_size
 
 
 class Field(NamedTuple):
     headings: str  # that it may have, apart by blanks; a unit may follow
     kind: str = ""  # of quantity
+    may_fail: bool = False  # whether a cell such as #DIV/0! is a gap rather than a fault
 
 
 class Guess(NamedTuple):
@@ -66,6 +70,7 @@ class Fields:
     ) -> None:
         self.table, self.role, self._known = table, role, known
         self._source, self._choices = source or None, choices
+        self._separator = table.attrs.get("separator", "")  # if it comes from a `Table`
         self._prefixes = (f"{role}.", "") if is_main else (f"{role}.",)
         choices.offered.update(prefix + name for prefix in self._prefixes for name in known)
         self.headings = {name: found for name in known if (found := self._find(name))}
@@ -86,6 +91,7 @@ class Fields:
         present = list(map(str, self.table.columns))
         if (given := self._given(name, self._choices.columns)) is not None:
             matches = [heading for heading in present if heading.lower() == given.lower()]
+            matches += [h for h in present if split_heading(h)[0].lower() == given.lower()]
             if given and not matches:
                 remedy = suggestion(given, present, f"It has {listing(present, 40)}.")
                 raise self.error(f"It has no column {given}. {remedy}")
@@ -104,10 +110,8 @@ class Fields:
         """A heading without its unit, and that unit."""
         known, words = self._known[name], re.findall(r'[^\W_]+|"', heading)
         for count in range(len(words) if known.kind else 0):
-            stem, unit = (
-                plain_heading("".join(words[:count])),
-                unit_named(" ".join(words[count:]), known.kind),
-            )
+            stem, rest = plain_heading("".join(words[:count])), " ".join(words[count:])
+            unit = unit_named(rest, known.kind) or (rest if size_of(rest, known.kind) else "")
             if unit and (stem or known.kind == "flow"):
                 return stem or known.headings.split()[0], unit
         return plain_heading(heading), ""
@@ -129,18 +133,36 @@ class Fields:
         self.note(name)
         return self.cells(name)
 
-    def numbers(self, name: str, cells: list[str] | None = None) -> NDArray[np.float64]:
+    def numbers(self, name: str) -> NDArray[np.float64]:
         """As they stand; NaN where a cell is empty."""
-        values = parse_numbers(cells := self.cells(name) if cells is None else cells)
-        wrong = [row for row in np.flatnonzero(np.isnan(values)).tolist() if cells[row]]
-        if wrong:
-            examples = listing(
-                (f"{cells[row]!r} in row {self.table.index[row]}" for row in wrong), 5
-            )
-            raise self.error(
-                f"The column {self.headings[name]} holds {examples}. Give plain numbers."
-            )
+        values, units = self.figures(name)
+        self._refuse(name, np.array(units, object) != "", "Give plain numbers.")
         return values
+
+    def figures(self, name: str) -> tuple[NDArray[np.float64], list[str]]:
+        """Each cell's number, or NaN where it is empty, and the unit that stands with it."""
+        others = self.table.to_numpy().flat if self._separator else ()
+        beside = (cell for cell in others if "," in cell)
+        values, units = numbers_with_units(cells := self.cells(name), beside)
+        if self._separator == ";" and name in self:
+            check_points(cells, values, self.headings[name], self._source)
+        is_wrong = np.isnan(values) & (np.array(cells, object) != "")
+        if self._known[name].may_fail and is_wrong.any():
+            is_failed = np.array(list(map(is_failed_formula, cells)))
+            self._refuse(name, is_wrong & ~is_failed, "Give plain numbers.")
+            remark(f"{self._holds(name, is_failed)} That was left out.", self._source)
+        else:
+            self._refuse(name, is_wrong, "Give plain numbers.")
+        return values, units
+
+    def _holds(self, name: str, is_chosen: NDArray[np.bool_]) -> str:
+        cells, rows = self.cells(name), np.flatnonzero(is_chosen)
+        examples = listing((f"{cells[row]!r} in row {self.table.index[row]}" for row in rows), 5)
+        return f"The column {self.headings[name]} holds {examples}."
+
+    def _refuse(self, name: str, is_wrong: NDArray[np.bool_], remedy: str) -> None:
+        if is_wrong.any():
+            raise self.error(f"{self._holds(name, is_wrong)} {remedy}")
 
     def stated_unit(self, name: str) -> tuple[str, str] | None:
         """The unit that the user or the heading gives, and which of them."""
@@ -153,10 +175,32 @@ class Fields:
         """In metric units. `usual` is the unit to take if none is stated, with the reason."""
         if name not in self:
             return np.full(len(self), np.nan)
-        if not (unit := self.stated_unit(name) or usual):
+        kind, stated, (values, units) = (
+            self._known[name].kind,
+            self.stated_unit(name),
+            self.figures(name),
+        )
+        named = next(filter(None, units), "")
+        if not (unit := stated or (named and (named, "its text")) or usual):
             raise self.error(self.ask_for_unit(name))
         self.note(name, *unit)
-        return self.numbers(name) * unit_size(unit[0], self._known[name].kind)
+        stated_size, usual_size = (
+            given and (size_of(given[0], kind) or unit_size(given[0], kind))
+            for given in (stated, usual)
+        )
+        sizes = cell_sizes(
+            units, lambda unit: size_of(unit, kind), stated_size or None, usual_size or None
+        )
+        is_wrong = np.isnan(sizes) & ~np.isnan(values)
+        self._refuse(
+            name, is_wrong & (np.array(units, object) != ""), f"Give numbers in a unit of {kind}."
+        )
+        self._refuse(name, is_wrong, self.ask_for_unit(name))
+        return values * sizes
+
+    def names_unit(self, name: str) -> bool:
+        """Whether the user, the heading or a cell says what its numbers are in."""
+        return bool(self.stated_unit(name) or any(self.figures(name)[1]))
 
     def ask_for_unit(self, name: str) -> str:
         example = {"flow": "m3/d", "diameter": "mm"}.get(self._known[name].kind, "m")

@@ -4,22 +4,39 @@ from __future__ import annotations
 
 import re
 from collections.abc import Container, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from watermain._errors import InputError, Problem, listing
-from watermain._formats.numbers import parse_numbers
+from watermain._formats.dates import are_serial, meaning_of_numbers
+from watermain._formats.numbers import is_ambiguous
+from watermain._formats.remarks import remark
 from watermain._formats.tables import Table, TableLike
-from watermain._units import quantity, unit_named, unit_size
+from watermain._formats.totals import is_total
+from watermain._formats.written_units import (
+    cell_sizes,
+    contradict,
+    size_of,
+    split_cell,
+    split_heading,
+    unit_sizes,
+)
+from watermain._units import clock, quantity, unit_size
 
-_TIME = {"time": ("timestamp", "datetime", "date_time", "time_stamp"), "date": ("day", "month")}
+_TIME = {
+    "time": ("timestamp", "datetime", "date_time", "time_stamp", "elapsed"),
+    "date": ("day", "month"),
+}
 _LONG = {
     "id": ("name", "tag", "meter", "zone"),
     "quantity": ("type", "parameter"),
     "value": ("reading",),
-    "elevation_m": ("gauge_elevation_m",),
+    "unit": ("units", "uom"),
+    "elevation_m": ("gauge_elevation_m", "elevation", "gauge_elevation"),
 }
 _KINDS = {
     "flow": "flow",
@@ -31,8 +48,12 @@ _KINDS = {
 }
 _NAMES = {"flow": "flow_lps", "length": "level_m", "pressure": "pressure_m"}
 _STATUS = ("status", "state", "running")
-_ELAPSED = re.compile(r"\d{1,7}(\.\d+)? ?(s|min|h|d)?|\d+:\d\d(:\d\d)?")
-_SECONDS = re.compile(r"(\d{1,7}|\d{1,3}[.,' ]\d{3})([.,]\d+)?")
+_STATES = dict.fromkeys(("on", "open", "running", "true", "yes"), 1.0) | dict.fromkeys(
+    ("off", "closed", "stopped", "false", "no"), 0.0
+)
+_ELAPSED = re.compile(r"\d{1,7}(\.\d+)? ?(s|min|h|d)?|\d{1,5}:\d\d(:\d\d)?")
+_LONGEST_ELAPSED_S = 1e7  # 20240305 is a date
+_BRIEF_S = 300
 _WORDS = re.compile(r"[^\W_]+")
 
 
@@ -46,97 +67,192 @@ def read_measurements(
 ) -> pd.DataFrame:
     """The columns time, id, quantity, value and elevation_m, metric and without empty readings.
 
-    A heading or a quantity may name its unit. One that names nothing is of the kind that `kinds`
-    gives for its ID, in metres, or else a flow in `flow_unit`. Times that `may_be_elapsed` can also
-    be seconds or hours and minutes from the start.
+    A heading, a quantity, a column `unit` or a cell may name the unit. A reading that names nothing
+    is of the kind that `kinds` gives for its ID, in metres, or else a flow in `flow_unit`. Times
+    that `may_be_elapsed` can also be seconds or hours and minutes from the start.
     """
     table = Table(source, _TIME, _LONG, one_of=True)
-    columns = [name for name in ("date", "time") if name in table]
-    times: Any
-    may_be_elapsed = may_be_elapsed and columns == ["time"]
-    if may_be_elapsed and all(map(_SECONDS.fullmatch, table.cells("time"))):
-        times = pd.to_timedelta(table.numbers("time"), "s")
-    elif may_be_elapsed and all(map(_ELAPSED.fullmatch, table.cells("time"))):
-        times = pd.to_timedelta(table.read("time", lambda c: quantity(c, "time", "time")), "s")
-    else:
-        times = table.times(*columns)
-    if "id" in table and "value" in table:
-        rows = pd.DataFrame(
-            {
-                "time": times,
-                "id": table.cells("id"),
-                "quantity": table.cells("quantity") if "quantity" in table else "",
-                "value": table.readings("value"),
-            }
-        )
-    else:
-        zones, parts = table.cells("id") if "id" in table else None, []
-        for heading in table.other_headings():
-            if np.isnan(parse_numbers(table.cells(heading))).all():  # such as remarks
+    times, parts, unknown = _times(table, may_be_elapsed), [], []
+    elevations = table.readings("elevation_m") if "elevation_m" in table else np.nan
+    for column, gauges in _gauges(table, kinds).items():
+        values, units = _figures(table, column)
+        table.check_gaps(column, values)
+        sizes, names = np.ones(len(values)), np.full(len(values), "status", object)
+        places: dict[Any, Any] = gauges[~np.isnan(values)].groupby(list(gauges.columns)).groups
+        for (id, *labels), rows in places.items():
+            if any(label.lower() in _STATUS for label in labels):
                 continue
-            id, rest = _split_heading(heading, kinds)
-            parts.append(
-                pd.DataFrame(
-                    {
-                        "time": times,
-                        "id": zones or id,
-                        "quantity": rest,
-                        "value": table.readings(heading),
-                    }
-                )
-            )
-        rows = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame({"value": []})
-    rows["elevation_m"] = (
-        np.resize(table.readings("elevation_m"), len(rows)) if "elevation_m" in table else np.nan
-    )
-    if not len(rows := rows.dropna(subset="value")):
-        raise InputError([Problem("It holds no readings. Put them beside the times.", table.path)])
-    sizes, names, unknown = np.ones(len(rows)), np.full(len(rows), "", object), []
-    gauges: dict[Any, Any] = rows.groupby(["id", "quantity"]).indices
-    for (id, named), places in gauges.items():
-        if named.lower() in _STATUS:
-            names[places] = "status"
-            continue
-        kind, unit = _meaning(named)
-        kind = kind or kinds.get(id, "flow")
-        if unit := unit or (flow_unit if kind == "flow" else "m"):
-            sizes[places], names[places] = unit_size(unit, kind), _NAMES[kind]
-            names[places] = "hydrant_lps" if named.lower().startswith("hydrant") else names[places]
-        else:
-            unknown.append(f"{id} {named}".strip())
+            own = [units[row] for row in rows]
+            try:
+                kind, stated = _meaning(labels, next(filter(None, own), ""), kinds.get(id))
+            except InputError as error:
+                text = f"In the column {table.heading(column)}: {error}"
+                raise InputError([Problem(text, table.path, table.lines[rows[0]])]) from None
+            usual = flow_unit and unit_size(flow_unit, kind) if kind == "flow" else 1.0
+            sizes[rows] = cell_sizes(own, partial(size_of, kind=kind), stated, usual or None)
+            is_test = any(label.lower().startswith("hydrant") for label in labels)
+            names[rows] = "hydrant_lps" if is_test else _NAMES[kind]
+            if not (stated or usual or any(own)):
+                sizes[rows] = 1
+                unknown.append(" ".join(filter(None, (id, *labels))))
+        table.check_units(column, values, units, sizes)
+        columns = {"id": gauges["id"], "quantity": names, "value": values * sizes}
+        parts.append(pd.DataFrame({"time": times, **columns, "elevation_m": elevations}))
     if unknown:
         text = (
             f"The unit of {listing(unknown)} is unknown. Add it, as in flow_lps, or give "
             f"{unit_option}."
         )
         raise InputError([Problem(text, table.path)])
-    return rows.assign(quantity=names, value=rows["value"] * sizes)
-
-
-def _meaning(text: str) -> tuple[str, str | None]:
-    """The kind of quantity and the unit that a text names, where it does."""
-    words = _WORDS.findall(text.lower())
-    if words and words[0] in _KINDS:
-        kind = _KINDS[words[0]]
-        unit = unit_named(" ".join(words[1:]), kind)
-        if words[1:] and not unit:
-            unit_size(" ".join(words[1:]), kind)  # which words the error
-        return kind, unit
-    for kind in "flow", "length":
-        if words and (unit := unit_named(" ".join(words), kind)):
-            return kind, unit
-    if words:
-        raise InputError(
-            f"The quantity {text!r} is unknown. Choose from {listing(_NAMES.values())}."
+    readings = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame({"value": []})
+    if not len(readings := readings.dropna(subset="value")):
+        raise InputError([Problem("It holds no readings. Put them beside the times.", table.path)])
+    ids = readings["id"].unique()
+    if 0 < len(totals := [id for id in ids if is_total(id) and id not in kinds]) < len(ids):
+        remark(
+            f"The readings named {listing(totals)} were left out, as sums of others.", table.path
         )
-    return "", None
+        return readings[~readings["id"].isin(totals)]
+    return readings
+
+
+def _times(table: Table, may_be_elapsed: bool) -> Any:
+    """Dates, or spans from the start."""
+    if (columns := [name for name in ("date", "time") if name in table]) != ["time"]:
+        return table.times(*columns)
+    heading, cells = table.heading("time"), table.cells("time")
+    if any(":" in cell for cell in cells):
+        if may_be_elapsed and all(map(_ELAPSED.fullmatch, cells)):
+            return pd.to_timedelta(table.read("time", lambda c: quantity(c, "time", "time")), "s")
+        return table.times("time")
+    values, units = table.figures("time")
+    named = {split_heading(heading)[1] if heading.lower() != "elapsed" else "s", *units}
+    says_elapsed = any(size_of(unit, "time") for unit in named)
+    if not says_elapsed and not (values < _LONGEST_ELAPSED_S).all():
+        if any(map(is_ambiguous, cells)):
+            table.numbers("time")  # which words the error
+        return table.times("time")
+    meaning = "seconds" if says_elapsed else meaning_of_numbers(values)
+    if meaning == "seconds" and may_be_elapsed:
+        if not says_elapsed:
+            _check_bare_seconds(table, values)
+        return pd.to_timedelta(table.numbers("time"), "s")
+    if meaning == "either" and may_be_elapsed:
+        text = (
+            f"The time {cells[0]} may be a spreadsheet's date or seconds from the start. Head the "
+            "column date or time_s."
+        )
+        raise InputError([Problem(text, table.path, table.lines[0])])
+    if says_elapsed or (np.ptp(values) and not (values % 60).any()):
+        text = f"The column {heading} counts from a start. Give dates, such as 2024-05-31 13:00."
+        raise InputError([Problem(text, table.path)])
+    return table.times("time")
+
+
+def _check_bare_seconds(table: Table, values: NDArray[np.float64]) -> None:
+    """They may have been meant as hours, or as shares of a day."""
+    heading, steps = table.heading("time"), np.diff(np.unique(values))
+    if len(steps) and np.median(steps) < 1:
+        text = (
+            f"As seconds, the times up to {values.max():g} lie too close together. Head the "
+            "column time_h or time_d."
+        )
+        raise InputError([Problem(text, table.path)])
+    if are_serial(values) and ((values % 60).any() or not len(steps)):
+        remedy = "If it holds a spreadsheet's dates, head it date."
+    elif 0 < values.max() < _BRIEF_S:
+        remedy = "For hours, head it time_h."
+    else:
+        return
+    text = f"The column {heading} was read as seconds from the start, up to {clock(values.max())}."
+    remark(f"{text} {remedy}", table.path)
+
+
+def _gauges(table: Table, kinds: Container[str]) -> dict[str, pd.DataFrame]:
+    """For each column of readings, row by row: the ID, and whatever names quantity or unit."""
+    shared = {name: table.cells(name) for name in ("quantity", "unit") if name in table}
+    rows = pd.RangeIndex(len(table.lines))
+    if "id" in table and "value" in table:
+        named = {"value": ("", split_heading(table.heading("value"))[1])}
+    else:
+        named = {h: _split_heading(h, kinds) for h in dict.fromkeys(table.other_headings())}
+        for heading, (id, rest) in list(named.items()):
+            if not _holds_readings(table, heading, rest):
+                del named[heading]  # such as remarks
+                if id in kinds or rest:
+                    remark(f"The column {heading} holds no numbers, and was left out.", table.path)
+    if "id" in table and len(named) > 1:
+        if len(bare := [h for h, (_, rest) in named.items() if not rest]) == len(named):
+            text = f"The readings could be {' or '.join(bare)}. Head their column value."
+            raise InputError([Problem(text, table.path)])
+        if bare:
+            remark(
+                f"These columns name no quantity, and were left out: {listing(bare)}.", table.path
+            )
+        named = {heading: parts for heading, parts in named.items() if heading not in bare}
+    ids = table.cells("id") if "id" in table else None
+    return {
+        column: pd.DataFrame({"id": ids or id, "heading": rest, **shared}, rows)
+        for column, (id, rest) in named.items()
+    }
+
+
+def _holds_readings(table: Table, heading: str, named: str) -> bool:
+    """A remark may begin with a number too, so only a heading makes `3 barr` a faulty reading."""
+    values, units = _figures(table, heading)
+    return any(
+        (not np.isnan(value) and (named or not unit or unit_sizes(unit)))
+        or is_ambiguous(split_cell(cell)[0])
+        for value, unit, cell in zip(values, units, table.cells(heading), strict=True)
+    )
+
+
+def _figures(table: Table, column: str) -> tuple[NDArray[np.float64], list[str]]:
+    """A pump's status may be a word."""
+    (values, units), cells = table.figures(column), table.cells(column)
+    is_status = table.heading(column).lower().endswith(_STATUS)
+    named = table.cells("quantity") if "quantity" in table else [""] * len(cells)
+    for row in np.flatnonzero(np.isnan(values)).tolist():
+        if is_status or named[row].lower() in _STATUS:
+            values[row] = _STATES.get(cells[row].lower(), np.nan)
+    return values, units
+
+
+def _meaning(labels: list[str], in_cell: str, usual_kind: str | None) -> tuple[str, float | None]:
+    """The kind of quantity, and the size of the unit that the labels name, if they do."""
+    kind, units = "", []
+    for label in labels:
+        if (first := _WORDS.search(label)) and first[0].lower() in _KINDS:
+            kind, label = _KINDS[first[0].lower()], label[first.end() :]
+        elif first and not _kind_measured_in(label, usual_kind):
+            raise InputError(
+                f"The quantity {label!r} is unknown. Choose from {listing(_NAMES.values())}."
+            )
+        if _WORDS.search(label) or "%" in label:
+            units.append(label.strip(" _-:,()[]"))
+    if len(units) > 1 and contradict(units[0], units[-1]):
+        raise InputError(f"It is said to be in {units[0]} and in {units[-1]}. Correct one.")
+    kind = (
+        kind
+        or _kind_measured_in(units[0] if units else in_cell, usual_kind)
+        or usual_kind
+        or "flow"
+    )
+    sizes = [size_of(unit, kind) or unit_size(unit, kind) for unit in units]  # it words the error
+    return kind, sizes[0] if sizes else None
+
+
+def _kind_measured_in(unit: str, usual_kind: str | None) -> str:
+    """Metres are a pressure at a junction, and a level in a tank."""
+    return next((kind for kind in (usual_kind, *_NAMES) if kind and size_of(unit, kind)), "")
 
 
 def _split_heading(heading: str, ids: Container[str]) -> tuple[str, str]:
     """The ID, and what follows it of quantity and unit."""
     for word in () if heading in ids else _WORDS.finditer(heading):
-        rest = heading[word.start() :]
-        is_unit = unit_named(rest, "flow") or (word.start() and unit_named(rest, "length"))
+        id, rest = heading[: word.start()].rstrip(" _-:.,([/"), heading[word.start() :]
+        is_unit = size_of(rest, "flow") or (word.start() and _kind_measured_in(rest, None))
         if is_unit or word[0].lower() in _KINDS or rest.lower() in _STATUS:
-            return heading[: word.start()].rstrip(" _-:.,([/"), rest
-    return heading, ""
+            return id, rest
+    id, bracketed = split_heading(heading)
+    return (id, bracketed) if id in ids and heading not in ids else (heading, "")

@@ -4,18 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
 
 from watermain._errors import InputError, Problem, listing
 from watermain._formats.fields import Choices, Field, Fields
-from watermain._formats.tables import TABLE_ENDINGS, Table, TableLike
+from watermain._formats.remarks import remark
+from watermain._formats.tables import TABLE_ENDINGS, Table, TableLike, line_listing
+from watermain._formats.totals import is_total
 from watermain._studies.demands.districts import EVERYWHERE, ZONE_HEADINGS
 from watermain._units import quantity
 
 _PERIOD = {"time": ("date", "month", "year", "period", "from", "start")}
-_FIELDS = {"volume": Field("volume sales sold billed consumption", "volume")}
+_FIELDS = {"volume": Field("volume sales sold billed consumption", "volume", may_fail=True)}
 
 
 def read_sales(source: TableLike, choices: Choices) -> pd.DataFrame:
@@ -31,7 +34,7 @@ def read_sales(source: TableLike, choices: Choices) -> pd.DataFrame:
     else:
         marks = starts.unique().sort_values()
         months = np.diff(marks.year * 12 + marks.month)
-        if (marks.day == 1).all() and (len(months) or table.cells("time")[0].isdigit()):
+        if (marks.day == 1).all() and (len(months) or len(table.cells("time")[0]) == len("2024")):
             stops = starts + pd.DateOffset(months=int(months.min(initial=12)))
         elif len(marks) > 1:
             stops = starts + pd.Timedelta(np.diff(marks).min())
@@ -52,13 +55,33 @@ def read_sales(source: TableLike, choices: Choices) -> pd.DataFrame:
         raise InputError(
             [Problem("A period ends before it starts. Correct its dates.", table.path)]
         )
-    return sales.dropna().groupby(["zone", "start", "stop"], as_index=False).sum()
+    if 0 < (is_sum := sales["zone"].map(is_total)).sum() < len(sales):
+        lines = line_listing(np.array(table.lines)[is_sum].tolist())
+        remark(f"The sums over the zones were left out: {lines}.", table.path)
+        sales = sales[~is_sum]
+    spellings = sales["zone"].map(lambda zone: normalize("NFKC", zone).casefold().rstrip("."))
+    for _, rows in sales.groupby(spellings):
+        if rows["zone"].nunique() > 1 and rows["start"].is_unique:
+            raise fields.error(
+                f"{listing(rows['zone'].unique())} seem to be one zone. Spell them alike."
+            )
+    if not len(sales := sales.dropna()):
+        raise fields.error("It holds no volumes. Put them beside the dates.")
+    return sales.groupby(["zone", "start", "stop"], as_index=False).sum()
+
+
+def sold_everywhere(sales: pd.DataFrame) -> pd.DataFrame:
+    """The sum over the zones, in the periods for which each has a figure."""
+    periods = sales.groupby(["start", "stop"], as_index=False)["volume_m3"].agg(["sum", "size"])
+    return periods[periods["size"] == sales["zone"].nunique()].rename(columns={"sum": "volume_m3"})
 
 
 def sales_and_losses(
     sales: pd.DataFrame, daily_lps: pd.Series[float] | None
 ) -> tuple[float, float]:
     """One zone's mean sales in L/s, and its losses in percent where both figures exist."""
+    if not len(sales):
+        return np.nan, np.nan
     seconds = (sales["stop"] - sales["start"]).dt.total_seconds()
     sold_lps, produced, sold = 1000 * sales["volume_m3"].sum() / seconds.sum(), 0.0, 0.0
     for (start, stop, volume), length in zip(

@@ -29,7 +29,12 @@ from watermain._studies.demands.districts import (
 )
 from watermain._studies.demands.production import Habits, habits, zone_use
 from watermain._studies.demands.records import junction_totals, place_records, serving_pipes
-from watermain._studies.demands.sales import read_population, read_sales, sales_and_losses
+from watermain._studies.demands.sales import (
+    read_population,
+    read_sales,
+    sales_and_losses,
+    sold_everywhere,
+)
 from watermain._studies.recipe import repeatable
 from watermain._studies.result import Result, by_id
 from watermain._units import DAY_S, quantity
@@ -258,7 +263,12 @@ class _Work:
         found = self.habits | ({EVERYWHERE: self.whole} if self.whole else {})
         sold = {} if sales is None else {str(zone): rows for zone, rows in sales.groupby("zone")}
         if sales is not None and EVERYWHERE not in sold:
-            sold[EVERYWHERE] = sales.groupby(["start", "stop"], as_index=False)[["volume_m3"]].sum()
+            sold[EVERYWHERE] = sold_everywhere(sales)
+            if len(sold[EVERYWHERE]) * (len(sold) - 1) < len(sales):
+                self.warnings.append(
+                    "The whole network's sales and losses count only the periods for which every "
+                    "zone has a figure."
+                )
         if self.habits and (strangers := sold.keys() ^ found.keys()) and len(sold) > 1:
             raise InputError(
                 f"Sales and production cover different zones: {listing(sorted(strangers))}. Give "
