@@ -106,7 +106,7 @@ def test_a_drawing_gives_sizes_by_layer_names(tmp_path):
         [80, 80, 130],
     ]
     assert result.network.junctions.query("tag == 'hydrant'")["x"].tolist() == [100]
-    assert "left out: Streets, Parcels 2019" in " ".join(result.warnings)
+    assert "left out: Streets and Parcels 2019" in " ".join(result.warnings)
 
 
 @pytest.mark.parametrize(

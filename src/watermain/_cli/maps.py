@@ -53,7 +53,13 @@ def build(
     column_unit: ColumnUnits = None,
     crs: Crs = None,
     map_unit: Annotated[
-        str | None, option("Of coordinates without a system; by default m.", "UNIT", READING)
+        str | None,
+        option(
+            "Of coordinates without a system; by default a drawing's own, or m.", "UNIT", READING
+        ),
+    ] = None,
+    height_unit: Annotated[
+        str | None, option("Of heights whose source names none.", "UNIT", READING)
     ] = None,
     diameter: Annotated[
         str | None, option("For pipes that have none.", "DIAMETER", READING)
@@ -74,6 +80,7 @@ def build(
         elevation=elevation,
         crs=crs,
         map_unit=map_unit,
+        height_unit=height_unit,
         tolerance_m=tolerance,
         reach_m=reach,
         join_touching=join_touching,

@@ -6,7 +6,7 @@ import json
 import os
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from fnmatch import fnmatch
 from pathlib import Path
@@ -18,7 +18,9 @@ import shapely
 
 from watermain._errors import InputError, Problem, listing, suggestion
 from watermain._formats.files import PathLike, decode, file_error, read_bytes
+from watermain._formats.gis.dxf import are_rings, read_header, unescaped
 from watermain._formats.gis.shapes import Shapes
+from watermain._formats.remarks import remark
 
 POINTS, LINES, AREAS = range(3)  # a geometry's dimensions
 LAYER_ENDINGS = (".shp", ".gpkg", ".geojson", ".json", ".dxf", ".zip")
@@ -37,6 +39,8 @@ class Layer:
     crs: str = ""
     source: str = ""
     is_crs_implied: bool = False  # GeoJSON that names no system is in degrees, by its standard
+    is_geojson: bool = False
+    unit: str = ""  # of a drawing's coordinates, if it names one
 
     def __len__(self) -> int:
         return len(self.attributes)
@@ -60,6 +64,12 @@ def is_layer(source: object) -> bool:
     if isinstance(source, str | os.PathLike):
         return split_source(source)[0].suffix.lower() in LAYER_ENDINGS
     return hasattr(source, "__geo_interface__") or (isinstance(source, dict) and "type" in source)
+
+
+def is_drawing(source: object) -> bool:
+    return (
+        isinstance(source, str | os.PathLike) and split_source(source)[0].suffix.lower() == ".dxf"
+    )
 
 
 @contextmanager
@@ -114,6 +124,8 @@ def _read(opened: Path | bytes, name: str | None, source: str, **options: Any) -
         count = len(table) if geometries is None else len(geometries)
         table = table.reindex(range(count)).set_axis(pd.RangeIndex(1, count + 1))
         shapes = np.full(count, None) if geometries is None else shapely.from_wkb(geometries, "fix")
+    if isinstance(opened, bytes) and not options and opened.count(b'"geometry"') > count:
+        _check_all_read(opened, count, source)
     corners, owners = shapely.get_coordinates(shapes, return_index=True)
     shapes[owners[~np.isfinite(corners).all(axis=1)]] = None
     crs, bounds = meta["crs"] or "", shapely.bounds(shapes)
@@ -130,7 +142,18 @@ def _read(opened: Path | bytes, name: str | None, source: str, **options: Any) -
         "" if is_false or "undefined" in crs[:60].lower() else crs,
         source,
         is_implied,
+        isinstance(opened, bytes),
     )
+
+
+def _check_all_read(geojson: bytes, count: int, source: str) -> None:
+    """GDAL passes over a feature whose type is misspelled."""
+    with suppress(ValueError, AttributeError, TypeError):
+        if (listed := len(json.loads(geojson).get("features", ()))) > count:
+            text = (
+                f'Only {count} of its {listed} features can be read. Give each the type "Feature".'
+            )
+            raise InputError([Problem(text, source or None)])
 
 
 def read_layer(source: Any, kinds: tuple[int, ...], likely_name: str = "") -> Layer:
@@ -138,13 +161,14 @@ def read_layer(source: Any, kinds: tuple[int, ...], likely_name: str = "") -> La
     if not isinstance(source, str | os.PathLike):
         text = json.dumps(getattr(source, "__geo_interface__", source), default=str)
         layer = _read(text.encode(), None, "")
-        layer = replace(layer, crs=str(getattr(source, "crs", layer.crs) or ""))
+        if hasattr(source, "crs"):  # a GeoDataFrame, which only travels as GeoJSON
+            layer = replace(layer, crs=str(source.crs or ""), is_geojson=False)
     else:
         path, name = split_source(source)
         if path.suffix.lower() not in LAYER_ENDINGS:
             raise file_error(path, f"Its ending names no map format. Use {listing(LAYER_ENDINGS)}.")
         if path.suffix.lower() == ".dxf":
-            layer = _read_drawing(path, name, POINTS in kinds)
+            layer = _read_drawing(path, name, kinds)
         else:
             has_one = path.suffix.lower() not in (".gpkg", ".zip")
             layer = read_named_layer(
@@ -170,25 +194,44 @@ def _choose(path: Path, name: str, kinds: tuple[int, ...], likely_name: str) -> 
     return fitting[0]
 
 
-def _read_drawing(path: Path, patterns: str, wants_points: bool) -> Layer:
-    """`patterns` choose among the drawing's layers. A block is a point where points are wanted."""
+def _read_drawing(path: Path, patterns: str, kinds: tuple[int, ...]) -> Layer:
+    """`patterns` choose among the drawing's layers.
+
+    A block is a symbol, and counts as its point. Only for outlines is its content read.
+    """
+    opened, header = _opened(path), read_header(path)
+    wants_outlines = AREAS in kinds and POINTS not in kinds
+    settings = {"DXF_INLINE_BLOCKS": wants_outlines, "DXF_ENCODING": header.encoding}
     with _reading(path) as gdal:
-        gdal.set_gdal_config_options({"DXF_INLINE_BLOCKS": not wants_points})
+        gdal.set_gdal_config_options(settings)
         try:
-            layer = read_named_layer(path, "entities")
+            layer = _read(opened, "entities", str(path))
         finally:
-            gdal.set_gdal_config_options({"DXF_INLINE_BLOCKS": None})
+            gdal.set_gdal_config_options(dict.fromkeys(settings))
     table = layer.attributes
-    names, wanted = table["Layer"].astype(str), (patterns or "*").lower().split(",")
+    names, wanted = table["Layer"].astype(str).map(unescaped), (patterns or "*").lower().split(",")
     chosen = [name for name in names.unique() if any(fnmatch(name.lower(), p) for p in wanted)]
     if not chosen:
         raise file_error(path, f"It has no layer {patterns}. It has {listing(names.unique())}.")
-    is_drawn = ~table["SubClasses"].astype(str).str.contains("Text|Dimension|Leader|Hatch")
-    is_drawn &= ~table["PaperSpace"].fillna(0).astype(bool)
-    layer = replace(
-        layer, attributes=pd.DataFrame({"layer": names, "handle": table["EntityHandle"]})
+    is_block = table["BlockName"].notna() if "BlockName" in table else np.zeros(len(table), bool)
+    classes = table["SubClasses"].fillna("").astype(str)
+    is_drawn = ~classes.str.contains("Text|Dimension|Leader|Hatch") & (
+        table["Text"].isna() | is_block
     )
-    return layer.take((names.isin(chosen) & is_drawn).to_numpy())
+    is_drawn &= names.isin(chosen) & ~table["PaperSpace"].fillna(0).astype(bool)
+    if kinds == (LINES,):
+        is_symbol = is_drawn & (is_block | are_rings(layer.shapes))
+        if is_symbol.any():
+            text = (
+                f"The blocks and circles on {listing(names[is_symbol].unique())} were left out as "
+                "symbols. Explode any block that holds real lines."
+            )
+            if not (shapely.get_dimensions(layer.shapes[is_drawn & ~is_symbol]) == LINES).any():
+                raise file_error(path, f"It holds no lines. {text}")
+            remark(text, str(path))
+        is_drawn &= ~is_symbol
+    attributes = pd.DataFrame({"layer": names, "handle": table["EntityHandle"]})
+    return replace(layer, attributes=attributes, unit=header.unit).take(is_drawn.to_numpy())
 
 
 def write_layer(path: Path, name: str, layer: Layer, kind: str | None = None) -> None:

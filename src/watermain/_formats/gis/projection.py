@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,19 +12,40 @@ import shapely
 from watermain._errors import InputError
 from watermain._formats.gis.layers import Layer
 from watermain._formats.gis.shapes import Shapes, link_shapes
+from watermain._formats.remarks import remark
+from watermain._formats.written_units import length_m
 from watermain._network.arrays import Arrays
 from watermain._network.geometry import Points, find_ground
 
 DEGREES = "EPSG:4326"
 
 _FARTHEST_M = 2_000_000  # from the middle of a network
+_MAP_UNITS = ("m", "ft", "km", "yd", "cm", "mm")
+_MOST_SAMPLES = 200
 
 
 def parse_crs(text: str) -> Any:
+    return _whole_system(text).to_2d()
+
+
+def axis_units(crs: str) -> tuple[str, str]:
+    """The units of a system's plane and of its heights; empty for degrees, and without heights."""
+    system = _whole_system(crs)
+    across = "" if system.is_geographic else _unit_of(system.axis_info[0])
+    return across, next((_unit_of(a) for a in system.axis_info if a.direction == "up"), "")
+
+
+def _unit_of(axis: Any) -> str:
+    """The feet of the various surveys are all one to us."""
+    size = axis.unit_conversion_factor
+    return next((unit for unit in _MAP_UNITS if abs(length_m(unit) / size - 1) < 1e-4), "")
+
+
+def _whole_system(text: str) -> Any:
     import pyproj
 
     try:
-        return pyproj.CRS.from_user_input(int(text) if text.isdigit() else text).to_2d()
+        return pyproj.CRS.from_user_input(int(text) if text.isdigit() else text)
     except pyproj.exceptions.CRSError:
         raise InputError(
             f"The coordinate system {text[:60]!r} is unknown. Give a code such as EPSG:32633."
@@ -52,13 +74,46 @@ def reproject(shapes: Shapes, source: str, target: str) -> Shapes:
     return np.asarray(shapely.transform(shapes, lambda points: transform(points, source, target)))
 
 
+def in_system(layer: Layer, crs: str) -> Layer:
+    """A layer that names no system, in `crs`.
+
+    Many drawings keep their template's unit, so it counts only if it brings them into the
+    system's own part of the world.
+    """
+    if layer.crs or not crs:
+        return layer
+    across, shapes = axis_units(crs)[0], layer.shapes
+    if layer.unit and across and layer.unit != across:
+        scale = length_m(layer.unit) / parse_crs(crs).axis_info[0].unit_conversion_factor
+        middle = np.nanmedian(shapely.bounds(shapes)[:, :2], axis=0, keepdims=True)
+        if _lies_within(middle * scale, crs) and not _lies_within(middle, crs):
+            return replace(layer, shapes=_scaled(shapes, scale), crs=crs)
+        text = f"The drawing says that it is in {layer.unit}, but was read in {across}"
+        remark(f"{text}, the unit of its coordinate system.", layer.source)
+    return replace(layer, crs=crs, unit="")
+
+
+def _lies_within(points: Points, crs: str) -> bool:
+    area, (longitude, latitude) = parse_crs(crs).area_of_use, transform(points, crs, DEGREES)[0]
+    return bool(
+        area
+        and area.west - 3 < longitude < area.east + 3
+        and area.south - 1 < latitude < area.north + 1
+    )
+
+
+def _scaled(shapes: Shapes, scale: float) -> Shapes:
+    """In plan only."""
+    return np.asarray(shapely.transform(shapes, lambda p: p * (scale, scale, 1), include_z=True))
+
+
 class Plane:
     """A flat map in true metres, centred on some shapes. `crs` is their own system, if known."""
 
     def __init__(self, shapes: Shapes, crs: str, metres_per_unit: float = 1.0) -> None:
         self.crs, self._scale, self._local = crs, metres_per_unit, None
         self._middle = np.nanmedian(shapely.bounds(shapes)[:, :2], axis=0, keepdims=True)
-        self._decimals = 6
+        self._decimals, self._shapes = 6, shapes
         if crs and (system := parse_crs(crs)).geodetic_crs is None:
             self._scale = system.axis_info[0].unit_conversion_factor
         elif crs:
@@ -89,7 +144,8 @@ class Plane:
         def in_metres(points: Points) -> Points:
             return np.column_stack([self._metres(points[:, :2], layer.crs), points[:, 2]])
 
-        flat = np.asarray(shapely.transform(layer.shapes, in_metres, include_z=True))
+        shapes = self._in_our_unit(layer) if layer.unit and not layer.crs else layer.shapes
+        flat = np.asarray(shapely.transform(shapes, in_metres, include_z=True))
         offsets = np.abs(shapely.bounds(flat)[:, :2] - self._metres(self._middle, self.crs))
         if len(flat) and not (offsets.max(axis=1) < _FARTHEST_M).any():
             whose = "its" if self.crs else "the network's"
@@ -97,6 +153,23 @@ class Plane:
                 f"It lies far from the network. Give {whose} coordinate system (--crs)."
             )
         return np.where(np.isfinite(offsets).all(axis=1), flat, np.array(None))
+
+    def _in_our_unit(self, drawing: Layer) -> Shapes:
+        """Its own unit counts, unless it fits our shapes far better as it stands."""
+        ours = length_m(axis_units(self.crs)[0] or drawing.unit) if self.crs else self._scale
+        if abs((scale := length_m(drawing.unit) / ours) - 1) < 1e-4:
+            return drawing.shapes
+        corners, tree = shapely.get_coordinates(drawing.shapes), shapely.STRtree(self._shapes)
+        corners = corners[:: len(corners) // _MOST_SAMPLES + 1]
+        as_drawn, as_stated = (
+            np.median(tree.query_nearest(shapely.points(corners * s), return_distance=True)[1])
+            for s in (1, scale)
+        )
+        if as_drawn >= as_stated / 2:
+            return _scaled(drawing.shapes, scale)
+        text = f"The drawing says that it is in {drawing.unit}, but fits the network as it stands."
+        remark(f"{text} It was read so.", drawing.source)
+        return drawing.shapes
 
     def _metres(self, points: Points, crs: str) -> Points:
         if self._local is None:

@@ -32,14 +32,15 @@ _TILE = 1024  # cells; a country's raster is never read whole
 _NO_GROUND = -500  # lower than any land, so a marker of missing data that the file does not declare
 
 
-def sample_raster(path: Path, plane: Plane, places: Points) -> tuple[Floats, str]:
-    """Bilinear values, NaN outside the data; and their unit, if the file names it."""
+def sample_raster(path: Path, plane: Plane, places: Points) -> tuple[Floats, str, str]:
+    """Bilinear values, NaN outside the data; and their unit and system, if the file names them."""
     import rasterio
 
     read_bytes(path, 1)
     try:
         with (
             warnings.catch_warnings(action="ignore"),
+            rasterio.Env(GTIFF_REPORT_COMPD_CS=True),  # else older files hide their vertical system
             rasterio.open(path.resolve(), driver=RASTER_DRIVERS[path.suffix.lower()]) as raster,
         ):
             native = plane.native(places)
@@ -48,7 +49,8 @@ def sample_raster(path: Path, plane: Plane, places: Points) -> tuple[Floats, str
             to_cell = np.reshape(tuple(~raster.transform), (3, 3))
             cells = (native @ to_cell[:2, :2].T + to_cell[:2, 2])[:, ::-1]
             values = _interpolate(raster, cells)
-            return values * raster.scales[0] + raster.offsets[0], raster.units[0] or ""
+            crs = raster.crs.to_wkt() if raster.crs else ""
+            return values * raster.scales[0] + raster.offsets[0], raster.units[0] or "", crs
     except rasterio.errors.RasterioError as error:
         raise file_error(
             path, f"It cannot be read as a raster ({error}). Export it as GeoTIFF."

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -12,10 +13,10 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 from scipy.spatial import KDTree
 
-from watermain._errors import InputError, Problem
+from watermain._errors import InputError, Problem, listing
 from watermain._formats.fields import Choices, Field, Guess
-from watermain._formats.gis.features import flat_features, read_points
-from watermain._formats.gis.layers import LINES, POINTS
+from watermain._formats.gis.features import flat_features
+from watermain._formats.gis.layers import LINES, POINTS, Layer, is_drawing
 from watermain._formats.gis.projection import Plane
 from watermain._formats.gis.shapes import Shapes
 from watermain._formats.gis.terrain import (
@@ -24,11 +25,14 @@ from watermain._formats.gis.terrain import (
     corners_with_levels,
     sample_raster,
 )
+from watermain._formats.remarks import remark
+from watermain._formats.written_units import length_m, size_of
 from watermain._network.geometry import Points
 from watermain._network.zones import components
 from watermain._studies.build.graph import Graph, Numbers
+from watermain._studies.build.heights import HeightUnits
 from watermain._studies.build.pipe_data import Floats
-from watermain._units import unit_named, unit_size
+from watermain._units import unit_named
 
 _FIELDS = {
     "id": Field(""),
@@ -37,7 +41,12 @@ _FIELDS = {
 
 
 def terrain_levels(
-    source: Any, plane: Plane, places: Points, usual: tuple[str, str], choices: Choices
+    source: Any,
+    read: Callable[[Any, str, tuple[int, ...]], Layer],
+    plane: Plane,
+    places: Points,
+    units: HeightUnits,
+    choices: Choices,
 ) -> Floats:
     """In metres; NaN where the source does not reach."""
     choices.offered.add("terrain.elevation")
@@ -47,25 +56,33 @@ def terrain_levels(
         else None
     )
     if isinstance(source, str | os.PathLike) and Path(source).suffix.lower() in RASTER_DRIVERS:
-        levels, named = sample_raster(Path(source), plane, places)
-        own = unit_named(named.lower().removeprefix("us survey"), "length")
-        unit = stated or ((own, "the raster") if own else usual)
+        levels, named, crs = sample_raster(Path(source), plane, places)
+        own = unit_named(named.lower().removeprefix("us survey"), "length") or named
+        unit = stated or ((own, "the raster") if size_of(own, "length") else units.of_system(crs))
         choices.guesses.append(Guess("terrain", "elevation", "band 1", *unit))
-        levels *= unit_size(unit[0], "length")
+        levels *= length_m(unit[0])
     else:
-        features = flat_features(
-            read_points(source, "contours", (LINES, POINTS)), "terrain", _FIELDS, plane, choices
-        )[0]
-        size = unit_size((features.fields.stated_unit("elevation") or usual)[0], "length")
+        layer = read(source, "contours", (LINES, POINTS))
+        features, absent = flat_features(layer, "terrain", _FIELDS, plane, choices)
+        usual = units.of_layer(layer)
+        if len(absent):
+            remark(f"These rows have no place, and were left out: {listing(absent)}.", layer.source)
+        z_unit = stated or usual.z
+        shapes, size = features.shapes, length_m(z_unit[0])
+        if "elevation" not in features.fields:
+            choices.offered.add("z")
+            choices.guesses.append(Guess("terrain", "elevation", "Z", *z_unit))
+        if is_drawing(source):  # its frame, its symbols and all else that is flat lie at zero
+            corners, owners = shapely.get_coordinates(shapes, include_z=True, return_index=True)
+            is_raised = np.bincount(owners, np.nan_to_num(corners[:, 2]) != 0, len(shapes)) > 0
+            shapes = np.where(is_raised, shapes, np.array(None))
         known, heights = corners_with_levels(
-            features.shapes, features.fields.quantities("elevation", usual) / size
+            shapes, features.fields.quantities("elevation", usual.columns) / size
         )
         if not heights.any():
             raise features.fields.error(
                 "It has no levels. Name their column with --column terrain.elevation=..."
             )
-        if "elevation" not in features.fields:
-            choices.guesses.append(Guess("terrain", "elevation", "Z", *(stated or usual)))
         levels = between_points(known, heights * size, places)
     if np.isnan(levels).all():
         text = "These elevations cover none of the network. Check their coordinate system."

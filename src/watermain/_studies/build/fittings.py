@@ -18,6 +18,7 @@ from watermain._network.model import Network, unused_id
 from watermain._network.schema import VALVE_SETTINGS
 from watermain._studies.build.findings import Findings, distinct_ids
 from watermain._studies.build.graph import Graph, Numbers
+from watermain._studies.build.heights import Heights
 from watermain._studies.build.nodes import element_table, report_reach
 from watermain._studies.build.pipe_data import DIAMETER, ID, STATUS, Floats, diameters_mm, is_closed
 from watermain._units import unit_size
@@ -78,10 +79,12 @@ class Fittings:
     def __init__(self, graph: Graph, findings: Findings, is_us: bool) -> None:
         self._graph, self._findings, self._is_us = graph, findings, is_us
         self._attached: list[tuple[Features, Numbers, np.ndarray]] = []
+        self._heights: dict[str, Heights] = {}
         self.inline: list[Inline] = []
 
-    def attach(self, features: Features, reach_m: float) -> None:
+    def attach(self, features: Features, heights: Heights, reach_m: float) -> None:
         fields, graph = features.fields, self._graph
+        self._heights[fields.role] = heights
         kinds = np.full(len(fields), "pump", object)
         if fields.role == "valves":
             kinds[:] = list(map(valve_type, texts := fields.texts("type")))
@@ -236,14 +239,12 @@ class Fittings:
 
     def _pump_data(self, net: Network, inline: Inline, columns: dict[str, Any]) -> dict[str, Any]:
         fields, rows = inline.features.fields, inline.rows
-        heads = fields.quantities("head", ("ft" if self._is_us else "m", "the diameters' units"))[
-            rows
-        ]
+        heads = fields.quantities("head", self._heights["pumps"].columns)[rows]
         powers = fields.quantities(
             "power", ("hp" if self._is_us else "kW", "the diameters' units")
         )[rows]
         flows = np.full(len(rows), np.nan)
-        if "flow" in fields and not fields.stated_unit("flow"):
+        if "flow" in fields and not fields.names_unit("flow"):
             self._findings.warnings.append(f"The pumps got no curve. {fields.ask_for_unit('flow')}")
         else:
             flows = fields.quantities("flow", None)[rows]

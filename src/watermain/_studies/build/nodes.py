@@ -14,8 +14,9 @@ from watermain._network.model import ASSUMED, HYDRANT_TAG
 from watermain._network.schema import SCHEMA, as_table, make_columns
 from watermain._studies.build.findings import Findings, distinct_ids
 from watermain._studies.build.graph import Graph, Numbers
+from watermain._studies.build.heights import Heights, HeightUnits
 from watermain._studies.build.pipe_data import ID, Floats
-from watermain._units import unit_size
+from watermain._units import unit_named
 
 ELEVATION = Field("elevation elev groundlevel ground altitude alt z", "length")
 NODE_FIELDS = {
@@ -65,16 +66,14 @@ def element_table(
 class Nodes:
     """Which feature stands at which node of the graph; the first to claim a node names it."""
 
-    def __init__(self, graph: Graph, findings: Findings, is_us: bool) -> None:
-        self._graph, self._findings = graph, findings
-        self.feet_or_metres = (
-            ("ft", "the diameters in inches") if is_us else ("m", "the metric diameters")
-        )
+    def __init__(self, graph: Graph, findings: Findings, units: HeightUnits) -> None:
+        self._graph, self._findings, self._units = graph, findings, units
+        self._heights: dict[str, Heights] = {}
         self._layers: dict[str, tuple[Features, Numbers]] = {}
         self._owners: dict[int, str] = {}
         self.stores = np.zeros(0, np.intp)
 
-    def attach(self, features: Features, reach_m: float) -> None:
+    def attach(self, features: Features, heights: Heights, reach_m: float) -> None:
         graph, role = self._graph, features.fields.role
         is_store, labels, places = role in ("sources", "tanks"), features.labels, features.places
         nodes = graph.attach(features.points, reach_m, prefers_dead_ends=is_store)
@@ -88,16 +87,16 @@ class Nodes:
         if is_store:  # one that no pipe reaches is kept, to be joined by hand
             nodes[nodes < 0] = graph.add_nodes(places[nodes < 0])
             self.stores = np.r_[self.stores, nodes]
-        self._layers[role] = features, nodes
+        self._layers[role], self._heights[role] = (features, nodes), heights
 
     def stated_elevations(self) -> Floats:
         """By node; NaN where no feature states one."""
         levels = np.full(len(self._graph.nodes), np.nan)
-        for features, nodes in reversed(self._layers.values()):
-            stated = features.fields.quantities("elevation", self.feet_or_metres)
-            stated = np.where(
-                np.isnan(stated), features.z * unit_size(self.feet_or_metres[0], "length"), stated
-            )
+        for role, (features, nodes) in reversed(self._layers.items()):
+            stated = features.fields.quantities("elevation", self._heights[role].columns)
+            if (np.isnan(stated) & ~np.isnan(features.z)).any():
+                size = self._units.z_size(role, self._heights[role].z)
+                stated = np.where(np.isnan(stated), features.z * size, stated)
             is_known = ~np.isnan(stated) & (nodes >= 0)
             levels[nodes[is_known]] = stated[is_known]
         return levels
@@ -159,7 +158,7 @@ class Nodes:
 
     def _demands(self, features: Features, nodes: Numbers, is_junction: Any) -> Floats:
         fields, graph = features.fields, self._graph
-        if "demand" in fields and not fields.stated_unit("demand"):
+        if "demand" in fields and not fields.names_unit("demand"):
             self._findings.warnings.append(
                 f"The junctions got no demand. {fields.ask_for_unit('demand')}"
             )
@@ -181,7 +180,7 @@ class Nodes:
     def _source_data(
         self, features: Features, columns: dict[str, Any], is_guessed: Any
     ) -> dict[str, Any]:
-        heads = features.fields.quantities("head", self.feet_or_metres)
+        heads = features.fields.quantities("head", self._heights["sources"].columns)
         columns["head_m"] = np.where(np.isnan(heads), columns.pop("elevation_m"), heads)
         if np.isnan(heads).any():
             self._findings.warnings.append(
@@ -192,13 +191,13 @@ class Nodes:
     def _tank_data(
         self, features: Features, columns: dict[str, Any], is_guessed: Any
     ) -> dict[str, Any]:
-        fields = features.fields
+        fields, unit = features.fields, self._heights["tanks"].columns
         level, lowest, highest, diameter = (
-            fields.quantities(name, self.feet_or_metres)
+            fields.quantities(name, unit)
             for name in ("level", "min_level", "max_level", "diameter")
         )
         volume = fields.quantities(
-            "volume", ("gal" if self.feet_or_metres[0] == "ft" else "m3", self.feet_or_metres[1])
+            "volume", ("gal" if unit_named(unit[0], "length") == "ft" else "m3", unit[1])
         )
         volume, diameter, highest = (
             np.where(v > 0, v, np.nan) for v in (volume, diameter, highest)

@@ -11,7 +11,9 @@ from numpy.typing import NDArray
 
 from watermain._errors import listing
 from watermain._formats.fields import Field, Fields
+from watermain._formats.headings import plain_heading
 from watermain._formats.numbers import parse_numbers
+from watermain._formats.remarks import remark
 from watermain._network import materials
 from watermain._studies.build.findings import Findings
 from watermain._units import FOOT_M, unit_size
@@ -65,6 +67,8 @@ _INCH_SIZES = (
     54,
     60,
 )
+_CLOSED = ("closed", "shut", "off")
+_OPEN = ("", "open", "opened", "on", "active", "cv", "inservice", "existing")
 _ROUGHNESS_RANGES = {"hazen-williams": (30, 170), "chezy-manning": (0.005, 0.03)}
 _SIZE = r"(\d+(?:[.,]\d+)?)"
 _NOT_A_SIZE = re.compile(
@@ -76,9 +80,10 @@ _MARKED_SIZE = re.compile(
 
 
 def is_closed(fields: Fields) -> NDArray[np.bool_]:
-    return np.array(
-        [text.lower() in ("closed", "shut", "off") for text in fields.texts("status")], bool
-    )
+    words = [plain_heading(text) for text in fields.texts("status")]
+    if unknown := sorted(set(words) - {*_CLOSED, *_OPEN}):
+        remark(f"Among the {fields.role}, the status {listing(unknown)} was taken for open.")
+    return np.isin(words, _CLOSED)
 
 
 @cache
@@ -133,7 +138,7 @@ def _unit_by_size(fields: Fields, name: str, values: Floats) -> str:
 
 
 class PipeData:
-    """`table` has a row for each feature. `is_us` tells whether other columns are in feet."""
+    """`table` has a row for each feature. `is_us` tells whether the diameters are in inches."""
 
     def __init__(
         self, fields: Fields, headloss: str, usual_mm: float | None, findings: Findings
@@ -156,7 +161,8 @@ class PipeData:
             np.quantile(known, 0.5, method="lower") if len(known) else 100
         )
         is_check = [
-            text.lower() in ("1", "true", "yes", "cv") for text in fields.texts("check_valve")
+            text.lower() in ("1", "-1", "true", "t", "yes", "y", "cv")
+            for text in fields.texts("check_valve")
         ]
         fields.note("minor_loss")
         self.table = pd.DataFrame(
@@ -202,20 +208,20 @@ class PipeData:
     def stretches(self, drawn_m: Floats) -> Floats:
         """By feature, stated over drawn length; 1 where none is stated that can be believed."""
         fields = self._fields
+        is_stated = "length" in fields and fields.names_unit("length")
+        lengths = fields.quantities("length", None) if is_stated else fields.numbers("length")
         with np.errstate(all="ignore"):
-            ratios = fields.numbers("length") / drawn_m
+            ratios = lengths / drawn_m
         ratios[~((ratios > 0) & np.isfinite(ratios))] = np.nan
-        if np.isnan(ratios).all():
-            return np.ones(len(ratios))
+        if is_stated or np.isnan(ratios).all():
+            return np.nan_to_num(ratios, nan=1.0)
         usual = np.nanmedian(ratios)
         fitting = [unit for unit, size in (("m", 1), ("ft", FOOT_M)) if 0.97 < usual * size < 1.1]
-        if not (
-            unit := fields.stated_unit("length") or (fitting and (fitting[0], "the drawn lengths"))
-        ):
+        if not fitting:
             self._findings.warnings.append(
                 f"The column {fields.headings['length']} is {usual:.3g} times the drawn length in "
                 "metres, and was not used. Check the coordinate system."
             )
             return np.ones(len(ratios))
-        fields.note("length", *unit)
-        return np.nan_to_num(ratios * unit_size(unit[0], "length"), nan=1.0)
+        fields.note("length", fitting[0], "the drawn lengths")
+        return np.nan_to_num(ratios * unit_size(fitting[0], "length"), nan=1.0)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -14,9 +13,18 @@ import shapely
 from watermain._errors import counted, listing, one_of
 from watermain._formats.fields import Choices, Fields, Guess
 from watermain._formats.gis.features import flat_features, read_points
-from watermain._formats.gis.layers import AREAS, LINES, POINTS, Layer, read_layer, split_source
-from watermain._formats.gis.projection import Plane, parse_crs
+from watermain._formats.gis.layers import (
+    AREAS,
+    LINES,
+    POINTS,
+    Layer,
+    is_drawing,
+    read_layer,
+    split_source,
+)
+from watermain._formats.gis.projection import Plane, axis_units, in_system, parse_crs
 from watermain._formats.gis.shapes import Shapes
+from watermain._formats.written_units import length_m
 from watermain._network import materials
 from watermain._network.arrays import Arrays
 from watermain._network.model import Network
@@ -28,12 +36,13 @@ from watermain._studies.build.elevations import fill_along_pipes, levels_of_line
 from watermain._studies.build.findings import Findings, distinct_ids
 from watermain._studies.build.fittings import FITTING_FIELDS, Fittings
 from watermain._studies.build.graph import Graph
+from watermain._studies.build.heights import HeightUnits
 from watermain._studies.build.nodes import NODE_FIELDS, Nodes, element_table
 from watermain._studies.build.pipe_data import PIPE_FIELDS, PipeData, size_in
 from watermain._studies.build.tidying import Tidier
 from watermain._studies.recipe import repeatable
 from watermain._studies.result import Result
-from watermain._units import quantity, unit_size
+from watermain._units import quantity
 
 _GUESSED_BEYOND_M = 10.0  # of pipe from a known elevation
 
@@ -51,6 +60,7 @@ def build(
     elevation: Any = None,
     crs: str | None = None,
     map_unit: str | None = None,
+    height_unit: str | None = None,
     tolerance_m: float | str = 0.5,
     reach_m: float | str = 15.0,
     join_touching: bool = False,
@@ -62,7 +72,8 @@ def build(
     """Make a network from a layer of lines and layers of points. It is the result's `network`.
 
     `repairs` lists what was mended and what is in doubt, and `guesses` how columns were read.
-    `crs` is for layers that name none; without any, coordinates are in `map_unit`.
+    `crs` is for layers that name none; without any, coordinates are in `map_unit`, or in a
+    drawing's own unit. `height_unit` is for heights whose source names none.
     """
     one_of(headloss, HEADLOSS_FORMULAS[:4], "head-loss formula")
     tolerance_m = quantity(tolerance_m, "length", "tolerance", positive=True)
@@ -74,35 +85,58 @@ def build(
     )
     findings, choices = Findings(), Choices(columns or {}, column_units or {})
     layer = _sized_by_layer_names(pipes, usual_mm is not None, findings)
+    stated_unit = layer.unit
     # GeoJSON of a town cannot span whole degrees, so then it is the option that is right.
     spans_units = np.ptp(shapely.total_bounds(layer.shapes).reshape(2, 2), axis=0).max() > 3
     is_local = layer.is_crs_implied and (not layer.crs or (bool(crs or map_unit) and spans_units))
     layer = replace(layer, crs="") if is_local else layer
-    plane = _plane(layer, crs, map_unit, choices)
+    layer = replace(layer, unit=map_unit) if map_unit and is_drawing(pipes) else layer
+    has_system, layer = bool(layer.crs), in_system(layer, crs or "")
+    plane, unit = _plane(layer, has_system, map_unit, choices)
+    units = HeightUnits(height_unit, unit, layer.crs, choices)
+
+    def read(source: Any, name: str, kinds: tuple[int, ...]) -> Layer:
+        other = read_points(source, name, kinds)
+        other = replace(other, crs="") if is_local and other.is_crs_implied else other
+        if is_drawing(source) and (map_unit or other.unit == stated_unit):
+            other = replace(other, unit=map_unit or layer.unit)
+        return in_system(other, crs or "")
+
     lines = plane.flatten(layer)
     fields = Fields(layer.attributes, layer.source, "pipes", PIPE_FIELDS, choices, is_main=True)
     data = PipeData(fields, headloss, usual_mm, findings)
     ids = _line_ids(fields, lines, findings)
     likeness = data.table.groupby(list(data.table.columns), dropna=False).ngroup().to_numpy()
+    if layer.unit not in ("", "m", "ft") and not (map_unit or layer.crs):
+        findings.warnings.append(
+            f"The drawing gives its unit as {layer.unit!r}, which makes its pipes "
+            f"{np.nansum(shapely.length(lines)):,.0f} m long in all. If that is wrong, "
+            "give --map-unit."
+        )
     if not (graph := Tidier(ids, likeness, findings).join(lines, tolerance_m, join_touching)):
-        raise layer.error("All its lines are without length. Check --map-unit and --tolerance.")
+        raise layer.error(
+            f"In {unit}, all its lines are without length. Check --map-unit and --tolerance."
+        )
 
-    nodes, fittings = Nodes(graph, findings, data.is_us), Fittings(graph, findings, data.is_us)
+    nodes, fittings = Nodes(graph, findings, units), Fittings(graph, findings, data.is_us)
     given = {"sources": sources, "tanks": tanks, "junctions": junctions, "hydrants": hydrants}
     for role, source in (given | {"pumps": pumps, "valves": valves}).items():
         if source is not None:
-            points = read_points(
-                source, role, (POINTS,) if _is_drawing(source) else (POINTS, LINES, AREAS)
-            )
-            own_crs = "" if is_local and points.is_crs_implied else points.crs
-            points = replace(points, crs=own_crs or crs or "")
+            points = read(source, role, (POINTS,) if is_drawing(source) else (POINTS, LINES, AREAS))
             features, absent = flat_features(
                 points, role, (NODE_FIELDS | FITTING_FIELDS)[role], plane, choices
             )
             findings.add("no geometry", (f"{role} row {row}" for row in absent), np.nan)
-            (nodes if role in given else fittings).attach(features, reach_m)
+            (nodes if role in given else fittings).attach(features, units.of_layer(points), reach_m)
     fittings.insert(nodes.stores)
-    levels, is_guessed = _elevations(elevation, lines, plane, graph, nodes, fittings, choices)
+    levels = nodes.stated_elevations()
+    if elevation is not None:
+        ground = terrain_levels(elevation, read, plane, graph.nodes, units, choices)
+        levels = np.where(np.isnan(levels), ground, levels)
+    if (np.isnan(levels) & ~np.isnan(drawn := levels_of_lines(lines, graph))).any():
+        size = units.z_size("pipes", units.of_layer(layer).z)
+        levels = np.where(np.isnan(levels), drawn * size, levels)
+    levels, is_guessed = _filled(levels, graph, fittings)
     fittings.orient(nodes.stores, levels)
 
     is_used = graph.degrees > 0
@@ -130,19 +164,14 @@ def build(
     np.maximum.at(widest, graph.ends, net.pipes[["diameter_mm"]].to_numpy())
     fittings.add_links(net, node_ids, widest, materials.UNKNOWN.roughness(headloss))
     choices.check_all_used()
+    findings.warnings += units.doubts(data.is_us)
     return _result(net, dict(zip(node_ids, graph.nodes, strict=True)), plane, findings, choices)
-
-
-def _is_drawing(source: Any) -> bool:
-    return (
-        isinstance(source, str | os.PathLike) and split_source(source)[0].suffix.lower() == ".dxf"
-    )
 
 
 def _sized_by_layer_names(source: Any, has_usual_size: bool, findings: Findings) -> Layer:
     """In a drawing, the name of a line's layer gives its diameter and its material."""
     layer = read_layer(source, (LINES,), "pipes")
-    if not _is_drawing(source):
+    if not is_drawing(source):
         return layer
     names, are_chosen = layer.attributes["layer"], bool(split_source(source)[1])
     sizes = names.map(lambda name: " ".join(size_in(name, needs_sign=not are_chosen)).strip())
@@ -161,18 +190,23 @@ def _sized_by_layer_names(source: Any, has_usual_size: bool, findings: Findings)
     return replace(layer, attributes=table).take(is_pipe)
 
 
-def _plane(layer: Layer, crs: str | None, map_unit: str | None, choices: Choices) -> Plane:
-    system = layer.crs or (parse_crs(crs).to_string() if crs else "")
-    if system:
-        basis = "the layer" if layer.crs else "as given"
-        choices.guesses.append(Guess("pipes", "coordinates", "", parse_crs(system).name, basis))
-        return Plane(layer.shapes, system)
+def _plane(
+    layer: Layer, has_system: bool, map_unit: str | None, choices: Choices
+) -> tuple[Plane, str]:
+    """And the unit of the coordinates, which for degrees is metres."""
+    if layer.crs:
+        system, basis = parse_crs(layer.crs), "the layer" if has_system else "as given"
+        choices.guesses.append(Guess("pipes", "coordinates", "", system.name, basis))
+        plane = Plane(layer.shapes, layer.crs if has_system else system.to_string())
+        return plane, axis_units(layer.crs)[0] or "m"
     west, south, east, north = shapely.total_bounds(layer.shapes)
-    if not map_unit and max(east - west, north - south) < 3 and max(abs(north), abs(south)) <= 90:
+    is_small = max(east - west, north - south) < 3 and max(abs(north), abs(south)) <= 90
+    if is_small and not map_unit and layer.unit not in ("km", "mi"):
         raise layer.error("Its coordinates look like degrees. Give --crs EPSG:4326, or --map-unit.")
-    unit, basis = (map_unit, "as given") if map_unit else ("m", "no system is named")
+    unit = map_unit or layer.unit or "m"
+    basis = "as given" if map_unit else "the drawing" if layer.unit else "no system is named"
     choices.guesses.append(Guess("pipes", "coordinates", "", unit, basis))
-    return Plane(layer.shapes, "", unit_size(unit, "length"))
+    return Plane(layer.shapes, "", length_m(unit)), unit
 
 
 def _line_ids(fields: Fields, lines: Shapes, findings: Findings) -> np.ndarray:
@@ -188,27 +222,8 @@ def _line_ids(fields: Fields, lines: Shapes, findings: Findings) -> np.ndarray:
     return ids
 
 
-def _elevations(
-    source: Any,
-    lines: Shapes,
-    plane: Plane,
-    graph: Graph,
-    nodes: Nodes,
-    fittings: Fittings,
-    choices: Choices,
-) -> tuple[np.ndarray, np.ndarray]:
+def _filled(levels: np.ndarray, graph: Graph, fittings: Fittings) -> tuple[np.ndarray, np.ndarray]:
     """By node, the level and whether it is a guess."""
-    levels, unit = nodes.stated_elevations(), nodes.feet_or_metres
-    if source is not None:
-        levels = np.where(
-            np.isnan(levels), terrain_levels(source, plane, graph.nodes, unit, choices), levels
-        )
-    drawn = levels_of_lines(lines, graph)
-    if (np.isnan(levels) & ~np.isnan(drawn)).any():
-        choices.offered.add("z")
-        unit = (choices.units["z"], "as given") if "z" in choices.units else unit
-        choices.guesses.append(Guess("pipes", "z", "Z", *unit))
-        levels = np.where(np.isnan(levels), drawn * unit_size(unit[0], "length"), levels)
     ends = np.vstack([graph.ends, *(inline.ends for inline in fittings.inline)])
     lengths = np.r_[shapely.length(graph.lines), np.zeros(len(ends) - len(graph.lines))]
     # A node that a short pipe ties to a known level is as good as known.

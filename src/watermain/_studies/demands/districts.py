@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from watermain._errors import InputError, listing
 from watermain._formats.fields import Choices, Field, Fields
 from watermain._formats.gis.features import flat_features
 from watermain._formats.gis.layers import AREAS, Layer, is_layer, read_layer
-from watermain._formats.gis.projection import Plane
+from watermain._formats.gis.projection import Plane, in_system
 from watermain._formats.gis.shapes import node_shapes
 from watermain._formats.tables import TABLE_ENDINGS, Table
 from watermain._network.arrays import Arrays
@@ -50,9 +50,7 @@ def read_districts(arrays: Arrays, source: Any, crs: str, choices: Choices) -> D
         return districts
     if is_layer(source):
         layer, plane = read_layer(source, (AREAS,), "districts"), Plane.of_network(arrays)
-        features = flat_features(
-            replace(layer, crs=layer.crs or crs), "districts", _FIELDS, plane, choices
-        )[0]
+        features = flat_features(in_system(layer, crs), "districts", _FIELDS, plane, choices)[0]
         fields, names, shapes = (
             features.fields,
             features.labels,

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from watermain._formats.fields import Choices, Field, Fields
 from watermain._formats.gis.features import COORDINATE_HEADINGS, points_of_table
 from watermain._formats.gis.layers import AREAS, POINTS, Layer, is_layer, read_layer
-from watermain._formats.gis.projection import Plane
+from watermain._formats.gis.projection import Plane, in_system
 from watermain._formats.tables import Table
 from watermain._network.arrays import Arrays
 
@@ -21,7 +21,7 @@ DEMAND = Field("demand consumption usage use billed sales flow total", "flow")
 _PLACES = {"pipe": ("link", "pipe_id", "link_id"), "node": ("junction", "node_id", "junction_id")}
 _FIELDS = {
     "id": Field("id account customer consumer meter name"),
-    "demand": DEMAND,
+    "demand": DEMAND._replace(may_fail=True),
     "pattern": Field("pattern"),
 }
 
@@ -91,7 +91,7 @@ def place_records(
             for id in np.array(table.cells(by))[numbers < 0]
         ]
     else:
-        layer = Layer(layer.attributes, layer.shapes, layer.crs or crs, layer.source)
+        layer = in_system(layer, crs)
         numbers = _nearest_pipes(arrays, layer, serves, max_distance_m, records)
     first, second = (
         (numbers, numbers) if by == "node" else (nodes[numbers] for nodes in arrays.ends)
