@@ -1,11 +1,15 @@
 """What an engineer does on the map. No test may log an error or reach beyond loopback."""
 
+import io
 import re
 from contextlib import ExitStack
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from threading import Thread
 
 import numpy as np
 import pytest
 import rasterio
+from PIL import Image
 from playwright.sync_api import expect, sync_playwright
 from pytest import approx
 
@@ -33,16 +37,18 @@ def view(browser, tmp_path):
     troubles = []
     with ExitStack() as stack:
 
-        def start(net=None, name="town.inp"):
+        def start(net=None, name="town.inp", *options, tiles="data:"):
             if net is not None:
                 wm.write(net, tmp_path / name)
-            address = stack.enter_context(workbench(tmp_path, *[name] * (net is not None)))
+            address = stack.enter_context(
+                workbench(tmp_path, *[name] * (net is not None), *options)
+            )
             page = stack.enter_context(browser.new_context(viewport=LAPTOP)).new_page()
             page.set_default_timeout(PATIENCE_MS)
             page.on("console", lambda line: line.type == "error" and troubles.append(line.text))
             page.on("pageerror", lambda error: troubles.append(error))
             page.on("dialog", lambda box: troubles.append(box.message))
-            own = address, "data:", "blob:"
+            own = address, tiles, "data:", "blob:"
             page.on("request", lambda sent: sent.url.startswith(own) or troubles.append(sent.url))
             page.goto(address)
             if net is not None:
@@ -258,11 +264,60 @@ def test_a_study_can_be_cancelled_and_scenarios_compared(view):
     assert arrival.value.suggested_filename == "town.gpkg"
 
 
-def test_an_own_image_lies_where_it_says(view, tmp_path):
+def town_on_the_map():
     net = town(1, 3)
     for table in net.junctions, net.reservoirs, net.tanks:
         table[["x", "y"]] += [EAST, NORTH]
-    net.crs, corner = UTM, rasterio.Affine(10, 0, EAST - 150, 0, -10, NORTH + 100)
+    net.crs = UTM
+    return net
+
+
+@pytest.fixture
+def tile_server():
+    """Its address, and the paths that it was asked for. Every tile is red."""
+    asked = []
+
+    class Tiles(BaseHTTPRequestHandler):
+        def do_GET(self):
+            asked.append(self.path)
+            self.send_response(200)
+            self.send_header("Content-Type", "image/svg+xml")
+            self.end_headers()
+            self.wfile.write(
+                b'<svg xmlns="http://www.w3.org/2000/svg" width="256" height="256"><path d="M0 0H256V256H0" fill="red"/></svg>'
+            )
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Tiles) as server:
+        Thread(target=server.serve_forever, daemon=True).start()
+        yield f"http://127.0.0.1:{server.server_port}/", asked
+        server.shutdown()
+
+
+def test_the_background_map_comes_from_the_chosen_server(tile_server, view, monkeypatch):
+    address, asked = tile_server
+    monkeypatch.setenv("WATERMAIN_TILES", address + "{z}/{x}/{y}.png")
+    options = "--tiles-credit", MARKUP, "--tiles-link", address + "terms"
+    page = view(town_on_the_map(), "town.gpkg", *options, tiles=address)
+    page.get_by_text("Background").click()
+    assert not asked
+    page.get_by_label("127.0.0.1 (online)").check()
+    expect(credit := page.get_by_role("link", name=MARKUP)).to_have_attribute(
+        "href", address + "terms"
+    )
+    # Pixels from another origin cannot be read in the page.
+    corner = {"x": 3, "y": 250, "width": 1, "height": 1}
+    pixels = (
+        Image.open(io.BytesIO(page.screenshot(clip=corner))).getpixel((0, 0)) for _ in range(200)
+    )
+    assert any(red > green + 100 for red, green, *_ in pixels)
+    zoom, column, _ = map(int, re.findall(r"\d+", asked[0]))
+    assert 360 * column / 2**zoom - 180 == approx(15, abs=0.02)  # the zone's middle meridian
+    page.locator("#tiles").uncheck()
+    expect(credit).to_be_hidden()
+
+
+def test_an_own_image_lies_where_it_says(view, tmp_path):
+    net, corner = town_on_the_map(), rasterio.Affine(10, 0, EAST - 150, 0, -10, NORTH + 100)
     with rasterio.open(
         tmp_path / "air.tif", "w", "GTiff", 10, 10, 3, UTM, corner, "uint8"
     ) as image:

@@ -37,16 +37,36 @@ def view(
     ] = None,
     port: Annotated[int | None, option("By default 8765, or any that is free.", "N")] = None,
     browser: Annotated[bool, option("Open the page in the browser.")] = True,
+    tiles: Annotated[
+        str | None,
+        typer.Option(
+            help="The background map's address, with {z}, {x} and {y}; by default OpenStreetMap's.",
+            metavar="URL",
+            envvar="WATERMAIN_TILES",
+        ),
+    ] = None,
+    tiles_credit: Annotated[
+        str | None,
+        typer.Option(
+            help="Whom that map credits.", metavar="TEXT", envvar="WATERMAIN_TILES_CREDIT"
+        ),
+    ] = None,
+    tiles_link: Annotated[
+        str | None,
+        typer.Option(help="Where the credit leads.", metavar="URL", envvar="WATERMAIN_TILES_LINK"),
+    ] = None,
 ) -> None:
     """Do the whole job on a map, in the browser."""
     from watermain._workbench.server import serve
+    from watermain._workbench.tiles import choose_tiles
 
     studies = {
         panel: tuple(command for command in commands if hasattr(command, "study"))
         for panel, commands in _COMMANDS.items()
     }
     with worded_errors(), suppress(KeyboardInterrupt):
-        serve(net, port, browser, studies, partial(print, flush=True))
+        background = choose_tiles(tiles, tiles_credit, tiles_link)
+        serve(net, port, browser, background, studies, partial(print, flush=True))
 
 
 _COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {

@@ -26,6 +26,7 @@ from watermain._workbench.api import CALLS
 from watermain._workbench.api.project import network_to_save, plain_name
 from watermain._workbench.backdrop import IMAGES
 from watermain._workbench.bench import Bench, Commands
+from watermain._workbench.tiles import Tiles
 
 MOST_UPLOAD_BYTES = 200_000_000
 
@@ -36,7 +37,7 @@ _UPLOADS = {*NETWORK_ENDINGS, *TABLE_ENDINGS, *IMAGES, ".net", ".toml", ".geojso
 _UPLOADS |= {".shp", ".shx", ".dbf", ".prj", ".cpg", ".asc", ".wkt", ".pgw", ".jgw", ".tfw", ".wld"}
 _PAGE_POLICY = (
     "default-src 'self'; style-src 'self' 'unsafe-inline'; frame-ancestors 'none'; "
-    "img-src 'self' data: https://tile.openstreetmap.org; base-uri 'none'; form-action 'none'"
+    "img-src 'self' data: {tiles}; base-uri 'none'; form-action 'none'"
 )
 # A report runs its own scripts, in an origin of its own that can reach nothing.
 _REPORT_POLICY = (
@@ -55,7 +56,8 @@ class _Guarded(web.RequestHandler):
         return bench
 
     def set_default_headers(self) -> None:
-        self.set_header("Content-Security-Policy", _PAGE_POLICY)
+        policy = _PAGE_POLICY.format(tiles=self.settings["tiles"].origin)
+        self.set_header("Content-Security-Policy", policy)
         self.set_header("X-Content-Type-Options", "nosniff")
         self.set_header("Cross-Origin-Resource-Policy", "same-origin")
         self.set_header("Cache-Control", "no-cache")
@@ -103,6 +105,11 @@ class _Call(_Guarded):
             self.write(answer)
         else:
             self.send_json(answer=answer)
+
+
+class _Tiles(_Guarded):
+    def get(self) -> None:
+        self.send_json(answer=self.settings["tiles"]._asdict())
 
 
 class _Upload(_Guarded):
@@ -158,6 +165,7 @@ def serve(
     path: Path | None,
     port: int | None,
     opens_browser: bool,
+    tiles: Tiles,
     commands: Commands,
     say: Callable[[str], None],
 ) -> None:
@@ -179,6 +187,7 @@ def serve(
             application = web.Application(
                 [
                     (r"/api/(\w+)", _Call),
+                    (r"/tiles", _Tiles),
                     (r"/upload", _Upload),
                     (r"/download", _Download),
                     (r"/report/(\d{1,9})", _Report),
@@ -193,6 +202,7 @@ def serve(
                     ),
                 ],
                 bench=bench,
+                tiles=tiles,
                 hosts={f"{host}:{port}" for host in ("127.0.0.1", "localhost")},
                 log_function=lambda handler: None,
             )

@@ -4,10 +4,10 @@ const WORLD = 2 * Math.PI * 6378137, MOST_TILES = 500
 const tiles = new Map()
 
 export function paintBackground(view, pen) {
-  const {hasTiles, backdrop} = view.look
+  const {tileAddress, backdrop} = view.look
   pen.save()
   pen.globalAlpha = 0.55
-  if (hasTiles) paintTiles(view, pen)
+  if (tileAddress) paintTiles(view, pen)
   if (backdrop?.lines) {
     const {xy, starts} = backdrop.lines
     pen.beginPath()
@@ -34,7 +34,7 @@ function paintTiles(view, pen) {
   const [west, east] = span(x, view.width), [north, south] = span(-y, view.height)
   for (let column = west; column <= east; column++) {
     for (let row = north; row <= south; row++) {
-      const src = `https://tile.openstreetmap.org/${zoom}/${column}/${row}.png`
+      const src = view.look.tileAddress.replaceAll("{z}", zoom).replaceAll("{x}", column).replaceAll("{y}", row)
       if (!tiles.has(src)) tiles.set(src, Object.assign(new Image(), {onload: () => view.update(), src}))
       if (tiles.get(src).naturalWidth) {
         pen.drawImage(tiles.get(src), view.x(column * size - WORLD / 2), view.y(WORLD / 2 - row * size), size * scale, size * scale)

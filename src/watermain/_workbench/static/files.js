@@ -1,6 +1,6 @@
 // Opening and saving, and the background.
 import {button, byId, closeDialog, el, fillSelect, say, showDialog} from "./page.js"
-import {call, download, Refusal, upload} from "./server.js"
+import {call, download, Refusal, tileSource, upload} from "./server.js"
 import {act, map, on, refresh, store} from "./store.js"
 
 const FORMATS = [[".gpkg", "Project (.gpkg)"], [".inp", "EPANET (.inp)"], [".xlsx", "Workbook (.xlsx)"]]
@@ -63,11 +63,18 @@ async function setBackdrop(name) {
   await showBackdrop()
 }
 
+async function showTiles() {
+  const {address, name, credit, link} = await tileSource(), isShown = byId("tiles").checked
+  byId("tiles-name").textContent = `${name} (online)`
+  Object.assign(byId("credit"), {textContent: credit, href: link, hidden: !isShown})
+  map.update({tileAddress: isShown ? address : null})
+}
+
 byId("open").onclick = showOpen
 byId("save").onclick = showSave
 byId("add-backdrop").onclick = async () => setBackdrop(await upload())
 byId("clear-backdrop").onclick = () => setBackdrop(null)
-byId("tiles").onchange = event => map.update({hasTiles: event.target.checked})
+byId("tiles").onchange = showTiles
 byId("undo").onclick = () => act("step", {by: -1})
 byId("redo").onclick = () => act("step", {by: 1})
 
@@ -75,6 +82,5 @@ on("state", () => store.state.name || showOpen())
 on("opened", () => {
   Object.assign(byId("tiles"), {checked: false, disabled: !map.geometry.has_tiles})
   byId("tiles").parentElement.title = map.geometry.has_tiles ? "" : "The model names no coordinate system."
-  map.update({hasTiles: false})
-  return showBackdrop()
+  return Promise.all([showTiles(), showBackdrop()])
 })

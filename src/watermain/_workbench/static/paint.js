@@ -246,5 +246,4 @@ function paintScale(view, pen) {
   Object.assign(pen, {fillStyle: INK, font: "11px system-ui, sans-serif", textAlign: "right"})
   pen.fillRect(view.width - 14, view.height - 20, -length / perPixel, 2)
   pen.fillText(`${length.toLocaleString("en")} ${unit}`, view.width - 14, view.height - 25)
-  if (view.look.hasTiles) pen.fillText("© OpenStreetMap contributors", view.width - 14, view.height - 5)
 }

@@ -28,6 +28,8 @@ export async function call(name, values = {}) {
   return answer instanceof Response ? new Float32Array(await answer.arrayBuffer()) : answer
 }
 
+export const tileSource = () => request("tiles", "GET")
+
 const SIDECARS = /\.(shx|dbf|prj|cpg|pgw|jgw|tfw|wld)$/i
 
 // Lets the user choose files, and returns the name of the main one.
