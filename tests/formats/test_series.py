@@ -53,6 +53,7 @@ def column(heading, times):
         ("time", "45,365.50 45,365.75", [43200, 64800]),
         ("time", "45365.25 45366.25", [21600, 108000]),
         ("time", "45365.5", [43200]),
+        ("time", "14/03/2024 15/03/2024", [0, 86400]),
         ("date", "45365 45366", [0, 86400]),
         ("time", "25200 28800 45000", [25200, 28800, 45000]),
         ("time", "45365 48965", [45365, 48965]),
@@ -163,6 +164,14 @@ def test_a_workbook_with_units_failures_and_totals(read, tmp_path):
     found, said = read(tmp_path / "t.xlsx")
     assert found == CLEAN
     assert "failed cells in the column J (bar), line 5" in said
+
+
+def test_other_words_are_no_units():
+    table = pd.DataFrame(
+        {"time": ["14 Mar 2024"], "type": "daily", "unit": "Works 2", "Sand Bar": 36}
+    )
+    rows = read_measurements(table, KINDS, "m3/h")
+    assert rows[["id", "value"]].to_numpy().tolist() == [["Sand Bar", approx(10)]]
 
 
 def test_a_status_may_be_a_word(read):

@@ -117,6 +117,8 @@ def test_a_drawing_gives_sizes_by_layer_names(tmp_path):
         ({"Size": 6}, 152.4),
         ({"size": '6"'}, 152.4),
         ({"dn": "DN 150"}, 150),
+        ({"dn": "15 cm"}, 150),
+        ({"size": '1 1/2"'}, 38.1),
         ({"Diameter (in)": 20}, 508),
         ({"dn": 110, "material": "HDPE"}, 97.1),
         ({"dn": 110, "material": "PE", "PN": 16}, 90),
@@ -275,6 +277,7 @@ def test_valves_of_a_study_may_be_points():
     ("options", "message"),
     [
         ({"pipes": SOURCE}, "holds no lines"),
+        ({"pipes": lines(*STREET, dn="1,200")}, "decimals or thousands"),
         ({"columns": {"diameter": "bore"}}, "no column bore"),
         ({"column_units": {"diamter": "mm"}}, "Did you mean diameter"),
         (

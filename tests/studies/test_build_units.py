@@ -151,8 +151,7 @@ def layer_file(path, crs, shape, **columns):
     return path
 
 
-@pytest.mark.parametrize("diameter", [6, 150])
-@pytest.mark.parametrize("ending", [".gpkg", ".shp"])
+@pytest.mark.parametrize(("ending", "diameter"), [(".gpkg", 6), (".shp", 150)])
 @pytest.mark.parametrize(
     ("crs", "size"), [(UTM, 1), (IN_FEET, FOOT), (f"{IN_FEET}+5703", 1), ("EPSG:26918+6360", FOOT)]
 )

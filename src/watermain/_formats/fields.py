@@ -156,7 +156,7 @@ class Fields:
         return values, units
 
     def _holds(self, name: str, is_chosen: NDArray[np.bool_]) -> str:
-        cells, rows = self.cells(name), np.flatnonzero(is_chosen)
+        cells, rows = self.cells(name), np.flatnonzero(is_chosen).tolist()
         examples = listing((f"{cells[row]!r} in row {self.table.index[row]}" for row in rows), 5)
         return f"The column {self.headings[name]} holds {examples}."
 

@@ -23,9 +23,8 @@ from watermain._formats.written_units import (
     size_of,
     split_cell,
     split_heading,
-    unit_sizes,
 )
-from watermain._units import clock, quantity, unit_size
+from watermain._units import clock, quantity, unit_named, unit_size
 
 _TIME = {
     "time": ("timestamp", "datetime", "date_time", "time_stamp", "elapsed"),
@@ -128,7 +127,7 @@ def _times(table: Table, may_be_elapsed: bool) -> Any:
     values, units = table.figures("time")
     named = {split_heading(heading)[1] if heading.lower() != "elapsed" else "s", *units}
     says_elapsed = any(size_of(unit, "time") for unit in named)
-    if not says_elapsed and not (values < _LONGEST_ELAPSED_S).all():
+    if not says_elapsed and (any(units) or not (values < _LONGEST_ELAPSED_S).all()):
         if any(map(is_ambiguous, cells)):
             table.numbers("time")  # which words the error
         return table.times("time")
@@ -170,7 +169,6 @@ def _check_bare_seconds(table: Table, values: NDArray[np.float64]) -> None:
 
 def _gauges(table: Table, kinds: Container[str]) -> dict[str, pd.DataFrame]:
     """For each column of readings, row by row: the ID, and whatever names quantity or unit."""
-    shared = {name: table.cells(name) for name in ("quantity", "unit") if name in table}
     rows = pd.RangeIndex(len(table.lines))
     if "id" in table and "value" in table:
         named = {"value": ("", split_heading(table.heading("value"))[1])}
@@ -190,18 +188,23 @@ def _gauges(table: Table, kinds: Container[str]) -> dict[str, pd.DataFrame]:
                 f"These columns name no quantity, and were left out: {listing(bare)}.", table.path
             )
         named = {heading: parts for heading, parts in named.items() if heading not in bare}
-    ids = table.cells("id") if "id" in table else None
-    return {
-        column: pd.DataFrame({"id": ids or id, "heading": rest, **shared}, rows)
-        for column, (id, rest) in named.items()
-    }
+    ids, gauges = table.cells("id") if "id" in table else None, {}
+    units = table.cells("unit") if "unit" in table else []
+    has_units = any(_kind_measured_in(unit, None) for unit in set(units))
+    for column, (id, rest) in named.items():
+        gauges[column] = pd.DataFrame({"id": ids or id, "heading": rest}, rows)
+        if ids and "quantity" in table and not rest.lower().startswith((*_KINDS, *_STATUS)):
+            gauges[column]["quantity"] = table.cells("quantity")
+        if has_units:
+            gauges[column]["unit"] = units
+    return gauges
 
 
 def _holds_readings(table: Table, heading: str, named: str) -> bool:
     """A remark may begin with a number too, so only a heading makes `3 barr` a faulty reading."""
     values, units = _figures(table, heading)
     return any(
-        (not np.isnan(value) and (named or not unit or unit_sizes(unit)))
+        (not np.isnan(value) and (named or not unit or _kind_measured_in(unit, None)))
         or is_ambiguous(split_cell(cell)[0])
         for value, unit, cell in zip(values, units, table.cells(heading), strict=True)
     )
@@ -251,7 +254,9 @@ def _split_heading(heading: str, ids: Container[str]) -> tuple[str, str]:
     """The ID, and what follows it of quantity and unit."""
     for word in () if heading in ids else _WORDS.finditer(heading):
         id, rest = heading[: word.start()].rstrip(" _-:.,([/"), heading[word.start() :]
-        is_unit = size_of(rest, "flow") or (word.start() and _kind_measured_in(rest, None))
+        is_unit = unit_named(rest, "flow") or (id and unit_named(rest, "length"))
+        if id in ids or (id and rest[-1] in ")]"):  # a zone may be called Sand Bar
+            is_unit = _kind_measured_in(rest, None)
         if is_unit or word[0].lower() in _KINDS or rest.lower() in _STATUS:
             return id, rest
     id, bracketed = split_heading(heading)

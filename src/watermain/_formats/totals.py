@@ -11,9 +11,8 @@ import numpy as np
 from watermain._formats.numbers import NO_VALUE, is_failed_formula, parse_numbers
 from watermain._formats.written_units import split_cell
 
-_SUM = (
-    r"(?:sub|grand)?\W?totals?|sum|summe|gesamt|somme|suma|totale|totaal|összesen|итого|合计|合計"
-)
+_SUM = r"(?:sub\W?|grand\W?)?totals?|sum|summe|gesamt|somme|suma"
+_SUM += "|totale|totaal|összesen|итого|合计|合計"
 _STATISTICS: dict[str, Callable[[Any], Any]] = {
     _SUM: np.sum,
     "average|avg|mean|mittelwert|moyenne": np.mean,
@@ -49,9 +48,9 @@ def summary_rows(
         found = [at for at in labels if not any(_is_time(rows[at][place]) for place in times)]
     else:
         found = _confirmed(rows, labels, wanted)
-    last, others = len(rows) - 1, [cells for at, cells in enumerate(rows[:-1]) if at not in found]
-    if last not in labels and len(others) > 1 and _lacks(rows[last], others, wanted):
-        found += [last] * _holds(rows[last], "", others, np.sum)
+    last, others = len(rows) - 1, [row for at, row in enumerate(rows[:-1]) if at not in labels]
+    if len(others) > 1 and not rows[last][0] and _lacks(rows[last], others, wanted):
+        found += [last] * (last not in labels and _holds(rows[last], "", others, np.sum))
     return found
 
 
@@ -61,19 +60,17 @@ def _confirmed(
     found: list[int] = []
     plain = [cells for at, cells in enumerate(rows) if at not in labels]
     for at, label in labels.items():
-        cells = rows[at]
-        if _figures(cells, label) is None:
+        cells, word = rows[at], _WORD.findall(label)[0]
+        function = next(f for words, f in _STATISTICS.items() if re.fullmatch(words, word, re.I))
+        is_last = at >= len(rows) - len(_STATISTICS)
+        if not (is_last or is_total(word)) or _figures(cells, label) is None:
             continue
-        words, function = next(
-            (w, f) for w, f in _STATISTICS.items() if re.search(rf"\b(?:{w})\b", label, re.I)
-        )
         since = rows[found[-1] + 1 if found else 0 : at]
-        above = [row for n, row in enumerate(rows[:at]) if n not in found]
-        is_bare = bool(re.fullmatch(rf"\W*(?:{words})\W*", label, re.I))
-        if (is_bare and _lacks(cells, plain, wanted)) or any(
-            _holds(cells, label, part, function)
-            or (is_total(label) and _holds(cells, label, part, len))
-            for part in (since, above, plain)
+        if (
+            (label.strip(" :.*") == word.strip() and _lacks(cells, plain, wanted))
+            or _holds(cells, label, since, function)
+            or _holds(cells, label, plain, function)
+            or (is_total(word) and is_last and _holds(cells, label, plain, len))
         ):
             found.append(at)
     return found
@@ -85,14 +82,14 @@ def _is_time(cell: str) -> bool:
 
 def _lacks(cells: Sequence[str], others: Sequence[Sequence[str]], wanted: Collection[int]) -> bool:
     """Whether it has nothing, or a label, in a column where all others have a number or a name."""
-    return any(
-        all(row[place] for row in others)
-        if not cells[place]
-        else _WORD.search(cells[place])
-        and len(wanted) > 1
-        and all(split_cell(row[place])[0][:1].isdigit() for row in others)
-        for place in wanted
-    )
+
+    def is_lacking(place: int) -> bool:
+        if not cells[place]:
+            return all(row[place] for row in others)
+        is_label = len(wanted) > 1 and bool(_WORD.search(cells[place]))
+        return is_label and all(split_cell(row[place])[0][:1].isdigit() for row in others)
+
+    return any(map(is_lacking, wanted))
 
 
 def _figures(cells: Sequence[str], label: str) -> dict[int, str] | None:

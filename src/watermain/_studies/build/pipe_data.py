@@ -12,11 +12,12 @@ from numpy.typing import NDArray
 from watermain._errors import listing
 from watermain._formats.fields import Field, Fields
 from watermain._formats.headings import plain_heading
-from watermain._formats.numbers import parse_numbers
+from watermain._formats.numbers import is_ambiguous, parse_numbers
 from watermain._formats.remarks import remark
+from watermain._formats.written_units import split_cell
 from watermain._network import materials
 from watermain._studies.build.findings import Findings
-from watermain._units import FOOT_M, unit_size
+from watermain._units import FOOT_M, unit_named, unit_size
 
 Floats = NDArray[np.float64]
 
@@ -74,6 +75,7 @@ _SIZE = r"(\d+(?:[.,]\d+)?)"
 _NOT_A_SIZE = re.compile(
     rf"(?<![a-z])(?:(?:pn|sdr|class|k)\W*{_SIZE}|pe\W?(?:80|100)(?=\D+\d))|(?<=\d)\s*x\s*{_SIZE}"
 )
+_INCH_FRACTION = re.compile(r'(?<!\d)(?:(\d+)[ -])?([1357])/([248])(?=[ _]*(?:in|"))')
 _MARKED_SIZE = re.compile(
     rf'(?:(?<![a-z])(?:dn|od|da|d)|[øφ⌀])[\W_]*{_SIZE}|{_SIZE}[ _]*(?:mm|in|")'
 )
@@ -92,7 +94,7 @@ def size_in(text: str, *, needs_sign: bool = False) -> tuple[str, str]:
 
     With `needs_sign`, a bare number counts only beside a material.
     """
-    rest = _NOT_A_SIZE.sub(" ", text.lower())
+    rest = _INCH_FRACTION.sub(_as_decimal, _NOT_A_SIZE.sub(" ", text.lower()))
     unit = (
         "in"
         if re.search(r'\d[ _]*(in(ch)?\b|in_|")', rest)
@@ -105,12 +107,22 @@ def size_in(text: str, *, needs_sign: bool = False) -> tuple[str, str]:
     return (numbers[0], unit) if len(numbers) == 1 and is_telling else ("", "")
 
 
+def _as_decimal(fraction: re.Match[str]) -> str:
+    return str(int(fraction[1] or 0) + int(fraction[2]) / int(fraction[3]))
+
+
 def diameters_mm(fields: Fields, name: str) -> tuple[Floats, str]:
     """NaN where none is given; and the unit that most of them were in."""
     cells = fields.cells(name)
     values, marks = parse_numbers(cells), np.full(len(cells), "", object)
     for row in np.flatnonzero(np.isnan(values)).tolist():
-        number, marks[row] = size_in(cells[row])
+        number, written = split_cell(cells[row])
+        if is_ambiguous(number):
+            raise fields.error(
+                f"The comma in the {name} {cells[row]} may mark decimals or thousands. Remove it."
+            )
+        mark = unit_named(written, "diameter") if re.fullmatch(_SIZE, number) else None
+        number, marks[row] = (number, mark) if mark else size_in(cells[row])
         values[row] = float(number.replace(",", ".") or "nan")
     values[values <= 0] = np.nan
     if np.isnan(values).all():

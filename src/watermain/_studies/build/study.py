@@ -42,7 +42,7 @@ from watermain._studies.build.pipe_data import PIPE_FIELDS, PipeData, size_in
 from watermain._studies.build.tidying import Tidier
 from watermain._studies.recipe import repeatable
 from watermain._studies.result import Result
-from watermain._units import quantity
+from watermain._units import quantity, unit_named
 
 _GUESSED_BEYOND_M = 10.0  # of pipe from a known elevation
 
@@ -83,6 +83,7 @@ def build(
         if diameter_mm is None
         else quantity(diameter_mm, "diameter", "diameter", positive=True)
     )
+    map_unit = map_unit and (unit_named(map_unit, "length") or map_unit)
     findings, choices = Findings(), Choices(columns or {}, column_units or {})
     layer = _sized_by_layer_names(pipes, usual_mm is not None, findings)
     stated_unit = layer.unit
