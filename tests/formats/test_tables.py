@@ -137,6 +137,7 @@ def test_doubts_in_a_catalogue_are_refused(text, complaint, tmp_path):
         ("A B Total", "1 2 3", "A B"),
         ("A B Subtotal C Subtotal Total", "1 2 3 4 4 7", "A B C"),
         ("A Total Max B", "1 5 2 9", "A Total Max B"),
+        ("A B P-MAX", "1 2 2", "A B P-MAX"),
         ("M 1 2", "1 1 2", "M 1 2"),
     ],
 )

@@ -65,6 +65,12 @@ def test_drawings_of_different_units_meet(tmp_path):
     assert_as_drawn(build(pipes, hydrants=points)[0])
 
 
+def test_a_table_beside_a_drawing_in_millimetres_has_heights_in_metres(tmp_path):
+    (tmp_path / "works.csv").write_text("x,y,head\n0,0,50")
+    net = build(drawing(tmp_path / "a.dxf", 4, 0.001), sources=tmp_path / "works.csv")[0]
+    assert net.reservoirs["head_m"].item() == 50
+
+
 def test_a_templates_unit_is_named_and_can_be_overruled(tmp_path):
     path = drawing(tmp_path / "town.dxf", 1, 1)
     assert "3 m long in all. If that is wrong, give --map-unit" in build(path)[1]

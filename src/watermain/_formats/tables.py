@@ -80,10 +80,8 @@ class Table:
                 has_units = self._take_units(rows[at + 1 : at + _SAMPLE_ROWS], wanted)
                 found = required.keys() & self._places.keys()
                 if (found and sum(map(bool, cells)) > 1) if one_of else len(found) == len(required):
-                    self._separator, above = (
-                        separator,
-                        [r for _, r in rows[at : at + 1 + has_units]],
-                    )
+                    self._separator = separator
+                    above = [row for _, row in rows[at : at + 1 + has_units]]
                     if has_units:
                         remark("This row was read as the units.", self.path, rows[at + 1][0])
                     self._take_rows([row for row in rows[at:] if row[1] not in above])
@@ -240,11 +238,8 @@ class Table:
 
     def check_gaps(self, column: str, values: NDArray[np.float64]) -> None:
         """A series may have gaps: cells that are empty or say so, and formulas that failed."""
-        cells, lines, gaps = (
-            self.cells(column),
-            self.lines,
-            np.flatnonzero(np.isnan(values)).tolist(),
-        )
+        cells, lines = self.cells(column), self.lines
+        gaps = np.flatnonzero(np.isnan(values)).tolist()
         is_wrong = np.zeros(len(cells), bool)
         is_wrong[gaps] = [
             cells[n].lower() not in NO_VALUE and not is_failed_formula(cells[n]) for n in gaps
@@ -290,7 +285,7 @@ def line_listing(lines: Sequence[object]) -> str:
 def check_points(
     cells: Sequence[str], values: NDArray[np.float64], heading: str, path: str | None
 ) -> None:
-    """Between semicolons, 1.250 may be a thousand and more, if no other number shows which."""
+    """Between semicolons, 1.250 may be a thousand and more, unless its column shows which."""
     numbers = [split_cell(cell)[0] for cell in cells]
     dotted = [(text, value) for text, value in zip(numbers, values, strict=True) if "." in text]
     if not dotted or not all(

@@ -63,11 +63,12 @@ def _confirmed(
         cells, word = rows[at], _WORD.findall(label)[0]
         function = next(f for words, f in _STATISTICS.items() if re.fullmatch(words, word, re.I))
         is_last = at >= len(rows) - len(_STATISTICS)
-        if not (is_last or is_total(word)) or _figures(cells, label) is None:
+        is_bare = label.strip(" :.*") == word
+        if not ((is_bare and is_last) or is_total(word)) or _figures(cells, label) is None:
             continue
         since = rows[found[-1] + 1 if found else 0 : at]
         if (
-            (label.strip(" :.*") == word.strip() and _lacks(cells, plain, wanted))
+            (is_bare and _lacks(cells, plain, wanted))
             or _holds(cells, label, since, function)
             or _holds(cells, label, plain, function)
             or (is_total(word) and is_last and _holds(cells, label, plain, len))

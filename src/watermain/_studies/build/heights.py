@@ -33,11 +33,11 @@ class HeightUnits:
         self._map_unit, self._crs, self._choices = map_unit, crs, choices
 
     def of_system(self, crs: str) -> Unit:
-        """Without one, that of the pipes. Beside degrees, heights are in metres."""
+        """Without one, that of the pipes. Beside inches they are in feet, beside degrees metres."""
         across, up = axis_units(crs or self._crs) if crs or self._crs else (self._map_unit, "")
         if up and (crs or not self._given):
             return up, "its vertical system" if crs else _BY_MAP
-        return self._given or (across or "m", _BY_MAP)
+        return self._given or ("ft" if across in ("in", "ft", "yd", "mi") else "m", _BY_MAP)
 
     def of_layer(self, layer: Layer) -> Heights:
         columns = z = self.of_system(layer.crs)
@@ -60,11 +60,7 @@ class HeightUnits:
     def doubts(self, has_inches: bool) -> list[str]:
         """Where feet are in use, a source's heights may be in either unit."""
         taken = [g for g in self._choices.guesses if g.basis in (_GEOJSON, _BY_MAP)]
-        if not (
-            has_inches
-            or self._map_unit != "m"
-            or any(guess.unit not in ("m", "m3") for guess in taken)
-        ):
+        if not has_inches and {self._map_unit, *(guess.unit for guess in taken)} <= {"m", "m3"}:
             return []
         names: dict[str, dict[str, None]] = {}
         for guess in taken:
