@@ -182,6 +182,7 @@ def test_a_status_may_be_a_word(read):
     ("text", "complaint"),
     [
         (column("time", "45365 45366 45367"), "line 2: .*date or seconds.*date or time_s"),
+        (column("time_h", "0 1e18"), "over a century"),
         (column("time", "45365"), "date or seconds"),
         (column("time", "0 0.0417 0.0833"), "time_h or time_d"),
         ("time,J\n0,3 bar\n3600,3.5", "line 3: .*'3.5'. Give its unit"),

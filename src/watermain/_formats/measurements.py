@@ -24,7 +24,7 @@ from watermain._formats.written_units import (
     split_cell,
     split_heading,
 )
-from watermain._units import clock, quantity, unit_named, unit_size
+from watermain._units import YEAR_S, clock, quantity, unit_named, unit_size
 
 _TIME = {
     "time": ("timestamp", "datetime", "date_time", "time_stamp", "elapsed"),
@@ -135,7 +135,10 @@ def _times(table: Table, may_be_elapsed: bool) -> Any:
     if meaning == "seconds" and may_be_elapsed:
         if not says_elapsed:
             _check_bare_seconds(table, values)
-        return pd.to_timedelta(table.numbers("time"), "s")
+        if (seconds := table.numbers("time")).max() > 100 * YEAR_S:
+            text = f"The column {heading} reaches over a century from the start. Check its unit."
+            raise InputError([Problem(text, table.path)])
+        return pd.to_timedelta(seconds, "s")
     if meaning == "either" and may_be_elapsed:
         text = (
             f"The time {cells[0]} may be a spreadsheet's date or seconds from the start. Head the "
