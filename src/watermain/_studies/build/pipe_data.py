@@ -11,10 +11,13 @@ from numpy.typing import NDArray
 
 from watermain._errors import listing
 from watermain._formats.fields import Field, Fields
-from watermain._formats.numbers import parse_numbers
+from watermain._formats.headings import plain_heading
+from watermain._formats.numbers import is_ambiguous, parse_numbers
+from watermain._formats.remarks import remark
+from watermain._formats.written_units import split_cell
 from watermain._network import materials
 from watermain._studies.build.findings import Findings
-from watermain._units import FOOT_M, unit_size
+from watermain._units import FOOT_M, unit_named, unit_size
 
 Floats = NDArray[np.float64]
 
@@ -65,20 +68,24 @@ _INCH_SIZES = (
     54,
     60,
 )
+_CLOSED = ("closed", "shut", "off")
+_OPEN = ("", "open", "opened", "on", "active", "cv", "inservice", "existing")
 _ROUGHNESS_RANGES = {"hazen-williams": (30, 170), "chezy-manning": (0.005, 0.03)}
 _SIZE = r"(\d+(?:[.,]\d+)?)"
 _NOT_A_SIZE = re.compile(
     rf"(?<![a-z])(?:(?:pn|sdr|class|k)\W*{_SIZE}|pe\W?(?:80|100)(?=\D+\d))|(?<=\d)\s*x\s*{_SIZE}"
 )
+_INCH_FRACTION = re.compile(r'(?<!\d)(?:(\d+)[ -])?([1357])/([248])(?=[ _]*(?:in|"))')
 _MARKED_SIZE = re.compile(
     rf'(?:(?<![a-z])(?:dn|od|da|d)|[øφ⌀])[\W_]*{_SIZE}|{_SIZE}[ _]*(?:mm|in|")'
 )
 
 
 def is_closed(fields: Fields) -> NDArray[np.bool_]:
-    return np.array(
-        [text.lower() in ("closed", "shut", "off") for text in fields.texts("status")], bool
-    )
+    words = [plain_heading(text) for text in fields.texts("status")]
+    if unknown := sorted(set(words) - {*_CLOSED, *_OPEN}):
+        remark(f"Among the {fields.role}, the status {listing(unknown)} was taken for open.")
+    return np.isin(words, _CLOSED)
 
 
 @cache
@@ -87,7 +94,7 @@ def size_in(text: str, *, needs_sign: bool = False) -> tuple[str, str]:
 
     With `needs_sign`, a bare number counts only beside a material.
     """
-    rest = _NOT_A_SIZE.sub(" ", text.lower())
+    rest = _INCH_FRACTION.sub(_as_decimal, _NOT_A_SIZE.sub(" ", text.lower()))
     unit = (
         "in"
         if re.search(r'\d[ _]*(in(ch)?\b|in_|")', rest)
@@ -100,12 +107,22 @@ def size_in(text: str, *, needs_sign: bool = False) -> tuple[str, str]:
     return (numbers[0], unit) if len(numbers) == 1 and is_telling else ("", "")
 
 
+def _as_decimal(fraction: re.Match[str]) -> str:
+    return str(int(fraction[1] or 0) + int(fraction[2]) / int(fraction[3]))
+
+
 def diameters_mm(fields: Fields, name: str) -> tuple[Floats, str]:
     """NaN where none is given; and the unit that most of them were in."""
     cells = fields.cells(name)
     values, marks = parse_numbers(cells), np.full(len(cells), "", object)
     for row in np.flatnonzero(np.isnan(values)).tolist():
-        number, marks[row] = size_in(cells[row])
+        number, written = split_cell(cells[row])
+        if is_ambiguous(number):
+            raise fields.error(
+                f"The comma in the {name} {cells[row]} may mark decimals or thousands. Remove it."
+            )
+        mark = unit_named(written, "diameter") if re.fullmatch(_SIZE, number) else None
+        number, marks[row] = (number, mark) if mark else size_in(cells[row])
         values[row] = float(number.replace(",", ".") or "nan")
     values[values <= 0] = np.nan
     if np.isnan(values).all():
@@ -133,7 +150,7 @@ def _unit_by_size(fields: Fields, name: str, values: Floats) -> str:
 
 
 class PipeData:
-    """`table` has a row for each feature. `is_us` tells whether other columns are in feet."""
+    """`table` has a row for each feature. `is_us` tells whether the diameters are in inches."""
 
     def __init__(
         self, fields: Fields, headloss: str, usual_mm: float | None, findings: Findings
@@ -156,7 +173,8 @@ class PipeData:
             np.quantile(known, 0.5, method="lower") if len(known) else 100
         )
         is_check = [
-            text.lower() in ("1", "true", "yes", "cv") for text in fields.texts("check_valve")
+            text.lower() in ("1", "-1", "true", "t", "yes", "y", "cv")
+            for text in fields.texts("check_valve")
         ]
         fields.note("minor_loss")
         self.table = pd.DataFrame(
@@ -202,20 +220,20 @@ class PipeData:
     def stretches(self, drawn_m: Floats) -> Floats:
         """By feature, stated over drawn length; 1 where none is stated that can be believed."""
         fields = self._fields
+        is_stated = "length" in fields and fields.names_unit("length")
+        lengths = fields.quantities("length", None) if is_stated else fields.numbers("length")
         with np.errstate(all="ignore"):
-            ratios = fields.numbers("length") / drawn_m
+            ratios = lengths / drawn_m
         ratios[~((ratios > 0) & np.isfinite(ratios))] = np.nan
-        if np.isnan(ratios).all():
-            return np.ones(len(ratios))
+        if is_stated or np.isnan(ratios).all():
+            return np.nan_to_num(ratios, nan=1.0)
         usual = np.nanmedian(ratios)
         fitting = [unit for unit, size in (("m", 1), ("ft", FOOT_M)) if 0.97 < usual * size < 1.1]
-        if not (
-            unit := fields.stated_unit("length") or (fitting and (fitting[0], "the drawn lengths"))
-        ):
+        if not fitting:
             self._findings.warnings.append(
                 f"The column {fields.headings['length']} is {usual:.3g} times the drawn length in "
                 "metres, and was not used. Check the coordinate system."
             )
             return np.ones(len(ratios))
-        fields.note("length", *unit)
-        return np.nan_to_num(ratios * unit_size(unit[0], "length"), nan=1.0)
+        fields.note("length", fitting[0], "the drawn lengths")
+        return np.nan_to_num(ratios * unit_size(fitting[0], "length"), nan=1.0)
