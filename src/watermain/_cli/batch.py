@@ -11,6 +11,7 @@ from watermain._cli.options import (
     Cluster,
     Json,
     Out,
+    Overwrite,
     Threads,
     Units,
     option,
@@ -36,6 +37,7 @@ def batch(
     json: Json = False,
     out: Out = None,
     units: Units = None,
+    overwrite: Overwrite = False,
 ) -> None:
     """Run one study on many networks, scenarios or seeds."""
 
@@ -52,4 +54,4 @@ def batch(
         )
 
     inside = [file for folder in networks if folder.is_dir() for file in folder.iterdir()]
-    run(work, Output(json, out, units), [*networks, *inside])
+    run(work, Output(json, out, units, overwrite=overwrite, study="batch"), [*networks, *inside])

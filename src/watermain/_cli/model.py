@@ -15,7 +15,7 @@ from watermain._cli.options import (
     option,
     split,
 )
-from watermain._cli.running import Output, check_target, run
+from watermain._cli.running import Output, check_network_target, run
 from watermain._cli.studies import study
 
 
@@ -45,8 +45,15 @@ def convert(
     """Write a network as an EPANET file, a project file or a workbook."""
 
     def work() -> "wm.Result":
-        check_target(target, [net], overwrite and not scenario)
-        return wm.convert(wm.read(net), target, flow_units=flow_units, crs=crs, scenario=scenario)
+        check_network_target(target, [net], overwrite and not scenario)
+        return wm.convert(
+            wm.read(net),
+            target,
+            flow_units=flow_units,
+            crs=crs,
+            scenario=scenario,
+            overwrite=overwrite,
+        )
 
     run(work, Output(json, None, None))
 

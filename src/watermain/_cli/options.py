@@ -30,7 +30,8 @@ SaveScenario = Annotated[
 ]
 Scenario = Annotated[str | None, option("Take this stored variant.", "NAME")]
 Overwrite = Annotated[
-    bool, _output("Allow the input, or a scenario, to be replaced.", None, "--overwrite")
+    bool,
+    _output("Allow a scenario, or your own work in a file, to be replaced.", None, "--overwrite"),
 ]
 Units = Annotated[str | None, _output("Units to show; by default the file's own.", "si|us")]
 At = Annotated[str, option("The time from the start to study, such as 7:00, or peak.", "TIME")]

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -21,6 +20,7 @@ if TYPE_CHECKING:
     from watermain._studies.result import Result
 
 VIOLATIONS, BAD_INPUT, NO_SOLUTION, STOPPED = 1, 2, 3, 130
+_WITHOUT_A_NETWORK = ("build", "demo")  # to begin with
 
 
 @dataclass
@@ -30,12 +30,15 @@ class Output:
     units: str | None
     save: Path | None = None
     save_scenario: str | None = None
-    overwrite: bool | None = False
+    overwrite: bool = False
+    study: str = ""
     # The file that was opened, and the scenario in it that is studied.
     _project: tuple[Path, Network, str] | None = None
+    _inputs: set[Path] = field(default_factory=set)
 
     def open(self, path: Path, scenario: str | None) -> Network:
         """The network to study."""
+        from watermain._formats.writing import check_writable
         from watermain._network.model import BASE
 
         net, target = wm.read(path), self.save or path
@@ -48,44 +51,57 @@ class Output:
             raise InputError(
                 "That would put one scenario in place of the whole project. Use --save-scenario."
             )
-        return net if scenario is None else net.scenario(scenario)
+        studied = net if scenario is None else net.scenario(scenario)
+        if self.save_scenario is not None:
+            check_writable(target)
+            self._check_saving(target, net)
+        elif self.save:
+            self._check_saving(target, studied)
+        return studied
+
+    def _check_saving(self, target: Path, start: Network) -> None:
+        from watermain._formats.saving import check_saving
+
+        if not self.overwrite:
+            is_known = (
+                self.study != "demands" or self.save_scenario is not None
+            )  # it adds scenarios
+            check_saving(target, start, has_its_scenarios=is_known, adds=self.save_scenario)
 
     def check(self, inputs: Sequence[object]) -> None:
         """Refuse before the work, not after it."""
-        from watermain._formats import check_network_path
+        from watermain._studies.recipe import input_files
         from watermain._views.export import check_result_path
+        from watermain._views.table_names import TABLE_NAMES
+        from watermain._views.targets import check_target
 
         one_of((self.units or "si").lower(), ("si", "us"), "system of units")
+        self._inputs = set(input_files(inputs))
         for path in self.paths or ():
             check_result_path(path)
+            if self.save and path.resolve() == self.save.resolve():
+                raise InputError(f"{path} cannot hold both the result and the network. Name two.")
+            check_target(path, self._inputs, self.overwrite, TABLE_NAMES.get(self.study, ()))
         if self.save:
-            check_network_path(self.save)
-        for path in filter(None, [*(self.paths or ()), self.save]):
-            check_target(path, inputs, bool(self.overwrite) and path is self.save)
+            check_network_target(self.save, inputs, self.overwrite)
+            if self.study in _WITHOUT_A_NETWORK:
+                self._check_saving(self.save, wm.Network())
 
     def deliver(self, result: Result) -> None:
         from watermain._formats import write_quietly
-        from watermain._views.export import json_text
+        from watermain._views.export import json_text, save
         from watermain._views.terminal import as_text, show
 
         written = list(self.paths or ())
-        changed, target = result.network, self.save
-        if changed and self._project and self.save_scenario is not None:
-            source, project, parent = self._project
-            project.add_scenario(
-                self.save_scenario,
-                changed,
-                parent=parent,
-                description=f"Proposed by {result.study}",
-            )
-            if left_out := changed.scenarios.keys() - project.scenarios.keys():
-                result.warnings.append(f"Only --save alone stores {listing(sorted(left_out))}.")
-            changed, target = project, target or source
-        if changed and target:
-            result.warnings += write_quietly(changed, target)
-            written.append(target)
+        if result.network and self._project and self.save_scenario is not None:
+            self._store_scenario(result, result.network, self.save_scenario, *self._project)
+            written.append(self.save or self._project[0])
+        elif result.network and self.save:
+            result.warnings += write_quietly(result.network, self.save, overwrite=self.overwrite)
+            written.append(self.save)
+        result._inputs |= self._inputs
         for path in self.paths or ():
-            result.save(path, self.units)
+            result.warnings += save(result, path, self.units, overwrite=self.overwrite)
         if self.as_json:
             print(json_text(result))
             return
@@ -96,15 +112,49 @@ class Output:
         if written:
             console.print(as_text(f"\nWrote {', '.join(map(str, written))}."))
 
+    def _store_scenario(
+        self,
+        result: Result,
+        changed: Network,
+        name: str,
+        source: Path,
+        studied: Network,
+        parent: str,
+    ) -> None:
+        """Its changes are to the network as studied, which others may have changed since."""
+        studied.add_scenario(
+            name, changed, parent=parent, description=f"Proposed by {result.study}"
+        )
+        if left_out := changed.scenarios.keys() - studied.scenarios.keys():
+            result.warnings.append(f"Only --save alone stores {listing(sorted(left_out))}.")
+        with changing_project(source, self.save or source, self.overwrite) as project:
+            check_scenario_name(project, name, self.overwrite)
+            project.scenarios[name] = studied.scenarios[name]
+            project.scenario(name)  # refuses one whose parent has been removed
 
-def check_target(path: Path, inputs: Sequence[object], may_overwrite: bool) -> None:
-    if not path.parent.is_dir():
-        raise InputError(f"The folder {path.parent} does not exist. Make it, or choose another.")
-    names = [str(s) for s in inputs if isinstance(s, Path | str)]
-    names += [name.rpartition(":")[0] for name in names]  # FILE:LAYER
-    sources = list(filter(os.path.exists, names))
-    if not may_overwrite and path.exists() and any(map(path.samefile, sources)):
-        raise InputError(f"{path} is an input. Choose another name, or for a network --overwrite.")
+
+@contextmanager
+def changing_project(source: Path, target: Path, overwrite: bool) -> Iterator[Network]:
+    """The project as it is now, which is then saved. Other commands wait meanwhile."""
+    from watermain._formats import write_quietly
+    from watermain._formats.writing import locked
+
+    check_scenario_home(target)
+    with locked(target):
+        yield (project := wm.read(source))
+        write_quietly(project, target, overwrite=overwrite, joins=True)
+
+
+def check_network_target(path: Path, inputs: Sequence[object], may_overwrite: bool) -> None:
+    from watermain._formats import check_network_path
+    from watermain._formats.files import is_same_file
+    from watermain._formats.writing import check_writable
+    from watermain._studies.recipe import input_files
+
+    check_network_path(path)
+    check_writable(path)
+    if not may_overwrite and any(is_same_file(path, source) for source in input_files(inputs)):
+        raise InputError(f"{path} is an input. Choose another name, or --overwrite.")
 
 
 def check_scenario_home(path: Path) -> None:
@@ -112,7 +162,7 @@ def check_scenario_home(path: Path) -> None:
         raise InputError(f"{path} cannot hold scenarios. Add --save with a project file (.gpkg).")
 
 
-def check_scenario_name(net: Network, name: str, may_overwrite: bool | None) -> None:
+def check_scenario_name(net: Network, name: str, may_overwrite: bool) -> None:
     if name in net.scenarios and not may_overwrite:
         raise InputError(
             f"There is a scenario {name} already. Choose another name, or --overwrite."

@@ -7,7 +7,7 @@ import typer
 
 import watermain as wm
 from watermain._cli.options import At, Json, Net, Out, Overwrite, Units, option, pairs, split, typed
-from watermain._cli.running import Output, check_scenario_home, check_scenario_name, run
+from watermain._cli.running import Output, changing_project, check_scenario_name, run
 from watermain._errors import InputError
 
 app = typer.Typer(no_args_is_help=True, help="Keep variants of a network in its project file.")
@@ -17,9 +17,15 @@ Side = Annotated[str, typer.Argument(help="A scenario, `base`, or another networ
 
 
 @app.command("list")
-def list_scenarios(net: Net, json: Json = False, out: Out = None) -> None:
+def list_scenarios(
+    net: Net, json: Json = False, out: Out = None, overwrite: Overwrite = False
+) -> None:
     """Show the tree of scenarios."""
-    run(lambda: wm.scenarios(wm.read(net)), Output(json, out, None), [net])
+    run(
+        lambda: wm.scenarios(wm.read(net)),
+        Output(json, out, None, overwrite=overwrite, study="scenarios"),
+        [net],
+    )
 
 
 @app.command()
@@ -54,17 +60,15 @@ def add(
     def work() -> "wm.Result":
         from watermain._network.validation import checked
 
-        project = wm.read(net)
-        check_scenario_home(save or net)
-        check_scenario_name(project, name, overwrite)
         changes = [_setting(*entry) for entry in pairs(settings, "pipes.P1.status=closed").items()]
         changes += [wm.Change("remove", *what.partition(".")[::2]) for what in split(removals)]
         if source and changes:
             raise InputError("Give another network or single changes, not both.")
         changed = wm.read(source) if source else changes
-        project.add_scenario(name, changed, parent=parent, description=description)
-        checked(project.scenario(name))
-        wm.write(project, save or net)
+        with changing_project(net, save or net, overwrite) as project:
+            check_scenario_name(project, name, overwrite)
+            project.add_scenario(name, changed, parent=parent, description=description)
+            checked(project.scenario(name))
         return wm.scenarios(project)
 
     run(work, Output(json, None, None))
@@ -81,13 +85,12 @@ def _setting(what: str, text: str) -> "wm.Change":
 
 
 @app.command()
-def remove(net: Net, name: Name, json: Json = False) -> None:
+def remove(net: Net, name: Name, json: Json = False, overwrite: Overwrite = False) -> None:
     """Remove a scenario that no other builds on."""
 
     def work() -> "wm.Result":
-        project = wm.read(net)
-        project.remove_scenario(name)
-        wm.write(project, net)
+        with changing_project(net, net, overwrite) as project:
+            project.remove_scenario(name)
         return wm.scenarios(project)
 
     run(work, Output(json, None, None))
@@ -101,6 +104,7 @@ def compare(
     json: Json = False,
     out: Out = None,
     units: Units = None,
+    overwrite: Overwrite = False,
 ) -> None:
     """How two variants differ, in data and in results."""
 
@@ -112,4 +116,4 @@ def compare(
         )
         return wm.compare(project, first, second, at_s=at)
 
-    run(work, Output(json, out, units), [net, a, b])
+    run(work, Output(json, out, units, overwrite=overwrite, study="compare"), [net, a, b])

@@ -18,12 +18,16 @@ def _reading(net: o.Net, scenario: o.Scenario = None) -> None:
 
 
 def _shared(
-    threads: o.Threads = None, json: o.Json = False, out: o.Out = None, units: o.Units = None
+    threads: o.Threads = None,
+    json: o.Json = False,
+    out: o.Out = None,
+    units: o.Units = None,
+    overwrite: o.Overwrite = False,
 ) -> None:
     """The options of every study."""
 
 
-def _saving(save: o.Save = None, overwrite: o.Overwrite = False) -> None:
+def _saving(save: o.Save = None) -> None:
     """The options of a study that makes a network."""
 
 
@@ -58,8 +62,15 @@ def _command(function: Study, *groups: Callable[..., None]) -> Callable[..., Non
 
     def command(**given: Any) -> None:
         options = {name: given[name] for name in own}
-        saving = (given.get(name) for name in ("save", "save_scenario", "overwrite"))
-        output = Output(given["json"], given["out"], given["units"], *saving)
+        output = Output(
+            given["json"],
+            given["out"],
+            given["units"],
+            given.get("save"),
+            given.get("save_scenario"),
+            given["overwrite"],
+            function.__name__.replace("_", "-"),
+        )
 
         def work() -> "wm.Result":
             if "net" not in given:

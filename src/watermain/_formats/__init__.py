@@ -6,10 +6,11 @@ import warnings
 from pathlib import Path
 
 from watermain._errors import WatermainWarning
-from watermain._formats.files import PathLike, decode, file_error, read_bytes, write_text
+from watermain._formats.files import PathLike, decode, file_error, read_bytes
 from watermain._formats.inp.reader import parse_inp
-from watermain._formats.inp.writer import format_inp
-from watermain._formats.project.workbook import read_workbook, write_workbook
+from watermain._formats.project.workbook import read_workbook
+from watermain._formats.saving import save_network
+from watermain._formats.visits import Visit, note_visit, visit_to, visits
 from watermain._formats.workbooks import WORKBOOK_MARKS
 from watermain._network.model import Network
 from watermain._network.origin import origin_in
@@ -37,34 +38,33 @@ def read(path: PathLike) -> Network:
     else:
         net = parse_inp(decode(read_bytes(path)), str(path))
     net.warnings += assumption_warnings(net)
-    net._origin = origin_in(path, net)
+    net._origin = origin = origin_in(path, net)
+    mark = origin.fingerprint if path.suffix.lower() in NETWORK_ENDINGS[1:] else origin.checksum
+    note_visit(net, path, Visit(True, dict(net.scenarios), {mark}))
     return net
 
 
-def write(net: Network, path: PathLike) -> list[str]:
+def write(net: Network, path: PathLike, *, overwrite: bool = False) -> list[str]:
     """Write .inp for EPANET 2.3, a project file (.gpkg) or a workbook (.xlsx).
 
-    Returns, and warns of, what an .inp file had to approximate or leave out.
+    Returns, and warns of, what an .inp file had to approximate or leave out. A file that holds
+    work which would be lost is replaced only with `overwrite`.
     """
-    approximations = write_quietly(net, path)
+    approximations = write_quietly(net, path, overwrite=overwrite)
     for text in approximations:
         warnings.warn(text, WatermainWarning, stacklevel=2)
     return approximations
 
 
-def write_quietly(net: Network, path: PathLike) -> list[str]:
+def write_quietly(
+    net: Network, path: PathLike, *, overwrite: bool = False, joins: bool = False
+) -> list[str]:
+    """If it `joins`, the network's scenarios go beside those of a file with the same base."""
     check_network_path(path := Path(path))
-    approximations: list[str] = []
-    if path.suffix.lower() == ".gpkg":
-        from watermain._formats.project.geopackage import write_project
-
-        write_project(require_network(net), path)
-    elif path.suffix.lower() == ".xlsx":
-        write_workbook(require_network(net), path)
-    else:
-        text, approximations = format_inp(net)
-        write_text(path, text)
-    return approximations
+    last = visit_to(path, visits(require_network(net)))
+    notes, visit = save_network(net, path, last, overwrite=overwrite, joins=joins)
+    note_visit(net, path, visit)
+    return notes
 
 
 def check_network_path(path: PathLike) -> None:

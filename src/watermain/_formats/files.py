@@ -1,14 +1,11 @@
-"""Reading text as people save it, and writing so that a failure loses nothing."""
+"""Reading text as people save it."""
 
 from __future__ import annotations
 
 import codecs
 import os
-import shutil
 import tomllib
-import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
@@ -34,8 +31,16 @@ def file_error(path: PathLike, text: str, line: int | None = None) -> InputError
     return InputError([Problem(text, os.fspath(path), line)])
 
 
+def is_same_file(first: PathLike, second: PathLike) -> bool:
+    """Whether both exist and are one, however they are spelled: by case, link or short name."""
+    try:
+        return Path(first).samefile(second)
+    except (OSError, ValueError):
+        return False
+
+
 def read_bytes(path: Path, most: int = -1) -> bytes:
-    if (folder := only_folder.get()) and Path(os.path.abspath(path)).parent != folder:  # noqa: PTH100
+    if (folder := only_folder.get()) and not is_same_file(path.parent, folder):
         raise file_error(path, "Only files that you have chosen can be read. Use the File button.")
     try:
         if not (path.is_file() or path.is_dir()) and path.exists():
@@ -84,29 +89,3 @@ def _encoding(data: bytes) -> str:
             data.decode(encoding)
             return encoding
     return "latin-1"
-
-
-@contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """A scratch file that takes the place of `path` once it has been written in full."""
-    target = path.resolve()
-    scratch = target.with_name(f".{uuid.uuid4().hex[:8]}-{target.name}")
-    try:
-        scratch.touch()
-        yield scratch
-        with scratch.open("rb+") as written:
-            os.fsync(written.fileno())  # else a power cut could leave an empty file in its place
-        if target.is_file():
-            shutil.copymode(target, scratch)
-        scratch.replace(target)
-    except OSError as error:
-        text = f"It cannot be written: {error.strerror}. Choose a folder that you can write to."
-        raise file_error(path, text) from None
-    finally:
-        with suppress(OSError):
-            scratch.unlink()
-
-
-def write_text(path: Path, text: str, encoding: str = "utf-8") -> None:
-    with replacing(path) as scratch:
-        scratch.write_text(text, encoding=encoding, newline="")

@@ -5,10 +5,12 @@ from __future__ import annotations
 import io
 import zipfile
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from watermain._formats.files import MOST_BYTES, PathLike, file_error, replacing
+from watermain._formats.files import MOST_BYTES, PathLike, file_error
+from watermain._formats.writing import replacing
 
 WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
@@ -40,6 +42,11 @@ def read_sheets(data: bytes, path: PathLike) -> dict[str, list[list[Any]]]:
 
 
 def write_sheets(path: Path, sheets: Iterable[Sheet]) -> None:
+    with replacing(path) as scratch:
+        fill_workbook(scratch, sheets, path)
+
+
+def fill_workbook(scratch: Path, sheets: Iterable[Sheet], path: Path) -> None:
     """Text is written as text, even if it looks like a formula, a link or a number."""
     import xlsxwriter
 
@@ -49,7 +56,9 @@ def write_sheets(path: Path, sheets: Iterable[Sheet]) -> None:
         return sheet.write_string(row, column, text, *look) if text else 0
 
     options = {"constant_memory": True, "default_date_format": "yyyy-mm-dd hh:mm"}
-    with replacing(path) as scratch, xlsxwriter.Workbook(scratch, options) as book:
+    # XlsxWriter leaves its files behind when it fails, and its archive open.
+    book = xlsxwriter.Workbook(packed := io.BytesIO(), options | {"tmpdir": str(scratch.parent)})
+    try:
         bold = book.add_format({"bold": True})
         for name, headings, rows in sheets:
             if len(rows) > _MOST_ROWS or len(headings) > _MOST_COLUMNS:
@@ -61,3 +70,13 @@ def write_sheets(path: Path, sheets: Iterable[Sheet]) -> None:
             sheet.write_row(0, 0, headings, bold)
             for number, row in enumerate(rows, 1):
                 sheet.write_row(number, 0, row)
+        book.close()
+    except xlsxwriter.exceptions.FileCreateError as error:
+        raise error.args[0] from None  # the system's own error
+    except xlsxwriter.exceptions.FileSizeError:
+        raise file_error(path, "This is too large for a workbook. Write .gpkg.") from None
+    finally:
+        for sheet in book.worksheets():
+            with suppress(OSError):
+                sheet.row_data_fh.close()  # Windows removes no open file
+    scratch.write_bytes(packed.getbuffer())

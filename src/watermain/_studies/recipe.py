@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import wraps
 from inspect import signature
 from pathlib import Path
@@ -13,13 +13,14 @@ import numpy as np
 import pandas as pd
 
 from watermain._errors import Interrupted, SolveError, counted
+from watermain._formats.visits import visits
 from watermain._network.model import Network
 from watermain._studies.result import Result
 
 Options = ParamSpec("Options")
 
 # No result depends on these. A cluster's address may also hold a password.
-WITHOUT_EFFECT = ("threads", "cluster", "checkpoint")
+WITHOUT_EFFECT = ("threads", "cluster", "checkpoint", "overwrite")
 
 
 def repeatable(study: Callable[Options, Result]) -> Callable[Options, Result]:
@@ -36,6 +37,7 @@ def repeatable(study: Callable[Options, Result]) -> Callable[Options, Result]:
                 given = parameters.bind(*positional, **named)
                 given.apply_defaults()
                 result._recipe = recipe_of(given.arguments)
+            result._inputs = {*result._inputs, *input_files([positional, named])}
 
         try:
             result = study(*positional, **named)
@@ -46,6 +48,21 @@ def repeatable(study: Callable[Options, Result]) -> Callable[Options, Result]:
         return result
 
     return run
+
+
+def input_files(value: Any) -> Iterator[Path]:
+    """Those that an argument names, or that it was read from."""
+    if isinstance(value, Network):
+        yield from (path for path, visit in visits(value).items() if visit.is_source)
+    elif isinstance(value, Result):
+        yield from value._inputs
+    elif isinstance(value, str | os.PathLike):
+        name = os.fspath(value)
+        files = filter(os.path.isfile, (name, name.rpartition(":")[0]))  # FILE:LAYER
+        yield from (Path(file).resolve() for file in files)
+    elif isinstance(value, Mapping | list | tuple):
+        for item in value.values() if isinstance(value, Mapping) else value:
+            yield from input_files(item)
 
 
 def recipe_of(options: Mapping[Any, Any] | pd.Series[Any]) -> dict[str, Any]:

@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
+from warnings import warn
 
 import pandas as pd
 
+from watermain._errors import WatermainWarning
 from watermain._formats.files import PathLike
 from watermain._network.arrays import Arrays
 from watermain._network.model import Network
@@ -45,6 +48,7 @@ class Result:
         self._details = details
         self._hour = hour
         self._recipe: dict[str, Any] = {}
+        self._inputs: set[Path] = set()
 
     def __getattr__(self, name: str) -> Any:
         """The tables `name:A` and `name:B` are together the dict `name`."""
@@ -75,14 +79,20 @@ class Result:
             "warnings": list(self.warnings),
         }
 
-    def save(self, path: PathLike, units: str | None = None) -> None:
+    def save(
+        self, path: PathLike, units: str | None = None, *, overwrite: bool = False
+    ) -> list[str]:
         """Write .html, .xlsx, .csv, .json, .gpkg, .geojson or .dxf.
 
-        `units`, `si` or `us`, applies to the report and the drawing.
+        `units`, `si` or `us`, applies to the report and the drawing. A file that holds more than
+        an earlier result is replaced only with `overwrite`, and an input of the study never.
+        Returns, and warns of, how other programs may misread the file.
         """
         from watermain._views.export import save
 
-        save(self, path, units)
+        for text in (notes := save(self, path, units, overwrite=overwrite)):
+            warn(text, WatermainWarning, stacklevel=2)
+        return notes
 
 
 def by_id(ids: Any, **columns: Any) -> pd.DataFrame:

@@ -12,9 +12,9 @@ import shapely
 from ezdxf import zoom
 from ezdxf.filemanagement import new
 
-from watermain._formats.files import replacing
 from watermain._formats.gis.layers import Layer
 from watermain._formats.gis.projection import parse_crs
+from watermain._formats.writing import replacing
 from watermain._studies.result import Result
 from watermain._views.brief import brief_of
 from watermain._views.display import Display, number

@@ -6,16 +6,22 @@ import csv
 import io
 import json
 import re
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from watermain._errors import listing
-from watermain._formats.files import PathLike, file_error, write_text
+from watermain._formats.files import PathLike, file_error
+from watermain._formats.outputs import remember
 from watermain._formats.workbooks import write_sheets
+from watermain._formats.writing import locked, replacing, write_text
 from watermain._network.model import unused_id
 from watermain._studies.result import Result, plain_rows
+from watermain._views.targets import check_headings, check_target, side_path
+
+_ENDINGS = (".html", ".xlsx", ".csv", ".json", ".gpkg", ".geojson", ".dxf")
 
 
 def plainly_named(result: Result) -> dict[str, pd.DataFrame]:
@@ -31,27 +37,24 @@ def json_text(result: Result) -> str:
     return json.dumps(result.to_dict(), allow_nan=False)
 
 
-def _save_json(result: Result, path: Path, units: str | None) -> None:
-    write_text(path, json_text(result) + "\n")
-
-
-def _save_html(result: Result, path: Path, units: str | None) -> None:
-    from watermain._views.report import report_html  # Bokeh is slow to load
-
-    write_text(path, report_html(result, units))
-
-
-def _save_csv(result: Result, path: Path, units: str | None) -> None:
+def _save_csv(result: Result, path: Path, overwrite: bool) -> None:
     """The first table goes to the path, and each other one beside it, with its name added."""
     tables = [(name, *plain_rows(table)) for name, table in plainly_named(result).items()]
-    for number, (name, headings, rows) in enumerate(tables or [summary_table(result)]):
-        if rows or not number:
-            text = io.StringIO()
-            csv.writer(text).writerows([map(_inert, row) for row in (headings, *rows)])
-            target = path.with_stem(f"{path.stem}-{name}") if number else path
-            write_text(
-                target, text.getvalue(), "utf-8" if text.getvalue().isascii() else "utf-8-sig"
-            )
+    written = []
+    with ExitStack() as stack:  # so that no file is replaced before all are complete
+        for number, (name, headings, rows) in enumerate(tables or [summary_table(result)]):
+            if rows or not number:
+                csv.writer(table := io.StringIO()).writerows(
+                    map(_inert, r) for r in (headings, *rows)
+                )
+                target, text = side_path(path, name) if number else path, table.getvalue()
+                scratch = stack.enter_context(replacing(target))
+                if not overwrite:
+                    check_headings(target, text)
+                scratch.write_bytes(text.encode("utf-8" if text.isascii() else "utf-8-sig"))
+                written.append(target)
+    for target in written:
+        remember(target)
 
 
 def _inert(value: Any) -> Any:
@@ -65,26 +68,41 @@ def summary_table(result: Result) -> tuple[str, list[str], list[list[Any]]]:
     return "summary", ["name", "value"], rows
 
 
-def _save_workbook(result: Result, path: Path, units: str | None) -> None:
-    tables = ((name, *plain_rows(table)) for name, table in plainly_named(result).items())
-    write_sheets(path, [summary_table(result), *tables])
+def _save_file(result: Result, path: Path, units: str | None, overwrite: bool) -> list[str]:
+    ending = path.suffix.lower()
+    if ending == ".json":
+        write_text(path, json_text(result) + "\n")
+    elif ending == ".html":
+        from watermain._views.report import report_html  # Bokeh is slow to load
 
+        write_text(path, report_html(result, units))
+    elif ending == ".xlsx":
+        tables = ((name, *plain_rows(table)) for name, table in plainly_named(result).items())
+        write_sheets(path, [summary_table(result), *tables])
+    else:
+        from watermain._views import map_files  # the GIS libraries are slow to load
 
-def _save_map(result: Result, path: Path, units: str | None) -> None:
-    from watermain._views import map_files  # the GIS libraries are slow to load
-
-    map_files.save(result, path, units)
-
-
-_WRITERS = {".html": _save_html, ".xlsx": _save_workbook, ".csv": _save_csv, ".json": _save_json}
-_WRITERS |= dict.fromkeys((".gpkg", ".geojson", ".dxf"), _save_map)
+        return map_files.save(result, path, units, overwrite)
+    return []
 
 
 def check_result_path(path: PathLike) -> None:
-    if Path(path).suffix.lower() not in _WRITERS:
-        raise file_error(path, f"Its ending names no format. Choose from {listing(_WRITERS)}.")
+    if Path(path).suffix.lower() not in _ENDINGS:
+        raise file_error(path, f"Its ending names no format. Choose from {listing(_ENDINGS)}.")
 
 
-def save(result: Result, path: PathLike, units: str | None = None) -> None:
+def save(
+    result: Result, path: PathLike, units: str | None = None, *, overwrite: bool = False
+) -> list[str]:
+    """Returns the warnings about the file."""
     check_result_path(path)
-    _WRITERS[Path(path).suffix.lower()](result, Path(path), units)
+    path, tables = Path(path), plainly_named(result)
+    with locked(path):
+        filled = [name for n, (name, table) in enumerate(tables.items()) if len(table) or not n]
+        check_target(path, result._inputs, overwrite, filled)
+        if path.suffix.lower() == ".csv":
+            _save_csv(result, path, overwrite)
+            return []
+        notes = _save_file(result, path, units, overwrite)
+        remember(path)
+    return notes

@@ -3,58 +3,64 @@
 from __future__ import annotations
 
 import json
+import sqlite3
+from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import shapely
 
-from watermain._formats.files import file_error, replacing, write_text
+from watermain._formats.files import file_error
 from watermain._formats.gis.layers import Layer, write_layer
+from watermain._formats.gis.packages import check_rows, editing, mark_results
 from watermain._formats.gis.projection import DEGREES, reproject
+from watermain._formats.writing import write_text
 from watermain._studies.result import Result, is_series, plain_rows
 from watermain._views.export import plainly_named, summary_table
 from watermain._views.map_layers import map_layers
+from watermain._views.targets import replaced_layers
 
 
-def save(result: Result, path: Path, units: str | None) -> None:
+def save(result: Result, path: Path, units: str | None, overwrite: bool) -> list[str]:
+    """Returns the warnings about the file."""
     layers = dict(map_layers(result))
     if path.suffix.lower() == ".gpkg":
-        _save_geopackage(result, layers, path)
+        _save_geopackage(result, layers, path, overwrite)
     elif not layers:
         raise file_error(path, "The network has no coordinates to draw it by. Write .xlsx instead.")
     elif path.suffix.lower() == ".geojson":
-        _save_geojson(result, layers, path)
+        return _save_geojson(result, layers, path)
     else:
         from watermain._views.drawing import save_drawing
 
         save_drawing(result, layers, path, units)
+    return []
 
 
-def _save_geopackage(result: Result, layers: dict[str, Layer], path: Path) -> None:
+def _save_geopackage(result: Result, layers: dict[str, Layer], path: Path, overwrite: bool) -> None:
     """Tables without shapes go in too; a series gets one row for each time and ID."""
     _, headings, rows = summary_table(result)
     summary = pd.DataFrame(
         [(name, "" if value is None else str(value)) for name, value in rows], columns=headings
     )
-    with replacing(path) as scratch:
-        scratch.unlink()
-        for name, layer in layers.items():
-            kind = next(filter(None, layer.shapes)).geom_type
-            write_layer(
-                scratch,
-                name,
-                Layer(_plain_headings(layer.attributes), layer.shapes, layer.crs),
-                kind,
-            )
-        for name, table in plainly_named(result).items():
-            if name not in layers:
-                write_layer(
-                    scratch,
-                    name,
-                    Layer(_long(table) if is_series(table) else _plain_headings(table)),
-                )
-        write_layer(scratch, "summary", Layer(summary))
+    new = {
+        name: replace(layer, attributes=_plain_headings(layer.attributes))
+        for name, layer in layers.items()
+    }
+    for name, table in plainly_named(result).items():
+        if name not in layers:
+            new[name] = Layer(_long(table) if is_series(table) else _plain_headings(table))
+    new["summary"] = Layer(summary)
+    columns = {name: list(layer.attributes.columns) for name, layer in new.items()}
+    with editing(path, replaced_layers(path, columns, overwrite)) as copy:
+        for name, layer in new.items():
+            kind = next(filter(None, layer.shapes)).geom_type if name in layers else None
+            write_layer(copy, name, layer, kind)
+        with closing(sqlite3.connect(copy)) as database, database:
+            check_rows(database, {name: len(layer) for name, layer in new.items() if columns[name]})
+            mark_results(database, new)
 
 
 def _plain_headings(table: pd.DataFrame) -> pd.DataFrame:
@@ -73,9 +79,13 @@ def _long(series: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def _save_geojson(result: Result, layers: dict[str, Layer], path: Path) -> None:
+def _save_geojson(result: Result, layers: dict[str, Layer], path: Path) -> list[str]:
     """In degrees, as the standard asks, if the coordinate system is known."""
-    features = []
+    unplaced = (
+        f"The network has no coordinate system, so a GIS will take the coordinates in {path.name} "
+        "for degrees and may draw them in the wrong place. Name the system with `convert --crs`."
+    )
+    features, notes = [], [] if result._studied.net.crs else [unplaced]
     for name, layer in layers.items():
         headings, rows = plain_rows(layer.attributes)
         shapes = shapely.to_geojson(reproject(layer.shapes, layer.crs, DEGREES))
@@ -85,9 +95,10 @@ def _save_geojson(result: Result, layers: dict[str, Layer], path: Path) -> None:
                 f'{{"type": "Feature", "properties": {values}, "geometry": {shape or "null"}}}'
             )
     about = json.dumps(
-        {"study": result.study, "summary": result.summary, "warnings": result.warnings}
+        {"study": result.study, "summary": result.summary, "warnings": result.warnings + notes}
     )
     listed = ",\n".join(features)
     write_text(
         path, f'{{"type": "FeatureCollection", "watermain": {about}, "features": [\n{listed}\n]}}\n'
     )
+    return notes

@@ -8,6 +8,7 @@ from itertools import count
 from pathlib import Path
 
 from watermain._errors import InputError, Problem
+from watermain._formats.visits import visits
 from watermain._network.arrays import Arrays
 from watermain._network.model import BASE, Network
 from watermain._network.origin import origin_in
@@ -33,6 +34,7 @@ class Document:
     def __init__(self, project: Network, name: str, path: Path | None) -> None:
         """`path` is the user's own file, if the project came from one."""
         self.name, self.path, self._origin = name, path, project._origin
+        self.visits = visits(project)
         first = Version(project, EDITS if EDITS in project.scenarios else BASE, next(_numbers), "")
         self._versions, self._at, self._saved = [first], 0, project
 

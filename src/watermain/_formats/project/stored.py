@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import hashlib
 import json
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from watermain._errors import InputError, Problem
+from watermain._errors import InputError, Problem, listing
 from watermain._formats.files import PathLike, file_error
 from watermain._formats.numbers import cell_text, parse_numbers
 from watermain._network.arrays import Arrays
@@ -29,6 +32,26 @@ _IN_SETTINGS = (*SETTINGS, "controls", "rules", "level_controls")
 _RESERVED = ("id", "fid", "geom")
 _FLAGS = {"": False, "0": False, "false": False, "no": False, "1": True, "true": True, "yes": True}
 _CHANGE_COLUMNS = ["scenario", "action", "part", "id", "column", "value"]
+_OF_OBJECTS = {"integer": "Int64", "boolean": "boolean", "date": "datetime64[s]"}
+
+TABLES = (*SCHEMA, *_LISTS, SETTINGS_TABLE, "scenarios", "scenario_changes")
+# Of the tables that have no room for the user's columns.
+FIXED_COLUMNS = {part: ["id", *headings] for part, headings in _LISTS.items()} | {
+    SETTINGS_TABLE: ["part", "name", "value"],
+    "scenarios": ["name", "parent", "description"],
+    "scenario_changes": _CHANGE_COLUMNS,
+}
+
+
+@dataclass
+class Contents:
+    """What a file holds that is about to be written."""
+
+    net: Network | None = None
+    digest: str = ""  # with which it was last saved, if any
+    extras: dict[str, str] = field(default_factory=dict)  # by table: what rewriting it would drop
+    has_own_tables: bool = False
+    titles: dict[str, list[list[Any]]] = field(default_factory=dict)  # rows above the headings
 
 
 def to_tables(net: Network) -> Tables:
@@ -56,9 +79,9 @@ def to_tables(net: Network) -> Tables:
         )
     settings += [(part, *item) for part in _IN_SETTINGS for item in items_of(net, part).items()]
     rows = [(part, name, _json(value)) for part, name, value in settings]
-    tables[SETTINGS_TABLE] = _text_table(rows, ["part", "name", "value"])
+    tables[SETTINGS_TABLE] = _text_table(rows, FIXED_COLUMNS[SETTINGS_TABLE])
     rows = [(name, held.parent, held.description) for name, held in net.scenarios.items()]
-    tables["scenarios"] = _text_table(rows, ["name", "parent", "description"])
+    tables["scenarios"] = _text_table(rows, FIXED_COLUMNS["scenarios"])
     changes = [
         (name, change.action, change.part, change.id, change.column, _json(change.value))
         for name, held in net.scenarios.items()
@@ -66,6 +89,45 @@ def to_tables(net: Network) -> Tables:
     ]
     tables["scenario_changes"] = _text_table(changes, _CHANGE_COLUMNS)
     return tables
+
+
+def digest(tables: Tables) -> str:
+    """Of the base network, to nine digits, so that it is the same after a trip through a file."""
+    summed = hashlib.sha256()
+    for name in (*SCHEMA, *_LISTS):
+        table = tables[name].sort_values("id", kind="stable") if name in _LISTS else tables[name]
+        for heading, values in table.items():
+            if values.dtype.kind in "fiub":
+                fractions, powers = np.frexp(values.to_numpy(float, na_value=np.nan))
+                cells = np.nan_to_num(np.ldexp((fractions * 2**30).round(), powers), nan=0.5) + 0.0
+                summed.update(f"{heading}".encode() + cells.astype("<f8").tobytes())
+            else:
+                texts = map(_text, values.tolist())
+                summed.update("\0".join([str(heading), *texts]).encode(errors="replace"))
+    for part, name, value in tables[SETTINGS_TABLE].to_numpy().tolist():
+        if part in _IN_SETTINGS:
+            summed.update(json.dumps([part, name, json.loads(value, parse_int=float)]).encode())
+    return summed.hexdigest()
+
+
+def with_digest(tables: Tables, value: str) -> Tables:
+    """By which a later save sees whether the file has been edited in another program."""
+    settings = tables[SETTINGS_TABLE]
+    row = _text_table([("format", "digest", _json(value))], FIXED_COLUMNS[SETTINGS_TABLE])
+    return tables | {SETTINGS_TABLE: pd.concat([settings, row], ignore_index=True)}
+
+
+def setting(tables: Mapping[str, pd.DataFrame], part: str, name: str) -> str:
+    """Empty if it is not there. What is wrong with the table is for `from_tables` to say."""
+    try:
+        return str(_settings(tables)[part].get(name) or "")
+    except (InputError, KeyError):
+        return ""
+
+
+def extra_columns(tables: Mapping[str, pd.DataFrame]) -> dict[str, str]:
+    found = {n: tables[n].columns.difference(known) for n, known in FIXED_COLUMNS.items()}
+    return {name: f"the column {listing(own)}" for name, own in found.items() if len(own)}
 
 
 def _text_table(rows: list[Any], headings: list[str]) -> pd.DataFrame:
@@ -85,9 +147,17 @@ def _from_json(cell: Any) -> Any:
 
 
 def _storable(values: pd.Series[Any]) -> tuple[pd.Series[Any], str]:
-    """One of the user's columns as numbers, flags, times or text; and its kind, to restore it."""
+    """One of the user's columns as numbers, flags, times, bytes or text; and its kind."""
+    held = pd.api.types.infer_dtype(values.dropna()) if values.dtype == object else ""
+    if held == "bytes":
+        return values, held
+    if held in _OF_OBJECTS and (held == "date" or values.hasnans):
+        with suppress(OverflowError, TypeError, ValueError):
+            values = values.where(values.notna(), None).astype(
+                pd.api.types.pandas_dtype(_OF_OBJECTS[held])
+            )
     values = values.infer_objects()
-    if values.dtype.kind in "fiub" or (values.dtype.kind == "M" and values.dt.tz is None):
+    if values.dtype.kind in "fiubM":
         return values, str(values.dtype)
     if pd.api.types.infer_dtype(values.astype(object)) in ("string", "empty"):
         return values.astype(object), str(values.dtype)
@@ -120,7 +190,7 @@ def _settings(tables: Mapping[str, pd.DataFrame]) -> dict[str, dict[str, Any]]:
             "This is not a network that watermain saved. To make one from maps, use `build`."
         )
     settings: dict[str, dict[str, Any]] = defaultdict(dict)
-    for part, name, value in _rows(tables[SETTINGS_TABLE], ["part", "name", "value"]):
+    for part, name, value in _rows(tables[SETTINGS_TABLE], FIXED_COLUMNS[SETTINGS_TABLE]):
         settings[part][name] = value
     version = settings["format"].get("version")
     if not isinstance(version, int | float):
@@ -148,7 +218,7 @@ def _network(tables: Mapping[str, pd.DataFrame], settings: dict[str, dict[str, A
     changes = defaultdict(list)
     for scenario, *change in _rows(tables["scenario_changes"], _CHANGE_COLUMNS):
         changes[scenario].append(Change(*change))
-    for name, parent, text in _rows(tables["scenarios"], ["name", "parent", "description"]):
+    for name, parent, text in _rows(tables["scenarios"], FIXED_COLUMNS["scenarios"]):
         net.scenarios[name] = Scenario(parent or BASE, tuple(changes[name]), text)
     return net
 
@@ -163,8 +233,18 @@ def _element_table(table: str, stored: pd.DataFrame, own: Mapping[str, Any]) -> 
 
 
 def _restored(values: pd.Series[Any], kind: str) -> pd.Series[Any]:
+    """If an edit has made the column another kind, it stays as it is."""
     if kind == "json":
         return values.astype(object).map(_from_json)
+    if values.dtype == object and any(isinstance(cell, bytes) for cell in values.tolist()):
+        return values
+    with suppress(OverflowError, TypeError, ValueError):  # from the text that a workbook needs
+        if kind == "bytes":
+            cells = [None if pd.isna(cell) else bytes.fromhex(cell[2:]) for cell in values.tolist()]
+            return pd.Series(cells, values.index, object)
+        if "int" in kind.lower() and values.dtype.kind == "O":
+            texts = map(cell_text, values.tolist())
+            values = pd.Series([int(t) if t else None for t in texts], values.index, "Int64")
     values = values.infer_objects()
     if kind in ("str", "string", "object", "category"):
         return (
@@ -173,10 +253,11 @@ def _restored(values: pd.Series[Any], kind: str) -> pd.Series[Any]:
             .astype(pd.api.types.pandas_dtype(kind))
         )
     try:
-        values = pd.to_datetime(values) if kind.startswith("datetime") else values
+        if kind.startswith("datetime") and values.dtype.kind != "M":
+            values = pd.to_datetime(values, format="ISO8601", utc="," in kind)
         restored = values.astype(pd.api.types.pandas_dtype(kind or values.dtype))
         return restored if (restored == values).eq(values.notna()).all() else values
-    except (TypeError, ValueError):  # an edit has made it another kind
+    except (TypeError, ValueError):
         return values
 
 

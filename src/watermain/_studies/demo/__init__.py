@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 import copy
+from collections.abc import Iterator
 from itertools import count
 from pathlib import Path
 
+from watermain._errors import InputError
 from watermain._formats import read
-from watermain._formats.files import PathLike, read_bytes, write_text
+from watermain._formats.files import PathLike, read_bytes
 from watermain._formats.inp.writer import format_inp
+from watermain._formats.outputs import check_earlier_output, is_report, remember
+from watermain._formats.writing import write_text
 from watermain._studies.demo.town import PRICES, demo_town
 from watermain._studies.plan.study import plan
 from watermain._studies.reinforce.study import reinforce
@@ -29,7 +33,7 @@ def demo(folder: PathLike = ".", *, threads: int | None = None) -> Result:
     """
     model = _written(Path(folder) / "demo-town.inp", format_inp(demo_town())[0])
     prices = _written(Path(folder) / "demo-prices.csv", PRICES)
-    net, report = read(model), model.with_suffix(".html")
+    net, report = read(model), next(filter(_is_free, _numbered(model.with_suffix(".html"))))
     works = plan(
         net, required_flow_lps=_REQUIRED_LPS, catalogue=prices, budget=_BUDGET, threads=threads
     )
@@ -49,9 +53,21 @@ def demo(folder: PathLike = ".", *, threads: int | None = None) -> Result:
     return result
 
 
-def _written(wanted: Path, text: str) -> Path:
+def _numbered(wanted: Path) -> Iterator[Path]:
     """A file that the user has edited stays as it is, and ours gets a number."""
-    paths = (wanted.with_stem(wanted.stem + f"-{n}" * (n > 1)) for n in count(1))
-    path = next(p for p in paths if not p.exists() or read_bytes(p) == text.encode())
+    return (wanted.with_stem(wanted.stem + f"-{n}" * (n > 1)) for n in count(1))
+
+
+def _is_free(report: Path) -> bool:
+    try:
+        check_earlier_output(report, is_report)
+    except InputError:
+        return False
+    return True
+
+
+def _written(wanted: Path, text: str) -> Path:
+    path = next(p for p in _numbered(wanted) if not p.exists() or read_bytes(p) == text.encode())
     write_text(path, text)
+    remember(path)
     return path

@@ -23,7 +23,8 @@ import pandas as pd
 
 from watermain import __version__
 from watermain._errors import InputError
-from watermain._formats.files import PathLike, file_error, read_bytes, replacing
+from watermain._formats.files import PathLike, file_error, read_bytes
+from watermain._formats.writing import replacing
 from watermain._network.model import Network
 from watermain._studies.recipe import WITHOUT_EFFECT
 

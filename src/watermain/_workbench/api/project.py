@@ -9,7 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from watermain._errors import InputError, one_of
-from watermain._formats import NETWORK_ENDINGS, read, write_quietly
+from watermain._formats import NETWORK_ENDINGS, read
+from watermain._formats.files import is_same_file
+from watermain._formats.saving import save_network
+from watermain._formats.visits import Visit, visit_to
 from watermain._network.model import BASE, Network
 from watermain._studies.compare import scenarios
 from watermain._studies.demo import demo_town
@@ -64,9 +67,11 @@ async def save(bench: Bench, name: str) -> list[str]:
     document = bench.opened
     path = (document.path.parent if document.path else bench.folder) / plain_name(name)
     net, version = network_to_save(bench, name), document.version
-    if path.exists() and not (document.path and path.samefile(document.path)):
+    if path.exists() and not (document.path and is_same_file(path, document.path)):
         raise InputError(f"There is a file {name} already. Choose another name.")
-    notes = await asyncio.to_thread(write_quietly, net, path)
+    last = visit_to(path, document.visits) or Visit(is_source=True)  # a model, and no output
+    notes, visit = await asyncio.to_thread(save_network, net, path, last)
+    document.visits = {path: visit} | {p: v for p, v in document.visits.items() if v is not last}
     if document.version is version:
         document.mark_saved(path, is_whole=net is version.project)
     if net is not version.project and version.project.scenarios:

@@ -1,0 +1,188 @@
+"""Edits as QGIS makes them: through GDAL and SQLite, and not through watermain."""
+
+import struct
+
+import numpy as np
+import pandas as pd
+import pyogrio
+import pyproj
+import pytest
+import shapely
+from pytest import approx
+
+import watermain as wm
+from tests.files import done, execute
+from tests.maps import UTM
+
+LAYERS = "junctions", "reservoirs", "tanks", "pipes", "pumps", "valves"
+MERCATOR = "EPSG:3857"
+TO_MERCATOR = pyproj.Transformer.from_crs(UTM, MERCATOR, always_xy=True).transform
+COLUMNS = {
+    "asset": ("INTEGER", 2**53 + 1),
+    "bursts": ("MEDIUMINT", 3),
+    "lined": ("BOOLEAN", 1),
+    "laid": ("DATE", "1887-05-03"),
+    "seen": ("DATETIME", "2024-05-31T00:00:00.000"),
+    "logged": ("DATETIME", "2024-05-31T13:05:09.250Z"),
+    "local": ("DATETIME", "2024-05-31T13:05:09.000+02:00"),
+    "photo": ("BLOB", b"\x89PNG\x00\xff"),
+    "code": ("TEXT(8)", "007"),
+}
+
+
+@pytest.fixture(autouse=True)
+def net(folder):
+    wm.write(net := wm.read("town.inp"), "p.gpkg")
+    return net
+
+
+def redraw(name, change=lambda shapes: shapes, crs=UTM):
+    meta, _, shapes, columns = pyogrio.raw.read("p.gpkg", layer=name)
+    shapes = change(shapely.from_wkb(shapes))
+    options = {"layer": name, "crs": crs, "geometry_type": "Unknown"}
+    options["layer_options"] = {"SPATIAL_INDEX": "NO"}
+    pyogrio.raw.write("p.gpkg", shapely.to_wkb(shapes), columns, meta["fields"], **options)
+
+
+def reproject(name):
+    redraw(name, lambda shapes: shapely.transform(shapes, TO_MERCATOR, interleaved=False), MERCATOR)
+
+
+def places(net):
+    return net.junctions[["x", "y"]].to_numpy()
+
+
+@pytest.mark.parametrize("name", ["junctions", "pipes"])
+def test_one_reprojected_layer_is_brought_back(name, net):
+    reproject(name)
+    again = wm.read("p.gpkg")
+    assert again.crs == UTM
+    assert places(again) == approx(places(net), abs=1e-4)
+    assert np.array(again.vertices["main"]) == approx(np.array(net.vertices["main"]), abs=1e-4)
+
+
+def test_a_reprojected_project_takes_its_labels_and_scenarios_along(net):
+    net.annotations.labels.append((5.0, 6.0, "Hill", ""))
+    grown = net.copy()
+    grown.add_junction("New", elevation_m=1, x=500, y=40)
+    grown.junctions.loc["J0-0", "x"] += 7
+    grown.vertices["P1"] = [(30.0, 9.0)]
+    net.add_scenario("grown", grown)
+    wm.write(net, "p.gpkg")
+    for name in LAYERS:
+        reproject(name)
+    done("scenario add p.gpkg later")
+    again = wm.read("p.gpkg")
+    assert again.crs == pyogrio.read_info("p.gpkg", layer="pipes")["crs"] == MERCATOR
+    assert places(again.scenario("grown")) == approx(np.transpose(TO_MERCATOR(*places(grown).T)))
+    assert again.scenario("grown").vertices["P1"][0] == approx(TO_MERCATOR(30, 9))
+    assert again.annotations.labels[0][:2] == approx(TO_MERCATOR(5, 6))
+
+
+def test_a_corrected_system_is_taken_only_if_all_layers_have_it(net):
+    redraw("junctions", crs="EPSG:32634")
+    with pytest.raises(wm.InputError, match=r"junctions is marked as .*34N"):
+        wm.read("p.gpkg")
+    for name in LAYERS:
+        redraw(name, crs="EPSG:32634")
+    again = wm.read("p.gpkg")
+    assert (again.crs, places(again).tolist()) == ("EPSG:32634", places(net).tolist())
+    assert "34N" in again.warnings[0]
+
+
+@pytest.mark.parametrize(
+    "crs", ["", "+proj=tmerc +lon_0=15.5 +ellps=GRS80", "ESRI:102008", "EPSG:4326"]
+)
+def test_an_unchanged_system_stays_as_it_was_given(crs, net):
+    net.crs = crs
+    wm.write(net, "p.gpkg")
+    assert ((again := wm.read("p.gpkg")).crs, again.warnings) == (crs, [])
+
+
+def test_a_multipoint_is_a_node_if_it_is_at_one_place(net):
+    redraw("junctions", lambda points: shapely.multipoints(points[:, None]))
+    assert places(wm.read("p.gpkg")).tolist() == places(net).tolist()
+    redraw("junctions", lambda points: [shapely.MultiPoint([(0, 0), (1, 1)]), *points[1:]])
+    with pytest.raises(wm.InputError, match="J0-0 is drawn at several places"):
+        wm.read("p.gpkg")
+
+
+def in_two_parts(line):
+    return (
+        shapely.MultiLineString([line.coords[2:], line.coords[2::-1]])
+        if len(line.coords) > 3
+        else line
+    )
+
+
+@pytest.mark.parametrize("change", [shapely.reverse, lambda lines: list(map(in_two_parts, lines))])
+def test_bends_keep_their_order_however_a_line_is_drawn(change, net):
+    redraw("pipes", change)
+    again = wm.read("p.gpkg")
+    assert (again.vertices, again.warnings) == (net.vertices, [])
+
+
+def test_a_reversed_pump_is_warned_of(net):
+    redraw("pumps", shapely.reverse)
+    again = wm.read("p.gpkg")
+    assert again.pumps["from_node"].equals(net.pumps["from_node"])
+    assert "from its to_node" in again.warnings[0]
+
+
+def test_an_arc_becomes_bends():
+    arc = b"GP\0\1" + struct.pack("<iBII6d", 32633, 1, 8, 3, -150, 0, -75, 75, 0, 0)
+    execute("p.gpkg", f"update pipes set geom = x'{arc.hex()}' where id = 'main'")
+    bends = np.array(wm.read("p.gpkg").vertices["main"])
+    assert np.hypot(*(bends - (-75, 0)).T) == approx(75)
+
+
+def add_column(name):
+    kind, value = COLUMNS[name]
+    text = f"x'{value.hex()}'" if isinstance(value, bytes) else repr(value)
+    execute("p.gpkg", f"alter table pipes add {name} {kind}")
+    execute("p.gpkg", f"update pipes set {name} = {text} where id = 'P1'")
+
+
+def column(path, name):
+    ((kind,),) = execute(path, f"select type from pragma_table_info('pipes') where name = '{name}'")
+    return kind, execute(path, f"select id, {name} from pipes where {name} is not null")
+
+
+@pytest.mark.parametrize("name", COLUMNS)
+def test_an_added_column_keeps_its_type_and_its_gaps(name):
+    add_column(name)
+    before = column("p.gpkg", name)
+    net = wm.read("p.gpkg")
+    net.add_pipe("New", "J0-0", "J1-1", length_m=5, diameter_mm=80, roughness=100)
+    wm.write(net, "p.gpkg")
+    done("scenario add p.gpkg a")
+    assert column("p.gpkg", name) == before
+
+
+def test_added_columns_come_through_other_files_and_scenarios():
+    for name in COLUMNS:
+        add_column(name)
+    pipes = wm.read("p.gpkg").pipes
+    assert pipes.loc["P1", ["asset", "laid"]].tolist() == [2**53 + 1, pd.Timestamp("1887-05-03")]
+    done("convert p.gpkg q.xlsx", "scenario add q.xlsx a --set pipes.P2.bursts=4 --remove pipes.P3")
+    done("convert q.xlsx q.gpkg", "convert q.gpkg a.gpkg --scenario a")
+    for name, (kind, value) in COLUMNS.items():
+        expected = {"MEDIUMINT": "INTEGER", "TEXT(8)": "TEXT"}.get(kind, kind), [("P1", value)]
+        assert column("q.gpkg", name) == expected
+        assert name == "bursts" or column("a.gpkg", name) == expected
+    assert column("a.gpkg", "bursts") == ("INTEGER", [("P1", 3), ("P2", 4)])
+
+
+def test_columns_named_like_the_coordinates_stay(net):
+    execute("p.gpkg", "alter table junctions add x REAL default 1.5")
+    again = wm.read("p.gpkg")
+    assert (places(again).tolist(), set(again.junctions["x-2"])) == (places(net).tolist(), {1.5})
+
+
+def test_columns_are_added_to_a_layer_with_a_spatial_index():
+    net = wm.demo_town()
+    net.pipes["asset"] = range(len(net.pipes))
+    wm.write(net, "city.gpkg")
+    wm.write(wm.read("city.gpkg"), "city.gpkg")
+    assert wm.read("city.gpkg").pipes["asset"].equals(net.pipes["asset"])
+    assert execute("city.gpkg", "select count(*) from rtree_pipes_geom") == [(len(net.pipes),)]
