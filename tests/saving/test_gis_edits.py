@@ -66,7 +66,7 @@ def test_a_reprojected_project_takes_its_labels_and_scenarios_along(net):
     grown = net.copy()
     grown.add_junction("New", elevation_m=1, x=500, y=40)
     grown.junctions.loc["J0-0", "x"] += 7
-    grown.vertices["P1"] = [(30.0, 9.0)]
+    grown.vertices["P4"] = [(30.0, 9.0)]
     net.add_scenario("grown", grown)
     wm.write(net, "p.gpkg")
     for name in LAYERS:
@@ -75,7 +75,7 @@ def test_a_reprojected_project_takes_its_labels_and_scenarios_along(net):
     again = wm.read("p.gpkg")
     assert again.crs == pyogrio.read_info("p.gpkg", layer="pipes")["crs"] == MERCATOR
     assert places(again.scenario("grown")) == approx(np.transpose(TO_MERCATOR(*places(grown).T)))
-    assert again.scenario("grown").vertices["P1"][0] == approx(TO_MERCATOR(30, 9))
+    assert again.scenario("grown").vertices["P4"][0] == approx(TO_MERCATOR(30, 9))
     assert again.annotations.labels[0][:2] == approx(TO_MERCATOR(5, 6))
 
 
@@ -140,7 +140,7 @@ def add_column(name):
     kind, value = COLUMNS[name]
     text = f"x'{value.hex()}'" if isinstance(value, bytes) else repr(value)
     execute("p.gpkg", f"alter table pipes add {name} {kind}")
-    execute("p.gpkg", f"update pipes set {name} = {text} where id = 'P1'")
+    execute("p.gpkg", f"update pipes set {name} = {text} where id = 'P4'")
 
 
 def column(path, name):
@@ -148,29 +148,29 @@ def column(path, name):
     return kind, execute(path, f"select id, {name} from pipes where {name} is not null")
 
 
-@pytest.mark.parametrize("name", COLUMNS)
-def test_an_added_column_keeps_its_type_and_its_gaps(name):
-    add_column(name)
-    before = column("p.gpkg", name)
+def test_added_columns_keep_their_types_and_their_gaps():
+    for name in COLUMNS:
+        add_column(name)
     net = wm.read("p.gpkg")
     net.add_pipe("New", "J0-0", "J1-1", length_m=5, diameter_mm=80, roughness=100)
     wm.write(net, "p.gpkg")
     done("scenario add p.gpkg a")
-    assert column("p.gpkg", name) == before
+    expected = {name: (kind, [("P4", value)]) for name, (kind, value) in COLUMNS.items()}
+    assert {name: column("p.gpkg", name) for name in COLUMNS} == expected
 
 
 def test_added_columns_come_through_other_files_and_scenarios():
     for name in COLUMNS:
         add_column(name)
     pipes = wm.read("p.gpkg").pipes
-    assert pipes.loc["P1", ["asset", "laid"]].tolist() == [2**53 + 1, pd.Timestamp("1887-05-03")]
-    done("convert p.gpkg q.xlsx", "scenario add q.xlsx a --set pipes.P2.bursts=4 --remove pipes.P3")
+    assert pipes.loc["P4", ["asset", "laid"]].tolist() == [2**53 + 1, pd.Timestamp("1887-05-03")]
+    done("convert p.gpkg q.xlsx", "scenario add q.xlsx a --set pipes.P5.bursts=4 --remove pipes.P7")
     done("convert q.xlsx q.gpkg", "convert q.gpkg a.gpkg --scenario a")
     for name, (kind, value) in COLUMNS.items():
-        expected = {"MEDIUMINT": "INTEGER", "TEXT(8)": "TEXT"}.get(kind, kind), [("P1", value)]
+        expected = {"MEDIUMINT": "INTEGER", "TEXT(8)": "TEXT"}.get(kind, kind), [("P4", value)]
         assert column("q.gpkg", name) == expected
         assert name == "bursts" or column("a.gpkg", name) == expected
-    assert column("a.gpkg", "bursts") == ("INTEGER", [("P1", 3), ("P2", 4)])
+    assert column("a.gpkg", "bursts") == ("INTEGER", [("P4", 3), ("P5", 4)])
 
 
 def test_columns_named_like_the_coordinates_stay(net):

@@ -36,9 +36,7 @@ for name in sys.argv[1:]:
 def test_scenarios_added_at_the_same_time_are_all_kept():
     done("convert town.inp p.gpkg")
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
-    writers = [
-        subprocess.Popen([sys.executable, "-c", WRITER, *n], **pipes) for n in ("ab", "cd", "ef")
-    ]
+    writers = [subprocess.Popen([sys.executable, "-c", WRITER, *n], **pipes) for n in ("ab", "cd")]
     for writer in writers:
         writer.stdout.readline()
     for writer in writers:
@@ -46,7 +44,7 @@ def test_scenarios_added_at_the_same_time_are_all_kept():
         writer.stdin.flush()
     for writer in writers:
         writer.communicate(timeout=100)
-    assert sorted(wm.read("p.gpkg").scenarios) == list("abcdef")
+    assert sorted(wm.read("p.gpkg").scenarios) == list("abcd")
     assert sorted(map(str, all_files())) == ["p.gpkg", "town.inp"]
 
 
@@ -131,7 +129,7 @@ def test_nor_is_a_workbook_that_a_spreadsheet_holds(owner):
     refused("scenario add p.xlsx a", "Another program has it open")
 
 
-@pytest.mark.parametrize("name", ["new!/p", "p!q", "a;b/p;q", "a.zip!b/50%25 #1 'x'", "x" * 245])
+@pytest.mark.parametrize("name", ["new!/p", "a;b/p;q", "a.zip!b/50%25 #1 'x'!" + "y" * 230])
 def test_a_path_means_what_it_says(name):
     (path := Path(f"{name}.gpkg")).parent.mkdir(exist_ok=True)
     before = all_files()

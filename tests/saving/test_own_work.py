@@ -19,7 +19,7 @@ from tests.maps import UTM
 
 PROJECTS = ["p.gpkg", "p.xlsx"]
 ENDINGS = [".csv", ".json", ".html", ".xlsx", ".gpkg", ".geojson", ".dxf"]
-VALVES = "link,node\nP1,J0-0\n"
+VALVES = "link,node\nmain,J0-0\n"
 ADD = "--set options.demand_multiplier=1.4"
 
 
@@ -120,9 +120,9 @@ def test_a_model_written_by_hand_is_replaced_only_by_its_own_edit():
     refused("convert town.inp mine.inp", "--overwrite")
     net = wm.read("mine.inp")
     for diameter in 90, 95:
-        (edited := net.copy()).pipes.loc["P1", "diameter_mm"] = diameter
+        (edited := net.copy()).pipes.loc["P4", "diameter_mm"] = diameter
         wm.write(edited, "mine.inp")
-    assert wm.read("mine.inp").pipes.loc["P1", "diameter_mm"] == 95
+    assert wm.read("mine.inp").pipes.loc["P4", "diameter_mm"] == 95
     refused("convert town.inp mine.inp", "--overwrite")
     done("convert town.inp mine.inp --overwrite")
 
@@ -177,7 +177,7 @@ def test_a_network_goes_back_to_its_file_with_any_edits(path):
         wm.write(edited, f"copy-{id(edited)}.xlsx")
         wm.write(edited, path)
         edited.remove_scenario("b")
-        edited.pipes.loc["P1", "diameter_mm"] += 1 / 3
+        edited.pipes.loc["P4", "diameter_mm"] += 1 / 3
         wm.write(edited, path)
     del edited.pipes["crew"]
     wm.write(edited, path)
@@ -188,7 +188,7 @@ def test_a_network_goes_back_to_its_file_with_any_edits(path):
 def test_edits_and_columns_in_a_project_stay(no_work):
     done("convert town.inp p.gpkg")
     net = wm.read("p.gpkg")
-    execute("p.gpkg", "update pipes set diameter_mm = 77 where id = 'P1'")
+    execute("p.gpkg", "update pipes set diameter_mm = 77 where id = 'P4'")
     no_work()
     refused("demands town.inp --total 5 --save p.gpkg", "edited")
     with pytest.raises(wm.InputError, match="since you read it"):

@@ -9,6 +9,7 @@ import tempfile
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import closing, contextmanager
 from pathlib import Path
+from urllib.parse import quote
 
 from watermain._errors import InputError
 from watermain._formats.files import file_error, read_bytes
@@ -29,14 +30,8 @@ def opened(path: Path) -> Iterator[sqlite3.Connection]:
     """For reading. All that is read is of one moment, also while others write."""
     if not read_bytes(path, 16).startswith(b"SQLite format 3"):
         raise file_error(path, "This is not a .gpkg file inside. Export the layer again.")
-    # Another program's log is left alone; but only a writer takes away a log of its own.
-    target = path.resolve()
-    mode = "ro" if Path(f"{target}-wal").exists() else "rw"
-    address = target.as_uri().replace(
-        "file://", "file:////" if target.drive[:1] == "\\" else "file:"
-    )
     try:
-        with closing(sqlite3.connect(f"{address}?mode={mode}", uri=True)) as database:
+        with closing(sqlite3.connect(_address(path.resolve()), uri=True)) as database:
             database.text_factory = lambda data: data.decode(errors="replace")
             database.execute("begin")
             database.execute("select count(*) from gpkg_contents")
@@ -45,6 +40,17 @@ def opened(path: Path) -> Iterator[sqlite3.Connection]:
         if getattr(error, "sqlite_errorcode", 0) == sqlite3.SQLITE_BUSY:
             raise file_error(path, IN_USE) from None
         raise file_error(path, f"It cannot be read ({error}). Restore it from a copy.") from None
+
+
+def _address(path: Path) -> str:
+    """Another program's log is left alone, and none of our own stays behind."""
+    if Path(f"{path}-wal").exists():
+        mode = "mode=ro"
+    elif os.access(path, os.W_OK) and os.access(path.parent, os.W_OK):
+        mode = "mode=rw"  # only a writer takes its log away
+    else:
+        mode = "immutable=1"
+    return f"file:{quote(os.fsencode(path))}?{mode}"
 
 
 def is_package(path: Path) -> bool:
@@ -71,9 +77,15 @@ def outline(database: sqlite3.Connection, name: str) -> str:
 
 
 def check_rows(database: sqlite3.Connection, counts: Mapping[str, int]) -> None:
-    """GDAL does not report a failure that comes as it closes a file."""
-    for name, count in counts.items():
-        if database.execute(f"select count(*) from {quoted(name)}").fetchone() != (count,):
+    """GDAL does not report a failure that comes as it closes a file and fills the spatial index."""
+
+    def count(what: str, table: str) -> int:
+        return int(database.execute(f"select count({what}) from {quoted(table)}").fetchone()[0])
+
+    query = "select 1 from sqlite_master where name like ? || '%'"
+    for name, rows in counts.items():
+        has_index = database.execute(query, [index := f"rtree_{name}_geom"]).fetchone()
+        if count("*", name) != rows or (has_index and count("*", index) != count("geom", name)):
             raise sqlite3.DatabaseError(f"rows of {name} were lost")
 
 

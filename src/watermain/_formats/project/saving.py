@@ -113,11 +113,12 @@ class Saving:
 
     def write(self, net: Network, *, joins: bool) -> tuple[list[str], set[str]]:
         """Returns what there is to say, and the marks by which to know this state of the file."""
-        scenarios = self.scenarios(net, joins=joins)
-        tables = to_tables(replace(net, scenarios=scenarios))
+        tables = to_tables(net)
         if (own_digest := digest(tables)) != self._old_digest:
-            self._check_columns(net)
             self.check_edits()
+            self._check_columns(net)
+        if (scenarios := self.scenarios(net, joins=joins)) != net.scenarios:
+            tables = to_tables(replace(net, scenarios=scenarios))
         same = {name for name, old in self._old_tables.items() if old.equals(tables[name])}
         same -= {SETTINGS_TABLE}
         self.check_extras(tables.keys() - same)
