@@ -1,5 +1,6 @@
 """Edits as QGIS makes them: through GDAL and SQLite, and not through watermain."""
 
+import json
 import struct
 
 import numpy as np
@@ -13,6 +14,11 @@ from pytest import approx
 import watermain as wm
 from tests.files import done, execute
 from tests.maps import UTM
+from watermain._network.arrays import Arrays
+from watermain._views.display import Display
+from watermain._workbench import sheets
+from watermain._workbench.edits import set_value
+from watermain._workbench.fields import model_fields
 
 LAYERS = "junctions", "reservoirs", "tanks", "pipes", "pumps", "valves"
 MERCATOR = "EPSG:3857"
@@ -186,3 +192,29 @@ def test_columns_are_added_to_a_layer_with_a_spatial_index():
     wm.write(wm.read("city.gpkg"), "city.gpkg")
     assert wm.read("city.gpkg").pipes["asset"].equals(net.pipes["asset"])
     assert execute("city.gpkg", "select count(*) from rtree_pipes_geom") == [(len(net.pipes),)]
+
+
+def test_the_workbench_shows_and_edits_added_columns():
+    for name in COLUMNS:
+        add_column(name)
+    arrays = Arrays(wm.read("p.gpkg"))
+    display = Display(arrays.net, None)
+    shown = {
+        cell["name"]: cell["value"] for cell in sheets.element_data(arrays, display, "pipes", "P4")
+    }
+    assert (shown["laid"], shown["photo"], shown["lined"]) == ("1887-05-03", "6 bytes", "yes")
+    for name in COLUMNS:
+        asked = {"sort": name, "filters": {"bursts": "> 1"}}
+        assert (
+            sheets.table_page(sheets.readable(arrays.net.pipes), display, asked, None)[0]["count"]
+            == 1
+        )
+        field = model_fields(arrays)[f"link:{name}"]
+        assert json.dumps(field.legend(display))
+        assert np.isfinite(field.values(arrays, display, 0)).sum() == 1
+    for name, text in ("asset", "5"), ("laid", "2001-02-03"), ("lined", "no"):
+        arrays = Arrays(set_value(arrays, display, "link", "P5", name, text)[0])
+    wm.write(arrays.net, "p.gpkg")
+    assert column("p.gpkg", "asset") == ("INTEGER", [("P4", 2**53 + 1), ("P5", 5)])
+    assert column("p.gpkg", "laid") == ("DATE", [("P4", "1887-05-03"), ("P5", "2001-02-03")])
+    assert column("p.gpkg", "lined") == ("BOOLEAN", [("P4", 1), ("P5", 0)])

@@ -34,7 +34,7 @@ class Output:
     study: str = ""
     # The file that was opened, and the scenario in it that is studied.
     _project: tuple[Path, Network, str] | None = None
-    _inputs: set[Path] = field(default_factory=set)
+    _inputs: set[str] = field(default_factory=set)
 
     def open(self, path: Path, scenario: str | None) -> Network:
         """The network to study."""
@@ -63,9 +63,8 @@ class Output:
         from watermain._formats.saving import check_saving
 
         if not self.overwrite:
-            is_known = (
-                self.study != "demands" or self.save_scenario is not None
-            )  # it adds scenarios
+            # `demands` makes scenarios of its own, which may be just those that the file holds.
+            is_known = self.study != "demands" or self.save_scenario is not None
             check_saving(target, start, has_its_scenarios=is_known, adds=self.save_scenario)
 
     def check(self, inputs: Sequence[object]) -> None:
@@ -88,20 +87,16 @@ class Output:
                 self._check_saving(self.save, wm.Network())
 
     def deliver(self, result: Result) -> None:
-        from watermain._formats import write_quietly
         from watermain._views.export import json_text, save
         from watermain._views.terminal import as_text, show
 
-        written = list(self.paths or ())
-        if result.network and self._project and self.save_scenario is not None:
-            self._store_scenario(result, result.network, self.save_scenario, *self._project)
-            written.append(self.save or self._project[0])
-        elif result.network and self.save:
-            result.warnings += write_quietly(result.network, self.save, overwrite=self.overwrite)
-            written.append(self.save)
         result._inputs |= self._inputs
-        for path in self.paths or ():
-            result.warnings += save(result, path, self.units, overwrite=self.overwrite)
+        try:
+            saved = self._save_network(result)
+        finally:  # the answer of a long study is not to be lost with it
+            for path in self.paths or ():
+                result.warnings += save(result, path, self.units, overwrite=self.overwrite)
+        written = [*(self.paths or ()), *filter(None, [saved])]
         if self.as_json:
             print(json_text(result))
             return
@@ -112,16 +107,19 @@ class Output:
         if written:
             console.print(as_text(f"\nWrote {', '.join(map(str, written))}."))
 
-    def _store_scenario(
-        self,
-        result: Result,
-        changed: Network,
-        name: str,
-        source: Path,
-        studied: Network,
-        parent: str,
-    ) -> None:
-        """Its changes are to the network as studied, which others may have changed since."""
+    def _save_network(self, result: Result) -> Path | None:
+        """Returns where it went, if anywhere."""
+        from watermain._formats import write_quietly
+
+        changed, name = result.network, self.save_scenario
+        if not changed:
+            return None
+        if name is None or not self._project:
+            if self.save:
+                result.warnings += write_quietly(changed, self.save, overwrite=self.overwrite)
+            return self.save
+        # The changes are to the network as it was studied, which others may have changed since.
+        source, studied, parent = self._project
         studied.add_scenario(
             name, changed, parent=parent, description=f"Proposed by {result.study}"
         )
@@ -131,6 +129,7 @@ class Output:
             check_scenario_name(project, name, self.overwrite)
             project.scenarios[name] = studied.scenarios[name]
             project.scenario(name)  # refuses one whose parent has been removed
+        return self.save or source
 
 
 @contextmanager
@@ -139,7 +138,6 @@ def changing_project(source: Path, target: Path, overwrite: bool) -> Iterator[Ne
     from watermain._formats import write_quietly
     from watermain._formats.writing import locked
 
-    check_scenario_home(target)
     with locked(target):
         yield (project := wm.read(source))
         write_quietly(project, target, overwrite=overwrite, joins=True)

@@ -7,7 +7,13 @@ import typer
 
 import watermain as wm
 from watermain._cli.options import At, Json, Net, Out, Overwrite, Units, option, pairs, split, typed
-from watermain._cli.running import Output, changing_project, check_scenario_name, run
+from watermain._cli.running import (
+    Output,
+    changing_project,
+    check_scenario_home,
+    check_scenario_name,
+    run,
+)
 from watermain._errors import InputError
 
 app = typer.Typer(no_args_is_help=True, help="Keep variants of a network in its project file.")
@@ -60,6 +66,7 @@ def add(
     def work() -> "wm.Result":
         from watermain._network.validation import checked
 
+        check_scenario_home(save or net)
         changes = [_setting(*entry) for entry in pairs(settings, "pipes.P1.status=closed").items()]
         changes += [wm.Change("remove", *what.partition(".")[::2]) for what in split(removals)]
         if source and changes:

@@ -23,15 +23,15 @@ class Visit:
 class _Scenarios(dict[str, Scenario]):
     """An origin's scenarios. A network's copy keeps them and the visits, and a variant neither."""
 
-    visits: dict[Path, Visit]
+    visits: dict[str, Visit]  # by path, as text, which a worker on any system can unpickle
 
 
-def visits(net: Network) -> dict[Path, Visit]:
+def visits(net: Network) -> dict[str, Visit]:
     scenarios = net._origin and net._origin.scenarios
     return dict(scenarios.visits) if isinstance(scenarios, _Scenarios) else {}
 
 
-def visit_to(path: Path, known: dict[Path, Visit]) -> Visit | None:
+def visit_to(path: Path, known: dict[str, Visit]) -> Visit | None:
     return next((visit for other, visit in known.items() if is_same_file(path, other)), None)
 
 
@@ -39,5 +39,5 @@ def note_visit(net: Network, path: Path, visit: Visit) -> None:
     origin = net._origin or Origin("", "", BASE, "", {})
     scenarios = _Scenarios(origin.scenarios)
     others = {other: held for other, held in visits(net).items() if not is_same_file(path, other)}
-    scenarios.visits = others | {path.resolve(): visit}
+    scenarios.visits = others | {str(path.resolve()): visit}
     net._origin = origin._replace(scenarios=scenarios)

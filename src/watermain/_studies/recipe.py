@@ -50,7 +50,7 @@ def repeatable(study: Callable[Options, Result]) -> Callable[Options, Result]:
     return run
 
 
-def input_files(value: Any) -> Iterator[Path]:
+def input_files(value: Any) -> Iterator[str]:
     """Those that an argument names, or that it was read from."""
     if isinstance(value, Network):
         yield from (path for path, visit in visits(value).items() if visit.is_source)
@@ -59,7 +59,7 @@ def input_files(value: Any) -> Iterator[Path]:
     elif isinstance(value, str | os.PathLike):
         name = os.fspath(value)
         files = filter(os.path.isfile, (name, name.rpartition(":")[0]))  # FILE:LAYER
-        yield from (Path(file).resolve() for file in files)
+        yield from map(os.path.realpath, files)
     elif isinstance(value, Mapping | list | tuple):
         for item in value.values() if isinstance(value, Mapping) else value:
             yield from input_files(item)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from warnings import warn
 
@@ -48,7 +47,7 @@ class Result:
         self._details = details
         self._hour = hour
         self._recipe: dict[str, Any] = {}
-        self._inputs: set[Path] = set()
+        self._inputs: set[str] = set()
 
     def __getattr__(self, name: str) -> Any:
         """The tables `name:A` and `name:B` are together the dict `name`."""

@@ -45,6 +45,9 @@ def set_value(arrays: Arrays, display: Display, kind: str, id: str, column: str,
         value = float(parse_numbers([value])[0] / display.values(column, 1.0))
         if np.isnan(value):
             raise InputError(f"{text!r} is no number. Give one, such as 12.5.")
+        value = int(value) if held in "iu" and value.is_integer() else value
+    elif isinstance(getattr(net, table).at[id, column], bytes):
+        raise InputError(f"The column {column} holds a file's bytes. Edit it in a GIS.")
     try:
         apply(net, [Change("set", table, id, column, None if value == "" else value)])
     except ValueError:

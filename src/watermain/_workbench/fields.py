@@ -15,6 +15,7 @@ from watermain._studies.result import Result, is_series
 from watermain._views.charts import BLUE, COLOURS, GREY, RED
 from watermain._views.display import Display, aligned
 from watermain._views.map_layers import kind_of_rows
+from watermain._workbench.sheets import readable
 
 _NOT_FOR_COLOUR = ("id", "x", "y", "from_node", "to_node", "description")
 _SAMPLE = 200_000
@@ -93,7 +94,8 @@ def _columns(kind: str, table: pd.DataFrame) -> Iterator[tuple[str, Field]]:
 def model_fields(arrays: Arrays) -> dict[str, Field]:
     fields: dict[str, Field] = {}
     for kind, tables in ("node", NODE_TABLES), ("link", LINK_TABLES):
-        fields |= dict(_columns(kind, pd.concat([getattr(arrays.net, table) for table in tables])))
+        rows = pd.concat([readable(getattr(arrays.net, table)) for table in tables])
+        fields |= dict(_columns(kind, rows))
     return fields
 
 

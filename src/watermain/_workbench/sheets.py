@@ -23,9 +23,21 @@ _OF_LINKS = re.compile(r"valve|pump|pipe|link|setting|roughness", re.IGNORECASE)
 _ALWAYS_SHOWN = ("status", "demand_lps", "pattern", "speed")
 
 
+def readable(table: pd.DataFrame) -> pd.DataFrame:
+    """With text for the dates and blobs that a user's own columns may hold."""
+    table = table.copy()
+    for name, cells in table.items():
+        if cells.dtype.kind == "M":
+            table[name] = cells.astype(str).where(cells.notna())
+        elif cells.dtype == object and pd.api.types.infer_dtype(cells.dropna()) == "bytes":
+            table[name] = cells.map(lambda data: f"{len(data):,} bytes", na_action="ignore")
+    return table
+
+
 def element_data(arrays: Arrays, display: Display, table: str, id: str) -> list[dict[str, Any]]:
     """`is_minor` marks what is rarely set, and is at its default."""
-    row, declared = getattr(arrays.net, table).loc[id], {c.name: c for c in SCHEMA[table]}
+    row = readable(getattr(arrays.net, table).loc[[id]]).iloc[0]
+    declared = {column.name: column for column in SCHEMA[table]}
     entries = []
     for name, value in zip(map(str, row.index), row.tolist(), strict=True):
         column, is_empty = declared.get(name), pd.isna(value) or value == ""

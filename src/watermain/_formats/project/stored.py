@@ -32,7 +32,13 @@ _IN_SETTINGS = (*SETTINGS, "controls", "rules", "level_controls")
 _RESERVED = ("id", "fid", "geom")
 _FLAGS = {"": False, "0": False, "false": False, "no": False, "1": True, "true": True, "yes": True}
 _CHANGE_COLUMNS = ["scenario", "action", "part", "id", "column", "value"]
-_OF_OBJECTS = {"integer": "Int64", "boolean": "boolean", "date": "datetime64[s]"}
+_OF_OBJECTS = {
+    "integer": "Int64",
+    "floating": "float64",
+    "mixed-integer-float": "float64",
+    "boolean": "boolean",
+    "date": "datetime64[s]",
+}
 
 TABLES = (*SCHEMA, *_LISTS, SETTINGS_TABLE, "scenarios", "scenario_changes")
 # Of the tables that have no room for the user's columns.

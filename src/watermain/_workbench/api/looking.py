@@ -16,7 +16,7 @@ from watermain._views.map_layers import kind_of_rows
 from watermain._workbench.bench import Bench
 from watermain._workbench.edits import table_of
 from watermain._workbench.fields import Field
-from watermain._workbench.sheets import element_data, table_page, with_links
+from watermain._workbench.sheets import element_data, readable, table_page, with_links
 
 _SHADES = 24
 
@@ -132,7 +132,7 @@ def _model_table(
     bench: Bench, name: str, kind: str, fields: dict[str, Field], time_s: float
 ) -> pd.DataFrame:
     """The run's values, and the columns in which anything is set."""
-    rows = getattr(bench.arrays.net, name)
+    rows = readable(getattr(bench.arrays.net, name))
     unset = [
         column.name
         for column in SCHEMA[name]

@@ -71,7 +71,9 @@ async def save(bench: Bench, name: str) -> list[str]:
         raise InputError(f"There is a file {name} already. Choose another name.")
     last = visit_to(path, document.visits) or Visit(is_source=True)  # a model, and no output
     notes, visit = await asyncio.to_thread(save_network, net, path, last)
-    document.visits = {path: visit} | {p: v for p, v in document.visits.items() if v is not last}
+    document.visits = {str(path): visit} | {
+        p: v for p, v in document.visits.items() if v is not last
+    }
     if document.version is version:
         document.mark_saved(path, is_whole=net is version.project)
     if net is not version.project and version.project.scenarios:
