@@ -141,6 +141,18 @@ def test_a_workbook_as_people_edit_it(tmp_path):
         wm.read(path)
 
 
+def test_a_total_is_no_junction_and_an_error_is_no_silent_zero(tmp_path):
+    wm.write(parse(ONE_PIPE), path := tmp_path / "net.xlsx")
+    book = openpyxl.load_workbook(path)
+    book["junctions"]["C2"] = "#DIV/0!"
+    book.save(path)
+    assert "junctions has errors in C2" in wm.read(path).warnings[0]
+    book["junctions"].append(["Total", 7, 1])
+    book.save(path)
+    with pytest.raises(wm.InputError, match="is a total"):
+        wm.read(path)
+
+
 def test_an_epanet_file_says_what_it_leaves_out(tmp_path):
     with pytest.warns(wm.WatermainWarning):
         said = " ".join(wm.write(full_network(), tmp_path / "net.inp"))

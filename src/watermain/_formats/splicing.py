@@ -19,6 +19,7 @@ _BOOK, _STYLES = "xl/workbook.xml", "xl/styles.xml"
 _FORMATS = re.compile(rb"<cellXfs\b[^>]*>(.*?)</cellXfs>", re.DOTALL)
 _DATE = b'<xf numFmtId="22" fontId="0" fillId="0" borderId="0" applyNumberFormat="1"/>'
 _STYLED_CELL = re.compile(rb'(<c r="[A-Z]+(\d+)") s="\d+"')
+_ERROR_CELL = re.compile(rb'<c r="(\w+)"[^>]*? t="e"')
 _ADDITIONS = {
     "formulas": rb"<f[ >]",
     "charts or pictures": rb"<drawing ",
@@ -48,6 +49,15 @@ def additions(path: Path) -> dict[str, str]:
         name: " and ".join(words for words, mark in _ADDITIONS.items() if re.search(mark, xml))
         for name, xml in sheets.items()
     }
+
+
+def error_cells(path: Path) -> dict[str, list[str]]:
+    """For each sheet, the cells such as #DIV/0!, which calamine reads as empty."""
+    with ZipFile(path) as book:
+        return {
+            name: [cell.decode() for cell in _ERROR_CELL.findall(book.read(part))]
+            for name, part in _parts(book).items()
+        }
 
 
 def can_splice(path: Path) -> bool:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection
+from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -11,8 +12,8 @@ from zipfile import BadZipFile
 
 import pandas as pd
 
-from watermain._errors import InputError
-from watermain._formats.files import read_bytes
+from watermain._errors import InputError, listing
+from watermain._formats.files import file_error, read_bytes
 from watermain._formats.numbers import cell_text
 from watermain._formats.outputs import is_untouched
 from watermain._formats.project.stored import (
@@ -24,15 +25,16 @@ from watermain._formats.project.stored import (
     from_tables,
     setting,
 )
-from watermain._formats.splicing import additions, can_splice, splice_sheets
+from watermain._formats.splicing import additions, can_splice, error_cells, splice_sheets
 from watermain._formats.workbooks import Sheet, read_sheets, write_sheets
 from watermain._network.model import Network
-from watermain._network.schema import SCHEMA
+from watermain._network.schema import LINK_TABLES, NODE_TABLES, SCHEMA
 
 Rows = list[list[Any]]
 
 _FIRST_DAY = datetime(1900, 3, 1)  # that a spreadsheet counts rightly
 _LARGEST_EXACT = 10**15
+_ENDS, _TOTALS = ("from_node", "to_node"), ("total", "totals", "grand total", "sum")
 _KNOWN = {"id", "name", "value", "parent", "factor"}
 _KNOWN.update(column.name for columns in SCHEMA.values() for column in columns)
 
@@ -87,7 +89,21 @@ def contents(path: Path) -> Contents:
 
 def read_workbook(data: bytes, path: Path) -> Network:
     sheets = _sheets(data, path)
-    return from_tables({name: _table(sheets[name]) for name in TABLES if name in sheets}, path)
+    net = from_tables({name: _table(sheets[name]) for name in TABLES if name in sheets}, path)
+    linked = {id for table in LINK_TABLES for end in _ENDS for id in getattr(net, table)[end]}
+    for table in NODE_TABLES:
+        ids = getattr(net, table).index[-1:]
+        if any(id.lower().strip(" :") in _TOTALS and id not in linked for id in ids):
+            raise file_error(
+                path, f"The last row of the {table} is a total. Move it to a new sheet."
+            )
+    with suppress(BadZipFile, KeyError, ParseError):  # .xls and .ods
+        net.warnings += [
+            f"The sheet {name} has errors in {listing(cells)}. They are read as empty cells."
+            for name, cells in error_cells(path).items()
+            if cells and name in TABLES
+        ]
+    return net
 
 
 def _sheets(data: bytes, path: Path) -> dict[str, Rows]:
