@@ -21,7 +21,9 @@ def city(nodes, loop_share, seed=0):
     )
     is_main = np.where(end - start == 1, start // side, start % side) % 10 == 5
     weights = random.random(len(start)) + 1 + ~is_main
-    tree = minimum_spanning_tree(sparse.coo_array((weights, (start, end)), (grid.size,) * 2))
+    tree = minimum_spanning_tree(
+        sparse.coo_array((weights, (start.astype("i4"), end.astype("i4"))), (grid.size,) * 2)
+    )
     has_pipe = np.isin(weights, tree.data) | is_main | (random.random(len(start)) < loop_share)
     start, end, is_main = start[has_pipe], end[has_pipe], is_main[has_pipe]
     ids, net = np.char.add("J", grid.ravel().astype(str)), wm.Network()

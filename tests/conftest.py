@@ -24,3 +24,8 @@ def data():
     if not (folder := os.environ.get("WATERMAIN_DATA")):
         pytest.skip("WATERMAIN_DATA does not name a folder of reference networks")
     return Path(folder)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def own_record_of_outputs(tmp_path_factory):
+    os.environ["XDG_STATE_HOME"] = str(tmp_path_factory.mktemp("state"))

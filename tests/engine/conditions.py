@@ -69,14 +69,21 @@ class _Judge:
                 return self.demands[node] * (share if options.pressure_driven else 1) + leak
 
             pressure, outflow = self.pressure(node), self.state.outflows[node]
-            least, most = (0, 0) if math.isnan(pressure) else map(by_law, (pressure - HEAD_M, pressure + HEAD_M))
+            least, most = (
+                (0, 0)
+                if math.isnan(pressure)
+                else map(by_law, (pressure - HEAD_M, pressure + HEAD_M))
+            )
             if not least - FLOW_LPS <= outflow <= most + FLOW_LPS:
                 yield f"{node} takes {outflow:g} L/s at {pressure:g} m"
 
     def controls(self):
         for control in self.net.controls:
             link, is_closed = control.action.link, control.action.value == "closed"
-            if control.trigger == "above" and self.pressure(control.node) > control.threshold + HEAD_M:
+            if (
+                control.trigger == "above"
+                and self.pressure(control.node) > control.threshold + HEAD_M
+            ):
                 if is_closed and self.state.statuses[link] != "closed":
                     yield f"{link} disobeys its control"
 
@@ -84,7 +91,10 @@ class _Judge:
         """By a command that may still hold."""
         controls = [c for c in self.net.controls if c.action.link == link]
         for control in controls:
-            if control.trigger == "below" and self.pressure(control.node) < control.threshold - HEAD_M:
+            if (
+                control.trigger == "below"
+                and self.pressure(control.node) < control.threshold - HEAD_M
+            ):
                 return False
         return bool(controls)
 
@@ -102,7 +112,10 @@ class _Judge:
         return source in self.empty or target in self.full
 
     def target(self, valve):
-        return self.heights[valve.to_node if valve.type == "PRV" else valve.from_node] + valve.setting_m
+        return (
+            self.heights[valve.to_node if valve.type == "PRV" else valve.from_node]
+            + valve.setting_m
+        )
 
     def dry_head(self, node):
         """Above this, water would be drawn in the dry part that holds the node."""
@@ -179,7 +192,9 @@ class _Judge:
             least = -math.inf
         excess = 0.0  # over what the valve is set to hold
         if kind in ("PRV", "PSV"):
-            excess = (downstream - self.target(row) if kind == "PRV" else self.target(row) - upstream) / HEAD_M
+            excess = (
+                downstream - self.target(row) if kind == "PRV" else self.target(row) - upstream
+            ) / HEAD_M
         elif kind == "FCV":
             excess = (flow - row.setting_lps) / FLOW_LPS
         if kind in ("PRV", "PSV", "FCV") and self.state.statuses[row.Index] == "active":
@@ -189,7 +204,11 @@ class _Judge:
 
     def ways(self, limited):
         """Where water could go, and how much. Pressure plays a part only at PSVs."""
-        links = {r.Index: r for t in (self.net.pipes, self.net.pumps, self.net.valves) for r in t.itertuples()}
+        links = {
+            r.Index: r
+            for t in (self.net.pipes, self.net.pumps, self.net.valves)
+            for r in t.itertuples()
+        }
         for id, (start, end) in self.ends.items():
             row, status = links[id], self.state.statuses[id]
             kind = getattr(row, "type", "pump" if hasattr(row, "power_kw") else "pipe")
@@ -239,4 +258,8 @@ def _is_one_way(row, kind):
 def _along(points, x):
     """Straight lines through the points, and on beyond the last."""
     (x1, y1), (x2, y2) = points[-2:]
-    return np.interp(x, *zip(*points, strict=True)) if x < x2 else y2 + (x - x2) * (y2 - y1) / (x2 - x1)
+    return (
+        np.interp(x, *zip(*points, strict=True))
+        if x < x2
+        else y2 + (x - x2) * (y2 - y1) / (x2 - x1)
+    )

@@ -94,6 +94,14 @@ def _controls(chance, link, tanks, junctions, hours):
         return [f"LINK {link} CLOSED AT TIME {shut}", f"LINK {link} OPEN AT TIME {shut + 3}"]
     if kind == "pressure":
         node, pressure = chance.choice(junctions), chance.uniform(5, 40)
-        return [f"LINK {link} OPEN IF NODE {node} BELOW {pressure}", "[STATUS]", f"{link} CLOSED", "[CONTROLS]"]
+        return [
+            f"LINK {link} OPEN IF NODE {node} BELOW {pressure}",
+            "[STATUS]",
+            f"{link} CLOSED",
+            "[CONTROLS]",
+        ]
     tank = chance.choice(tanks)
-    return [f"LINK {link} OPEN IF NODE {tank} BELOW 1", f"LINK {link} CLOSED IF NODE {tank} ABOVE 3"]
+    return [
+        f"LINK {link} OPEN IF NODE {tank} BELOW 1",
+        f"LINK {link} CLOSED IF NODE {tank} ABOVE 3",
+    ]

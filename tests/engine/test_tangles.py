@@ -36,7 +36,11 @@ def test_every_condition_holds_in_a_steady_state(seeds):
 
 def test_the_judge_sees_a_wrong_head_a_wrong_flow_and_a_wrong_status():
     state, warnings = solved(net := tangle(3508))
-    for part, id, value in ("heads", "J3", 42.9), ("flows", "L0", 60.0), ("statuses", "L7", "active"):
+    for part, id, value in (
+        ("heads", "J3", 42.9),
+        ("flows", "L0", 60.0),
+        ("statuses", "L7", "active"),
+    ):
         spoilt = state._replace(**{part: getattr(state, part) | {id: value}})
         assert broken_conditions(net, spoilt, warnings)
 
@@ -54,11 +58,21 @@ def stored_m3(net, levels):
 def test_a_run_keeps_its_water_and_every_condition(seeds):
     for seed in seeds:
         run, states = wm.Simulation(net := tangle(seed, hours=24)), []
-        nodes, links = [*net.junctions.index, *net.reservoirs.index, *net.tanks.index], links_of(net)
+        nodes, links = (
+            [*net.junctions.index, *net.reservoirs.index, *net.tanks.index],
+            links_of(net),
+        )
         for hour in 1, 3, 8, 14, 24:
             run.advance_to(3600 * hour)
-            readers = (run.head_m, nodes), (run.demand_lps, nodes), (run.flow_lps, links), (run.status, links)
-            states.append(State(*({id: read(id) for id in ids} for read, ids in readers), run.time_s))
+            readers = (
+                (run.head_m, nodes),
+                (run.demand_lps, nodes),
+                (run.flow_lps, links),
+                (run.status, links),
+            )
+            states.append(
+                State(*({id: read(id) for id in ids} for read, ids in readers), run.time_s)
+            )
         result = run.result()
         summary, tanks = result.summary, result.tanks
         assert [b for s in states for b in broken_conditions(net, s, result.warnings)] == [], seed

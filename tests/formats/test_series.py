@@ -200,6 +200,11 @@ def test_doubtful_readings_are_refused(text, complaint, read):
         read(text)
 
 
+def test_what_was_left_out_is_among_the_warnings_of_the_result():
+    records = pd.DataFrame({"node": ["J0-0", "J1-1", "Total"], "demand_lps": [1, 2, 3]})
+    assert "left out: line 4" in wm.demands(town(1, 3), records=records).warnings[-1]
+
+
 def sold(tmp_path, text):
     (tmp_path / "sales.csv").write_text(text, "utf-8")
     with gathering_remarks():

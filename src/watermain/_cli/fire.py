@@ -10,6 +10,7 @@ from watermain._cli.options import (
     Cluster,
     Json,
     Out,
+    Overwrite,
     Save,
     Seed,
     Threads,
@@ -52,9 +53,13 @@ def demo(
     out: Out = None,
     save: Save = None,
     units: Units = None,
+    overwrite: Overwrite = False,
 ) -> None:
     """Plan the works for a demo town; leaves its model, its prices and a report here."""
-    run(lambda: wm.demo(threads=threads), Output(json, out, units, save))
+    run(
+        lambda: wm.demo(threads=threads),
+        Output(json, out, units, save, overwrite=overwrite, study="demo"),
+    )
 
 
 @proposal

@@ -140,7 +140,7 @@ def route(
     scenario: Scenario = None,
 ) -> "wm.Result":
     """The cheapest ways to move water through a regional system."""
-    is_network = isinstance(file, Path) and file.suffix.lower() in (".inp", ".gpkg")
+    is_network = isinstance(file, Path) and file.suffix.lower() in (".inp", ".gpkg", ".spr")
     return wm.route(
         wm.read(file) if is_network else file,
         hours=hours,

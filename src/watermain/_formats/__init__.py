@@ -10,6 +10,7 @@ from watermain._formats.files import PathLike, decode, file_error, read_bytes
 from watermain._formats.inp.reader import parse_inp
 from watermain._formats.project.workbook import read_workbook
 from watermain._formats.saving import save_network
+from watermain._formats.staci import parse_spr
 from watermain._formats.visits import Visit, note_visit, visit_to, visits
 from watermain._formats.workbooks import WORKBOOK_MARKS
 from watermain._network.model import Network
@@ -20,7 +21,7 @@ NETWORK_ENDINGS = (".inp", ".gpkg", ".xlsx")
 
 
 def read(path: PathLike) -> Network:
-    """Read an EPANET file, a project file or a workbook.
+    """Read an EPANET file, a project file, a workbook or a Staci file (.spr).
 
     A faulty one raises InputError, with all its problems.
     """
@@ -33,6 +34,8 @@ def read(path: PathLike) -> Network:
         from watermain._formats.project.geopackage import read_project
 
         net = read_project(path)
+    elif path.suffix.lower() == ".spr":
+        net = parse_spr(read_bytes(path), str(path))
     elif start.startswith(WORKBOOK_MARKS):
         net = read_workbook(read_bytes(path), path)
     else:

@@ -14,6 +14,7 @@ import pandas as pd
 
 from watermain._engine.audit import hearing_doubts, worded
 from watermain._errors import Interrupted, SolveError, counted
+from watermain._formats.remarks import gathering_remarks
 from watermain._formats.visits import visits
 from watermain._network.model import Network
 from watermain._studies.result import Result
@@ -27,7 +28,7 @@ WITHOUT_EFFECT = ("threads", "cluster", "checkpoint", "overwrite")
 def repeatable(study: Callable[Options, Result]) -> Callable[Options, Result]:
     """Keeps a study's arguments and defaults with its result, also one that an error carries.
 
-    The result also warns of whatever makes any of the study's runs doubtful.
+    The result also warns of what the readers of its input remark, and of any doubtful run.
     """
     parameters = signature(study)
 
@@ -36,7 +37,8 @@ def repeatable(study: Callable[Options, Result]) -> Callable[Options, Result]:
         def keep_with(result: Result | None) -> None:
             if result is None:
                 return
-            result.warnings += [text for text in worded(doubts) if text not in result.warnings]
+            heard = *remarks, *worded(doubts)
+            result.warnings += [text for text in heard if text not in result.warnings]
             # What another study made and this one only hands on keeps its own recipe.
             if not result._recipe or result.study.replace("-", "_") == study.__name__:
                 given = parameters.bind(*positional, **named)
@@ -45,7 +47,7 @@ def repeatable(study: Callable[Options, Result]) -> Callable[Options, Result]:
             result._inputs = {*result._inputs, *input_files([positional, named])}
 
         try:
-            with hearing_doubts() as doubts:
+            with gathering_remarks() as remarks, hearing_doubts() as doubts:
                 result = study(*positional, **named)
         except (SolveError, Interrupted) as error:
             keep_with(error.result)

@@ -11,7 +11,7 @@ _LISTED = {
     "hydrants": "hydrants",
     "info": "diameters",
     "place-sensors": "sensors nodes",
-    "place-valves": "valves changes curve segments links",
+    "place-valves": "valves changes curve segments links failures",
     "plan": "works hydrants front tanks flags prices",
     "quality": "nodes pipes tanks flushing age_h initial_percent youngest_h oldest_h share_percent "
     "concentration sources mixture boosters",
@@ -31,7 +31,7 @@ _LISTED = {
     "solve": "nodes links",
     "surge": "nodes pipes devices profile head_m",
     "system-curve": "curves pumps pump_curves",
-    "vulnerability": "segments valves nodes links",
+    "vulnerability": "segments valves nodes links failures",
 }
 
 # A table that is missing here is guarded all the same, but only once the study has ended.

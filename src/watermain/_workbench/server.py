@@ -142,10 +142,10 @@ class _Download(_Guarded):
         bench, given = self.bench, json.loads(self.request.body)
         try:
             with tempfile.TemporaryDirectory() as folder:
-                path, notes = Path(folder) / plain_name(given["name"]), []
+                path = Path(folder) / plain_name(given["name"])
                 if "number" in given:
                     result = bench.finding(given["number"]).result
-                    await asyncio.to_thread(result.save, path, bench.units)
+                    notes = await asyncio.to_thread(result.save, path, bench.units)
                 else:
                     notes = await asyncio.to_thread(
                         write_quietly, network_to_save(bench, path.name), path

@@ -257,6 +257,7 @@ def _restored(values: pd.Series[Any], kind: str) -> pd.Series[Any]:
             values.astype(object)
             .map(_text, na_action="ignore")
             .astype(pd.api.types.pandas_dtype(kind))
+            .where(values.notna(), None)  # pandas 2 makes text of a gap
         )
     try:
         if kind.startswith("datetime") and values.dtype.kind != "M":
