@@ -177,3 +177,22 @@ def test_from_maps_to_a_stored_proposal(tmp_path):
 def test_only_a_strict_audit_fails():
     assert summary("check town.inp")["violations"] > 0
     assert (run("check town.inp").exit_code, run("check town.inp --strict").exit_code) == (0, 1)
+
+
+def test_a_damaged_cache_mends_itself(tmp_path):
+    code = "from watermain._engine.compile import kernel\n"
+    (tmp_path / "own.py").write_text(
+        f"{code}@kernel\ndef twice(x):\n    return 2 * x\nprint(twice(21))"
+    )
+
+    def run():
+        return python(str(tmp_path / "own.py"), WATERMAIN_CACHE=str(tmp_path / "cache"))
+
+    run()
+    for ending in "nbi", "nbc":
+        (file,) = (tmp_path / "cache").rglob(f"*.{ending}")
+        file.write_bytes(file.read_bytes()[:40])
+        first, second = run(), run()
+        assert (first.stdout, second.stdout) == ("42\n", "42\n")
+        assert "damaged" in first.stderr
+        assert second.stderr == ""

@@ -79,13 +79,16 @@ class _Judge:
 
     def controls(self):
         for control in self.net.controls:
-            link, is_closed = control.action.link, control.action.value == "closed"
+            link, is_shut = (
+                control.action.link,
+                self.state.statuses[control.action.link] == "closed",
+            )
             if (
                 control.trigger == "above"
+                and not is_shut
                 and self.pressure(control.node) > control.threshold + HEAD_M
             ):
-                if is_closed and self.state.statuses[link] != "closed":
-                    yield f"{link} disobeys its control"
+                yield f"{link} disobeys its control"
 
     def may_be_shut(self, link):
         """By a command that may still hold."""
@@ -180,9 +183,9 @@ class _Judge:
             return math.isnan(upstream) and math.isnan(downstream) and not flow
         if _is_one_way(row, kind) and flow < -FLOW_LPS:
             return False
-        losses = [self.loss(row, kind, flow + slip) for slip in (-FLOW_LPS, FLOW_LPS)]
-        slack = HEAD_M + 1e-3 * abs(losses[0])
-        least, most = min(losses) - slack, max(losses) + slack
+        slip = FLOW_LPS + 5e-4 * abs(flow)
+        losses = [self.loss(row, kind, flow - slip), self.loss(row, kind, flow + slip)]
+        least, most = min(losses) - HEAD_M, max(losses) + HEAD_M
         way = (start, end) if flow > 0 else (end, start)
         if abs(flow) > FLOW_LPS and self.is_barred(*way) and self.throttled.isdisjoint(way):
             return False

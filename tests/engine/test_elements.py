@@ -170,3 +170,14 @@ def test_a_dense_mesh_with_a_regulator_gives_epanets_heads():
     )
     net.times.duration_s = 7200
     epanet.assert_same_run(net)
+
+
+def test_twin_pumps_rest_against_a_dead_end():
+    """Their curves are so flat at no flow that each could push water back through the other."""
+    net = parse(
+        f"{ONE_PIPE}[JUNCTIONS]\nB 10 0\n[PUMPS]\nfirst A B HEAD one\nsecond A B HEAD other\n"
+        "[CURVES]\none 0 40\none 100 30\none 120 10\nother 0 40\nother 100 30\nother 120 8"
+    )
+    state = wm.solve(net)
+    assert state.nodes["head_m"]["B"] == approx(state.nodes["head_m"]["A"] + 40, abs=1e-3)
+    assert list(state.links["flow_lps"][["first", "second"]]) == approx([0, 0], abs=1e-3)

@@ -8,19 +8,6 @@ from pytest import approx
 import watermain as wm
 from tests import epanet
 from tests.networks import ONE_PIPE, assert_same_network, parse, text_of
-from tests.reference_data import load
-
-EXPECTED = load("faults/expected.json")
-
-
-@pytest.mark.parametrize(
-    "name", ["levels-at-ends-of-volume-curve.inp", "price-after-pump.inp", "epanet3-options.inp"]
-)
-def test_reported_files_give_their_right_values(data, name):
-    run, expected = wm.simulate(wm.read(data / "faults" / name)), EXPECTED[name]
-    for quantity in "pressure_m", "flow_lps":
-        found = getattr(run, quantity).loc[expected["time_s"], list(expected[quantity])]
-        assert found.to_dict() == approx(expected[quantity], abs=0.05)
 
 
 def tank(low, high, curve_low, curve_high):

@@ -185,3 +185,18 @@ def test_the_sweep_agrees_with_one_shutdown_at_a_time(seed):
         found = wm.shutdown(net, link, valves=valves).summary
         share = found["lost_demand_lps"] / found["demand_lps"]
         assert swept.segments["shortfall"][segment] == approx(share, abs=1e-5)
+
+
+def test_a_burst_without_a_solution_is_listed_and_the_others_are_kept():
+    """Without the second feed, two controls on one pressure undo each other for ever."""
+    net = parse(
+        "[JUNCTIONS]\nA 0 10\n[RESERVOIRS]\nR 50\nS 50\nT 50\n"
+        "[PIPES]\nweak R A 1000 60 120\nsecond S A 500 150 120\nspare T A 500 150 120 0 CLOSED\n"
+        "[CONTROLS]\nLINK spare OPEN IF NODE A BELOW 20\nLINK spare CLOSED IF NODE A ABOVE 30"
+    )
+    result = wm.vulnerability(net, valves="N")
+    assert result.failures[["link", "reason"]].to_numpy().tolist() == [
+        ["second", "the flow does not settle around link spare"]
+    ]
+    assert result.segments["shortfall"].isna().sum() == 1
+    assert [w for w in result.warnings if "second" in w and "up to 25%" in w]

@@ -22,10 +22,10 @@ RESTLESS_AFTER = 20  # hasty arrivals at a limit, in a row
 
 _HASTY_S = 120
 _SHUT_OUTLETS, _EMPTY, _FULL, _SHUT_INLETS = -1.0, 0.0, 1.0, 2.0
-_HALF_OPEN_LOSS_M = 30.0  # at the flow that passes through the open tank
-_LEAST_OPENING = 1e-3
+_HALF_OPEN_LOSS_M = 30.0  # at the tank's `rush`
+_NARROW = 0.1  # an opening that would slow any flow which can be slowed
 _WIDE_OPEN = 1e-20  # since no throttle at all shuts the links
-_PRECISION = 1e-5  # of that flow
+_LEAST_SLACK_M3 = 0.004  # beyond a second of the flow through it
 _LEAST_FLOW = 1e-7
 _MOST_TRIALS = 30
 _MOST_ROUNDS = 6  # over tanks that act on each other
@@ -38,6 +38,12 @@ def note_arrival(totals: Record, clock: Record) -> None:
     if totals.hasty_arrivals < RESTLESS_AFTER:
         totals.hasty_arrivals = totals.hasty_arrivals + 1 if is_hasty else 0
     totals.last_arrival = clock.time
+
+
+@inner
+def is_held(totals: Record) -> bool:
+    """Whether it is balanced at a limit."""
+    return bool(totals.is_balanced and not _EMPTY < totals.stance < _FULL)
 
 
 @inner
@@ -74,18 +80,22 @@ def _balance(model: Model, layout: Layout, state: State, work: Work, ledger: Led
     if outcome != SOLVED or not _is_about_to_arrive(model, state, ledger, n):
         return outcome
     totals.is_balanced = True
-    totals.through = _through_flow(layout, work, layout.positions[tank.node])
+    inflow, outflow = _flows_at(layout, work, layout.positions[tank.node])
+    totals.rush, totals.slack = max(inflow, outflow), min(inflow, outflow) + _LEAST_SLACK_M3
     way = math.copysign(1.0, state.nodes[tank.node].delivered)
     limit, shut = (_FULL, _SHUT_INLETS) if way > 0 else (_EMPTY, _SHUT_OUTLETS)
     last = _FULL if way > 0 and tank.overflows else shut
-    near = far = near_surplus = far_surplus = math.nan
+    near = far = near_surplus = far_surplus = last_excess = math.nan
     for _ in range(_MOST_TRIALS):
         surplus = way * _surplus(model, state, ledger, n)
-        if outcome == SOLVED and abs(surplus) <= _PRECISION * totals.through + _LEAST_FLOW:
+        if outcome == SOLVED and abs(surplus) <= _tolerance(totals):
             break
+        # Fixed demands draw through any throttle, so they get their water by turns.
+        is_futile = 0 < abs(stance - shut) < _NARROW and surplus > 0.99 * last_excess
         # False position, with the Illinois rule against an end that never moves.
         if surplus > 0 or outcome != SOLVED:
             near, near_surplus, far_surplus = stance, abs(surplus), far_surplus / 2
+            last_excess = near_surplus
         else:
             near_surplus /= 1 if math.isnan(far) else 2
             far, far_surplus = stance, surplus
@@ -95,8 +105,6 @@ def _balance(model: Model, layout: Layout, state: State, work: Work, ledger: Led
             stance = shut if stance == limit else limit
         else:
             stance = near + (far - near) * near_surplus / (near_surplus - far_surplus)
-        # Fixed demands draw through any throttle, so they get their water by turns.
-        is_futile = abs(stance - shut) < _LEAST_OPENING and not math.isnan(far)
         _take_stance(model, state, totals, n, shut if is_futile else stance)
         outcome = solve_state(model, layout, state, work, False)
         if is_futile:
@@ -129,28 +137,35 @@ def _take_stance(model: Model, state: State, totals: Record, n: int, stance: flo
     opening, throttle = _SHUT_INLETS - stance if is_full else stance - _SHUT_OUTLETS, 0.0
     if opening > 0:
         loss = _HALF_OPEN_LOSS_M / 3 * (opening**-2 - 1)
-        throttle = max(loss / max(totals.through, _LEAST_FLOW) ** 2, _WIDE_OPEN)
-    now.head, now.throttle = (
-        (tank.max_head, throttle * (not tank.overflows)) if is_full else (tank.min_head, -throttle)
-    )
+        throttle = max(loss / max(totals.rush, _LEAST_FLOW) ** 2, _WIDE_OPEN)
+    if is_full:
+        now.head, now.throttle = tank.max_head, 0.0 if tank.overflows else throttle
+    else:
+        now.head, now.throttle = tank.min_head, -throttle
 
 
 @inner
-def _through_flow(layout: Layout, work: Work, core_node: int) -> float:
+def _flows_at(layout: Layout, work: Work, core_node: int) -> tuple[float, float]:
     inflow = outflow = 0.0
     for at in range(layout.meeting_starts[core_node], layout.meeting_starts[core_node + 1]):
         c = layout.meetings[at]
         flow = work.flows[c] if layout.chains[c].end == core_node else -work.flows[c]
         inflow, outflow = inflow + max(flow, 0.0), outflow - min(flow, 0.0)
-    return max(inflow, outflow)
+    return inflow, outflow
+
+
+@inner
+def _tolerance(totals: Record) -> float:
+    """A flow that stays well within the slack for an hour."""
+    return float(totals.slack / 4 / 3600)
 
 
 @inner
 def _surplus(model: Model, state: State, ledger: Ledger, n: int) -> float:
-    """The inflow beyond what brings it to its stance. A second's flow may take a whole step."""
+    """The inflow beyond what brings it to its stance. Its slack may take a whole step."""
     tank, totals = model.tanks[n], ledger.tanks[n]
     lacking = _volume(tank, totals.stance) - state.volumes[n] - totals.unshown
-    slight = min(max(lacking, -totals.through), totals.through)
+    slight = min(max(lacking, -totals.slack), totals.slack)
     step = max(ledger.clock[0].hydraulic_step, SETTLING_S)
     surplus: float = state.nodes[tank.node].delivered - slight / step
     return surplus - (lacking - slight) / SETTLING_S
@@ -186,4 +201,4 @@ def _is_unsettled(model: Model, state: State, ledger: Ledger, n: int) -> bool:
         is_restless = totals.hasty_arrivals >= RESTLESS_AFTER
         return bool(is_restless and _is_about_to_arrive(model, state, ledger, n))
     disturbance = abs(_surplus(model, state, ledger, n) - totals.left_over)
-    return bool(disturbance > 10 * (_PRECISION * totals.through + _LEAST_FLOW))
+    return bool(disturbance > 3 * _tolerance(totals))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+from watermain._engine.balancing import is_held
 from watermain._engine.compile import inner
 from watermain._engine.curves import X, held, pattern_factor
 from watermain._engine.devices import throttling
@@ -100,7 +101,9 @@ def add_interval(model: Model, state: State, ledger: Ledger, start: int, seconds
         totals, inflow = ledger.tanks[n], state.nodes[model.tanks[n].node].delivered
         totals.volume_in += max(inflow, 0.0) * seconds
         totals.volume_out += max(-inflow, 0.0) * seconds
-        if inflow < -FLOW_TOLERANCE:
+        if is_held(totals):
+            totals.empty += seconds * (totals.stance <= 0)
+        elif inflow < -FLOW_TOLERANCE:
             totals.draining += seconds
         elif inflow > FLOW_TOLERANCE and totals.limit == TANK_FULL:
             totals.overflowing += seconds

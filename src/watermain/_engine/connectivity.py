@@ -171,6 +171,7 @@ def _find_thirsty(model: Model, layout: Layout, state: State, work: Work) -> Non
     for node in range(len(core)):
         is_drawn_at = work.tap[0].is_fixed and work.tap_ends[0].anchor == node
         is_wanting = not core[node].is_supplied and (work.carried[node] > 0 or is_drawn_at)
+        progress.may_feed_itself |= not core[node].is_supplied and work.carried[node] < 0
         core[node].thirst = FIXED_THIRST if is_wanting else SATED
     for k in layout.outlets:
         outlet = model.outlets[k]

@@ -55,6 +55,7 @@ LEAST_SLOPE = 1e-8
 WARM, COLD = range(2)
 
 _HEAD_ERROR = 5e-5
+_ISLAND_ERROR = 1.0
 _IMBALANCE = 1e-9
 _ISLAND_DRAIN = 100.0
 _ROUNDING = 4e-15  # of a head
@@ -184,7 +185,9 @@ def _measure(model: Model, layout: Layout, state: State, work: Work, is_first: b
             excess += losses[slot]
             slope += slopes[slot]
         is_small = _is_small(excess, slope, flow_error, abs(work.heads[chain.start]) + abs(drop))
-        is_settled &= is_small | (not core[chain.start].is_supplied)
+        is_settled &= is_small | (
+            (not core[chain.start].is_supplied) & (abs(excess) < _ISLAND_ERROR)
+        )
         # A chain at rest has no slope. Take the secant to the flow that the excess would drive.
         secant = math.sqrt(chain.resistance * (0.1 if is_first else abs(excess)))
         excesses[c], work.chains[c].conductance = excess, 1 / max(slope, secant)

@@ -233,7 +233,7 @@ TAP_END = record(anchor=INDEX, chain=INDEX, coupling=REAL)
 PROGRESS = record(
     is_classified=FLAG,
     has_islands=FLAG,
-    may_feed_itself=FLAG,  # an island has an emitter that can draw water in
+    may_feed_itself=FLAG,  # an island has an inflow, or an emitter that can draw water in
     is_careful=FLAG,  # statuses change one at a time, and only once the flows have settled
     severed_chains=INDEX,  # shut, though they are no devices
     island_conductance=REAL,

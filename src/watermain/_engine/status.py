@@ -37,7 +37,7 @@ FLOW_TOLERANCE = 3e-7
 TANK_GATES, REGULATORS, ALL_LINKS, ONE_LINK = range(4)
 
 _THIRSTY_DROP = 1e3  # only an island with fixed demands sinks so far
-_RATIONED_DROP = 1e5
+_THIRSTY_HEAD = 1e5  # below zero
 _RESTLESS_AFTER = 4  # switches in one solve
 
 
@@ -74,6 +74,7 @@ def apply_pressure_controls(model: Model, layout: Layout, state: State, work: Wo
                     changed = True
                     for c in layout.devices:
                         work.chains[c].switches += layout.chains[c].link == control.link
+                        work.chains[c].is_only_feed = False
     return changed
 
 
@@ -95,9 +96,11 @@ def review(model: Model, layout: Layout, state: State, work: Work, scope: int) -
         if switches >= 2 * _RESTLESS_AFTER and not end.is_supplied and is_hopeless:
             continue  # whenever it opens, emitters behind it draw in more than the consumers take
         upstream, downstream, flow = work.heads[chain.start], work.heads[chain.end], work.flows[c]
-        if (start.thirst == RATIONED_THIRST) != (end.thirst == RATIONED_THIRST):
-            upstream -= _RATIONED_DROP * (start.thirst == RATIONED_THIRST)
-            downstream -= _RATIONED_DROP * (end.thirst == RATIONED_THIRST)
+        sinking = RATIONED_THIRST if work.progress[0].may_feed_itself else FIXED_THIRST
+        if start.thirst >= sinking > end.thirst:
+            upstream = min(upstream, -_THIRSTY_HEAD)
+        elif end.thirst >= sinking > start.thirst:
+            downstream = min(downstream, -_THIRSTY_HEAD)
         status, is_blocked = now.status, now.is_blocked
         if scope != REGULATORS:
             is_blocked = _is_blocked(model, state, link, now, upstream - downstream, flow)
@@ -172,7 +175,9 @@ def _link_status(link: Record, now: Record, drop: float, flow: float, switches: 
     if link.kind == POWER_PUMP:
         return NO_LIFT if flow < TRICKLE else OPEN  # only `last_resorts` starts it again
     if FIRST_PUMP <= link.kind < FIXED_FLOW_PUMP:
-        lifts_too_high = -drop > now.setting**2 * link.shutoff_head + HEAD_TOLERANCE
+        # Against a dead end, a pump stays at rest beside its twin, or they would take turns.
+        margin = HEAD_TOLERANCE if now.status == OPEN else -HEAD_TOLERANCE
+        lifts_too_high = -drop > now.setting**2 * link.shutoff_head + margin
         if now.status == OPEN and switches >= _RESTLESS_AFTER:
             # It can neither rest nor reach its curve's first point, so it runs short of that.
             return NO_LIFT if runs_back else OPEN

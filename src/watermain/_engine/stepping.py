@@ -4,7 +4,13 @@ from __future__ import annotations
 
 import math
 
-from watermain._engine.balancing import SETTLING_S, balance_tanks, note_arrival, release_tanks
+from watermain._engine.balancing import (
+    SETTLING_S,
+    balance_tanks,
+    is_held,
+    note_arrival,
+    release_tanks,
+)
 from watermain._engine.bookkeeping import (
     add_interval,
     log_events,
@@ -34,7 +40,7 @@ GO_ON, START, SOLVE_AGAIN = range(3)
 
 _STILL = 3e-8  # m³/s
 _SHORT_S = 20
-_MOST_LAG_S = 30
+_MOST_LAG_S = 60
 _INSTANT_S = 1e-6
 
 
@@ -107,7 +113,7 @@ def _step_length(model: Model, state: State, logic: Logic, ledger: Ledger, until
         if not totals.is_balanced:
             wait = 0.0 if is_overrun else _wait_for_limit(model, state, ledger, n)
             step = _sooner(step, max(wait - clock.lag, 1.0))
-        elif abs(inflow) * step > 2 * totals.through:
+        elif abs(inflow) * step > 2 * totals.slack:
             step = min(step, SETTLING_S)
     for control in model.controls:
         link = state.links[control.link]
@@ -164,7 +170,7 @@ def _flowing_time(model: Model, state: State, ledger: Ledger, interval: int) -> 
         wait = _wait_for_limit(model, state, ledger, n)
         if 0 < wait < soonest and not ledger.tanks[n].is_balanced:
             soonest = wait
-    seconds: float = soonest if due - _MOST_LAG_S < soonest < due + 1 else due
+    seconds: float = max(soonest, due - _MOST_LAG_S) if soonest < due + 1 else due
     clock.lag = due - seconds
     return seconds
 
@@ -190,10 +196,11 @@ def _move_tanks(model: Model, state: State, ledger: Ledger, seconds: float) -> N
             volume = tank.max_volume
         is_full = volume + max(inflow, 0.0) * _INSTANT_S >= tank.max_volume
         is_empty = volume + min(inflow, 0.0) * _INSTANT_S <= tank.min_volume
-        is_held = totals.is_balanced and not 0 <= totals.stance <= 1
-        if abs(inflow) <= _STILL or is_held:
-            is_full |= was >= tank.max_volume and now.head >= tank.max_head
-            is_empty |= was <= tank.min_volume and now.head <= tank.min_head
+        if abs(inflow) <= _STILL or is_held(totals):
+            if was >= tank.max_volume and now.head >= tank.max_head:
+                is_full, is_empty = True, False
+            elif was <= tank.min_volume and now.head <= tank.min_head:
+                is_full, is_empty = False, True
         if is_full:
             state.volumes[n], now.head = tank.max_volume, tank.max_head
         elif is_empty:

@@ -98,7 +98,8 @@ TANK_TOTALS = record(
     hasty_arrivals=INDEX,
     is_balanced=FLAG,
     stance=REAL,
-    through=REAL,
+    rush=REAL,  # the greater of its inflow and its outflow, with its links open
+    slack=REAL,  # a volume too small to make haste for
     left_over=REAL,  # of its surplus
 )
 NODE_EXTREMES = record(lowest=REAL, highest=REAL, supplied=REAL, was_cut_off=FLAG, drew_in=FLAG)
