@@ -167,8 +167,8 @@ def _surplus(model: Model, state: State, ledger: Ledger, n: int) -> float:
     lacking = _volume(tank, totals.stance) - state.volumes[n] - totals.unshown
     slight = min(max(lacking, -totals.slack), totals.slack)
     step = max(ledger.clock[0].hydraulic_step, SETTLING_S)
-    surplus: float = state.nodes[tank.node].delivered - slight / step
-    return surplus - (lacking - slight) / SETTLING_S
+    surplus = state.nodes[tank.node].delivered - slight / step
+    return float(surplus - (lacking - slight) / SETTLING_S)
 
 
 @inner
