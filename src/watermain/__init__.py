@@ -20,6 +20,7 @@ from watermain._errors import (
 
 if TYPE_CHECKING:
     from watermain._formats import read, write
+    from watermain._formats.text import text_encoding
     from watermain._network.model import Change, Network, Scenario
     from watermain._network.operation import Action, Condition, Control, LevelControl, Rule
     from watermain._studies.batch import batch
@@ -104,12 +105,14 @@ __all__ = [
     "solve",
     "surge",
     "system_curve",
+    "text_encoding",
     "vulnerability",
     "write",
 ]
 
 _HOMES = {
     "_formats": ("read", "write"),
+    "_formats.text": ("text_encoding",),
     "_network.model": (
         "Change",
         "Scenario",

@@ -13,10 +13,10 @@ import shapely
 
 import watermain as wm
 from tests.maps import UTM, full_network
-from tests.networks import ONE_PIPE, assert_same_network, parse
+from tests.networks import ONE_PIPE, assert_same_network, parse, town
 from watermain._formats.gis.layers import Layer, write_layer
 from watermain._formats.project import geopackage
-from watermain._formats.project.stored import FORMAT_VERSION
+from watermain._formats.project.stored import FORMAT_VERSION, to_tables
 
 ENDINGS = [".gpkg", ".xlsx"]
 
@@ -160,3 +160,21 @@ def test_an_epanet_file_says_what_it_leaves_out(tmp_path):
     assert "keeps these scenarios: wide and summer" in said
     again = wm.read(tmp_path / "net.inp")
     assert (again.crs, again.junctions["zone"]["J1-1"]) == (UTM, "=North")
+
+
+@pytest.mark.parametrize("name", ["p.gpkg", "p.xlsx"])
+def test_comments_stand_apart_from_their_controls_and_rules(name, tmp_path):
+    net, shut = town(1, 3), wm.Action("main", "closed")
+    late = wm.Condition("system", "", "time", ">", 3600)
+    net.controls = [wm.Control(shut, "time", 60, comment="Night\nwork")]
+    net.rules = [wm.Rule("1", ((late,),), (shut,), comment="12")]
+    changed = net.copy()
+    changed.controls = [wm.Control(shut, "time", 60), wm.Control(shut, "time", 90, comment="New")]
+    net.add_scenario("later", changed)
+    wm.write(net, tmp_path / name)
+    back = wm.read(tmp_path / name)
+    assert [item.comment for item in (*back.controls, *back.rules)] == ["Night\nwork", "12"]
+    assert [control.comment for control in back.scenario("later").controls] == ["", "New"]
+    assert back.scenarios == net.scenarios
+    # The first release refuses a value with a key that it does not know.
+    assert not any('"comment"' in table.to_csv() for table in to_tables(net).values())

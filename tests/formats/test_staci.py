@@ -121,11 +121,17 @@ def test_material_and_year_in_an_inp_file():
     assert net.warnings == []
 
 
-@pytest.mark.parametrize("encoding", ["utf-16", "iso-8859-2"])
+@pytest.mark.filterwarnings("ignore:.*not UTF-8")
+@pytest.mark.parametrize("encoding", ["utf-16", "iso-8859-2", "gb18030"])
 def test_the_declared_encoding_is_followed(encoding):
     text = spr(PRESS, GATE, MAIN)
     saved = text.replace("utf-8", encoding).replace("\n", "\r\n") + "\r\n"
     assert_same_network(parse_spr(saved.encode(encoding), "town.spr"), read(text))
+
+
+def test_a_code_page_that_is_not_declared_can_be_named():
+    text = spr(PRESS, GATE, MAIN)
+    assert_same_network(parse_spr(text.encode("cp1250"), "town.spr", "cp1250"), read(text))
 
 
 def test_a_real_town_in_this_form_gives_the_heads_of_its_inp_file(data):

@@ -145,3 +145,21 @@ def test_an_oversized_upload_is_refused_before_it_is_sent(client):
 def test_a_form_says_what_it_lacks(client):
     assert client.call("run", name="shutdown", typed={})["error"] == "Link is needed. Fill it in."
     assert "whole number" in client.call("run", name="reinforce", typed={"top": "few"})["error"]
+
+
+def test_a_code_page_is_read_and_kept(tmp_path):
+    text = "[JUNCTIONS]\nErdősor 10 8\n[RESERVOIRS]\nR 60\n[PIPES]\nP1 R Erdősor 600 100 120\n[END]"
+    (tmp_path / "a.inp").write_bytes(text.encode("cp1250"))
+    with workbench(tmp_path, "a.inp", "--encoding", "cp1250") as address:
+        client = Client(address, tmp_path)
+        client.upload("v.csv", "link,node\nP1,Erdősor\n".encode("cp1250"))
+        assert "result" in client.study("segments", {"valves": "v.csv"})
+        client.upload("b.inp", text.replace("Erdősor", "Вода").encode("cp1251"))
+        assert "is unknown" in client.call("open_upload", name="b.inp", encoding="x")["error"]
+        client.call("open_upload", name="b.inp", encoding="cp1251")
+        client.call("set_value", kind="node", id="Вода", column="elevation_m", text="12")
+        client.call("merge_scenario")
+        for name in "c.gpkg", "c.inp":
+            client.call("save", name=name)
+    assert "Вода".encode("cp1251") in (tmp_path / "c.inp").read_bytes()
+    assert wm.read(tmp_path / "c.inp", encoding="cp1251").junctions["elevation_m"].iloc[0] < 10

@@ -25,6 +25,7 @@ from watermain._cli import (
     scenarios,
     valves,
 )
+from watermain._cli.encoding import reads_text
 from watermain._cli.options import option
 from watermain._cli.running import worded_errors
 
@@ -92,7 +93,7 @@ _COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
 }
 for panel, commands in _COMMANDS.items():
     for command in commands:
-        app.command(rich_help_panel=panel)(command)
+        app.command(rich_help_panel=panel)(command if command is fire.demo else reads_text(command))
 app.add_typer(scenarios.app, name="scenario", rich_help_panel="Models and variants")
 
 

@@ -38,6 +38,9 @@ def convert(
     crs: Annotated[
         str | None, option("Name the coordinates' system, as EPSG:32633.", "CODE")
     ] = None,
+    out_encoding: Annotated[
+        str | None, option("Of the written file; by default --encoding, or NET's own.", "NAME")
+    ] = None,
     scenario: Scenario = None,
     overwrite: Overwrite = False,
     json: Json = False,
@@ -45,6 +48,8 @@ def convert(
     """Write a network as an EPANET file, a project file or a workbook."""
 
     def work() -> "wm.Result":
+        from watermain._formats.text import named_encoding
+
         check_network_target(target, [net], overwrite and not scenario)
         return wm.convert(
             wm.read(net),
@@ -52,6 +57,7 @@ def convert(
             flow_units=flow_units,
             crs=crs,
             scenario=scenario,
+            encoding=out_encoding or named_encoding.get(),
             overwrite=overwrite,
         )
 

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 import watermain as wm
+from watermain._cli.encoding import reads_text
 from watermain._cli.options import At, Json, Net, Out, Overwrite, Units, option, pairs, split, typed
 from watermain._cli.running import (
     Output,
@@ -23,6 +24,7 @@ Side = Annotated[str, typer.Argument(help="A scenario, `base`, or another networ
 
 
 @app.command("list")
+@reads_text
 def list_scenarios(
     net: Net, json: Json = False, out: Out = None, overwrite: Overwrite = False
 ) -> None:
@@ -35,6 +37,7 @@ def list_scenarios(
 
 
 @app.command()
+@reads_text
 def add(
     net: Net,
     name: Name,
@@ -76,7 +79,10 @@ def add(
             check_scenario_name(project, name, overwrite)
             project.add_scenario(name, changed, parent=parent, description=description)
             checked(project.scenario(name))
-        return wm.scenarios(project)
+        result = wm.scenarios(project)
+        if isinstance(changed, wm.Network):
+            result.warnings += [text for text in changed.warnings if text not in result.warnings]
+        return result
 
     run(work, Output(json, None, None))
 
@@ -92,6 +98,7 @@ def _setting(what: str, text: str) -> "wm.Change":
 
 
 @app.command()
+@reads_text
 def remove(net: Net, name: Name, json: Json = False, overwrite: Overwrite = False) -> None:
     """Remove a scenario that no other builds on."""
 

@@ -1,11 +1,9 @@
-"""Reading text as people save it."""
+"""Reading the files that a user names."""
 
 from __future__ import annotations
 
-import codecs
 import os
 import tomllib
-from contextlib import suppress
 from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
@@ -18,13 +16,6 @@ MOST_BYTES = 500_000_000  # of a file that is read whole; a million nodes take a
 
 # Where this is set, as for the studies that a browser asks for, no other file can be read.
 only_folder: ContextVar[Path | None] = ContextVar("only_folder", default=None)
-
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 def file_error(path: PathLike, text: str, line: int | None = None) -> InputError:
@@ -59,33 +50,10 @@ def read_bytes(path: Path, most: int = -1) -> bytes:
         raise file_error(path, "This cannot be a file's name. Correct it.") from None
 
 
-def decode(data: bytes) -> str:
-    """Text from UTF-8, UTF-16 or the Western Windows code page, with plain line ends."""
-    text = data.decode(_encoding(data), errors="replace")
-    for noise in "\ufeff", "\0", "\x1a":
-        text = text.replace(noise, "")
-    if "\r" not in text:  # a search for one character is many times quicker
-        return text
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-
-
 def read_toml(path: Path) -> dict[str, Any]:
+    from watermain._formats.text import read_text  # which builds on this module
+
     try:
-        return tomllib.loads(decode(read_bytes(path)))
+        return tomllib.loads(read_text(path))
     except tomllib.TOMLDecodeError as error:
         raise file_error(path, f"This is not valid TOML: {error}. Correct it.") from None
-
-
-def _encoding(data: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    start = data[:400].rstrip(b"\0")
-    for offset, encoding in enumerate(("utf-16-be", "utf-16-le")):
-        if start[offset::2].count(0) > len(start) / 4 > start[1 - offset :: 2].count(0):
-            return encoding
-    for encoding in "utf-8", "cp1252":
-        with suppress(UnicodeDecodeError):
-            data.decode(encoding)
-            return encoding
-    return "latin-1"

@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from watermain._errors import InputError, Problem
-from watermain._formats.files import decode, read_bytes
+from watermain._formats.text import read_text
+from watermain._network.arrays import Arrays
 
 
 def is_area(source: object) -> bool:
@@ -31,8 +32,11 @@ def _is_map_file(source: object) -> bool:
     return isinstance(source, str | os.PathLike) and is_layer(source)
 
 
-def read_area(source: Any, crs: str) -> Any:
-    """One Shapely geometry, from a layer, GeoJSON, WKT, corners, or a list of those."""
+def read_area(source: Any, crs: str, arrays: Arrays | None = None) -> Any:
+    """One Shapely geometry, from a layer, GeoJSON, WKT, corners, or a list of those.
+
+    A drawing is brought into the unit of the network's `arrays`, or without them of `crs`.
+    """
     import shapely
 
     path = (
@@ -41,7 +45,9 @@ def read_area(source: Any, crs: str) -> Any:
         else None
     )
     try:
-        polygons = [shape for shape in _shapes(source, crs) if shape.area > 0 or not shape.is_valid]
+        polygons = [
+            shape for shape in _shapes(source, crs, arrays) if shape.area > 0 or not shape.is_valid
+        ]
     except (ValueError, TypeError, KeyError, AttributeError, shapely.errors.ShapelyError) as error:
         text = f"The area cannot be read ({error}). Give polygons as GeoJSON or WKT."
         raise InputError([Problem(text, path)]) from None
@@ -50,7 +56,7 @@ def read_area(source: Any, crs: str) -> Any:
     return shapely.union_all(shapely.make_valid(polygons))
 
 
-def _shapes(source: Any, crs: str) -> Iterator[Any]:
+def _shapes(source: Any, crs: str, arrays: Arrays | None) -> Iterator[Any]:
     import shapely
     from shapely.geometry import shape
 
@@ -62,12 +68,15 @@ def _shapes(source: Any, crs: str) -> Iterator[Any]:
         yield shapely.from_wkt(source)
     elif _is_map_file(source):
         from watermain._formats.gis.layers import AREAS, read_layer
-        from watermain._formats.gis.projection import reproject
+        from watermain._formats.gis.projection import beside_network, in_system, reproject
 
         layer = read_layer(source, (AREAS,))
-        yield from filter(None, reproject(layer.shapes, layer.crs, crs))
+        if arrays is None:
+            yield from filter(None, reproject(in_system(layer, crs).shapes, layer.crs, crs))
+        else:
+            yield from filter(None, beside_network(layer, arrays, crs))
     elif isinstance(source, str | os.PathLike):
-        yield shapely.from_wkt(decode(read_bytes(Path(source))).strip())
+        yield shapely.from_wkt(read_text(Path(source)).strip())
     elif isinstance(source, dict) or hasattr(source, "__geo_interface__"):
         item = getattr(source, "__geo_interface__", source)
         for part in item.get("features", [item]):
@@ -79,4 +88,4 @@ def _shapes(source: Any, crs: str) -> Iterator[Any]:
         yield shapely.Polygon(source)
     else:
         for part in source:
-            yield from _shapes(part, crs)
+            yield from _shapes(part, crs, arrays)

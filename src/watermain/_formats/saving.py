@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from pathlib import Path
 
-from watermain._formats.inp.writer import format_inp
+from watermain._formats.inp.writer import encode_inp
 from watermain._formats.outputs import (
     check_earlier_output,
     checksum,
@@ -15,17 +15,26 @@ from watermain._formats.outputs import (
     would_lose,
 )
 from watermain._formats.project.saving import Saving
-from watermain._formats.visits import Visit, visit_to, visits
-from watermain._formats.writing import check_writable, locked, write_text
-from watermain._network.model import Network, Scenario
+from watermain._formats.text import known_encoding
+from watermain._formats.visits import visit_to, visits
+from watermain._formats.writing import check_writable, locked, replacing
+from watermain._network.model import Network, Scenario, Visit
+from watermain._network.origin import encoding_of
 
 _OUR_HEADING = b"]\n;ID              "
 
 
 def save_network(
-    net: Network, path: Path, last: Visit | None, *, overwrite: bool = False, joins: bool = False
+    net: Network,
+    path: Path,
+    last: Visit | None,
+    *,
+    encoding: str | None = None,
+    overwrite: bool = False,
+    joins: bool = False,
 ) -> tuple[list[str], Visit]:
     """`last` is the network's last visit to that file. Returns the warnings, and this visit."""
+    encoding = known_encoding(encoding_of(net) if encoding is None else encoding)
     visit = (
         Visit(last.is_source, dict(net.scenarios), last.marks)
         if last
@@ -34,14 +43,15 @@ def save_network(
     with locked(path):
         check_writable(path)
         if path.suffix.lower() == ".inp":
-            text, notes = format_inp(net)
+            data, notes = encode_inp(net, encoding)
             if not overwrite:
                 _check_inp(path, last, net)
             is_output = not (visit.is_source and has_content(path)) or bool(is_untouched(path))
-            write_text(path, text)
+            with replacing(path) as scratch:
+                scratch.write_bytes(data)
             visit.marks.add(checksum(path))
         else:
-            notes, marks = Saving(path, last, overwrite).write(net, joins=joins)
+            notes, marks = Saving(path, last, overwrite).write(net, encoding, joins=joins)
             visit.marks.update(marks)
             is_output = not visit.is_source
         remember(path, is_output=is_output)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, NoReturn
 from xml.etree.ElementTree import Element, ParseError, TreeBuilder, XMLParser
 
@@ -12,10 +13,12 @@ import numpy as np
 
 from watermain._errors import InputError, Problem, listing
 from watermain._formats.files import file_error
+from watermain._formats.text import UTF8, decode, known_encoding
 from watermain._network import physics
 from watermain._network.arrays import Arrays
 from watermain._network.materials import pipe_record
 from watermain._network.model import Network, Points
+from watermain._network.origin import set_encoding
 from watermain._network.schema import SCHEMA, add_pipe_records, as_table, make_columns
 from watermain._network.validation import find_faults
 
@@ -39,11 +42,12 @@ class _WithoutDoctype(TreeBuilder):
         raise ParseError("it declares a document type")
 
 
-def parse_spr(data: bytes, source: str) -> Network:
+def parse_spr(data: bytes, source: str, encoding: str | None = None) -> Network:
     """The steady model in the file. `source` names the file in messages."""
     parser = XMLParser(target=_WithoutDoctype())
+    xml, encoding = decode(data, source, encoding or _declared_encoding(data))
     try:
-        parser.feed(data.strip())
+        parser.feed(xml.strip())
         root = parser.close()
     except (ParseError, ValueError, LookupError) as error:
         text = f"This is not the XML of a Staci file: {error}. Save it from Staci again."
@@ -62,7 +66,18 @@ def parse_spr(data: bytes, source: str) -> Network:
             setattr(net, table, as_table(table, columns))
     add_pipe_records(net.pipes, rows["pipes"])
     net.warnings = [f"{text}: {listing(ids)}." for text, ids in reading.remarks.items()]
+    set_encoding(net, encoding)
     return net
+
+
+def _declared_encoding(data: bytes) -> str | None:
+    """Unicode needs no declaration, and editors leave one of it standing in any code page."""
+    from bs4.dammit import EncodingDetector
+
+    with suppress(InputError):
+        name = known_encoding(EncodingDetector.find_declared_encoding(data) or UTF8)
+        return None if name.startswith("utf") else name
+    return None
 
 
 def _text(element: Element, path: str) -> str:

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from watermain._errors import InputError, Problem, listing
 from watermain._formats.dates import are_serial, parse_times, serial_dates
-from watermain._formats.files import PathLike, decode, file_error, read_bytes
+from watermain._formats.files import PathLike, file_error, read_bytes
 from watermain._formats.headings import (
     TIME_COLUMNS,
     find_columns,
@@ -31,6 +31,7 @@ from watermain._formats.numbers import (
     parse_numbers,
 )
 from watermain._formats.remarks import remark
+from watermain._formats.text import decode
 from watermain._formats.totals import summary_rows
 from watermain._formats.workbooks import WORKBOOK_MARKS, read_sheets
 from watermain._formats.written_units import (
@@ -340,7 +341,7 @@ def _readings(source: TableLike) -> Iterable[tuple[str, Rows]]:
         for rows in read_sheets(data, source).values():
             yield _SHEET, _numbered(enumerate(rows, 1))
         return
-    text = decode(data)
+    text = decode(data, source)[0]
     lines = text.split("\n", 1000)[:1000]
     for mark in sorted(";\t,|", key=lambda mark: -sum(mark in line for line in lines)):
         reader = csv.reader(io.StringIO(text), delimiter=mark, skipinitialspace=True)

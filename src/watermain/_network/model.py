@@ -6,7 +6,7 @@ import copy
 import math
 from collections.abc import Container, Iterable
 from dataclasses import dataclass, field, fields
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 
@@ -57,14 +57,31 @@ class Annotations:
     curve_types: dict[str, str] = field(default_factory=dict)  # of curves that nothing uses
 
 
-class Origin(NamedTuple):
-    """The file that a network was read from. `origin.py` makes and checks these."""
+@dataclass(frozen=True)
+class Visit:
+    """What a file held when a network was last read from it or written to it."""
 
-    file: str  # without its folder
-    checksum: str
-    scenario: str
-    fingerprint: str  # of the network as that file and scenario give it
-    scenarios: dict[str, Scenario]
+    is_source: bool = False  # whether the network was read from the file
+    scenarios: dict[str, Scenario] = field(default_factory=dict)
+    # Digests of all that it and its copies have read or written there. They share this set.
+    marks: set[str] = field(default_factory=set)
+
+
+@dataclass(frozen=True)
+class Origin:
+    """The file that a network was read from. `origin.py` makes and checks these.
+
+    A network's copy keeps the scenarios and the visits, and a variant neither.
+    """
+
+    file: str = ""  # without its folder
+    checksum: str = ""
+    scenario: str = BASE
+    fingerprint: str = ""  # of the network as that file and scenario give it
+    scenarios: dict[str, Scenario] = field(default_factory=dict)
+    # By path, as text, which a worker on any system can unpickle.
+    visits: dict[str, Visit] = field(default_factory=dict)
+    encoding: str = "utf-8"  # in which it is written as an .inp file
 
 
 class _WithOrigin:

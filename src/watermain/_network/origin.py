@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import hashlib
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 
 import pandas as pd
@@ -17,7 +17,16 @@ def origin_in(path: Path, net: Network) -> Origin:
     """For a network that has just been read from that file, or written to it."""
     with path.open("rb") as file:
         checksum = hashlib.file_digest(file, "sha256").hexdigest()
-    return Origin(path.name, checksum, BASE, _fingerprint(net), dict(net.scenarios))
+    scenarios, encoding = dict(net.scenarios), encoding_of(net)
+    return Origin(path.name, checksum, BASE, _fingerprint(net), scenarios, encoding=encoding)
+
+
+def encoding_of(net: Network) -> str:
+    return (net._origin or Origin()).encoding
+
+
+def set_encoding(net: Network, encoding: str) -> None:
+    net._origin = replace(net._origin or Origin(), encoding=encoding)
 
 
 def is_edited(net: Network, scenario: str = BASE) -> bool:
@@ -36,10 +45,10 @@ def is_edited(net: Network, scenario: str = BASE) -> bool:
 def origin_of_variant(net: Network, scenario: str, variant: Network) -> Origin | None:
     origin = net._origin
     if scenario == BASE:
-        return origin and origin._replace(scenarios={})
+        return origin and replace(origin, scenarios={}, visits={})
     fingerprint = "" if is_edited(net, scenario) else _fingerprint(variant)
     file, checksum = (origin.file, origin.checksum) if origin else ("", "")
-    return Origin(file, checksum, scenario, fingerprint, {})
+    return Origin(file, checksum, scenario, fingerprint, encoding=encoding_of(net))
 
 
 def _fingerprint(net: Network) -> str:

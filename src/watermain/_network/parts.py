@@ -36,9 +36,7 @@ def plain(value: Any) -> Any:
     if isinstance(value, str | float | int | None):
         return value
     if is_dataclass(value):
-        items = {field.name: plain(getattr(value, field.name)) for field in fields(value)}
-        # The first release refuses a control or rule with a comment, even an empty one.
-        return {name: item for name, item in items.items() if (name, item) != ("comment", "")}
+        return {field.name: plain(getattr(value, field.name)) for field in fields(value)}
     if isinstance(value, dict):
         return {str(key): plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
@@ -55,7 +53,9 @@ def items_of(net: Network, part: str) -> Items:
             items.setdefault(row.pop(_OWNERS[part]), []).append(plain(row))
     elif part in _OPERATION:
         for item in held:
-            items[unused_id(_name(item), items)] = plain(item)
+            items[unused_id(_name(item), items)] = values = plain(item)
+            if values.get("comment") == "":  # which a list of changes need not show
+                del values["comment"]
     else:
         items = plain(held)
     return items

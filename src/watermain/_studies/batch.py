@@ -18,6 +18,7 @@ import watermain
 from watermain._errors import InputError, WatermainError, one_of, suggestion
 from watermain._formats import read
 from watermain._formats.files import PathLike
+from watermain._formats.text import named_encoding, text_encoding
 from watermain._network.arrays import Arrays
 from watermain._network.model import BASE, Network
 from watermain._network.own_units import has_us_units
@@ -81,6 +82,7 @@ def batch(
         [scenarios] if isinstance(scenarios, str) else list(scenarios or [BASE]),
         [None] if seeds is None else list(seeds),
         options,
+        named_encoding.get(),
         threads,
         cluster,
         checkpoint,
@@ -123,6 +125,7 @@ def _batch(
     scenarios: list[str],
     seeds: list[int] | list[None],
     options: dict[str, Any],
+    encoding: str | None,
     threads: int | None,
     cluster: Any,
     checkpoint: PathLike | None,
@@ -139,7 +142,8 @@ def _batch(
         if len(runs) > _MOST_RUNS:
             raise InputError(f"That is over {_MOST_RUNS:,} runs. Ask for fewer.")
     with until_interrupted():
-        Workers(threads).fold(partial(_run, study, options), runs, "Running the batch", rows)
+        work = partial(_run, study, options, encoding)
+        Workers(threads).fold(work, runs, "Running the batch", rows)
     table = pd.DataFrame(rows or {"error": []})
     summary = {"study": study, "runs": len(rows), "failed": (table["error"] != "").sum()}
     shown = Network()  # for the units of the answer
@@ -158,7 +162,7 @@ def _subject(source: Source, number: int) -> _Subject:
 
 
 def _run(
-    study: str, options: dict[str, Any], run: tuple[_Subject, str, int | None]
+    study: str, options: dict[str, Any], encoding: str | None, run: tuple[_Subject, str, int | None]
 ) -> dict[str, Any]:
     subject, scenario, seed = run
     seeded = {} if seed is None else {"seed": seed}
@@ -166,7 +170,8 @@ def _run(
     if subject.net is None:
         return row
     try:
-        result = getattr(watermain, study)(subject.net.scenario(scenario), **options | seeded)
+        with text_encoding(encoding):  # a worker does not inherit it
+            result = getattr(watermain, study)(subject.net.scenario(scenario), **options | seeded)
     except WatermainError as error:
         return row | {"error": str(error)}
     figures = {k: ", ".join(v) if isinstance(v, list) else v for k, v in result.summary.items()}

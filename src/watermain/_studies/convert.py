@@ -21,12 +21,14 @@ def convert(
     flow_units: str | None = None,
     crs: str | None = None,
     scenario: str | None = None,
+    encoding: str | None = None,
     overwrite: bool = False,
 ) -> Result:
     """Write the network, in other `flow_units` if given. The warnings say what was approximated.
 
     `crs` names the system that the coordinates are in; it does not change them. A file that holds
-    work which would be lost is replaced only with `overwrite`.
+    work which would be lost is replaced only with `overwrite`. `encoding` is that of the written
+    file, by default the one that the network was read in.
     """
     counts = info(net := variant(net, scenario))
     net = net.copy()
@@ -38,6 +40,5 @@ def convert(
         net.options.flow_units = one_of(flow_units.upper(), FLOW_UNITS_LPS, "flow unit")
         net.options.pressure_units = default_pressure_units(net.options.flow_units)
     summary = counts.summary | {"path": str(path), "flow_units": net.options.flow_units}
-    return Result(
-        "convert", counts._studied, summary, {}, write_quietly(net, path, overwrite=overwrite)
-    )
+    warnings = write_quietly(net, path, encoding=encoding, overwrite=overwrite)
+    return Result("convert", counts._studied, summary, {}, warnings)

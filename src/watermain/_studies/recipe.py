@@ -15,8 +15,10 @@ import pandas as pd
 from watermain._engine.audit import hearing_doubts, worded
 from watermain._errors import Interrupted, SolveError, counted
 from watermain._formats.remarks import gathering_remarks
+from watermain._formats.text import named_encoding
 from watermain._formats.visits import visits
 from watermain._network.model import Network
+from watermain._network.origin import encoding_of, set_encoding
 from watermain._studies.result import Result
 
 Options = ParamSpec("Options")
@@ -44,6 +46,13 @@ def repeatable(study: Callable[Options, Result]) -> Callable[Options, Result]:
                 given = parameters.bind(*positional, **named)
                 given.apply_defaults()
                 result._recipe = recipe_of(given.arguments)
+                if encoding := named_encoding.get():
+                    result._recipe["input_encoding"] = encoding
+            source = next(
+                (v for v in (*positional, *named.values()) if isinstance(v, Network)), None
+            )
+            if source is not None and result.network is not None:  # which may be made anew
+                set_encoding(result.network, encoding_of(source))
             result._inputs = {*result._inputs, *input_files([positional, named])}
 
         try:

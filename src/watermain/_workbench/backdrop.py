@@ -12,7 +12,7 @@ import shapely
 
 from watermain._formats.files import file_error, read_bytes
 from watermain._formats.gis.layers import AREAS, LINES, read_layer
-from watermain._formats.gis.projection import reproject, transform
+from watermain._formats.gis.projection import beside_network, transform
 from watermain._network.arrays import Arrays
 from watermain._network.geometry import coordinates
 from watermain._workbench.frame import Frame
@@ -26,9 +26,7 @@ def read_backdrop(path: Path, arrays: Arrays, frame: Frame) -> dict[str, Any]:
     if path.suffix.lower() in IMAGES:
         return _image(path, arrays, frame)
     layer = read_layer(path, (LINES, AREAS))
-    shapes = layer.shapes[~shapely.is_missing(layer.shapes)]
-    if layer.crs and frame.crs:
-        shapes = reproject(shapes, layer.crs, frame.crs)
+    shapes = beside_network(layer.take(~shapely.is_missing(layer.shapes)), arrays, frame.crs)
     outlines = np.where(shapely.get_dimensions(shapes) == AREAS, shapely.boundary(shapes), shapes)
     return {"lines": frame.lines(shapely.get_parts(outlines))}
 

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from watermain._errors import InputError, WatermainError
+from watermain._formats.text import named_encoding
 from watermain._network.arrays import Arrays
 from watermain._network.model import Network, unused_id
 from watermain._studies.result import Result
@@ -57,8 +58,9 @@ class Bench:
         self.commands, self.folder = commands, folder
         self._scratch = tempfile.TemporaryDirectory(prefix="watermain-", ignore_cleanup_errors=True)
         self.uploads = Path(self._scratch.name)
+        self.usual_encoding = named_encoding.get()
         # A long study must not hold up the map.
-        self.studies, self.quick = Runner(self.uploads), Runner(self.uploads)
+        self.studies, self.quick = (Runner(self.uploads, self.usual_encoding) for _ in range(2))
         self.document: Document | None = None
         self.units: str | None = None
         self.findings: dict[int, Finding] = {}
@@ -72,8 +74,12 @@ class Bench:
         self.quick.stop()
         self._scratch.cleanup()
 
-    def open(self, project: Network, name: str, path: Path | None) -> None:
+    def open(
+        self, project: Network, name: str, path: Path | None, encoding: str | None = None
+    ) -> None:
+        """`encoding` is that of the files that its studies read."""
         document = Document(project, name, path)
+        self.studies.encoding = self.quick.encoding = encoding or self.usual_encoding
         self.frame, self.document = Frame(document.arrays), document
         self.findings, self.backdrop, self.opening = {}, None, next(self._numbers)
 

@@ -69,6 +69,7 @@ class Document:
 
     def _push(self, project: Network, scenario: str, words: str, *, is_same: bool = False) -> None:
         project.scenario(scenario)  # refuses one that cannot be made
+        project._origin = self._origin  # with the encoding, which a save needs
         number = self.version.number if is_same else next(_numbers)
         kept = self._versions[: self._at + 1][-_MOST_STEPS_BACK:]
         self._versions = [*kept, Version(project, scenario, number, words)]

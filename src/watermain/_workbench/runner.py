@@ -15,6 +15,7 @@ from typing import Any, TypeVar
 
 from watermain._errors import WatermainError
 from watermain._formats.files import only_folder
+from watermain._formats.text import named_encoding
 from watermain._studies.progress import progress_listener
 
 T = TypeVar("T")
@@ -29,8 +30,8 @@ class CancelledError(WatermainError):
 class Runner:
     """One job at a time. Jobs can read files in `folder` only."""
 
-    def __init__(self, folder: Path) -> None:
-        self._folder, self._turn = folder, asyncio.Lock()
+    def __init__(self, folder: Path, encoding: str | None = None) -> None:
+        self._folder, self._turn, self.encoding = folder, asyncio.Lock(), encoding
         self.progress: tuple[str, float | None] = ("", None)
         self._start()
 
@@ -51,7 +52,7 @@ class Runner:
 
     def _exchange(self, job: Callable[[], T]) -> T:
         try:
-            self._pipe.send(job)
+            self._pipe.send((job, self.encoding))
             while (message := self._pipe.recv())[0] == "progress":
                 self.progress = message[1]
         except (EOFError, OSError):
@@ -84,7 +85,8 @@ def _serve(pipe: Any, folder: Path) -> None:
     progress_listener.set(report)
     with suppress(EOFError, OSError):
         while True:
-            job = pipe.recv()
+            job, encoding = pipe.recv()
+            named_encoding.set(encoding)
             try:
                 pipe.send(("done", job()))
             except WatermainError as error:

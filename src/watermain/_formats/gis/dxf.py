@@ -23,7 +23,7 @@ _FIRST_IN_UTF8 = "AC1021"  # R2007
 
 class Header(NamedTuple):
     unit: str  # empty if it names none that a map could have
-    encoding: str
+    encoding: str  # empty if it names none
 
 
 def read_header(path: Path) -> Header:
@@ -45,13 +45,24 @@ def read_header(path: Path) -> Header:
         except (DXFError, ValueError, IndexError, struct.error):
             raise file_error(path, "This drawing is damaged. Export it again.") from None
     is_modern, code = stated.get("$ACADVER", "") >= _FIRST_IN_UTF8, stated.get("$INSUNITS", "")
-    encoding = "utf-8" if is_modern else toencoding(stated.get("$DWGCODEPAGE", ""))
+    page = stated.get("$DWGCODEPAGE", "")
+    encoding = "utf-8" if is_modern else page and toencoding(page)
     return Header(_UNITS.get(int(code), "") if code.isdigit() else "", encoding.upper())
 
 
 def unescaped(name: str) -> str:
     r"""A letter that the code page lacks is written as \U+00F8."""
     return re.sub(r"\\U\+([0-9A-Fa-f]{4})", lambda code: chr(int(code[1], 16)), name)
+
+
+def enclosed(shapes: Shapes) -> Shapes:
+    """An area is drawn as a closed polyline, which GDAL reads as a line."""
+    is_outline = (shapely.get_type_id(shapes) == 1) & shapely.is_closed(shapes)
+    is_outline &= shapely.get_num_coordinates(shapes) > 3
+    areas = shapes.copy()
+    for n in np.flatnonzero(is_outline):
+        areas[n] = shapely.Polygon(shapes[n].coords)
+    return areas
 
 
 def are_rings(shapes: Shapes) -> NDArray[np.bool_]:

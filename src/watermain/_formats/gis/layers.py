@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import json
 import os
+import shutil
+import tempfile
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -17,10 +19,12 @@ import pandas as pd
 import shapely
 
 from watermain._errors import InputError, Problem, listing, suggestion
-from watermain._formats.files import PathLike, decode, file_error, read_bytes
-from watermain._formats.gis.dxf import are_rings, read_header, unescaped
+from watermain._formats.files import PathLike, file_error, read_bytes
+from watermain._formats.gis.dxf import are_rings, enclosed, read_header, unescaped
+from watermain._formats.gis.raw_text import RAW, decoded, lacks_code_page
 from watermain._formats.gis.shapes import Shapes
 from watermain._formats.remarks import remark
+from watermain._formats.text import read_text
 
 POINTS, LINES, AREAS = range(3)  # a geometry's dimensions
 LAYER_ENDINGS = (".shp", ".gpkg", ".geojson", ".json", ".dxf", ".zip")
@@ -28,6 +32,7 @@ LAYER_ENDINGS = (".shp", ".gpkg", ".geojson", ".json", ".dxf", ".zip")
 _WIDEST_DEGREES = 15  # a layer that spans more is not in degrees, whatever it says
 _KINDS = ("points", "lines", "polygons")
 _MARKS = {".gpkg": b"SQLite format 3", ".shp": b"\0\0\x27\x0a", ".zip": b"PK"}
+_SHAPEFILE_PARTS = (".dbf", ".shx", ".prj", ".cpg")
 
 
 @dataclass(frozen=True)
@@ -83,18 +88,30 @@ def _gdal(path: PathLike, failure: str) -> Iterator[Any]:
         raise file_error(path, failure.format(str(error).split(";")[0].rstrip("."))) from None
 
 
+@contextmanager
+def _configured(gdal: Any, **settings: object) -> Iterator[None]:
+    before = {name: gdal.get_gdal_config_option(name) for name in settings}
+    gdal.set_gdal_config_options(settings)
+    try:
+        yield
+    finally:
+        gdal.set_gdal_config_options(before)
+
+
 def _reading(path: PathLike) -> Any:
     return _gdal(path, "It cannot be read as a map ({}). Export it again.")
 
 
-def _opened(path: Path) -> Path | bytes:
+@contextmanager
+def _opened(path: Path) -> Iterator[Path | bytes]:
     """What GDAL is to open. It goes by content, and some of its formats can reach other files."""
     ending = path.suffix.lower()
     if ending in (".geojson", ".json"):
-        text = decode(read_bytes(path)).strip()
+        text = read_text(path).strip()
         if not text.startswith("{"):
             raise file_error(path, "This is not GeoJSON. Export the layer again.")
-        return text.encode()
+        yield text.encode()
+        return
     start = read_bytes(path, 2048)
     if not start.startswith(_MARKS.get(ending, b"")) or (
         ending == ".dxf" and b"SECTION" not in start
@@ -104,27 +121,60 @@ def _opened(path: Path) -> Path | bytes:
         raise file_error(
             path, "Its .dbf file, which holds the columns, is missing. Put it beside it."
         )
-    return path.resolve()
+    if _is_plain_address(whole := path.resolve()):
+        yield whole
+        return
+    with tempfile.TemporaryDirectory(prefix="watermain-", ignore_cleanup_errors=True) as folder:
+        yield _copied(whole, Path(folder) / f"layer{ending}")
+
+
+def _is_plain_address(path: Path) -> bool:
+    """pyogrio reads a path as an address, in which `!` leads into an archive and `;` ends it."""
+    from pyogrio.util import vsi_path
+
+    meant = f"/vsizip/{path}" if path.suffix.lower() == ".zip" else str(path)
+    return meant.isprintable() and vsi_path(str(path)) == meant
+
+
+def _copied(path: Path, copy: Path) -> Path:
+    """With the other files that belong to it."""
+    if not _is_plain_address(copy):
+        raise file_error(copy.parent, "GDAL cannot read here. Set TMPDIR to a folder without `!`.")
+    parts = {path: copy, Path(f"{path}-wal"): Path(f"{copy}-wal")}
+    for ending in _SHAPEFILE_PARTS if copy.suffix == ".shp" else ():
+        parts |= {path.with_suffix(e): copy.with_suffix(ending) for e in (ending.upper(), ending)}
+    try:
+        for part in filter(Path.is_file, parts):
+            shutil.copyfile(part, parts[part])
+    except OSError as error:
+        text = f"GDAL cannot read this path, and copying failed: {error.strerror}. Rename it."
+        raise file_error(path, text) from None
+    return copy
 
 
 def layer_names(path: Path) -> dict[str, str]:
     """Each with its type of geometry."""
-    with _reading(path) as gdal:
-        return {name: kind or "" for name, kind in gdal.list_layers(_opened(path))}
+    with _opened(path) as opened, _reading(path) as gdal:
+        return {name: kind or "" for name, kind in gdal.list_layers(opened)}
 
 
-def read_named_layer(path: Path, name: str | None, **options: Any) -> Layer:
-    return _read(_opened(path), name, str(path), **options)
+def read_named_layer(path: Path, name: str | None) -> Layer:
+    with _opened(path) as opened:
+        is_raw = isinstance(opened, Path) and lacks_code_page(opened, name)
+        layer = _read(opened, name, str(path), RAW if is_raw else None)
+    return replace(layer, attributes=decoded(layer.attributes, str(path))) if is_raw else layer
 
 
-def _read(opened: Path | bytes, name: str | None, source: str, **options: Any) -> Layer:
+def _read(
+    opened: Path | bytes, name: str | None, source: str, encoding: str | None = None
+) -> Layer:
     with _reading(source) as gdal:
-        meta, _, geometries, columns = gdal.raw.read(opened, layer=name, **options)
+        meta, _, geometries, columns = gdal.raw.read(opened, layer=name, encoding=encoding)
         table = pd.DataFrame(dict(zip(meta["fields"], columns, strict=True)))
         count = len(table) if geometries is None else len(geometries)
         table = table.reindex(range(count)).set_axis(pd.RangeIndex(1, count + 1))
         shapes = np.full(count, None) if geometries is None else shapely.from_wkb(geometries, "fix")
-    if isinstance(opened, bytes) and not options and opened.count(b'"geometry"') > count:
+    if isinstance(opened, bytes) and opened.count(b'"geometry"') > count:
         _check_all_read(opened, count, source)
     corners, owners = shapely.get_coordinates(shapes, return_index=True)
     shapes[owners[~np.isfinite(corners).all(axis=1)]] = None
@@ -199,17 +249,15 @@ def _read_drawing(path: Path, patterns: str, kinds: tuple[int, ...]) -> Layer:
 
     A block is a symbol, and counts as its point. Only for outlines is its content read.
     """
-    opened, header = _opened(path), read_header(path)
     wants_outlines = AREAS in kinds and POINTS not in kinds
-    settings = {"DXF_INLINE_BLOCKS": wants_outlines, "DXF_ENCODING": header.encoding}
-    with _reading(path) as gdal:
-        gdal.set_gdal_config_options(settings)
-        try:
+    with _opened(path) as opened:
+        header = read_header(path)
+        settings = {"DXF_INLINE_BLOCKS": wants_outlines, "DXF_ENCODING": header.encoding or RAW}
+        with _reading(path) as gdal, _configured(gdal, **settings):
             layer = _read(opened, "entities", str(path))
-        finally:
-            gdal.set_gdal_config_options(dict.fromkeys(settings))
     table = layer.attributes
-    names, wanted = table["Layer"].astype(str).map(unescaped), (patterns or "*").lower().split(",")
+    names = (table if header.encoding else decoded(table[["Layer"]], str(path)))["Layer"]
+    names, wanted = names.astype(str).map(unescaped), (patterns or "*").lower().split(",")
     chosen = [name for name in names.unique() if any(fnmatch(name.lower(), p) for p in wanted)]
     if not chosen:
         raise file_error(path, f"It has no layer {patterns}. It has {listing(names.unique())}.")
@@ -230,6 +278,8 @@ def _read_drawing(path: Path, patterns: str, kinds: tuple[int, ...]) -> Layer:
                 raise file_error(path, f"It holds no lines. {text}")
             remark(text, str(path))
         is_drawn &= ~is_symbol
+    if kinds == (AREAS,):
+        layer = replace(layer, shapes=enclosed(layer.shapes))
     attributes = pd.DataFrame({"layer": names, "handle": table["EntityHandle"]})
     return replace(layer, attributes=attributes, unit=header.unit).take(is_drawn.to_numpy())
 
@@ -238,7 +288,11 @@ def write_layer(path: Path, name: str, layer: Layer, kind: str | None = None) ->
     """Put a layer into a GeoPackage, in place of any of that name. Without a `kind`, a table."""
     table = layer.attributes
     gaps = [table.iloc[:, n].isna().to_numpy() for n in range(table.shape[1])]
-    with _gdal(path.name.partition("-")[2], "It cannot be written ({}).") as gdal:
+    with (
+        _gdal(path.name.partition("-")[2], "It cannot be written ({}).") as gdal,
+        # The file is a scratch copy, which is put on the disk once, when it is whole.
+        _configured(gdal, OGR_SQLITE_SYNCHRONOUS="OFF"),
+    ):
         gdal.raw.write(
             path,
             shapely.to_wkb(layer.shapes) if kind else None,

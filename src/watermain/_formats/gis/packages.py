@@ -152,6 +152,7 @@ def _copy_without(path: Path, copy: Path, dropped: set[str]) -> set[str]:
     if kept:
         shutil.copyfile(path, copy)  # `replacing` sees to it that no other program is writing
         with closing(sqlite3.connect(copy)) as new, new:
+            new.execute("pragma synchronous = off")  # `replacing` waits for the disk, once
             new.execute("pragma journal_mode = delete")
             _drop(new, dropped)
     return kept

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -93,6 +94,14 @@ def in_system(layer: Layer, crs: str) -> Layer:
     return replace(layer, crs=crs, unit="")
 
 
+def beside_network(layer: Layer, arrays: Arrays, crs: str) -> Shapes:
+    """Its shapes in the coordinates of the network, whose system is `crs` if that is known."""
+    if layer.unit and not layer.crs:
+        with suppress(InputError):  # a network without coordinates has no unit
+            return Plane.of_network(arrays).in_our_unit(layer)
+    return reproject(layer.shapes, layer.crs, crs)
+
+
 def _lies_within(points: Points, crs: str) -> bool:
     area, (longitude, latitude) = parse_crs(crs).area_of_use, transform(points, crs, DEGREES)[0]
     return bool(
@@ -144,7 +153,7 @@ class Plane:
         def in_metres(points: Points) -> Points:
             return np.column_stack([self._metres(points[:, :2], layer.crs), points[:, 2]])
 
-        shapes = self._in_our_unit(layer) if layer.unit and not layer.crs else layer.shapes
+        shapes = self.in_our_unit(layer)
         flat = np.asarray(shapely.transform(shapes, in_metres, include_z=True))
         offsets = np.abs(shapely.bounds(flat)[:, :2] - self._metres(self._middle, self.crs))
         if len(flat) and not (offsets.max(axis=1) < _FARTHEST_M).any():
@@ -154,8 +163,10 @@ class Plane:
             )
         return np.where(np.isfinite(offsets).all(axis=1), flat, np.array(None))
 
-    def _in_our_unit(self, drawing: Layer) -> Shapes:
-        """Its own unit counts, unless it fits our shapes far better as it stands."""
+    def in_our_unit(self, drawing: Layer) -> Shapes:
+        """A drawing's own unit counts, unless it fits our shapes far better as it stands."""
+        if drawing.crs or not drawing.unit:
+            return drawing.shapes
         ours = length_m(axis_units(self.crs)[0] or drawing.unit) if self.crs else self._scale
         if abs((scale := length_m(drawing.unit) / ours) - 1) < 1e-4:
             return drawing.shapes

@@ -11,6 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from watermain._errors import listing
+from watermain._formats.inp.code_pages import clipped
 from watermain._formats.inp.read_details import END_TAGS, ISOLATION_TAG
 from watermain._formats.inp.renaming import rename, renaming_for_epanet
 from watermain._network.arrays import Arrays
@@ -38,8 +39,8 @@ def manning_per_root_friction(diameter_mm: NDArray[np.float64]) -> NDArray[np.fl
 class Translation:
     """A copy of a network that EPANET can run, with what had to be said about it."""
 
-    def __init__(self, original: Arrays) -> None:
-        self.original = original
+    def __init__(self, original: Arrays, encoding: str) -> None:
+        self.original, self.encoding = original, encoding
         self.net = net = original.net.copy()
         self.warnings: list[str] = []
         self.own_comments: list[str] = []
@@ -171,14 +172,14 @@ def _tags(translation: Translation) -> None:
             plain = " ".join(tag.replace(";", ",").split())
             if " " in plain or plain.startswith('"'):  # EPANET has no way to escape a quote
                 plain = plain.replace('"', "''")
-            if (plain := plain.encode()[:_MOST_TAG_BYTES].decode(errors="ignore")) != tag:
+            if (plain := clipped(plain, _MOST_TAG_BYTES, translation.encoding)) != tag:
                 frame.loc[frame["tag"] == tag, "tag"] = changes[tag] = plain
     named = sorted(f"{old} to {new}" for old, new in changes.items() if old.strip() != new)
     translation.warn(named, "EPANET cannot read these tags, so they were changed")
 
 
 def _ids(translation: Translation) -> None:
-    renaming = renaming_for_epanet(translation.net)
+    renaming = renaming_for_epanet(translation.net, translation.encoding)
     rename(translation.net, renaming)
     changes = [(kind, new, old) for kind, ids in renaming.of.items() for old, new in ids.items()]
     translation.own_comments += [f"renamed {json.dumps(change)}" for change in changes]

@@ -23,7 +23,7 @@ COMMENTED_COLUMNS = (
     ("reservoirs", "price_per_m3"),
 )
 
-_LONGEST_COMMENT = 1000  # EPANET reads lines of up to 1,024 characters
+_LONGEST_COMMENT = 1000  # EPANET reads lines of up to 1,024 bytes
 _CURVE_POINTS = 60
 _FASTEST_MPS = 6.0
 _FIXED_FLOW_HEAD_M = 1000.0
@@ -37,7 +37,8 @@ def translate_extensions(translation: Translation) -> None:
     _bypasses(translation)
     _outfalls(translation)
     _level_controls(translation)
-    if 0 < len(crs := " ".join(translation.net.crs.split())) < _LONGEST_COMMENT:
+    crs = " ".join(translation.net.crs.split())
+    if 0 < len(crs.encode(translation.encoding, "replace")) < _LONGEST_COMMENT:
         translation.own_comments.append(f"crs {crs}")
     for table, column in COMMENTED_COLUMNS:
         values = getattr(translation.net, table)[column].dropna()

@@ -6,6 +6,7 @@ import json
 import math
 import re
 
+from watermain._formats.inp.code_pages import clipped
 from watermain._formats.inp.equivalents import Translation
 from watermain._formats.inp.lines import is_number
 from watermain._formats.inp.units import FileUnits, default_pressure_units
@@ -121,7 +122,7 @@ def _chemical(translation: Translation) -> None:
     is_plain = name.upper() == "CHEMICAL" and unit.upper() == "MG/L"
     if name.upper().startswith(("NONE", "AGE", "TRACE", "CHEM")) and not is_plain:
         name = f"_{name}"
-    name = name.encode()[:_MOST_NAME_BYTES].decode(errors="ignore") or "Chemical"
+    name = clipped(name, _MOST_NAME_BYTES, translation.encoding) or "Chemical"
     if (name, unit) != (quality.chemical, quality.chemical_unit):
         translation.warnings.append(
             f"EPANET or WNTR would misread the chemical {quality.chemical} in "

@@ -7,6 +7,7 @@ from collections.abc import Collection
 from dataclasses import replace
 from typing import TypeVar
 
+from watermain._formats.inp.code_pages import clipped
 from watermain._network.model import Network, link_ids, node_ids
 from watermain._network.operation import Action, Condition
 from watermain._network.schema import LINK_TABLES, NODE_TABLES, SCHEMA, id_index
@@ -42,20 +43,20 @@ def _ids(net: Network) -> dict[str, list[str]]:
     }
 
 
-def renaming_for_epanet(net: Network) -> Renaming:
+def renaming_for_epanet(net: Network, encoding: str) -> Renaming:
     renaming = Renaming()
     for kind, ids in _ids(net).items():
         taken = set(ids)
         for id in ids:
-            if not id or len(id.encode()) > _MOST_BYTES or _BARRED.search(id):
-                renaming.of[kind][id] = legal = _legal_id(id, taken)
+            if not id or clipped(id, _MOST_BYTES, encoding) != id or _BARRED.search(id):
+                renaming.of[kind][id] = legal = _legal_id(id, taken, encoding)
                 taken.add(legal)
     return renaming
 
 
-def _legal_id(id: str, taken: Collection[str]) -> str:
-    plain, ending, number = _BARRED.sub("_", id).encode() or b"_", "", 1
-    while (legal := plain[: _MOST_BYTES - len(ending)].decode(errors="ignore") + ending) in taken:
+def _legal_id(id: str, taken: Collection[str], encoding: str) -> str:
+    plain, ending, number = _BARRED.sub("_", id) or "_", "", 1
+    while (legal := clipped(plain, _MOST_BYTES - len(ending), encoding) + ending) in taken:
         number += 1
         ending = f"~{number}"
     return legal

@@ -21,7 +21,6 @@ from watermain._units import DAY_S, HOUR_S, clock
 
 Lines = Iterator[str]
 
-_LONGEST_COMMENT = 700  # EPANET reads 1,024 bytes of a line, and the rest as a new one
 _REPORT_LINE = re.compile(
     r"PAGE(SIZE)? (1?\d?\d|2[0-4]\d|25[0-5])|(STATUS|SUMM|MESS|ENER|NODE|LINK|FILE)\S* .+"
     r"|(ELEVATION|DEMAND|HEAD|HEADLOSS|PRESSURE|QUALITY|LENGTH|DIAMETER|FLOW|VELOCITY|SETTING"
@@ -40,7 +39,7 @@ def word(value: str | float) -> str:
 
 def line(*values: str | float, comment: str = "") -> str:
     text = " " + " ".join(f"{word(value):<15}" for value in values).rstrip()
-    comment = " ".join(comment.splitlines()).encode()[:_LONGEST_COMMENT].decode(errors="ignore")
+    comment = " ".join(comment.splitlines())
     return f"{text} ;{comment}" if comment else text
 
 

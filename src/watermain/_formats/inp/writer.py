@@ -6,11 +6,12 @@ import math
 from collections.abc import Iterator
 from types import SimpleNamespace
 
-from watermain._errors import one_of
+from watermain._errors import listing, one_of
 from watermain._formats.inp.caveats import add_caveats
+from watermain._formats.inp.code_pages import clipped, unwritable
 from watermain._formats.inp.equivalents import Translation, translate_standard_parts
 from watermain._formats.inp.extensions import translate_extensions
-from watermain._formats.inp.lines import OWN_COMMENT
+from watermain._formats.inp.lines import DISABLED_LINE, OWN_COMMENT
 from watermain._formats.inp.portable_operation import translate_operation
 from watermain._formats.inp.portable_settings import translate_settings
 from watermain._formats.inp.units import FLOW_UNITS_LPS, PRESSURE_UNITS_M, FileUnits, curve_uses
@@ -25,17 +26,33 @@ from watermain._formats.inp.write_settings import (
     report_lines,
     time_lines,
 )
+from watermain._formats.text import UTF8, extends_ascii
 from watermain._network.arrays import Arrays
 from watermain._network.model import Network
 from watermain._network.schema import LINK_TABLES, NODE_TABLES, VALVE_SETTINGS
 from watermain._network.validation import checked
 
 _FACTORS_PER_LINE = 6
+_LONGEST_COMMENT = 700  # EPANET reads 1,024 bytes of a line, and the rest as a new one
 
 
-def format_inp(net: Network) -> tuple[str, list[str]]:
+def encode_inp(net: Network, encoding: str) -> tuple[bytes, list[str]]:
+    """The file and its warnings. It is in UTF-8 if EPANET or a letter would suffer otherwise."""
+    encoding = encoding if extends_ascii(encoding) else UTF8
+    text, warnings = format_inp(net, encoding)
+    if encoding == UTF8 or text.isascii():
+        return text.encode(), warnings
+    if lacking := unwritable(text, encoding):
+        text, warnings = format_inp(net)
+        note = f"The file was written in UTF-8, since {encoding} cannot hold {listing(lacking)}."
+        return text.encode(), [*warnings, note]
+    note = f"The file was written in {encoding}. For WNTR, use `convert --out-encoding utf-8`."
+    return text.encode(encoding), [*warnings, note]
+
+
+def format_inp(net: Network, encoding: str = UTF8) -> tuple[str, list[str]]:
     """The file's text, and a warning for each thing that it only approximates."""
-    translation = Translation(checked(net))
+    translation = Translation(checked(net), encoding)
     one_of(net.options.flow_units, FLOW_UNITS_LPS, "flow unit")
     one_of(net.options.pressure_units, PRESSURE_UNITS_M, "pressure unit")
     translate_settings(translation)
@@ -45,6 +62,8 @@ def format_inp(net: Network) -> tuple[str, list[str]]:
     add_caveats(translation)
     text = []
     for name, heading, lines in _Sections(Arrays(translation.net)).all():
+        if name != "TITLE":
+            lines = [_with_short_comment(entry, encoding) for entry in lines]
         if name == "OPTIONS":
             lines += [f";{OWN_COMMENT} {comment}" for comment in translation.own_comments]
         if lines:  # an empty section of EPANET 2.3 would stop older programs
@@ -55,6 +74,11 @@ def format_inp(net: Network) -> tuple[str, list[str]]:
                 "",
             ]
     return "\n".join([*text, "[END]", ""]), translation.warnings
+
+
+def _with_short_comment(text: str, encoding: str) -> str:
+    start = text.find(";", len(DISABLED_LINE) * text.startswith(DISABLED_LINE)) + 1
+    return text[:start] + clipped(text[start:], _LONGEST_COMMENT, encoding) if start else text
 
 
 class _Sections:

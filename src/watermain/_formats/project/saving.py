@@ -14,10 +14,9 @@ from watermain._formats.project.stored import (
     Contents,
     digest,
     to_tables,
-    with_digest,
+    with_format,
 )
-from watermain._formats.visits import Visit
-from watermain._network.model import BASE, Network, Scenario
+from watermain._network.model import BASE, Network, Scenario, Visit
 from watermain._network.origin import origin_in
 from watermain._network.parts import plain
 from watermain._network.schema import SCHEMA, own_columns
@@ -111,7 +110,7 @@ class Saving:
             return ours
         return merged
 
-    def write(self, net: Network, *, joins: bool) -> tuple[list[str], set[str]]:
+    def write(self, net: Network, encoding: str, *, joins: bool) -> tuple[list[str], set[str]]:
         """Returns what there is to say, and the marks by which to know this state of the file."""
         tables = to_tables(net)
         if (own_digest := digest(tables)) != self._old_digest:
@@ -122,7 +121,7 @@ class Saving:
         same = {name for name, old in self._old_tables.items() if old.equals(tables[name])}
         same -= {SETTINGS_TABLE}
         self.check_extras(tables.keys() - same)
-        tables = with_digest(tables, own_digest)
+        tables = with_format(tables, own_digest, encoding)
         if self._path.suffix.lower() == ".xlsx":
             is_plain = not self._old.has_own_tables and not same & self._old.extras.keys()
             workbook.write_workbook(tables, self._path, () if is_plain else same, self._old)

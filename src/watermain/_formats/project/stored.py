@@ -16,8 +16,11 @@ import pandas as pd
 from watermain._errors import InputError, Problem, listing
 from watermain._formats.files import PathLike, file_error
 from watermain._formats.numbers import cell_text, parse_numbers
+from watermain._formats.project.comments import COMMENTS, Comments
+from watermain._formats.text import UTF8, known_encoding
 from watermain._network.arrays import Arrays
 from watermain._network.model import BASE, Change, Network, Scenario, unused_id
+from watermain._network.origin import set_encoding
 from watermain._network.parts import SETTINGS, items_of, plain, put_items
 from watermain._network.schema import ELEMENT_TABLES, SCHEMA, Column, as_table, own_columns
 
@@ -83,16 +86,28 @@ def to_tables(net: Network) -> Tables:
         tables[part] = pd.DataFrame(
             {"id": ids, **dict(zip(headings, numbers.T.astype(float), strict=True))}
         )
-    settings += [(part, *item) for part in _IN_SETTINGS for item in items_of(net, part).items()]
-    rows = [(part, name, _json(value)) for part, name, value in settings]
+    comments = Comments()
+    settings += [
+        (part, name, comments.take_from(value, BASE, part, name))
+        for part in _IN_SETTINGS
+        for name, value in items_of(net, part).items()
+    ]
+    changes = [
+        (
+            name,
+            c.action,
+            c.part,
+            c.id,
+            c.column,
+            _json(comments.take_from(c.value, name, c.part, c.id)),
+        )
+        for name, held in net.scenarios.items()
+        for c in held.changes
+    ]
+    rows = [(part, name, _json(value)) for part, name, value in (*settings, *comments.rows())]
     tables[SETTINGS_TABLE] = _text_table(rows, FIXED_COLUMNS[SETTINGS_TABLE])
     rows = [(name, held.parent, held.description) for name, held in net.scenarios.items()]
     tables["scenarios"] = _text_table(rows, FIXED_COLUMNS["scenarios"])
-    changes = [
-        (name, change.action, change.part, change.id, change.column, _json(change.value))
-        for name, held in net.scenarios.items()
-        for change in held.changes
-    ]
     tables["scenario_changes"] = _text_table(changes, _CHANGE_COLUMNS)
     return tables
 
@@ -111,16 +126,20 @@ def digest(tables: Tables) -> str:
                 texts = map(_text, values.tolist())
                 summed.update("\0".join([str(heading), *texts]).encode(errors="replace"))
     for part, name, value in tables[SETTINGS_TABLE].to_numpy().tolist():
-        if part in _IN_SETTINGS:
+        if part in (*_IN_SETTINGS, COMMENTS):
             summed.update(json.dumps([part, name, json.loads(value, parse_int=float)]).encode())
     return summed.hexdigest()
 
 
-def with_digest(tables: Tables, value: str) -> Tables:
-    """By which a later save sees whether the file has been edited in another program."""
-    settings = tables[SETTINGS_TABLE]
-    row = _text_table([("format", "digest", _json(value))], FIXED_COLUMNS[SETTINGS_TABLE])
-    return tables | {SETTINGS_TABLE: pd.concat([settings, row], ignore_index=True)}
+def with_format(tables: Tables, digest: str, encoding: str) -> Tables:
+    """By the digest, a later save sees whether the file has been edited in another program.
+
+    The encoding is that of the .inp file that the network came from, and goes back to.
+    """
+    rows = [("format", "digest", _json(digest))]
+    rows += [("format", "encoding", _json(encoding))] * (encoding != UTF8)
+    added = _text_table(rows, FIXED_COLUMNS[SETTINGS_TABLE])
+    return tables | {SETTINGS_TABLE: pd.concat([tables[SETTINGS_TABLE], added], ignore_index=True)}
 
 
 def setting(tables: Mapping[str, pd.DataFrame], part: str, name: str) -> str:
@@ -219,13 +238,17 @@ def _network(tables: Mapping[str, pd.DataFrame], settings: dict[str, dict[str, A
         for id, *values in zip(map(_text, tables[part]["id"].tolist()), *columns, strict=True):
             items[id].append(tuple(values) if len(values) > 1 else values[0])
         setattr(net, part, dict(items))
+    comments = Comments(settings)
     for part in _IN_SETTINGS:
-        put_items(net, part, settings[part])
+        stored = settings[part].items()
+        put_items(net, part, {id: comments.put_into(v, BASE, part, id) for id, v in stored})
     changes = defaultdict(list)
-    for scenario, *change in _rows(tables["scenario_changes"], _CHANGE_COLUMNS):
-        changes[scenario].append(Change(*change))
+    for name, action, part, id, column, value in _rows(tables["scenario_changes"], _CHANGE_COLUMNS):
+        value = comments.put_into(value, name, part, id)
+        changes[name].append(Change(action, part, id, column, value))
     for name, parent, text in _rows(tables["scenarios"], FIXED_COLUMNS["scenarios"]):
         net.scenarios[name] = Scenario(parent or BASE, tuple(changes[name]), text)
+    set_encoding(net, known_encoding(settings["format"].get("encoding") or UTF8))
     return net
 
 

@@ -12,8 +12,9 @@ from watermain._errors import InputError, one_of
 from watermain._formats import NETWORK_ENDINGS, read
 from watermain._formats.files import is_same_file
 from watermain._formats.saving import save_network
-from watermain._formats.visits import Visit, visit_to
-from watermain._network.model import BASE, Network
+from watermain._formats.text import known_encoding, text_encoding
+from watermain._formats.visits import visit_to
+from watermain._network.model import BASE, Network, Visit
 from watermain._studies.compare import scenarios
 from watermain._studies.demo import demo_town
 from watermain._workbench import edits
@@ -58,8 +59,15 @@ async def open_demo(bench: Bench) -> None:
     bench.open(demo_town(), "demo-town.gpkg", None)
 
 
-async def open_upload(bench: Bench, name: str) -> None:
-    bench.open(await bench.quick.run(partial(read, plain_name(name))), name, None)
+async def open_upload(bench: Bench, name: str, encoding: str = "") -> None:
+    """Without an encoding, that of `view` holds."""
+    named = known_encoding(encoding) if encoding else bench.usual_encoding
+    bench.open(await bench.quick.run(partial(_read_in, named, plain_name(name))), name, None, named)
+
+
+def _read_in(encoding: str | None, name: str) -> Network:
+    with text_encoding(encoding):
+        return read(name)
 
 
 async def save(bench: Bench, name: str) -> list[str]:

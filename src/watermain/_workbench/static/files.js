@@ -20,13 +20,15 @@ const inDialog = (problem, action) => async () => {
 
 function showOpen() {
   const problem = el("p.problem", {role: "alert"}), {name, is_saved} = store.state
+  const encoding = el("input.gap", {placeholder: "If not Unicode: cp1250, cp1251, gbk, cp932…"})
   showDialog(
     el("h2", {}, "Open a network"),
     el("p", {}, "Take an EPANET file (.inp), a project (.gpkg) or a workbook (.xlsx). It stays on this computer."),
     name && !is_saved && el("p.warning", {}, `The unsaved edits of ${name} will be lost.`),
+    el("label.row", {}, "Encoding", encoding),
     problem,
     el("div.row", {},
-      button("Choose a file…", inDialog(problem, async () => call("open_upload", {name: await upload()})), ".primary"),
+      button("Choose a file…", inDialog(problem, async () => call("open_upload", {name: await upload(), encoding: encoding.value.trim()})), ".primary"),
       button("Open the demo town", inDialog(problem, () => call("open_demo"))),
       el("span.gap"), name && button("Cancel", closeDialog)))
 }
