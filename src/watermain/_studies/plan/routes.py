@@ -64,7 +64,7 @@ class Router:
         from watermain._studies.plan.streets import REACH_M, Streets
 
         nodes = joinable_nodes(solver).astype(np.intp)
-        barrier = None if barriers is None else read_area(barriers, arrays.net.crs)
+        barrier = None if barriers is None else read_area(barriers, arrays.net.crs, arrays)
         self._streets = Streets(arrays, streets, nodes, barrier)
         ways = self._streets.routes(self.limit_m)
         is_sound = np.minimum(ways["start"], ways["end"]) < arrays.count("junctions")

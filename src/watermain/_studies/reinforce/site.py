@@ -45,7 +45,7 @@ class Site:
         arrays = solver.arrays
         self.warnings: list[str] = []
         self._routes = None if routes is None else read_routes(solver, routes)
-        self._barrier = None if barriers is None else read_area(barriers, arrays.net.crs)
+        self._barrier = None if barriers is None else read_area(barriers, arrays.net.crs, arrays)
         if self._routes is not None:
             if barriers is not None:
                 raise InputError("Barriers apply to straight lines. Leave them out, or the routes.")
@@ -127,7 +127,8 @@ def district(solver: Solver, zone: Any) -> Nodes:
 
         inside = junctions[
             shapely.intersects_xy(
-                read_area(zone, solver.arrays.net.crs), coordinates(solver.arrays)[junctions]
+                read_area(zone, solver.arrays.net.crs, solver.arrays),
+                coordinates(solver.arrays)[junctions],
             )
         ]
     else:
