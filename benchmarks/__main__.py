@@ -8,7 +8,18 @@ import platform
 import sys
 from pathlib import Path
 
-from benchmarks import calibration, design, fire, maps, operation, quality, scale, valves, workbench
+from benchmarks import (
+    calibration,
+    design,
+    fire,
+    maps,
+    operation,
+    quality,
+    scale,
+    valves,
+    variants,
+    workbench,
+)
 
 BENCHMARKS = {
     "candidates": fire.candidates,
@@ -16,6 +27,9 @@ BENCHMARKS = {
     "available": fire.available,
     "screening": fire.screening,
     "memory": fire.memory,
+    "sweep": variants.sweep,
+    "single": variants.single,
+    "runs": variants.runs,
     "simulate": operation.simulate,
     "read": operation.read,
     "build": maps.build,

@@ -53,6 +53,7 @@ if TYPE_CHECKING:
     from watermain._studies.valves.segments import segments
     from watermain._studies.valves.shutdown import shutdown
     from watermain._studies.valves.vulnerability import vulnerability
+    from watermain._studies.variants.prepared import Solution, Solver
 
 __version__ = "0.1.0"
 __all__ = [
@@ -69,7 +70,9 @@ __all__ = [
     "Rule",
     "Scenario",
     "Simulation",
+    "Solution",
     "SolveError",
+    "Solver",
     "WatermainError",
     "WatermainWarning",
     "batch",
@@ -150,6 +153,7 @@ _HOMES = {
     "_studies.tank_size": ("size_tank",),
     "_studies.cost.study": ("cost",),
     "_studies.surge.study": ("surge",),
+    "_studies.variants.prepared": ("Solution", "Solver"),
 }
 
 if not TYPE_CHECKING:

@@ -12,6 +12,7 @@ from watermain._engine.compile import allocating_kernel, inner
 from watermain._engine.layout import fold
 from watermain._engine.operation import SOLVED, solve_state
 from watermain._engine.records import CONSUMER, UNABLE, Floats, Indices, Model, State
+from watermain._engine.unfold import restore
 
 
 @allocating_kernel
@@ -29,7 +30,7 @@ def isolate_each(
     `outcomes` are those of `solve_state`. They may have no rows.
     """
     for case in range(len(unserved)):
-        _restore(base, state)
+        restore(base, state)
         for at in range(starts[case], starts[case + 1]):
             state.links[links[at]].is_removed = True
         while True:
@@ -40,16 +41,6 @@ def isolate_each(
         unserved[case] = _unserved(model, state) if outcome == SOLVED else math.nan
         if len(outcomes):
             outcomes[case] = outcome
-
-
-@inner
-def _restore(base: State, state: State) -> None:
-    for node in range(len(base.nodes)):
-        state.nodes[node] = base.nodes[node]
-    for link in range(len(base.links)):
-        state.links[link] = base.links[link]
-    for outlet in range(len(base.outlet_flows)):
-        state.outlet_flows[outlet] = base.outlet_flows[outlet]
 
 
 @inner

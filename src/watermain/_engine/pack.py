@@ -88,6 +88,19 @@ def pattern_numbers(arrays: Arrays, ids: Sequence[str] | NDArray[np.object_]) ->
     return [numbers.get(id, NONE) for id in ids]
 
 
+def demand_patterns(arrays: Arrays, ids: NDArray[np.object_]) -> list[int]:
+    return pattern_numbers(arrays, [id or arrays.net.options.default_pattern for id in ids])
+
+
+def demand_factors(arrays: Arrays, time_s: int) -> r.Floats:
+    """By junction, what multiplies its `demand_lps` at that time."""
+    net = arrays.net
+    period = int((time_s + net.times.pattern_start_s) // net.times.pattern_step_s)
+    factors: r.Floats = np.array([*(own[period % len(own)] for own in net.patterns.values()), 1.0])
+    patterns = demand_patterns(arrays, arrays.junctions["pattern"])
+    return factors[patterns] * net.options.demand_multiplier
+
+
 def pack_action(arrays: Arrays, action: Action) -> tuple[int, int, float]:
     """The link, its command, and its setting or NaN."""
     link = arrays.link(action.link)
@@ -144,9 +157,8 @@ def _demands(arrays: Arrays) -> Records:
     nodes = np.r_[np.arange(arrays.count("junctions")), arrays.nodes_numbered(extra["junction"])]
     bases = np.r_[arrays.junctions["demand_lps"], extra["demand_lps"]]
     patterns = np.r_[arrays.junctions["pattern"], extra["pattern"]][bases != 0]
-    patterns[patterns == ""] = options.default_pattern
     demands = np.zeros(len(patterns), r.DEMAND)
-    demands["node"], demands["pattern"] = nodes[bases != 0], pattern_numbers(arrays, patterns)
+    demands["node"], demands["pattern"] = nodes[bases != 0], demand_patterns(arrays, patterns)
     demands["base_flow"] = bases[bases != 0] * options.demand_multiplier / 1000
     return demands[np.argsort(demands["pattern"], kind="stable")]
 

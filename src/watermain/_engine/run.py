@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from copy import copy
 
 import numpy as np
 
 from watermain._engine import records as r
 from watermain._engine.audit import tell_doubts
+from watermain._engine.edits import Edits, apply_edits, editable
 from watermain._engine.pack import STEADY_FLOW_ERROR, pack_action, pin_devices
 from watermain._engine.pack_links import CurveShelf
 from watermain._engine.pack_timeline import pack_ledger, pack_logic
 from watermain._engine.records import Records
-from watermain._engine.solver import Solver
+from watermain._engine.solver import Solver, copied
 from watermain._engine.stepping import GO_ON, SOLVE_AGAIN, START, advance
-from watermain._engine.timeline import Series
+from watermain._engine.timeline import Ledger, Series
 from watermain._errors import InputError
 from watermain._network.arrays import Arrays
 from watermain._network.operation import Action
@@ -24,6 +26,11 @@ SERIES = ("head_m", "pressure_m", "demand_lps", "flow_lps")
 _FLOW_ERROR = 3e-6  # looser than for steady studies, which take derivatives
 _MOST_STEPS = 200_000_000
 _MOST_KEPT_VALUES = 500_000_000
+
+
+def check_room(values: int, remedy: str) -> None:
+    if values > _MOST_KEPT_VALUES:
+        raise InputError(f"The results would fill {values * 8e-9:,.0f} GB. {remedy}")
 
 
 class Run:
@@ -46,16 +53,28 @@ class Run:
 
     def keep(self, names: list[str], nodes: Sequence[int], links: Sequence[int]) -> None:
         """Choose the series to record, before the run begins."""
-        clock = self.ledger.clock[0]
-        rows = int((self.duration_s - clock["report_start"]) // clock["report_step"] + 1)
+        rows = len(self.report_times)
         widths = [len(links if name == "flow_lps" else nodes) * (name in names) for name in SERIES]
-        if rows * sum(widths) > _MOST_KEPT_VALUES:
-            raise InputError(
-                f"The series would fill {rows * sum(widths) * 8e-9:,.0f} GB. Keep fewer series or "
-                "elements, or lengthen the report step."
-            )
+        check_room(
+            rows * sum(widths), "Keep fewer series or elements, or lengthen the report step."
+        )
         tables = [np.empty((rows, width)) for width in widths]
         self.series = Series(np.array(nodes, r.INDEX), np.array(links, r.INDEX), *tables)
+
+    @property
+    def report_times(self) -> range:
+        clock = self.ledger.clock[0]
+        return range(int(clock["report_start"]), self.duration_s + 1, int(clock["report_step"]))
+
+    def edited(self, edits: Edits, variant: int) -> Run:
+        """A variant of this run, which must not have begun."""
+        run, model, state = copy(self), editable(self.solver.model, edits), self.solver.state_copy()
+        apply_edits(model, state, edits, variant)
+        run.solver, run._events = self.solver.refolded(model, state), []
+        run.ledger = Ledger._make([*map(copied, self.ledger[:-1]), self.ledger.tape])
+        run.series = Series._make([*self.series[:2], *map(np.empty_like, self.series[2:])])
+        run.first_volumes = state.volumes.copy()
+        return run
 
     @property
     def events(self) -> Records:

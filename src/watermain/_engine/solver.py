@@ -50,10 +50,13 @@ class Solver:
     def check(self, outcome: int) -> None:
         """Raise SolveError unless a kernel's outcome is SOLVED."""
         if outcome != SOLVED:
-            raise SolveError(
-                f"No solution was found at {clock(self.time_s)}: {self.reason(outcome)}. "
-                "Check its data and the controls that act on it."
-            )
+            raise self.failure(outcome)
+
+    def failure(self, outcome: int) -> SolveError:
+        return SolveError(
+            f"No solution was found at {clock(self.time_s)}: {self.reason(outcome)}. "
+            "Check its data and the controls that act on it."
+        )
 
     def reason(self, outcome: int) -> str:
         """Why a kernel found no solution."""

@@ -78,6 +78,16 @@ def start_from(layout: Layout, solved: State, state: State, work: Work) -> None:
 
 
 @inner
+def restore(base: State, state: State) -> None:
+    for node in range(len(base.nodes)):
+        state.nodes[node] = base.nodes[node]
+    for link in range(len(base.links)):
+        state.links[link] = base.links[link]
+    for outlet in range(len(base.outlet_flows)):
+        state.outlet_flows[outlet] = base.outlet_flows[outlet]
+
+
+@inner
 def spread(layout: Layout, by_position: Floats, drops: Floats) -> None:
     """From the core's values, find all others by taking off each slot's drop."""
     beyond = by_position[len(layout.core_nodes) :]

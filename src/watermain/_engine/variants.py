@@ -1,7 +1,8 @@
 """Variants of one solved state: changes as data in, measures out.
 
-A variant changes some pipes and adds others, and is solved at rest. Each of its draws is then
-solved from that state, so nothing that one draw switches carries over to the next.
+A variant changes some pipes and adds others, or edits the model's values, and is solved at rest.
+Each of its draws is then solved from that state, so nothing that one draw switches carries over to
+the next.
 """
 
 from __future__ import annotations
@@ -27,9 +28,10 @@ from watermain._engine.draws import (
     set_gauges,
     switched_controls,
 )
+from watermain._engine.edits import NO_EDITS, Edits, apply_edits, editable
 from watermain._engine.layout import fold
 from watermain._engine.newton import factorise_at_solution, troubled_link
-from watermain._engine.operation import SOLVED, solve_loaded
+from watermain._engine.operation import SOLVED, operate, solve_loaded
 from watermain._engine.pack_links import describe_pipes
 from watermain._engine.records import (
     INDEX,
@@ -47,10 +49,11 @@ from watermain._engine.records import (
 from watermain._engine.response import respond_to_unit_demand
 from watermain._engine.solver import Solver, copied, joined
 from watermain._engine.tap import close_tap, open_hydrant
-from watermain._engine.unfold import load, start_from, store
+from watermain._engine.unfold import load, restore, start_from, store
 
 Singles = NDArray[np.float32]
 Counts = NDArray[np.integer]
+Kept = Collection[Literal["heads", "outflows", "link_flows", "draw_states"]]
 
 _MOST_SECANTS = 8
 _MOST_SOLVES = 40
@@ -76,6 +79,8 @@ class Measures(NamedTuple):
     inflows: Floats  # by variant, into each reservoir and tank
     flows: Floats  # by change
     heads: Floats  # by variant and node
+    outflows: Floats  # likewise
+    link_flows: Floats  # by variant and link
     draws: Records
     draw_heads: Singles  # by draw and node
     draw_falls: Singles  # likewise: the fall at the draw's tightest limit per demand at the node
@@ -87,19 +92,53 @@ def sweep(
     draws: Records | None = None,
     draw_counts: Counts | None = None,
     limits: Records | None = None,
-    keep: Collection[Literal["heads", "draw_states"]] = (),
+    keep: Kept = (),
+    edits: Edits = NO_EDITS,
 ) -> Measures:
-    """Solve each variant and its draws. Without changes, the state itself is the only variant.
+    """Solve each variant and its draws. Without `changes` or `edits`, the state is the only one.
 
     `draw_counts` says how many of the draws belong to each variant. A variant or a draw without a
     solution says so in its outcome, and has NaN for its measures.
     """
+    arguments = _arguments(solver, changes, draws, draw_counts, limits, keep, edits)
+    _run(*arguments)
+    return arguments[-1]
+
+
+class OneByOne:
+    """Solves single variants for one thread at a time, which saves making room for each."""
+
+    def __init__(self, solver: Solver, keep: Kept) -> None:
+        self._model, one = solver.model, NO_EDITS._replace(values=np.zeros((1, 0)))
+        self._room = _arguments(solver, None, None, None, None, keep, one)
+
+    def solve(self, edits: Edits) -> Measures:
+        """The next call overwrites its measures."""
+        _, layout, work, base, rest, state, batch, measures = self._room
+        for values in measures.heads, measures.outflows, measures.link_flows:
+            values.fill(np.nan)
+        model, batch = editable(self._model, edits), batch._replace(edits=edits)
+        _run(model, layout, work, base, rest, state, batch, measures)
+        return measures
+
+
+def _arguments(
+    solver: Solver,
+    changes: PipeChanges | None,
+    draws: Records | None,
+    draw_counts: Counts | None,
+    limits: Records | None,
+    keep: Kept,
+    edits: Edits,
+) -> tuple[Model, Layout, Work, State, State, State, _Batch, Measures]:
     draws = np.zeros(0, DRAW) if draws is None else copied(draws)
     model, layout, base, state, work = solver.variant_arguments()
-    counts = np.zeros(1, int) if changes is None else changes.counts
+    counts = np.zeros(len(edits.values) or 1, int) if changes is None else changes.counts
     targets, laws = np.zeros(0, INDEX), np.zeros(0, r.LINK)
     rest, originals = base, model.links
-    if changes is not None:
+    if len(edits.values):
+        model, rest = editable(model, edits), solver.state_copy()
+    elif changes is not None:
         targets, laws = _packed(solver, changes)
         spares = np.zeros(max(targets.max(initial=0) + 1 - len(originals), 0), r.LINK_STATE)
         spares["command"], spares["status"], spares["is_removed"] = r.OPEN, r.OPEN, True
@@ -118,6 +157,8 @@ def sweep(
         np.full((len(counts), nodes - solver.arrays.count("junctions")), np.nan),
         np.full(len(targets), np.nan),
         np.full((len(counts) * ("heads" in keep), nodes), np.nan),
+        np.full((len(counts) * ("outflows" in keep), nodes), np.nan),
+        np.full((len(counts) * ("link_flows" in keep), len(originals)), np.nan),
         draws,
         *np.full((2, len(draws) * ("draw_states" in keep), nodes), np.nan, np.float32),
     )
@@ -128,9 +169,10 @@ def sweep(
         originals,
         _starts(draw_counts),
         np.zeros(0, LIMIT) if limits is None else limits,
+        edits,
+        solver.time_s,
     )
-    _run(model, layout, work, base, rest, state, batch, measures)
-    return measures
+    return model, layout, work, base, rest, state, batch, measures
 
 
 class _Batch(NamedTuple):
@@ -140,6 +182,8 @@ class _Batch(NamedTuple):
     originals: Records
     draw_starts: Indices
     limits: Records
+    edits: Edits
+    time: int
 
 
 def _starts(counts: Counts) -> Indices:
@@ -183,12 +227,18 @@ def _run(
     for variant in range(len(measures.outcomes)):
         first, stop = batch.change_starts[variant], batch.change_starts[variant + 1]
         layout, work, rest, outcome = own_layout, own_work, base, SOLVED
-        if first < stop:
+        is_edited = len(batch.edits.values) > 0
+        if first < stop or is_edited:
             rest = scratch
+            if is_edited:
+                restore(base, rest)
+                apply_edits(model, rest, batch.edits, variant)
             _apply(model, rest, batch, first, stop)
             layout, work = fold(model, rest)
+            if is_edited:
+                operate(model, layout, rest, batch.time)
             load(model, layout, rest, work)
-            start_from(layout, base, rest, work)
+            start_from(layout, rest if is_edited else base, rest, work)
             if solve_loaded(model, layout, rest, work, False):
                 store(model, layout, rest, work)
             else:
@@ -197,6 +247,8 @@ def _run(
         if outcome == SOLVED:
             _measure_rest(rest, batch, measures, variant)
             set_gauges(layout, rest, batch.limits, slots_by_link, gauges)
+            if is_edited and len(measures.draws):
+                restore(rest, state)
         for number in range(batch.draw_starts[variant], batch.draw_starts[variant + 1]):
             draw = measures.draws[number]
             draw.outcome, draw.binding, draw.switched = outcome, NONE, 0
@@ -243,6 +295,10 @@ def _measure_rest(rest: State, batch: _Batch, measures: Measures, variant: int) 
     for node in range(len(rest.nodes) if len(measures.heads) else 0):
         if rest.nodes[node].is_supplied:
             measures.heads[variant, node] = rest.nodes[node].head
+    for node in range(len(rest.nodes) if len(measures.outflows) else 0):
+        measures.outflows[variant, node] = rest.nodes[node].delivered + rest.nodes[node].escaped
+    for link in range(measures.link_flows.shape[1] if len(measures.link_flows) else 0):
+        measures.link_flows[variant, link] = rest.links[link].flow
 
 
 @inner

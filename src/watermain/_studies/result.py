@@ -113,4 +113,8 @@ def plain_rows(table: pd.DataFrame) -> tuple[list[str], list[list[Any]]]:
     if is_series(table):
         times = table.index.tolist()
         return ["time_s", *headings], [[t, *row] for t, row in zip(times, rows, strict=True)]
+    if table.index.names[0] == "variant":
+        labels = table.index.to_frame().to_numpy(object).tolist()
+        rows = [[*map(plain, own), *row] for own, row in zip(labels, rows, strict=True)]
+        return [*map(str, table.index.names), *headings], rows
     return headings, rows

@@ -79,7 +79,7 @@ class Workers:
     def map(
         self, work: Callable[[Block], Outcome], blocks: Sequence[Block], task: str = ""
     ) -> list[Outcome]:
-        self._fold(work, blocks, task, (outcomes := list[Outcome]()).append)
+        self.each(work, blocks, task, (outcomes := list[Outcome]()).append)
         return outcomes
 
     def fold(
@@ -87,10 +87,10 @@ class Workers:
     ) -> None:
         """Add each outcome to the tally, in order. A checkpoint keeps the tally of a named task."""
         if self._checkpoint is None or not task or is_interrupted():
-            self._fold(work, blocks, task, tally.add)
+            self.each(work, blocks, task, tally.add)
             return
         with self._checkpoint.resumed(tally) as (done, add):
-            self._fold(work, blocks, task, add, done)
+            self.each(work, blocks, task, add, done)
 
     def sweep(
         self, work: Callable[[Block], Any], blocks: Sequence[Block], task: str, kind: DTypeLike
@@ -99,7 +99,7 @@ class Workers:
         self.fold(work, blocks, task, tally := _Joined(np.dtype(kind)))
         return tally.saved()["joined"]
 
-    def _fold(
+    def each(
         self,
         work: Callable[[Block], Outcome],
         blocks: Sequence[Block],
@@ -107,6 +107,7 @@ class Workers:
         add: Callable[[Outcome], None],
         first: int = 0,
     ) -> None:
+        """Hand each outcome to `add`, in order, beginning with the `first` block."""
         report, left = progress_listener.get(), blocks[first:]
         outcomes: Any = (work(block) for block in left)
         if self._cluster and len(left) > 1 and not is_interrupted():

@@ -1,0 +1,1 @@
+"""Variants of one network, for users who write their own loops."""
