@@ -103,7 +103,7 @@ def test_every_command_but_the_demo_takes_the_option():
 
 
 @pytest.mark.parametrize(
-    "encodings", [("cp1250", "utf-8"), ("utf-8", "cp1250"), ("cp1250", "utf-16")]
+    "encodings", [("cp1250", "utf-8-sig"), ("utf-8-sig", "cp1250"), ("cp1250", "utf-16")]
 )
 def test_one_name_for_a_mix_of_files(encodings):
     save(model("Erdősor"), encodings[0])
