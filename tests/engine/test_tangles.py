@@ -36,13 +36,10 @@ def test_every_condition_holds_in_a_steady_state(seeds):
 
 def test_the_judge_sees_a_wrong_head_a_wrong_flow_and_a_wrong_status():
     state, warnings = solved(net := tangle(3508))
-    for part, id, value in (
-        ("heads", "J3", 42.9),
-        ("flows", "L0", 60.0),
-        ("statuses", "L7", "active"),
-    ):
+    spoilings = ("heads", "J3", 40.0), ("flows", "L0", 1.0), ("statuses", "L7", "open")
+    for part, id, value in spoilings:
         spoilt = state._replace(**{part: getattr(state, part) | {id: value}})
-        assert broken_conditions(net, spoilt, warnings)
+        assert broken_conditions(net, spoilt, warnings), part
 
 
 def stored_m3(net, levels):

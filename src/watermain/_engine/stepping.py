@@ -196,11 +196,10 @@ def _move_tanks(model: Model, state: State, ledger: Ledger, seconds: float) -> N
             volume = tank.max_volume
         is_full = volume + max(inflow, 0.0) * _INSTANT_S >= tank.max_volume
         is_empty = volume + min(inflow, 0.0) * _INSTANT_S <= tank.min_volume
-        if abs(inflow) <= _STILL or is_held(totals):
-            if was >= tank.max_volume and now.head >= tank.max_head:
-                is_full, is_empty = True, False
-            elif was <= tank.min_volume and now.head <= tank.min_head:
-                is_full, is_empty = False, True
+        if is_held(totals):
+            is_full, is_empty = totals.stance > 0, totals.stance <= 0
+        elif abs(inflow) <= _STILL and not tank.min_volume < was < tank.max_volume:
+            is_full, is_empty = was >= tank.max_volume, was < tank.max_volume
         if is_full:
             state.volumes[n], now.head = tank.max_volume, tank.max_head
         elif is_empty:

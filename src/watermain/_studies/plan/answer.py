@@ -135,8 +135,7 @@ class Answer:
                 f"The search left out the {counted(unaimed, 'hydrant')} furthest from passing, for "
                 "want of memory. Plan for a district at a time with --hydrants."
             )
-        is_cut_short = search.has_money_to_spare and not (search.has_stalled or search.is_proven)
-        if is_cut_short and (hydrants["outcome"] == reasons.NOT_FOUND).any():
+        if search.was_cut_short and (hydrants["outcome"] == reasons.NOT_FOUND).any():
             self.warnings.append(_MAY_FIND_MORE)
         is_bare = (works["kind"] == "replace") & (works["valves"] == 0)
         if is_bare.any() and tables["prices"]["valve_cost"].any():
@@ -270,7 +269,7 @@ class Answer:
         spare = (p for p in packages if works.cost(works.merged(built, p.works)) <= search.budget)
         is_flagged = np.isin(hydrants, list(search.flagged)) & ~has_package
         is_flagged |= np.isin(hydrants, [h for p in spare for h in p.mended])
-        is_too_dear = (has_package | (not search.has_money_to_spare)) & math.isfinite(search.budget)
+        is_too_dear = (has_package | (not search.was_cut_short)) & math.isfinite(search.budget)
         other = np.select(
             [is_flagged, is_too_dear], [reasons.FLAGGED, reasons.BUDGET], reasons.NOT_FOUND
         )

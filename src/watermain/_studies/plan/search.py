@@ -55,7 +55,7 @@ class Search:
         self.failing = np.flatnonzero(~judge.passed)
         self.best = Best((), 0.0, 0.0, self.failing[:0])
         self.flagged: set[int] = set()  # hydrants that some programme with a fault would mend
-        self.is_proven = self.has_stalled = False
+        self.is_proven = self._has_stalled = False
         self._random = np.random.default_rng(seed)
         self.inspector, self.pool = Inspector(trials, judge), Pool(trials.works, self.weights)
         self.survey = Survey(trials, self.failing, judge.before.margins[self.failing], self.workers)
@@ -89,16 +89,21 @@ class Search:
             is_better = self.best.weight > before.weight or self.best.cost < 0.999 * before.cost
             stalled, rounds = 0 if is_better else stalled + 1, rounds + 1
             report("Searching", min(self.solves / self._most_solves(stalled), 1), 1)
-        self.has_stalled = stalled >= _STALLED_AFTER
+        self._has_stalled = stalled >= _STALLED_AFTER
 
     def _most_solves(self, stalled: int) -> float:
         """In a city a round takes long, so it gets more while it gains and has money to spare."""
-        is_promising = stalled < 2 and self.has_money_to_spare
+        is_promising = stalled < 2 and self._has_money_to_spare
         return self.affordable_solves * (_OVERTIME if is_promising else 1)
 
     @property
-    def has_money_to_spare(self) -> bool:
+    def _has_money_to_spare(self) -> bool:
         return self.best.cost < self.budget / 2 and len(self.best.mended) < len(self.failing)
+
+    @property
+    def was_cut_short(self) -> bool:
+        """By its effort or its time, and not by the money."""
+        return self._has_money_to_spare and not (self._has_stalled or self.is_proven)
 
     def margins(self, programmes: list[Programme], hydrants: list[Nodes]) -> list[Floats]:
         """Safe margins with today's tank levels. A programme with a flag has none."""
