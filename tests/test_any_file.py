@@ -72,6 +72,7 @@ STUDIES = [
     wm.sensitivity,
     wm.hydrants,
     wm.reinforce,
+    lambda net: wm.uncertainty(net, samples=3, required_flow_lps=5),
     wm.check,
     wm.route,
     wm.reduce,

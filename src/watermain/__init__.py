@@ -50,6 +50,7 @@ if TYPE_CHECKING:
     from watermain._studies.solve import solve
     from watermain._studies.surge.study import surge
     from watermain._studies.tank_size import size_tank
+    from watermain._studies.uncertainty.study import uncertainty
     from watermain._studies.valves.place import place_valves
     from watermain._studies.valves.segments import segments
     from watermain._studies.valves.shutdown import shutdown
@@ -109,6 +110,7 @@ __all__ = [
     "surge",
     "system_curve",
     "text_encoding",
+    "uncertainty",
     "vulnerability",
     "write",
 ]
@@ -156,6 +158,7 @@ _HOMES = {
     "_studies.tank_size": ("size_tank",),
     "_studies.cost.study": ("cost",),
     "_studies.surge.study": ("surge",),
+    "_studies.uncertainty.study": ("uncertainty",),
     "_studies.variants.prepared": ("Solution", "Solver"),
 }
 

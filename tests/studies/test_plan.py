@@ -387,3 +387,13 @@ def test_nothing_fails_or_nothing_is_drawn():
         set(result.works["kind"]) == {"replace"} and "no usable coordinates" in result.warnings[0]
     )
     assert np.isclose(result.summary["deficit_lps"], 0)
+
+
+def test_it_says_how_sure_each_mended_hydrant_is():
+    result = planned(parse(HORSESHOE), mend="all")
+    mended = result.hydrants.query("outcome == 'mended'")
+    flows = dict(mended["required_lps"])
+    sampled = wm.uncertainty(result.network, samples=200, required_flow_lps=flows, at_s="peak")
+    assert len(mended)
+    assert dict(mended["pass_percent"]) == dict(sampled.hydrants["pass_percent"])
+    assert result.hydrants["pass_percent"].count() == len(mended)

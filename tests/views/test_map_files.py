@@ -22,6 +22,7 @@ STUDIES = {
     "simulate": wm.simulate,
     "sensitivity": lambda net: wm.sensitivity(net, columns=["J1-1"]),
     "hydrants": lambda net: wm.hydrants(net, required_flow_lps=20),
+    "uncertainty": lambda net: wm.uncertainty(net, samples=20, required_flow_lps=20),
     "reinforce": wm.reinforce,
     "segments": wm.segments,
     "shutdown": lambda net: wm.shutdown(net, "main"),

@@ -73,7 +73,7 @@ def view(
 _COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
     "Start here": (fire.demo, view, model.info, model.convert),
     "Hydraulics": (model.solve, model.simulate, model.sensitivity, quality.quality),
-    "Fire flow": (fire.plan, fire.hydrants, fire.reinforce),
+    "Fire flow": (fire.plan, fire.hydrants, fire.reinforce, fire.uncertainty),
     "Isolation valves": (
         valves.segments,
         valves.shutdown,

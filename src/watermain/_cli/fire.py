@@ -271,3 +271,43 @@ def reinforce(
         cluster=cluster,
         checkpoint=checkpoint,
     )
+
+
+@study
+def uncertainty(
+    net: "wm.Network",
+    samples: Annotated[int, option("How many to solve.", "N")] = 500,
+    demand_spread: Annotated[str, option("Standard deviation of each demand.", "SHARE")] = "20%",
+    roughness_spread: Annotated[
+        str | None, option("The same of roughness; by default 10% of a C.", "SHARE")
+    ] = None,
+    spreads: Annotated[
+        Path | None, option("A table of id,demand_spread,roughness_spread.", "FILE")
+    ] = None,
+    common_share: Annotated[
+        str, option("Of the variance, in one zone or material.", "SHARE")
+    ] = "50%",
+    required_flow: Required = None,
+    listed: Listed = None,
+    residual_pressure: Residual = "14",
+    at: At = "0",
+    seed: Seed = 0,
+    threads: Threads = None,
+    cluster: Cluster = None,
+) -> "wm.Result":
+    """How sure each pressure is, and each hydrant's chance of passing."""
+    return wm.uncertainty(
+        net,
+        samples=samples,
+        demand_spread=demand_spread,
+        roughness_spread=roughness_spread,
+        spreads=spreads,
+        common_share=common_share,
+        required_flow_lps=required_flow,
+        hydrants=listed,
+        residual_pressure_m=residual_pressure,
+        at_s=at,
+        seed=seed,
+        threads=threads,
+        cluster=cluster,
+    )

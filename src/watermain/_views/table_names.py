@@ -31,6 +31,7 @@ _LISTED = {
     "solve": "nodes links",
     "surge": "nodes pipes devices profile head_m",
     "system-curve": "curves pumps pump_curves",
+    "uncertainty": "nodes hydrants failures",
     "vulnerability": "segments valves nodes links failures",
 }
 

@@ -21,8 +21,10 @@ from watermain._studies.plan.works import Programme
 from watermain._studies.reinforce.soundness import Flag
 from watermain._studies.result import Result, by_id
 from watermain._studies.time_limit import TimeLimit
+from watermain._studies.uncertainty.trials import pass_percents
 
 _MOST_STEPS = 40  # each is run in full, so more are merged with their neighbours
+_LEAST_SAMPLES, _MOST_SAMPLES = 20, 200
 _MAY_FIND_MORE = (
     "The search ended with money to spare and hydrants for which it had found no works yet. Give "
     "it longer with --time-limit, or plan for a district at a time with --hydrants."
@@ -251,9 +253,20 @@ class Answer:
             deficit_lps=1000 * after,
             lowest_pressure_before_m=pressures(judge.before.margins),
             lowest_pressure_m=pressures(self._after.margins),
+            pass_percent=self._pass_percents(np.flatnonzero(passes & ~judge.passed)),
             limited_by=limiting,
             at_s=self._after.times,
         )
+
+    def _pass_percents(self, mended: np.ndarray) -> np.ndarray:
+        """As in `uncertainty`, with as many samples as there is effort for."""
+        judge, percents = self._judge, np.full(len(self._passes), np.nan)
+        count = int(min(self._search.affordable_solves / 2 / max(len(mended), 1), _MOST_SAMPLES))
+        with self._limit.until(self._limit.final_deadline()):
+            for state in self._built.states if count >= _LEAST_SAMPLES else ():
+                if len(own := mended[self._after.times[mended] == state.time_s]):
+                    percents[own] = pass_percents(state, judge.fires, own, count, judge.workers)
+        return percents
 
     def _reasons(self, hydrants: np.ndarray) -> np.ndarray:
         search, judge = self._search, self._judge

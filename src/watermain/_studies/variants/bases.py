@@ -37,6 +37,17 @@ class Found(NamedTuple):
     doubts: Doubts
 
 
+def origin_of(state: Solver) -> Solver:
+    """What edited variants begin from. At the start, they may not trigger the same controls."""
+    if state.time_s or state.arrays.net.level_controls:
+        return state
+    origin = state.snapshot()
+    now, first = origin.state.links, pack_link_states(state.arrays)
+    is_operated = (now["command"] != first["command"]) | (now["setting"] != first["setting"])
+    now[is_operated] = first[is_operated]
+    return origin
+
+
 class Base(Shared, ABC):
     def __init__(self, arrays: Arrays, keep: Collection[str], nodes: Rows, links: Rows) -> None:
         self.arrays, self.nodes, self.links = arrays, nodes, links
@@ -77,15 +88,7 @@ class Moment(Base):
 
     def __init__(self, state: Solver, keep: Collection[str], nodes: Rows, links: Rows) -> None:
         super().__init__(state.arrays, keep, nodes, links)
-        self.state = self._origin = state
-        self._is_start = state.time_s == 0 and not state.arrays.net.level_controls
-        if self._is_start:  # a variant may not trigger the controls that have acted here
-            self._origin = state.snapshot()
-            now, first = self._origin.state.links, pack_link_states(state.arrays)
-            is_operated = (now["command"] != first["command"]) | (
-                now["setting"] != first["setting"]
-            )
-            now[is_operated] = first[is_operated]
+        self.state, self._origin = state, origin_of(state)
         wanted: Any = {"head_m": "heads", "pressure_m": "heads"}
         wanted |= {"demand_lps": "outflows", "flow_lps": "link_flows"}
         self._measures = {wanted[name] for name in keep}

@@ -7,6 +7,8 @@ import pandas as pd
 from watermain._errors import counted, listing
 from watermain._studies.plan import reasons
 from watermain._studies.result import Result
+from watermain._studies.uncertainty.samples import DEMAND_SPREAD
+from watermain._studies.uncertainty.study import SURE_PERCENT
 from watermain._views.brief import Brief, Listing, Picture, Sheet
 from watermain._views.display import Display
 from watermain._views.hour import worst_hours_sentence
@@ -33,7 +35,7 @@ def brief(result: Result, display: Display) -> Brief:
     plan = _own(result)
     remarks = [_what_is_built(plan, display), _by_year(plan), _weighted(plan), _what_remains(plan)]
     remarks.append(_criterion(plan, display))
-    remarks += [_over_the_day(plan, display), _certainty(plan, display)]
+    remarks += [_sureness(plan), _over_the_day(plan, display), _certainty(plan, display)]
     remarks += [f"Take care! {flag.reason}." for flag in plan.flags.head(10).itertuples()]
     if "model" in result.summary:
         files = result.summary
@@ -124,6 +126,17 @@ def _what_remains(plan: Result) -> str:
     return text + "No hydrant that passes today fails afterwards." * bool(summary["works"])
 
 
+def _sureness(plan: Result) -> str:
+    if not len(percents := plan.hydrants["pass_percent"].dropna()):
+        return ""
+    text = (
+        f"If demands are uncertain by {DEMAND_SPREAD:.0%} and losses by a fifth, "
+        f"{(percents >= SURE_PERCENT).sum():,} of the mended hydrants still pass in "
+        f"{SURE_PERCENT}% of samples, and the least sure in {percents.min():.0f}%."
+    )
+    return text + " For a margin, plan for a higher flow." * bool(percents.min() < SURE_PERCENT)
+
+
 def _criterion(plan: Result, display: Display) -> str:
     flows = plan.hydrants["required_lps"]
     flow = (
@@ -205,6 +218,7 @@ def _mended(plan: Result) -> pd.DataFrame:
     ].assign(
         available_today_lps=mended["required_lps"] - mended["deficit_before_lps"],
         lowest_pressure_after_m=mended["lowest_pressure_m"],
+        chance_of_passing_percent=mended["pass_percent"],
     )
 
 

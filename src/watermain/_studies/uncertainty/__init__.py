@@ -1,0 +1,1 @@
+"""How far pressures and hydrants hang on demands and roughness that nobody knows well."""

@@ -1,0 +1,148 @@
+"""The study as a user calls it."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from watermain._engine.records import Floats
+from watermain._errors import InputError, SolveError, counted
+from watermain._formats.tables import TableLike
+from watermain._network.model import Network
+from watermain._network.scenarios import variant
+from watermain._studies.hours import hour_of
+from watermain._studies.hydrants.choice import NodeList, RequiredFlow
+from watermain._studies.hydrants.study import RESIDUAL_PRESSURE_M
+from watermain._studies.parallel import Workers, spread
+from watermain._studies.plan.fires import read_fires
+from watermain._studies.progress import until_interrupted
+from watermain._studies.result import Result, by_id
+from watermain._studies.state import Time, operating_state, state_warnings
+from watermain._studies.uncertainty.quantiles import Histograms
+from watermain._studies.uncertainty.samples import COMMON_SHARE, DEMAND_SPREAD, Sampler, Share
+from watermain._studies.uncertainty.trials import Samples, Tried
+from watermain._units import quantity, whole_number
+
+SURE_PERCENT = 95
+
+_FIRST_SAMPLES = 128  # which are kept until they have shown the range of each node
+_NORMAL_95 = 1.96
+
+
+@spread
+def uncertainty(
+    net: Network,
+    *,
+    samples: int = 500,
+    demand_spread: Share = DEMAND_SPREAD,
+    roughness_spread: Share | None = None,
+    spreads: TableLike | None = None,
+    common_share: Share = COMMON_SHARE,
+    required_flow_lps: RequiredFlow | None = None,
+    hydrants: NodeList | None = None,
+    residual_pressure_m: float | str = RESIDUAL_PRESSURE_M,
+    at_s: Time = 0,
+    scenario: str | None = None,
+    seed: int = 0,
+    threads: int | None = None,
+    cluster: Any = None,
+) -> Result:
+    """Each junction's range of pressure, and each hydrant's chance of passing.
+
+    A spread is a standard deviation, as a share of the model's value: 0.2 or `20%`. The table
+    `spreads` gives others for some elements, zones or materials. The demands of a zone, and the
+    pipes of a material, have the `common_share` of their variance in common.
+    """
+    count, seed = (
+        whole_number(samples, "number of samples", least=2),
+        whole_number(seed, "seed", least=0),
+    )
+    workers, state = Workers(threads), operating_state(variant(net, scenario), at_s)
+    arrays, residual_m = (
+        state.arrays,
+        quantity(residual_pressure_m, "pressure", "residual pressure"),
+    )
+    sampler = Sampler.of(arrays, demand_spread, roughness_spread, spreads, common_share, seed)
+    fires, nodes = None, np.zeros(0, np.intp)
+    if required_flow_lps is not None:
+        fires = read_fires(arrays, required_flow_lps, hydrants, None, residual_m)
+        nodes = fires.nodes
+    elif hydrants is not None:
+        raise InputError("Hydrants are judged by a flow. Give --required-flow too.")
+    everywhere, tally = np.arange(len(nodes)), _Tally(len(nodes))
+    with until_interrupted():
+        Samples(state, sampler, fires, everywhere).solve(count, workers, tally.add)
+    if not tally.solved:
+        raise SolveError("No sample was solved. Check the model's controls, or narrow the spreads.")
+
+    junctions, rank_error = arrays.span["junctions"], _NORMAL_95 * np.sqrt(0.0475 / tally.solved)
+    heads = tally.histograms()
+
+    def pressures(share: float) -> Floats:
+        return (heads.quantile(share) - arrays.elevations)[junctions]
+
+    node_table = by_id(
+        arrays.junctions["id"],
+        pressure_m=state.pressures[junctions],
+        p05_m=pressures(0.05),
+        p50_m=pressures(0.5),
+        p95_m=pressures(0.95),
+        p05_error_m=(pressures(0.05 + rank_error) - pressures(0.05 - rank_error)) / 2,
+    )
+    percents = 100 * tally.passes / tally.solved
+    margins = (
+        fires.solved(state, state, everywhere, 0.0, workers)["margin"] if fires else np.zeros(0)
+    )
+    hydrant_table = by_id(
+        arrays.node_ids[nodes],
+        pass_percent=percents,
+        error_percent=_wilson_errors(percents, tally.solved),
+        passes=margins >= 0,
+        required_lps=1000 * fires.flows if fires else np.zeros(0),
+    )
+    summary = {
+        "samples": tally.solved,
+        "failed_samples": len(tally.failures),
+        "hydrants": len(nodes),
+        "sure_to_pass": (percents >= SURE_PERCENT).sum(),
+        "sure_to_fail": (percents <= 100 - SURE_PERCENT).sum(),
+        "demand_spread_percent": 100 * sampler.demands.usual_spread,
+        "roughness_spread_percent": 100 * sampler.roughness.usual_spread,
+    }
+    failures = pd.DataFrame(tally.failures, columns=["sample", "reason"])
+    warnings = state_warnings(state)
+    if len(failures):
+        left_out = counted(len(failures), "sample")
+        warnings.append(f"No solution was found for {left_out}, which `failures` lists.")
+    tables = {"nodes": node_table, "hydrants": hydrant_table, "failures": failures}
+    return Result("uncertainty", arrays, summary, tables, warnings, hour=hour_of(state))
+
+
+class _Tally:
+    def __init__(self, hydrant_count: int) -> None:
+        self.solved, self.passes = 0, np.zeros(hydrant_count, int)
+        self.failures: list[tuple[int, str]] = []
+        self._first: list[Floats] = []
+        self._histograms: Histograms | None = None
+
+    def add(self, tried: Tried) -> None:
+        if self.solved < _FIRST_SAMPLES:
+            self._first.append(tried.heads)
+        else:
+            self.histograms().add(tried.heads)
+        self.solved, self.passes = self.solved + len(tried.heads), self.passes + tried.passes
+        self.failures += tried.failures
+
+    def histograms(self) -> Histograms:
+        if self._histograms is None:
+            self._histograms, self._first = Histograms(np.concatenate(self._first)), []
+        return self._histograms
+
+
+def _wilson_errors(percents: Floats, count: int) -> Floats:
+    """How far the true chance may be from the found one, at 95% confidence; never zero."""
+    share, weight = percents / 100, _NORMAL_95**2 / count
+    half = np.sqrt(weight * share * (1 - share) + weight**2 / 4) / (1 + weight)
+    return np.asarray(100 * (half + np.abs((share + weight / 2) / (1 + weight) - share)))
