@@ -61,7 +61,7 @@ class Factors:
         own = chance.standard_normal(len(self.groups))
         normal = np.sqrt(self.common_share) * common + np.sqrt(1 - self.common_share) * own
         variances = np.log1p(self.spreads**2)
-        return np.exp(np.sqrt(variances) * normal - variances / 2)
+        return np.asarray(np.exp(np.sqrt(variances) * normal - variances / 2))
 
 
 @dataclass(frozen=True)
