@@ -71,9 +71,10 @@ def uncertainty(
         nodes = fires.nodes
     elif hydrants is not None:
         raise InputError("Hydrants are judged by a flow. Give --required-flow too.")
-    everywhere, tally = np.arange(len(nodes)), _Tally(len(nodes))
+    everywhere, tally = np.arange(len(nodes)), _Tally(len(nodes), len(arrays.node_ids))
+    trials = Samples(state, sampler, fires, everywhere)
     with until_interrupted():
-        Samples(state, sampler, fires, everywhere).solve(count, workers, tally.add)
+        trials.solve(count, workers, tally.add)
     if not tally.solved:
         raise SolveError("No sample was solved. Check the model's controls, or narrow the spreads.")
 
@@ -92,14 +93,11 @@ def uncertainty(
         p05_error_m=(pressures(0.05 + rank_error) - pressures(0.05 - rank_error)) / 2,
     )
     percents = 100 * tally.passes / tally.solved
-    margins = (
-        fires.solved(state, state, everywhere, 0.0, workers)["margin"] if fires else np.zeros(0)
-    )
     hydrant_table = by_id(
         arrays.node_ids[nodes],
         pass_percent=percents,
         error_percent=_wilson_errors(percents, tally.solved),
-        passes=margins >= 0,
+        passes=trials.model_passes,
         required_lps=1000 * fires.flows if fires else np.zeros(0),
     )
     summary = {
@@ -116,13 +114,20 @@ def uncertainty(
     if len(failures):
         left_out = counted(len(failures), "sample")
         warnings.append(f"No solution was found for {left_out}, which `failures` lists.")
+    lost = (tally.solved - tally.passes)[trials.model_passes].sum()
+    if tally.spoilt.max() > max(lost / 2, tally.solved):
+        warnings.append(
+            "Where a hydrant fails in a sample but not in the model, the pressure mostly gives out "
+            f"at {arrays.node_ids[tally.spoilt.argmax()]}. Measure that consumer's pressure first."
+        )
     tables = {"nodes": node_table, "hydrants": hydrant_table, "failures": failures}
     return Result("uncertainty", arrays, summary, tables, warnings, hour=hour_of(state))
 
 
 class _Tally:
-    def __init__(self, hydrant_count: int) -> None:
+    def __init__(self, hydrant_count: int, node_count: int) -> None:
         self.solved, self.passes = 0, np.zeros(hydrant_count, int)
+        self.spoilt = np.zeros(node_count, int)
         self.failures: list[tuple[int, str]] = []
         self._first: list[Floats] = []
         self._histograms: Histograms | None = None
@@ -133,6 +138,7 @@ class _Tally:
         else:
             self.histograms().add(tried.heads)
         self.solved, self.passes = self.solved + len(tried.heads), self.passes + tried.passes
+        np.add.at(self.spoilt, tried.spoilers, 1)
         self.failures += tried.failures
 
     def histograms(self) -> Histograms:

@@ -46,7 +46,7 @@ def brief(result: Result, display: Display) -> Brief:
         answer = (
             f"Of {counted(len(hydrants), 'hydrant')}, {summary['sure_to_pass']:,} pass and "
             f"{summary['sure_to_fail']:,} fail in at least {SURE_PERCENT}% of the samples. "
-            f"That leaves {is_doubtful.sum():,} in doubt, which a flow test would settle."
+            f"That leaves {is_doubtful.sum():,} in doubt."
         )
     doubtful = hydrants[is_doubtful].sort_values(
         "pass_percent", key=lambda percents: (percents - 50).abs()
