@@ -54,11 +54,19 @@ def test_full_tanks_in_series_take_what_the_town_draws_and_what_they_have_room_f
     assert run.summary["steps"] < 500
 
 
+def test_a_pump_that_a_full_tank_shuts_in_is_named_and_so_are_flows_that_are_no_averages():
+    said = " ".join(wm.simulate(parse(IN_SERIES + FEEDS["pump"] + DAY)).warnings)
+    assert "without any flow" in said
+    assert "h: feed" in said
+    assert "are no averages" in said or BALANCED in said
+
+
 def test_a_full_bucket_lets_in_what_goes_out():
     run = wm.simulate(bucket(55))
     assert list(run.flow_lps["feed"][1:]) == approx([4] * 24, rel=1e-3)
     assert run.summary["supplied_m3"] == approx(4 * 86.4, rel=1e-4)
     assert run.summary["steps"] < 100
+    assert [w for w in run.warnings if "bucket holds no more than 5.9 L" in w]
     assert [w for w in run.warnings if BALANCED in w and "bucket" in w]
 
 

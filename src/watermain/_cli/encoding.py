@@ -11,7 +11,8 @@ from watermain._cli.options import option
 from watermain._cli.running import worded_errors
 
 _Encoding = Annotated[
-    str | None, option("Of the input files, such as cp1250 or gbk; by default UTF-8.", "NAME")
+    str | None,
+    option("Of the input files, such as cp1250 or gbk; by default UTF-8, or else cp1252.", "NAME"),
 ]
 
 

@@ -16,6 +16,7 @@ from watermain._network.model import WELL_TAG
 from watermain._studies.hours import hour_of_empty_run
 from watermain._studies.result import Result, by_id
 from watermain._studies.simulate.events import event_table
+from watermain._studies.simulate.full_tanks import tank_warnings
 from watermain._studies.simulate.profile import profile
 from watermain._studies.state import hydraulic_warnings, is_suction
 from watermain._units import HOUR_S
@@ -66,7 +67,7 @@ def run_result(run: Run, route: list[int], failure: SolveError | None) -> Result
         "profile": profile(arrays, route or [weakest], lowest, highest),
         **_series(run),
     }
-    warnings = [str(failure)] * bool(failure) + run_warnings(run)
+    warnings = [str(failure)] * bool(failure) + run_warnings(run) + tank_warnings(run)
     hour = None if run.duration_s else hour_of_empty_run(run.solver)
     return Result("simulate", arrays, summary, tables, warnings, hour=hour)
 

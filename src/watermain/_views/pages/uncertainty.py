@@ -11,6 +11,7 @@ from watermain._studies.uncertainty.study import SURE_PERCENT
 from watermain._views.brief import Brief, Listing, Picture
 from watermain._views.display import Display
 
+_ENOUGH_SAMPLES = 500
 _SHOWN_AS = {
     "pressure_m": "model_pressure_m",
     "p05_m": "low_pressure_m",
@@ -31,23 +32,27 @@ def brief(result: Result, display: Display) -> Brief:
         for how in ("median", "max")
     )
     answer = (
-        f"In nine samples out of ten, a junction's pressure stays within a range of {usual} as a "
-        f"rule, and of {widest} at most."
+        f"Nine samples in ten lie within a range of {usual} at the median junction, and of "
+        f"{widest} at the least sure."
     )
     demand, roughness = summary["demand_spread_percent"], summary["roughness_spread_percent"]
     remarks = [
-        f"Each of the {summary['samples']:,} samples has other demands and roughness, with spreads "
-        f"of {demand:.3g}% and {roughness:.3g}%. One in twenty is below the low pressure, and "
-        "one above the high."
+        f"The {summary['samples']:,} samples vary demands with a standard deviation of "
+        f"{demand:.3g}%, and roughness with one of {roughness:.3g}%. Low and high pressures are "
+        "the 5th and 95th percentiles. Sampling errors are for 95% confidence."
     ]
+    if summary["samples"] < _ENOUGH_SAMPLES:
+        remarks.append(f"So few samples give a rough answer. Take {_ENOUGH_SAMPLES} or more.")
     is_doubtful = hydrants["pass_percent"].between(100 - SURE_PERCENT, SURE_PERCENT, "neither")
     if len(hydrants):
         remarks.insert(0, answer)
+        remarks.append(f"A verdict is sure if {SURE_PERCENT}% of the samples agree on it.")
         answer = (
-            f"Of {counted(len(hydrants), 'hydrant')}, {summary['sure_to_pass']:,} pass and "
-            f"{summary['sure_to_fail']:,} fail in at least {SURE_PERCENT}% of the samples. "
-            f"That leaves {is_doubtful.sum():,} in doubt."
+            f"Of {counted(len(hydrants), 'node')} judged as hydrants, {summary['sure_to_pass']:,} "
+            f"are sure to pass, {summary['sure_to_fail']:,} sure to fail, and "
+            f"{is_doubtful.sum():,} in doubt."
         )
+    failing = hydrants[hydrants["pass_percent"] <= 100 - SURE_PERCENT]
     doubtful = hydrants[is_doubtful].sort_values(
         "pass_percent", key=lambda percents: (percents - 50).abs()
     )
@@ -56,6 +61,7 @@ def brief(result: Result, display: Display) -> Brief:
     )
     listings = [
         Listing("Hydrants most in doubt", doubtful),
+        Listing("Hydrants that are sure to fail", failing[["id", "pass_percent", "required_lps"]]),
         Listing(
             "Widest ranges of pressure", nodes.sort_values("pressure_range_m", ascending=False), 5
         ),
