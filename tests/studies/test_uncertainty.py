@@ -105,7 +105,7 @@ def test_results_do_not_depend_on_threads_nor_memory_on_samples():
 def test_a_consumer_who_puts_many_hydrants_in_doubt_is_named():
     net = town(1, 4)
     net.junctions.loc["J3-3", ["demand_lps", "elevation_m"]] = 1, 0
-    net.junctions.loc["J3-3", "elevation_m"] = wm.solve(net).nodes["head_m"]["J3-3"] - 14.2
+    net.junctions.loc["J3-3", "elevation_m"] = wm.solve(net).nodes["head_m"]["J3-3"] - 14.005
     flows = dict(wm.hydrants(net, whole_network=True).hydrants["available_lps"] * 0.99)
     result = wm.uncertainty(net, samples=50, required_flow_lps=flows)
-    assert [w for w in result.warnings if "gives out at J3-3" in w]
+    assert [w for w in result.warnings if "fails by them: J3-3." in w]

@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from watermain._engine.records import Floats
-from watermain._errors import InputError, SolveError, counted
+from watermain._errors import InputError, SolveError, counted, listing
 from watermain._formats.tables import TableLike
 from watermain._network.model import Network
 from watermain._network.scenarios import variant
 from watermain._studies.hours import hour_of
 from watermain._studies.hydrants.choice import NodeList, RequiredFlow
+from watermain._studies.hydrants.flows import consumers_of
 from watermain._studies.hydrants.study import RESIDUAL_PRESSURE_M
 from watermain._studies.parallel import Workers, spread
 from watermain._studies.plan.fires import read_fires
@@ -71,10 +72,9 @@ def uncertainty(
         nodes = fires.nodes
     elif hydrants is not None:
         raise InputError("Hydrants are judged by a flow. Give --required-flow too.")
-    everywhere, tally = np.arange(len(nodes)), _Tally(len(nodes), len(arrays.node_ids))
-    trials = Samples(state, sampler, fires, everywhere)
+    everywhere, tally = np.arange(len(nodes)), _Tally(len(nodes))
     with until_interrupted():
-        trials.solve(count, workers, tally.add)
+        Samples(state, sampler, fires, everywhere).solve(count, workers, tally.add)
     if not tally.solved:
         raise SolveError("No sample was solved. Check the model's controls, or narrow the spreads.")
 
@@ -93,11 +93,14 @@ def uncertainty(
         p05_error_m=(pressures(0.05 + rank_error) - pressures(0.05 - rank_error)) / 2,
     )
     percents = 100 * tally.passes / tally.solved
+    margins = np.zeros(0)
+    if fires:
+        margins = fires.solved(state, state, everywhere, 0.0, workers)["margin"]
     hydrant_table = by_id(
         arrays.node_ids[nodes],
         pass_percent=percents,
         error_percent=_wilson_errors(percents, tally.solved),
-        passes=trials.model_passes,
+        passes=margins >= 0,
         required_lps=1000 * fires.flows if fires else np.zeros(0),
     )
     summary = {
@@ -114,20 +117,21 @@ def uncertainty(
     if len(failures):
         left_out = counted(len(failures), "sample")
         warnings.append(f"No solution was found for {left_out}, which `failures` lists.")
-    lost = (tally.solved - tally.passes)[trials.model_passes].sum()
-    if tally.spoilt.max() > max(lost / 2, tally.solved):
+    consumers = node_table.iloc[consumers_of(state)].sort_values("p05_m")
+    is_near = (consumers["p05_m"] < residual_m) & (residual_m < consumers["p95_m"])
+    if fires and is_near.any():
         warnings.append(
-            "Where a hydrant fails in a sample but not in the model, the pressure mostly gives out "
-            f"at {arrays.node_ids[tally.spoilt.argmax()]}. Measure that consumer's pressure first."
+            "In some samples these consumers barely have the residual pressure without a fire, so "
+            f"that even a distant one fails by them: {listing(consumers['id'][is_near], 5)}. "
+            "Measure their pressure first."
         )
     tables = {"nodes": node_table, "hydrants": hydrant_table, "failures": failures}
     return Result("uncertainty", arrays, summary, tables, warnings, hour=hour_of(state))
 
 
 class _Tally:
-    def __init__(self, hydrant_count: int, node_count: int) -> None:
+    def __init__(self, hydrant_count: int) -> None:
         self.solved, self.passes = 0, np.zeros(hydrant_count, int)
-        self.spoilt = np.zeros(node_count, int)
         self.failures: list[tuple[int, str]] = []
         self._first: list[Floats] = []
         self._histograms: Histograms | None = None
@@ -138,7 +142,6 @@ class _Tally:
         else:
             self.histograms().add(tried.heads)
         self.solved, self.passes = self.solved + len(tried.heads), self.passes + tried.passes
-        np.add.at(self.spoilt, tried.spoilers, 1)
         self.failures += tried.failures
 
     def histograms(self) -> Histograms:

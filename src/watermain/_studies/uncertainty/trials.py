@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from watermain._engine.operation import SOLVED
-from watermain._engine.records import NONE, Floats, Records
+from watermain._engine.records import Floats, Records
 from watermain._engine.solver import Solver
 from watermain._engine.variants import sweep
 from watermain._studies.hydrants.choice import Nodes
-from watermain._studies.parallel import ALONE, Shared, Workers, cut
+from watermain._studies.parallel import Shared, Workers, cut
 from watermain._studies.plan.fires import Fires
 from watermain._studies.uncertainty.samples import Sampler
 from watermain._studies.variants.bases import origin_of
@@ -23,7 +23,6 @@ _MOST_IN_BLOCK = 32
 class Tried(NamedTuple):
     heads: Floats  # by solved sample and node
     passes: np.ndarray  # by hydrant, in how many of them
-    spoilers: Nodes  # the consumer that fails a fire, for each that the model itself passes
     failures: list[tuple[int, str]]
 
 
@@ -41,9 +40,6 @@ class Samples(Shared):
             limits["may_lapse"] = True
             self._draws = fires.draws(state, hydrants, limits, 0.0)
         self._hydrant_count = len(hydrants)
-        self.model_passes = np.zeros(0, bool)
-        if fires is not None:
-            self.model_passes = fires.solved(state, state, hydrants, 0.0, ALONE)["margin"] >= 0
 
     def _tried(self, samples: range) -> Tried:
         origin, count = self._origin, len(samples)
@@ -60,10 +56,7 @@ class Samples(Shared):
         failures = [
             (samples[n], origin.reason(found.outcomes[n])) for n in np.flatnonzero(~is_solved)
         ]
-        is_spoilt = np.tile(self.model_passes, count) & (found.draws["margin"] < 0)
-        limits = found.draws["binding"][is_spoilt & (found.draws["binding"] != NONE)]
-        spoilers = limits if self._limits is None else self._limits["element"][limits]
-        return Tried(found.heads[is_solved], passes, spoilers, failures)
+        return Tried(found.heads[is_solved], passes, failures)
 
     def solve(self, count: int, workers: Workers, add: Callable[[Tried], None]) -> None:
         size = min(self._origin.block_size(10**6) // (self._hydrant_count + 1) + 1, _MOST_IN_BLOCK)
