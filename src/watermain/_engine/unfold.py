@@ -85,6 +85,8 @@ def restore(base: State, state: State) -> None:
         state.links[link] = base.links[link]
     for outlet in range(len(base.outlet_flows)):
         state.outlet_flows[outlet] = base.outlet_flows[outlet]
+    for tank in range(len(base.volumes)):
+        state.volumes[tank] = base.volumes[tank]
 
 
 @inner
