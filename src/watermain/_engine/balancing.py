@@ -11,7 +11,7 @@ from __future__ import annotations
 
 import math
 
-from watermain._engine.compile import inner, spliced
+from watermain._engine.compile import inner
 from watermain._engine.operation import SOLVED, solve_state, tank_head
 from watermain._engine.records import ABOVE, Layout, Model, Record, State, Work
 from watermain._engine.status import would_change
@@ -55,7 +55,7 @@ def release_tanks(model: Model, state: State, ledger: Ledger) -> None:
             ledger.tanks[n].is_balanced = False
 
 
-@spliced
+@inner
 def balance_tanks(model: Model, layout: Layout, state: State, work: Work, ledger: Ledger) -> int:
     """Begins and ends with a solved state. Returns as `solve_state` does."""
     outcome = SOLVED
@@ -70,7 +70,7 @@ def balance_tanks(model: Model, layout: Layout, state: State, work: Work, ledger
     return outcome
 
 
-@spliced
+@inner
 def _balance(model: Model, layout: Layout, state: State, work: Work, ledger: Ledger, n: int) -> int:
     """Go from its own level to the limit, then to shut links, until the surplus changes sign."""
     tank, totals, stance = model.tanks[n], ledger.tanks[n], _own_stance(model, state, n)

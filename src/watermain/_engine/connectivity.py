@@ -7,7 +7,7 @@ a faint conductance that only the island feels: it sinks if it has demand and fl
 
 from __future__ import annotations
 
-from watermain._engine.compile import inner, spliced
+from watermain._engine.compile import inner
 from watermain._engine.records import (
     ACTIVE,
     CLOSED,
@@ -82,7 +82,7 @@ def classify(model: Model, layout: Layout, state: State, work: Work) -> None:
         _find_thirsty(model, layout, state, work)
 
 
-@spliced
+@inner
 def _search(
     model: Model, layout: Layout, state: State, work: Work, shut_count: int, regulator_count: int
 ) -> None:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from watermain._engine.chance import uniform
-from watermain._engine.compile import inner, kernel
+from watermain._engine.compile import bundle, inner, kernel
 from watermain._engine.records import NONE, REAL, Flags, Floats, Indices, Records, record
 
 TOTALS = record(cost=REAL, weight=REAL, random=np.int64)
@@ -24,11 +24,13 @@ _RIVALS = 12
 _SPENT = 0.9  # of the budget
 
 
+@bundle
 class Lists(NamedTuple):
     starts: Indices
     items: Indices
 
 
+@bundle
 class Covering(NamedTuple):
     """Works are numbered site × sizes + size, and a larger size serves for a smaller one."""
 
@@ -44,6 +46,7 @@ class Covering(NamedTuple):
     burdens: Floats  # by package: all that it uses up
 
 
+@bundle
 class Choice(NamedTuple):
     """Scratch space, which starts as zeros but for the random state."""
 

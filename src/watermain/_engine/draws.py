@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from watermain._engine.compile import inner
+from watermain._engine.compile import bundle, inner
 from watermain._engine.records import (
     CODE,
     FLAG,
@@ -50,6 +50,7 @@ LIMIT = record(
 )
 
 
+@bundle
 class Gauges(NamedTuple):
     """The limits as one variant has them. A place is a position, or ~slot."""
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from watermain._engine import records as r
-from watermain._engine.compile import kernel
+from watermain._engine.compile import bundle, kernel
 from watermain._engine.operation import tank_volume
 from watermain._engine.records import Floats, Indices, Model, Records, State
 from watermain._engine.solver import copied, joined
@@ -18,6 +18,7 @@ FRICTION, QUADRATIC, RESISTANCE, ROUGHNESS, REYNOLDS = range(5)
 COMMAND, SETTING, EXTRA_DEMAND, RESERVOIR_HEAD, TANK_LEVEL = range(5, 10)
 
 
+@bundle
 class Edits(NamedTuple):
     """Every variant sets the same things, so none has to be undone. Commands precede settings."""
 

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from watermain._engine.compile import formula, inner
+from watermain._engine.compile import formula, inner, kernel
 from watermain._engine.records import (
     COLEBROOK,
     FLOW,
@@ -29,7 +29,7 @@ _TWO_OVER_LN10 = 2 / math.log(10)
 _ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 
 
-@inner
+@kernel
 def evaluate_slots(law: int, laws: Floats, slots: Floats, first: int, stop: int, at: int) -> None:
     """Loss and slope of the slots `first` to `stop`, whose laws begin in column `at`."""
     flow, loss, slope = slots[FLOW, first:stop], slots[LOSS, first:stop], slots[SLOPE, first:stop]

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from watermain._engine.compile import inner, kernel
+from watermain._engine.compile import bundle, inner, kernel
 from watermain._engine.records import INDEX, NONE, REAL, Floats, Indices, Record, Records, record
 
 Singles = NDArray[np.float32]
@@ -35,6 +35,7 @@ _NEGLIGIBLE = 0.002  # of the need
 _HALVINGS = 30
 
 
+@bundle
 class Offer(NamedTuple):
     sites: Records
     resistances: Floats  # per metre, by size, falling

@@ -9,9 +9,7 @@ comes before it, so one pass forwards spreads heads and one pass backwards gathe
 
 from __future__ import annotations
 
-import numpy as np
-
-from watermain._engine.compile import allocating_kernel, inner
+from watermain._engine.compile import allocating_kernel, bundled, inner, zeros
 from watermain._engine.devices import valve_resistance
 from watermain._engine.records import (
     CHAIN,
@@ -25,6 +23,7 @@ from watermain._engine.records import (
     NONE,
     PLACE,
     PROGRESS,
+    REAL,
     REYNOLDS,
     ROUGHNESS,
     SLOT,
@@ -48,18 +47,18 @@ _UNREACHED, _PEELED = -1, -2
 def fold(model: Model, state: State) -> tuple[Layout, Work]:
     """The layout for this state's closed links and rationed nodes, and scratch space for it."""
     node_count, link_count = len(model.nodes), len(model.links)
-    starts, incident = np.zeros(node_count + 2, PLACE), np.zeros(2 * link_count, PLACE)
-    degrees, queue = np.zeros(node_count, INDEX), np.zeros(node_count, INDEX)
-    stems, positions = np.zeros(node_count, INDEX), np.zeros(node_count, INDEX)
-    is_placed = np.zeros(link_count, INDEX)
+    starts, incident = zeros(node_count + 2, PLACE), zeros(2 * link_count, PLACE)
+    degrees, queue = zeros(node_count, INDEX), zeros(node_count, INDEX)
+    stems, positions = zeros(node_count, INDEX), zeros(node_count, INDEX)
+    is_placed = zeros(link_count, INDEX)
     _list_incident_links(model, state, starts, incident)
     slot_count = _find_reached(model, starts, incident, degrees, queue)
     peeled = _peel_trees(model, state, starts, incident, degrees, queue, stems, is_placed)
 
-    core_nodes = np.zeros(node_count, PLACE)
+    core_nodes = zeros(node_count, PLACE)
     core_count, free_count, chain_count = _choose_core(model, state, degrees, core_nodes, positions)
-    chains, slots = np.zeros(chain_count, CHAIN), np.zeros(slot_count, SLOT)
-    parents, slot_chains = np.zeros(slot_count, PLACE), np.zeros(slot_count - peeled, PLACE)
+    chains, slots = zeros(chain_count, CHAIN), zeros(slot_count, SLOT)
+    parents, slot_chains = zeros(slot_count, PLACE), zeros(slot_count - peeled, PLACE)
     core_nodes = core_nodes[:core_count]
     _walk_chains(model, starts, incident, is_placed, core_nodes, positions, chains, slots, parents)
     for n in range(peeled):
@@ -68,19 +67,19 @@ def fold(model: Model, state: State) -> tuple[Layout, Work]:
         _place(model, stems[node], inner_node, positions[inner_node], slot, slots, parents)
         positions[node] = core_count + slot
 
-    laws, devices = np.zeros((4, slot_count)), np.zeros(chain_count, INDEX)
+    laws, devices = zeros((4, slot_count), REAL), zeros(chain_count, INDEX)
     device_count = _describe_chains(
         model, state, core_count, chains, slots, slot_chains, laws, devices
     )
-    outlets = np.zeros(len(model.outlets), INDEX)
+    outlets = zeros(len(model.outlets), INDEX)
     outlet_count = _list_outlets(model, state, positions, outlets)
-    meeting_starts, meetings = np.zeros(core_count + 2, PLACE), np.zeros(2 * chain_count, PLACE)
+    meeting_starts, meetings = zeros(core_count + 2, PLACE), zeros(2 * chain_count, PLACE)
     _list_meetings(chains, meeting_starts, meetings)
 
-    column_starts, rows = np.zeros(free_count + 2, PLACE), np.zeros(0, PLACE)
+    column_starts, rows = zeros(free_count + 2, PLACE), zeros(0, PLACE)
     _trace_fill(free_count, chains, meeting_starts, meetings, column_starts, rows, stems, queue)
     _accumulate(column_starts)
-    rows = np.zeros(column_starts[free_count + 1], PLACE)
+    rows = zeros(column_starts[free_count + 1], PLACE)
     _trace_fill(free_count, chains, meeting_starts, meetings, column_starts, rows, stems, queue)
     for chain in chains:
         chain.start_entry = _entry(chain.start, chain.end, free_count, column_starts, rows)
@@ -104,25 +103,25 @@ def fold(model: Model, state: State) -> tuple[Layout, Work]:
     )
     position_count = core_count + slot_count
     work = Work(
-        np.zeros(1, PROGRESS),
-        np.zeros(core_count, CORE_WORK),
-        np.zeros(chain_count, CHAIN_WORK),
-        np.zeros(position_count),
-        np.zeros(position_count),
-        np.zeros(chain_count),
-        np.zeros((3, slot_count + 1)),
-        np.zeros((2, position_count)),
-        np.zeros((2, chain_count)),
-        np.zeros(2 * len(rows) + free_count + 1),
-        np.zeros((2, free_count)),
-        np.zeros(len(model.outlets)),
+        zeros(1, PROGRESS),
+        zeros(core_count, CORE_WORK),
+        zeros(chain_count, CHAIN_WORK),
+        zeros(position_count, REAL),
+        zeros(position_count, REAL),
+        zeros(chain_count, REAL),
+        zeros((3, slot_count + 1), REAL),
+        zeros((2, position_count), REAL),
+        zeros((2, chain_count), REAL),
+        zeros(2 * len(rows) + free_count + 1, REAL),
+        zeros((2, free_count), REAL),
+        zeros(len(model.outlets), REAL),
         queue,
-        np.zeros(1, TAP),
-        np.zeros(2, TAP_END),
-        np.zeros(slot_count + 1, SLOT),
-        np.zeros((4, 1)),
+        zeros(1, TAP),
+        zeros(2, TAP_END),
+        zeros(slot_count + 1, SLOT),
+        zeros((4, 1), REAL),
     )
-    return layout, work
+    return bundled(layout), bundled(work)
 
 
 @inner

@@ -8,7 +8,7 @@ Nothing is subtracted, and a lossless valve beside a hair-thin pipe costs no acc
 
 from __future__ import annotations
 
-from watermain._engine.compile import formula, inner
+from watermain._engine.compile import formula, inner, kernel
 from watermain._engine.records import (
     CONDUCTS,
     HOLDS_END,
@@ -25,7 +25,7 @@ _LEAST_PIVOT = 1e-9
 _LONG_COLUMN = 16
 
 
-@inner
+@kernel
 def factorise(layout: Layout, work: Work) -> None:
     _assemble(layout, work)
     starts, rows, factor = layout.column_starts, layout.rows, work.factor
@@ -139,7 +139,7 @@ def _assemble(layout: Layout, work: Work) -> None:
                 )
 
 
-@inner
+@kernel
 def respond(layout: Layout, work: Work, heads: Floats, flows: Floats, transposed: bool) -> None:
     """Turn each core node's surplus and each chain's excess loss into changes of head and flow."""
     chains = layout.chains

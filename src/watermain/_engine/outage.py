@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from watermain._engine.compile import inner, kernel
+from watermain._engine.compile import bundle, inner, kernel
 from watermain._engine.records import (
     FLAG,
     INDEX,
@@ -34,6 +34,7 @@ PASSAGE = record(
 CORE_SUPPLY = record(demand=REAL, is_reached=FLAG, queue=PLACE)  # demand: with its trees
 
 
+@bundle
 class Outages(NamedTuple):
     slots: Indices  # by link; NONE where the layout lacks it
     carried: Floats  # by position: the demand served there and beyond

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from watermain._engine.compile import inner, kernel
+from watermain._engine.compile import bundle, inner, kernel
 from watermain._engine.newton import factorise_at_solution
 from watermain._engine.operation import solve_loaded
 from watermain._engine.records import (
@@ -46,6 +46,7 @@ TRIAL = record(
 )
 
 
+@bundle
 class Watch(NamedTuple):
     """What is measured on each trial."""
 

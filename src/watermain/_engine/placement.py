@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from watermain._engine.chance import uniform
-from watermain._engine.compile import allocating_kernel, inner
+from watermain._engine.compile import allocating_kernel, bundle, inner
 from watermain._engine.isolation import isolate_each
 from watermain._engine.outage import Outages, estimate_loss
 from watermain._engine.records import (
@@ -67,6 +67,7 @@ ANNEALER = record(
 )
 
 
+@bundle
 class Placement(NamedTuple):
     annealer: Records
     places: Records
@@ -188,10 +189,8 @@ def _weigh_topology(
     """The cost and the heaviest segment, were the fillings to replace these segments."""
     annealer, segments = placement.annealer[0], placement.segments
     heaviest = annealer.heaviest
-    if (
-        max(segments[labels[0]].weight, segments[labels[1]].weight, segments[labels[2]].weight)
-        >= heaviest
-    ):
+    replaced = max(segments[labels[0]].weight, segments[labels[1]].weight)
+    if max(replaced, segments[labels[2]].weight) >= heaviest:
         heaviest = 0.0
         for label in range(len(segments)):
             if segments[label].weight > heaviest and label not in labels:

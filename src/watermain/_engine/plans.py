@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from watermain._engine.compile import inner, kernel
+from watermain._engine.compile import bundle, inner, kernel
 from watermain._engine.operation import DAY, SOLVED
 from watermain._engine.records import (
     CLOSED,
@@ -53,6 +53,7 @@ PUMP_WATCH = record(is_planned=FLAG, is_on=FLAG, since=SECONDS, day=INDEX, start
 OUTCOME = record(cost=REAL, fault=REAL, fillings=INDEX)
 
 
+@bundle
 class Trial(NamedTuple):
     """A plan is a row of numbers: the thresholds of controls and of rules' conditions."""
 

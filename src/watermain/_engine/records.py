@@ -10,6 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from watermain._engine.compile import bundle
+
 Floats = NDArray[np.float64]
 Indices = NDArray[np.int32]
 Places = NDArray[np.uint32]
@@ -116,11 +118,13 @@ CONTROL = record(
 )
 
 
+@bundle
 class Curves(NamedTuple):
     starts: Indices
     points: Floats
 
 
+@bundle
 class Model(NamedTuple):
     """What never changes during a study."""
 
@@ -160,6 +164,7 @@ LINK_STATE = record(
 )
 
 
+@bundle
 class State(NamedTuple):
     """One operating state and, once solved, its heads and flows."""
 
@@ -183,6 +188,7 @@ CHAIN = record(
 SLOT = record(link=PLACE, sign=CODE)
 
 
+@bundle
 class Layout(NamedTuple):
     """A network folded to its core. See `layout.py` for the terms."""
 
@@ -241,6 +247,7 @@ PROGRESS = record(
 )
 
 
+@bundle
 class Work(NamedTuple):
     """One thread's scratch space. Arrays by position serve core nodes and folded ones alike."""
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from watermain._engine.compile import kernel
+from watermain._engine.compile import bundle, kernel
 from watermain._engine.newton import factorise_at_solution
 from watermain._engine.records import STEP, Floats, Indices, Layout, Records, Work
 from watermain._engine.response import respond_to_unit_demand
@@ -16,6 +16,7 @@ from watermain._engine.response import respond_to_unit_demand
 Singles = NDArray[np.float32]
 
 
+@bundle
 class Fires(NamedTuple):
     """A sample of open hydrants: one column for each, and where it applies one row per node."""
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from watermain._engine.compile import inner, kernel
+from watermain._engine.compile import bundle, inner, kernel
 from watermain._engine.newton import WARM, converge
 from watermain._engine.records import (
     CONDUCTS,
@@ -29,6 +29,7 @@ from watermain._engine.records import (
 from watermain._engine.unfold import settle_trees, spread, start_from
 
 
+@bundle
 class Severing(NamedTuple):
     slots: Indices  # by link; NONE where the layout lacks it
     # By position:

@@ -10,7 +10,7 @@ import math
 from typing import NamedTuple
 
 from watermain._engine.chance import uniform
-from watermain._engine.compile import inner, kernel
+from watermain._engine.compile import bundle, bundled, inner, kernel
 from watermain._engine.operation import solve_loaded
 from watermain._engine.records import (
     FRICTION,
@@ -54,6 +54,7 @@ _PAIR_SHARE = 0.5
 _LEAST_LIVELINESS = 0.01
 
 
+@bundle
 class Terms(NamedTuple):
     """What all searches share. The limits are by load."""
 
@@ -67,6 +68,7 @@ class Terms(NamedTuple):
     highest_velocities: Floats
 
 
+@bundle
 class Chain(NamedTuple):
     """One search. A load's limits are those of its junctions, and then those of the pipes."""
 
@@ -188,9 +190,9 @@ def _judge(
     search, junctions = chain.search[0], model.settings[0].junctions
     penalty = search.fault = 0.0
     for number in range(len(chain.prices)):
-        state = _state(chain.states, 1 - search.side, number)
+        state = bundled(_state(chain.states, 1 - search.side, number))
         load(model, layout, state, work)
-        start_from(layout, _state(chain.states, search.side, number), state, work)
+        start_from(layout, bundled(_state(chain.states, search.side, number)), state, work)
         search.solves += 1
         if not solve_loaded(model, layout, state, work, False):
             return math.inf
@@ -199,7 +201,7 @@ def _judge(
         lowest, highest = terms.lowest_heads[number], terms.highest_heads[number]
         for node in range(junctions):
             head = state.nodes[node].head
-            excesses[node] = max(lowest[node] - head, head - highest[node], 0.0)
+            excesses[node] = max(max(lowest[node] - head, head - highest[node]), 0.0)
             if not state.nodes[node].is_supplied:
                 excesses[node] = CUT_OFF_M if lowest[node] > -math.inf else 0.0
         for p in range(len(excesses) - junctions):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+from watermain._engine.compile import bundle
 from watermain._engine.records import (
     CODE,
     FLAG,
@@ -118,6 +119,7 @@ EVENT = record(
 )
 
 
+@bundle
 class Logic(NamedTuple):
     rules: Records
     conditions: Records
@@ -125,6 +127,7 @@ class Logic(NamedTuple):
     level_controls: Records  # by pump, the highest priority first
 
 
+@bundle
 class Tape(NamedTuple):
     """Every solved state since it was last read, for water quality. It may have no rows."""
 
@@ -133,6 +136,7 @@ class Tape(NamedTuple):
     outflows: Floats
 
 
+@bundle
 class Ledger(NamedTuple):
     clock: Records
     pumps: Records
@@ -145,6 +149,7 @@ class Ledger(NamedTuple):
     tape: Tape
 
 
+@bundle
 class Series(NamedTuple):
     """One row per report time, in metres and L/s. A series that is not kept has no columns."""
 

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from watermain._engine import records as r
-from watermain._engine.compile import allocating_kernel, inner, spliced
+from watermain._engine.compile import allocating_kernel, bundle, bundled, inner, zeros
 from watermain._engine.draws import (
     AT_FLOW,
     DRAW,
@@ -36,6 +36,7 @@ from watermain._engine.pack_links import describe_pipes
 from watermain._engine.records import (
     INDEX,
     NONE,
+    REAL,
     STEP,
     Floats,
     Indices,
@@ -72,6 +73,7 @@ class PipeChanges(NamedTuple):
     roughness: Floats
 
 
+@bundle
 class Measures(NamedTuple):
     """What a sweep finds, in metres and m³/s. An array that was not asked for has no rows."""
 
@@ -175,6 +177,7 @@ def _arguments(
     return model, layout, work, base, rest, state, batch, measures
 
 
+@bundle
 class _Batch(NamedTuple):
     change_starts: Indices
     targets: Indices  # links; an added pipe takes a spare one after all others
@@ -221,9 +224,11 @@ def _run(
     measures: Measures,
 ) -> None:
     count = len(batch.limits)
-    gauges = Gauges(np.zeros(count, INDEX), np.zeros(count), np.zeros(count), np.zeros(count))
-    slots_by_link = np.zeros(len(model.links), INDEX)
-    extra = np.zeros(len(model.nodes) + len(model.links))
+    gauges = bundled(
+        Gauges(zeros(count, INDEX), zeros(count, REAL), zeros(count, REAL), zeros(count, REAL))
+    )
+    slots_by_link = zeros(len(model.links), INDEX)
+    extra = zeros(len(model.nodes) + len(model.links), REAL)
     for variant in range(len(measures.outcomes)):
         first, stop = batch.change_starts[variant], batch.change_starts[variant + 1]
         layout, work, rest, outcome = own_layout, own_work, base, SOLVED
@@ -312,7 +317,7 @@ def _can_draw(layout: Layout, rest: State, gauges: Gauges, draw: Record) -> bool
     return bool(draw.binding == NONE)
 
 
-@spliced
+@inner
 def _solve_draw(
     model: Model,
     layout: Layout,
@@ -355,7 +360,7 @@ def _solve_draw(
         last_head, head = head, wanted
 
 
-@spliced
+@inner
 def _measure_draw(
     layout: Layout, work: Work, limits: Records, extra: Floats, measures: Measures, number: int
 ) -> None:

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+from watermain._engine.compile import bundle
 from watermain._engine.records import (
     CODE,
     FLAG,
@@ -83,6 +84,7 @@ DOSE = record(kind=CODE, pattern=INDEX, channel=INDEX, strength=REAL)  # channel
 STREAM = record(link=PLACE, source=PLACE, is_forward=FLAG, closes_loop=FLAG, flow=REAL)
 
 
+@bundle
 class Waters(NamedTuple):
     rules: Records
     vessels: Records

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+from watermain._engine.compile import bundle
 from watermain._engine.records import FLAG, INDEX, REAL, Floats, Indices, Records, record
 
 ATMOSPHERE_M = 10.33
@@ -85,6 +86,7 @@ THROTTLE, SPEED, ORIFICE = range(3)
 EVENT = record(kind=INDEX, element=INDEX)
 
 
+@bundle
 class Grid(NamedTuple):
     """Nodes are numbered by cluster; those of fixed head come last."""
 

@@ -1,0 +1,78 @@
+"""The one place that decides how kernels are compiled and cached."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+from watermain._engine.compile.bundles import bundle, bundled
+from watermain._engine.compile.cache import MendingCache, cache_folder
+from watermain._engine.compile.linking import note_callee
+from watermain._engine.compile.pipeline import Pipeline
+from watermain._engine.compile.primitives import zeros
+
+__all__ = ["allocating_kernel", "bundle", "bundled", "formula", "inner", "kernel", "zeros"]
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def kernel(function: Function) -> Function:
+    """Compiled once, for Python and other kernels to call. It allocates nothing."""
+    return _compiled(function, _nrt=False)
+
+
+def allocating_kernel(function: Function) -> Function:
+    """A kernel that makes or holds new arrays, and so counts references."""
+    return _compiled(function, _nrt=True)
+
+
+def inner(function: Function) -> Function:
+    """A part of kernels. It becomes machine code only within each kernel that uses it."""
+    return _compiled(function, _nrt=False, no_cpython_wrapper=True)
+
+
+def formula(function: Function) -> Function:
+    """A few lines of arithmetic, inlined so that the loop around them can be vectorised."""
+    return _compiled(function, _nrt=False, no_cpython_wrapper=True, forceinline=True)
+
+
+def _compiled(function: Function, **options: bool) -> Function:
+    is_kernel = not options.get("no_cpython_wrapper")
+    folder = cache_folder() if is_kernel else None
+    users_folder = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = folder or users_folder
+    try:
+        decorate = numba.njit(
+            cache=bool(folder),
+            nogil=True,
+            error_model="numpy",
+            fastmath={"contract"},
+            no_cfunc_wrapper=True,
+            pipeline_class=Pipeline,
+            **options,
+        )
+        compiled = decorate(function)
+    finally:
+        numba.config.CACHE_DIR = users_folder
+    if numba.config.DISABLE_JIT:
+        return function
+    if folder:
+        compiled._cache = MendingCache(compiled._cache)
+    specialise = compiled.get_call_template
+
+    def call_template(given: tuple[Any, ...], named: dict[str, Any]) -> Any:
+        template = specialise(_widened(given), named)
+        if is_kernel:
+            note_callee(compiled, _widened(given))
+        return template
+
+    compiled.get_call_template = call_template
+    return cast(Function, compiled)
+
+
+def _widened(argument_types: tuple[Any, ...]) -> tuple[Any, ...]:
+    """Numba would compile a callee anew for each constant and each width of integer."""
+    plain = map(numba.types.unliteral, argument_types)
+    return tuple(numba.int64 if isinstance(t, numba.types.Integer) else t for t in plain)
