@@ -8,12 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from watermain._engine import records as r
+from watermain._engine.compile import kernel
 from watermain._engine.layout import fold
 from watermain._engine.operation import SOLVED, operate, solve_state
 from watermain._engine.pack import pack, pin_devices
 from watermain._engine.pack_links import describe_pipes
 from watermain._engine.records import NONE, Floats, Layout, Model, Records, State, Work
 from watermain._engine.response import linear_response
+from watermain._engine.unfold import gather
 from watermain._errors import InputError, SolveError
 from watermain._network.arrays import Arrays
 from watermain._units import clock
@@ -171,13 +173,21 @@ class Solver:
         spread[self.layout.positions[nodes]] = values
         return spread
 
-    def response(self, extra: Floats, *, transposed: bool = False) -> tuple[Floats, Floats]:
-        """The fall in head by node and the rise in flow by link, for extra demand by position.
+    def gathered(self, nodes: NDArray[np.intp], demands: Floats | float) -> Floats:
+        """By position, the demand there and beyond."""
+        carried = self.by_position(nodes, demands)
+        _gather(self.layout, carried)
+        return carried
 
-        `extra` is gathered in place.
+    def response(
+        self, nodes: NDArray[np.intp], demands: Floats | float = 1.0, *, transposed: bool = False
+    ) -> tuple[Floats, Floats]:
+        """The fall in head by node and the rise in flow by link, for extra demand at some nodes.
+
+        The nodes must be supplied, and each named once.
         """
         layout, work = self.layout, self.work
-        linear_response(layout, work, extra, transposed)
+        linear_response(layout, work, self.by_position(nodes, demands), transposed)
         falls = np.where(self.is_supplied, 0.0 - work.head_steps[r.STEP][layout.positions], np.nan)
         flows = np.zeros(len(self.model.links))
         flows[layout.slots["link"]] = (
@@ -187,7 +197,12 @@ class Solver:
 
     def local_sensitivities(self) -> Floats:
         """By node, in metres per m³/s."""
-        return self.response(self.by_position(self.supplied_junctions, 1.0))[0]
+        return self.response(self.supplied_junctions)[0]
+
+
+@kernel
+def _gather(layout: Layout, carried: Floats) -> None:
+    gather(layout, carried)
 
 
 def copied(array: Records) -> Records:

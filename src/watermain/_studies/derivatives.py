@@ -60,9 +60,7 @@ class Derivatives:
         if detours is not None:
             start, end = (np.bincount(nodes, detours, len(extra)) for nodes in self._ends)
             extra += end - start
-        falls, flows = self.solver.response(
-            self.solver.by_position(self._junctions, extra[self._junctions])
-        )
+        falls, flows = self.solver.response(self._junctions, extra[self._junctions])
         return -falls, flows if detours is None else flows - detours
 
     def respond_to_level(self, node: int) -> tuple[Floats, Floats]:
@@ -96,8 +94,8 @@ class Derivatives:
         return row._replace(per_loss=row.per_loss - weights)
 
     def _weighed(self, weights: Floats) -> Row:
-        extra = self.solver.by_position(self._junctions, weights[self._junctions])
-        falls, flows = self.solver.response(extra, transposed=True)
+        junctions = self._junctions
+        falls, flows = self.solver.response(junctions, weights[junctions], transposed=True)
         return Row(-np.nan_to_num(falls), -flows * (self.conductances > 0))
 
     def inflows(self, flows: Floats) -> Floats:

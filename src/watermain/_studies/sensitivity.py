@@ -38,7 +38,7 @@ def sensitivity(
     solver = operating_state(variant(net, scenario), at_s)
     arrays, junctions = solver.arrays, solver.arrays.span["junctions"]
     ids = arrays.node_ids[junctions]
-    falls, flows = solver.response(solver.by_position(supplied_junctions(solver), 1.0))
+    falls, flows = solver.response(supplied_junctions(solver))
     local = falls[junctions] / 1000
     tables = {
         "nodes": by_id(ids, local_m_per_lps=local),
@@ -83,7 +83,7 @@ def _unit_response(solver: Solver, id: str, *, transposed: bool) -> tuple[np.nda
     node = solver.arrays.junction(id)
     if not solver.is_supplied[node]:
         raise InputError(f"Junction {id} is cut off from every source. Name another.")
-    return solver.response(solver.by_position(np.array([node]), 1.0), transposed=transposed)
+    return solver.response(np.array([node]), transposed=transposed)
 
 
 def _wide(ids: np.ndarray, headings: list[str], columns: list[np.ndarray]) -> pd.DataFrame:

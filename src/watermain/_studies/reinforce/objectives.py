@@ -52,10 +52,9 @@ class Objective(ABC):
         self.block_size = solver.block_size(500)
         self.metre = solver.pipe(1.0, diameter_mm, aim.roughness)
         self.soundness = soundness = Soundness(solver, aim.min_pressure_m, aim.max_pressure_m)
-        unit_demands = solver.by_position(solver.supplied_junctions, 1.0)
-        self.local = solver.response(unit_demands)[0]
+        self.local = solver.local_sensitivities()
         self._watch = Watch(
-            unit_demands,
+            solver.gathered(solver.supplied_junctions, 1.0),
             solver.layout.positions[aim.district].astype(r.PLACE),
             self.local[aim.district],
             soundness.lowest_heads,
@@ -163,7 +162,7 @@ class SensitivityObjective(Objective):
 
 def _pull(solver: Solver, counted: Nodes) -> Floats:
     """By node, the summed fall in head at the counted junctions per unit of demand there."""
-    return solver.response(solver.by_position(counted, 1.0), transposed=True)[0]
+    return solver.response(counted, transposed=True)[0]
 
 
 class FireObjective(Objective):
@@ -257,9 +256,7 @@ class FireObjective(Objective):
                 burning = self.solver.with_draws(nodes[k : k + 1], flows[k : k + 1])
             except SolveError:
                 continue
-            falls = burning.response(burning.by_position(binding[k : k + 1], 1.0), transposed=True)[
-                0
-            ]
+            falls = burning.response(binding[k : k + 1], transposed=True)[0]
             slopes[k] = np.nan_to_num(falls[node])
             heads[:, k] = np.nan_to_num(burning.heads)
             pulls[:, k] = np.nan_to_num(falls) / (slopes[k] + 2 * outlet * flows[k] + 1e-3)
