@@ -7,15 +7,17 @@ from pathlib import Path
 
 import numpy as np
 from epanet import toolkit as en
-from scipy.spatial import KDTree
 
 import watermain as wm
 from benchmarks.timing import peak_mb, race, ratio, timed
 from tests.epanet import Epanet, bisect_available_flows
 from tests.networks import with_demand
 from tests.reference.test_programmes import GREEDY, passing_in_epanet
+from watermain._studies.reinforce.site import Site
+from watermain._studies.state import operating_state
 
-LARGE = ("sanchegy", "villasor")
+LOOPED = ("ky4", "L-TOWN", "KL", "Net6")
+LONGEST_M = {"ky4": 800, "L-TOWN": 250, "KL": 500, "Net6": 300, "sanchegy": 100}
 SAMPLE = 300
 PUBLISHED_CAPACITY_GAINS = {
     "csapod": 33.39,
@@ -57,48 +59,65 @@ def _peer_pipes(peer, count):
     return means
 
 
-def candidates(data):
-    """every pipe up to 100 m, against a warm loop over the EPANET toolkit"""
-    for name in LARGE:
-        net = sopron(data, name)
-        places, with_trials = net.junctions[["x", "y"]], with_demand(net, net.junctions.index, 1e-5)
-        pairs = KDTree(places).query_pairs(100, output_type="ndarray")
-        # Few enough that the closed trial pipes do not slow the peer's matrix.
-        pairs = pairs[np.random.default_rng(0).choice(len(pairs), 60, replace=False)]
-        for number, pair in enumerate(pairs):
-            length = max(math.dist(*places.to_numpy()[pair]), 0.1)
-            sizes = {"length_m": length, "diameter_mm": 100, "roughness": 0.02}
-            with_trials.add_pipe(f"trial{number}", *places.index[pair], status="closed", **sizes)
-        with Epanet(with_trials) as peer:
-            en.openH(peer.project)
-            ours = partial(wm.reinforce, net, 100, method="exhaustive", top=1)
-            our_time, peer_time, plan, _ = race(ours, partial(_peer_pipes, peer, len(pairs)), 2)
-        count = plan.summary["evaluated"]
-        yield ratio(
-            name, our_time, peer_time * count / len(pairs), f"{count / our_time:,.0f} pipes/s"
+def _networks(data):
+    for name in LOOPED:
+        yield name, wm.read(data / "epanet" / f"{name}.inp")
+    yield "sanchegy", sopron(data, "sanchegy")
+
+
+def _with_trials(net, pipes):
+    """Closed until the peer opens one, and with a little more demand that it can switch on."""
+    changed = with_demand(net, net.junctions.index, 1e-5)
+    for number, (start, end, length) in enumerate(pipes):
+        sizes = {"diameter_mm": 100, "roughness": net.pipes["roughness"].median()}
+        changed.add_pipe(
+            f"trial{number}", start, end, status="closed", length_m=max(length, 0.1), **sizes
         )
+    return changed
+
+
+def candidates(data):
+    """every short new pipe, on one core, against a warm loop over the EPANET toolkit"""
+    for name, net in _networks(data):
+        solver = operating_state(net, 0)
+        site = Site(solver, LONGEST_M[name], None, None)
+        pairs = site.candidates(solver, LONGEST_M[name])
+        # Few enough that the closed trial pipes do not slow the peer's matrix.
+        sample = np.random.default_rng(0).choice(pairs.part(0, pairs.count), 60, replace=False)
+        ends = (solver.arrays.node_ids[sample[end]] for end in ("start", "end"))
+        with Epanet(_with_trials(net, zip(*ends, sample["length"], strict=True))) as peer:
+            en.openH(peer.project)
+            options = {"method": "exhaustive", "top": 1, "replay": False, "threads": 1}
+            our_time, peer_time, plan, _ = race(
+                partial(wm.reinforce, net, LONGEST_M[name], **options),
+                partial(_peer_pipes, peer, len(sample)),
+            )
+        count = plan.summary["evaluated"]
+        note = f"{count:,} pipes up to {LONGEST_M[name]} m"
+        yield ratio(name, our_time, peer_time * count / len(sample), note)
 
 
 def _peer_hydrants(peer, nodes):
     project, flows = peer.project, []
+    per_root_metre = 1000 * math.pi * 0.05**2 * math.sqrt(2 * 9.81) / peer.lps
+    coefficient = per_root_metre * (1 if peer.metres == 1 else math.sqrt(0.3048 / 0.4333))
     for node in nodes:
-        en.setnodevalue(project, node, en.EMITTER, 1000 * math.pi * 0.05**2 * math.sqrt(2 * 9.81))
+        en.setnodevalue(project, node, en.EMITTER, coefficient)
         _solve(project)
-        flows.append(en.getnodevalue(project, node, en.EMITTERFLOW))
+        flows.append(en.getnodevalue(project, node, en.EMITTERFLOW) * peer.lps)
         en.setnodevalue(project, node, en.EMITTER, 0)
     return flows
 
 
 def hydrants(data):
-    """open and available flow at every junction, against a warm EPANET loop for open flow alone"""
-    for name in LARGE:
-        net = sopron(data, name)
+    """open and available flow at every junction, on one core, against EPANET's open flow alone"""
+    for name, net in _networks(data):
         with Epanet(net) as peer:
             en.openH(peer.project)
             sample = range(1, len(net.junctions) + 1, len(net.junctions) // SAMPLE)
-            our_time, peer_time, result, flows = race(
-                partial(wm.hydrants, net), partial(_peer_hydrants, peer, sample)
-            )
+            # Without `ignore_low`, one low consumer would spare us the work of a whole zone.
+            ours = partial(wm.hydrants, net, hydrants="all", ignore_low=True, threads=1)
+            our_time, peer_time, result, flows = race(ours, partial(_peer_hydrants, peer, sample))
         error = np.abs(result.hydrants["flow_lps"].iloc[np.array(sample) - 1] / flows - 1).median()
         yield ratio(
             name,

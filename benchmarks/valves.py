@@ -4,14 +4,14 @@ import json
 from functools import partial
 
 import watermain as wm
-from benchmarks.fire import LARGE, sopron
+from benchmarks.fire import sopron
 from benchmarks.timing import race, ratio, timed
 from tests.epanet import Epanet, links_lost_with, shortfalls_without
 
 
 def vulnerability(data):
     """Γ against one warm EPANET solve per segment; then with each valve's criticality on top"""
-    for name in LARGE:
+    for name in "sanchegy", "villasor":
         net = sopron(data, name)
         parts = wm.segments(net)
         weights = parts.segments["length_m"] / parts.segments["length_m"].sum()
