@@ -60,8 +60,8 @@ def _mode(link: Record, now: Record) -> int:
 
 
 @inner
-def classify(model: Model, layout: Layout, state: State, work: Work) -> None:
-    """Give each chain its mode for the present statuses, and each core node its standing."""
+def classify(model: Model, layout: Layout, state: State, work: Work) -> bool:
+    """Give each chain its mode and each core node its standing. Returns whether they had them."""
     progress = work.progress[0]
     is_current = progress.is_classified
     shut_count, regulator_count = int(progress.severed_chains), 0
@@ -80,6 +80,7 @@ def classify(model: Model, layout: Layout, state: State, work: Work) -> None:
             thirst += 0.0 if work.core[node].is_supplied else abs(work.carried[node])
         progress.island_conductance = max(thirst / _ISLAND_DEPTH, 1e-12)
         _find_thirsty(model, layout, state, work)
+    return bool(is_current)
 
 
 @inner
@@ -88,6 +89,7 @@ def _search(
 ) -> None:
     progress = work.progress[0]
     progress.is_classified, progress.has_islands = True, False
+    progress.counts_on_tap = work.tap[0].is_open
     for node in work.core:
         node.is_supplied, node.is_held, node.thirst = shut_count == 0, False, SATED
     if shut_count:
@@ -128,7 +130,7 @@ def _force_open(model: Model, layout: Layout, state: State, work: Work, are_many
 @inner
 def _across_tap(work: Work, node: int) -> int:
     """The anchor that a new pipe joins this one to, if any."""
-    first, second = work.tap_ends[0].anchor, work.tap_ends[1].anchor
+    first, second = work.tap_ends[0, 0].anchor, work.tap_ends[0, 1].anchor
     if not work.tap[0].is_open:
         return NONE
     return int(second if node == first else first if node == second else NONE)
@@ -169,7 +171,7 @@ def _find_thirsty(model: Model, layout: Layout, state: State, work: Work) -> Non
     core, queue, progress = work.core, work.queue, work.progress[0]
     progress.may_feed_itself = False
     for node in range(len(core)):
-        is_drawn_at = work.tap[0].is_fixed and work.tap_ends[0].anchor == node
+        is_drawn_at = work.tap[0].is_fixed and work.tap_ends[0, 0].anchor == node
         is_wanting = not core[node].is_supplied and (work.carried[node] > 0 or is_drawn_at)
         progress.may_feed_itself |= not core[node].is_supplied and work.carried[node] < 0
         core[node].thirst = FIXED_THIRST if is_wanting else SATED
@@ -208,8 +210,8 @@ def _find_grounded(model: Model, layout: Layout, work: Work) -> None:
     for k in layout.outlets:
         core[layout.positions[model.outlets[k].node]].grounding = _GROUNDED
     is_outlet = work.tap[0].is_open and not work.tap[0].is_fixed
-    if is_outlet and work.tap_ends[0].anchor != NONE and work.tap_ends[1].anchor == NONE:
-        core[work.tap_ends[0].anchor].grounding = _GROUNDED
+    if is_outlet and work.tap_ends[0, 0].anchor != NONE and work.tap_ends[0, 1].anchor == NONE:
+        core[work.tap_ends[0, 0].anchor].grounding = _GROUNDED
     for c in layout.devices:
         if work.chains[c].mode >= HOLDS_START:
             chain = layout.chains[c]

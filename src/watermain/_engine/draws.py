@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from watermain._engine.compile import bundle, inner
+from watermain._engine.compile import bundle, in_lane, inner
 from watermain._engine.records import (
     CODE,
     FLAG,
@@ -80,11 +80,10 @@ def set_gauges(
 
 
 @inner
-def _margin(work: Work, gauges: Gauges, limit: int) -> float:
+def _margin(work: Work, lane: int, gauges: Gauges, limit: int) -> float:
     place, bound = gauges.places[limit], gauges.bounds[limit]
-    margin: float = (
-        work.heads[place] - bound if place >= 0 else bound**2 - work.slots[FLOW, ~place] ** 2
-    )
+    value = in_lane(work.heads[place] if place >= 0 else work.slots[FLOW, ~place], lane)
+    margin: float = value - bound if place >= 0 else bound * bound - value * value
     return margin
 
 
@@ -93,7 +92,6 @@ def broken_at_rest(gauges: Gauges, draw: Record) -> int:
     """The limit that is furthest from holding without the draw, if any."""
     broken, worst = NONE, 0.0
     for limit in range(draw.first_limit, draw.stop_limit):
-        gauges.last_margins[limit] = gauges.rest_margins[limit]
         if gauges.rest_margins[limit] < worst:
             broken, worst = limit, gauges.rest_margins[limit]
     return broken
@@ -111,16 +109,15 @@ def switched_controls(layout: Layout, rest: State, state: State) -> int:
 
 @inner
 def judge_draw(
-    layout: Layout, rest: State, state: State, work: Work, gauges: Gauges, draw: Record
+    layout: Layout, rest: State, state: State, work: Work, lane: int, gauges: Gauges, draw: Record
 ) -> None:
-    """Give a draw that was solved at its flow its margin, its reach and its tightest limit."""
-    spread(layout, work.heads, work.slots[LOSS])
+    """From its spread heads, give a draw its margin, its reach and its tightest limit."""
     position = layout.positions[draw.node]
-    least, binding = work.heads[position] - draw.least_head, NONE
+    least, binding = in_lane(work.heads[position], lane) - draw.least_head, NONE
     at_rest = rest.nodes[draw.node].head - draw.least_head
     used = 1 - least / at_rest if at_rest > 0 else math.inf  # of a margin, at most
     for limit in range(draw.first_limit, draw.stop_limit):
-        margin, at_rest = _margin(work, gauges, limit), gauges.rest_margins[limit]
+        margin, at_rest = _margin(work, lane, gauges, limit), gauges.rest_margins[limit]
         if margin < least:
             least, binding = margin, limit
         if at_rest <= 0:
@@ -139,18 +136,23 @@ def judge_draw(
 
 @inner
 def aim_draw(
-    layout: Layout, work: Work, gauges: Gauges, draw: Record, head: float, last_head: float
-) -> tuple[bool, float]:
-    """Whether all limits hold, and the hydrant's head at which, by secants, the first is met."""
+    layout: Layout,
+    work: Work,
+    gauges: Gauges,
+    draw: Record,
+    head: float,
+    last_head: float,
+    is_first: bool,
+) -> tuple[bool, float, int]:
+    """Whether all limits hold; and by secants, the hydrant's head at the first, and which it is."""
     spread(layout, work.heads, work.slots[LOSS])
     is_safe, wanted, binding = True, -math.inf, NONE
+    last_margins = gauges.rest_margins if is_first else gauges.last_margins
     for limit in range(draw.first_limit, draw.stop_limit):
-        margin = _margin(work, gauges, limit)
-        slope = (margin - gauges.last_margins[limit]) / (head - last_head)
+        margin = _margin(work, 0, gauges, limit)
+        slope = (margin - last_margins[limit]) / (head - last_head)
         gauges.last_margins[limit] = margin
         is_safe &= margin >= 0
         if slope > 0 and margin < slope * (head - wanted):
             wanted, binding = head - margin / slope, limit
-    if not is_safe and binding != NONE:
-        draw.binding = binding
-    return is_safe, wanted
+    return is_safe, wanted, binding

@@ -4,9 +4,7 @@ from __future__ import annotations
 
 import math
 
-import numpy as np
-
-from watermain._engine.compile import formula, inner, kernel
+from watermain._engine.compile import bits_of, formula, from_bits, inner, kernel, where
 from watermain._engine.records import (
     COLEBROOK,
     FLOW,
@@ -26,7 +24,9 @@ _LAMINAR_BELOW = 2000.0
 _TURBULENT_ABOVE = 4000.0
 _LN2 = math.log(2)
 _TWO_OVER_LN10 = 2 / math.log(10)
-_ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
+_ROOT_HALF_BITS = bits_of(math.sqrt(0.5))
+_ROUNDER = 1.5 * 2.0**52  # a number added to it is rounded, and stands in its last bits
+_ROUNDER_BITS = bits_of(_ROUNDER)
 
 
 @kernel
@@ -56,24 +56,28 @@ def evaluate_slots(law: int, laws: Floats, slots: Floats, first: int, stop: int,
 
 
 @formula
-def _power(x: float, exponent: float) -> float:
-    """x^exponent to 9 digits, for 0 < exponent < 1.
-
-    The C library's pow cannot be vectorised, and would take most of the solver's time.
-    """
-    bits = np.float64(x + 1e-300).view(np.int64)
+def _log(x: float) -> float:
+    """To 11 digits. The C library's functions cannot be vectorised, and would take most time."""
+    bits = bits_of(x + 1e-300)
     twos = (bits - _ROOT_HALF_BITS) >> 52
-    mantissa = np.int64(bits - (twos << 52)).view(np.float64)
+    mantissa = from_bits(bits - (twos << 52))
     z = (mantissa - 1) / (mantissa + 1)
     w = z * z
-    series = (1 + w * (1 / 3)) + w * w * ((1 / 5 + w * (1 / 7)) + w * w * (1 / 9 + w * (1 / 11)))
-    log2 = exponent * (twos + z * series * (2 / _LN2))
-    whole = np.floor(log2 + 0.5)
-    t = (log2 - whole) * _LN2
+    series = (2 + w * (2 / 3)) + w * w * ((2 / 5 + w * (2 / 7)) + w * w * (2 / 9 + w * (2 / 11)))
+    logarithm: float = (from_bits(twos + _ROUNDER_BITS) - _ROUNDER) * _LN2 + z * series
+    return logarithm
+
+
+@formula
+def _power(x: float, exponent: float) -> float:
+    """x^exponent to 9 digits, for 0 < exponent < 1."""
+    logarithm = exponent * _log(x)
+    twos = logarithm * (1 / _LN2) + _ROUNDER
+    t = logarithm - (twos - _ROUNDER) * _LN2
     u = t * t
     low = (1 + t) + u * (1 / 2 + t * (1 / 6))
     high = (1 / 24 + t * (1 / 120)) + u * (1 / 720 + t * (1 / 5040) + u * (1 / 40320))
-    power: float = (low + u * u * high) * np.int64((np.int64(whole) + 1023) << 52).view(np.float64)
+    power: float = (low + u * u * high) * from_bits((bits_of(twos) + 1023) << 52)
     return power
 
 
@@ -83,39 +87,37 @@ def _darcy(
 ) -> tuple[float, float]:
     """f·q and d(f·q²)/dq. Between laminar and turbulent flow, f is a cubic that meets both."""
     reynolds = flow * reynolds_per_flow
-    if reynolds <= _LAMINAR_BELOW:
-        return 64 / reynolds_per_flow, 64 / reynolds_per_flow
-    turbulent = max(reynolds, _TURBULENT_ABOVE)
-    f, log_slope = (
-        _colebrook(turbulent, roughness) if law == COLEBROOK else _swamee_jain(turbulent, roughness)
+    f, log_slope = _turbulent(law, max(reynolds, _TURBULENT_ABOVE), roughness)
+    laminar = 64 / _LAMINAR_BELOW
+    t, end_slope = reynolds * (1 / _LAMINAR_BELOW) - 1, log_slope / 2
+    square = 3 * (f - laminar) + 2 * laminar - end_slope
+    cube = -2 * (f - laminar) - laminar + end_slope
+    is_between, is_laminar = reynolds < _TURBULENT_ABOVE, reynolds <= _LAMINAR_BELOW
+    f = where(is_between, laminar + t * (-laminar + t * (square + t * cube)), f)
+    log_slope = where(is_between, (1 + t) * (-laminar + t * (2 * square + 3 * t * cube)), log_slope)
+    viscous = 64 / reynolds_per_flow
+    return (
+        where(is_laminar, viscous, f * flow),
+        where(is_laminar, viscous, (2 * f + log_slope) * flow),
     )
-    if reynolds < _TURBULENT_ABOVE:
-        laminar = 64 / _LAMINAR_BELOW
-        t, end_slope = reynolds / _LAMINAR_BELOW - 1, log_slope / 2
-        square = 3 * (f - laminar) + 2 * laminar - end_slope
-        cube = -2 * (f - laminar) - laminar + end_slope
-        f = laminar + t * (-laminar + t * (square + t * cube))
-        log_slope = (1 + t) * (-laminar + t * (2 * square + 3 * t * cube))
-    return f * flow, (2 * f + log_slope) * flow
 
 
-@formula
-def _swamee_jain(reynolds: float, roughness: float) -> tuple[float, float]:
-    """f, and its derivative with respect to ln Re."""
+@inner
+def _turbulent(law: int, reynolds: float, roughness: float) -> tuple[float, float]:
+    """f by Swamee and Jain, and its derivative with respect to ln Re.
+
+    From there, three of Newton's steps on 1/√f solve Colebrook's equation.
+    """
+    rough = (min(roughness, 1.0) if law == COLEBROOK else roughness) / 3.7
     viscous = 5.74 / _power(reynolds, 0.9)
-    inside = roughness / 3.7 + viscous
-    logarithm = math.log(inside)
-    f = 1 / (_TWO_OVER_LN10 * logarithm) ** 2
-    return f, 1.8 * f * viscous / (inside * logarithm)
-
-
-@formula
-def _colebrook(reynolds: float, roughness: float) -> tuple[float, float]:
-    """The same, by Newton's method on 1/√f; three steps from Swamee-Jain reach full precision."""
-    rough, viscous = min(roughness, 1.0) / 3.7, 2.51 / reynolds
-    x = 1 / math.sqrt(_swamee_jain(reynolds, min(roughness, 1.0))[0])
+    logarithm = _log(rough + viscous)
+    x = -_TWO_OVER_LN10 * logarithm
+    if law != COLEBROOK:
+        f = 1 / (x * x)
+        return f, 1.8 * f * viscous / ((rough + viscous) * logarithm)
+    viscous = 2.51 / reynolds
     for _ in range(3):
         inside = rough + viscous * x
-        x -= (x + _TWO_OVER_LN10 * math.log(inside)) / (1 + _TWO_OVER_LN10 * viscous / inside)
+        x -= (x + _TWO_OVER_LN10 * _log(inside)) / (1 + _TWO_OVER_LN10 * viscous / inside)
     pull = _TWO_OVER_LN10 * viscous / (rough + viscous * x)
     return 1 / (x * x), -2 / (x * x) * pull / (1 + pull)

@@ -112,13 +112,15 @@ def fold(model: Model, state: State) -> tuple[Layout, Work]:
         zeros((3, slot_count + 1), REAL),
         zeros((2, position_count), REAL),
         zeros((2, chain_count), REAL),
+        zeros(chain_count, REAL),
         zeros(2 * len(rows) + free_count + 1, REAL),
+        zeros(free_count, REAL),
         zeros((2, free_count), REAL),
         zeros(len(model.outlets), REAL),
         queue,
         zeros(1, TAP),
-        zeros(2, TAP_END),
-        zeros(slot_count + 1, SLOT),
+        zeros((1, 2), TAP_END),
+        zeros((1, slot_count + 1), SLOT),
         zeros((4, 1), REAL),
     )
     return bundled(layout), bundled(work)

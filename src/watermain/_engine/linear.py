@@ -8,7 +8,7 @@ Nothing is subtracted, and a lossless valve beside a hair-thin pipe costs no acc
 
 from __future__ import annotations
 
-from watermain._engine.compile import formula, inner, kernel
+from watermain._engine.compile import formula, inner, kernel, where
 from watermain._engine.records import (
     CONDUCTS,
     HOLDS_END,
@@ -57,10 +57,11 @@ def _invert_pivot(work: Work, k: int, column: Floats, grounds: Floats) -> float:
     pivot: float = grounds[k]
     for entry in column:
         pivot += entry
-    if pivot == 0:
-        pivot = grounds[k] = _LEAST_PIVOT
-    work.core[k].inverse_pivot = 1 / pivot
-    return 1 / pivot
+    added = where(pivot == 0, _LEAST_PIVOT, 0.0)
+    grounds[k] += added
+    inverse: float = 1 / (pivot + added)
+    work.inverse_pivots[k] = inverse
+    return inverse
 
 
 @inner
@@ -116,7 +117,7 @@ def _assemble(layout: Layout, work: Work) -> None:
     for node in range(layout.free_count):
         factor[first_ground + node] = 0.0 if core[node].is_held else core[node].outlet_conductance
     for c in range(len(layout.chains)):
-        chain, conductance = layout.chains[c], work.chains[c].conductance
+        chain, conductance = layout.chains[c], work.conductances[c]
         factor[chain.start_entry] += 0.0 if core[chain.start].is_held else conductance
         factor[chain.end_entry] += 0.0 if core[chain.end].is_held else conductance
     for c in layout.devices:
@@ -144,7 +145,7 @@ def respond(layout: Layout, work: Work, heads: Floats, flows: Floats, transposed
     """Turn each core node's surplus and each chain's excess loss into changes of head and flow."""
     chains = layout.chains
     for c in range(len(chains)):
-        pushed_back = work.chains[c].conductance * flows[c]
+        pushed_back = work.conductances[c] * flows[c]
         heads[chains[c].start] += pushed_back
         heads[chains[c].end] -= pushed_back
     for node in range(layout.free_count, len(work.core)):
@@ -165,18 +166,18 @@ def respond(layout: Layout, work: Work, heads: Floats, flows: Floats, transposed
     for c in range(len(chains)):
         if work.chains[c].mode == CONDUCTS:
             drop = heads[chains[c].start] - heads[chains[c].end]
-            flows[c] = work.chains[c].conductance * (drop - flows[c])
+            flows[c] = work.conductances[c] * (drop - flows[c])
 
 
 @inner
 def _substitute(layout: Layout, work: Work, x: Floats, transposed: bool) -> None:
-    starts, rows, core = layout.column_starts, layout.rows, work.core
+    starts, rows, inverses = layout.column_starts, layout.rows, work.inverse_pivots
     forwards, backwards = work.factor[: len(rows)], work.factor[len(rows) :]
     if transposed:
         forwards, backwards = backwards, forwards
     for k in range(layout.free_count):
         if transposed:
-            x[k] *= core[k].inverse_pivot
+            x[k] *= inverses[k]
         value = x[k]
         for p in range(starts[k], starts[k + 1]):
             x[rows[p]] += forwards[p] * value
@@ -184,4 +185,4 @@ def _substitute(layout: Layout, work: Work, x: Floats, transposed: bool) -> None
         value = x[k]
         for p in range(starts[k], starts[k + 1]):
             value += backwards[p] * x[rows[p]]
-        x[k] = value if transposed else value * core[k].inverse_pivot
+        x[k] = value if transposed else value * inverses[k]

@@ -5,17 +5,33 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from watermain._engine.compile import bundle, inner, kernel
-from watermain._engine.newton import factorise_at_solution
+import numpy as np
+from numpy.typing import NDArray
+
+from watermain._engine.compile import (
+    LANE_COUNT,
+    allocating_kernel,
+    bundle,
+    bundled,
+    in_lane,
+    inner,
+    where,
+    zeros,
+)
+from watermain._engine.draws import Gauges
+from watermain._engine.iteration import factorise_at_solution
+from watermain._engine.lockstep import hand_over, has_lanes, make_lanes, settle_lanes
 from watermain._engine.operation import solve_loaded
 from watermain._engine.records import (
     FLAG,
     INDEX,
     LOSS,
     NONE,
+    PLACE,
     REAL,
     STEP,
     Floats,
+    Indices,
     Layout,
     Model,
     Places,
@@ -26,8 +42,9 @@ from watermain._engine.records import (
     record,
 )
 from watermain._engine.response import respond_to_demand
-from watermain._engine.tap import close_tap, open_pipe
-from watermain._engine.unfold import is_supplied, net_inflow, spread, start_from
+from watermain._engine.solver import Solver
+from watermain._engine.tap import close_taps, open_pipe
+from watermain._engine.unfold import copy_statuses, is_supplied, net_inflow, spread, start_from
 
 TRIAL = record(
     start=INDEX,
@@ -41,48 +58,114 @@ TRIAL = record(
     flow=REAL,
     flooded=INDEX,  # the tank or reservoir that takes in most beyond its allowance
     flooded_inflow=REAL,
-    strained=INDEX,  # the position that lies furthest outside its limits
+    strained=INDEX,  # the node that lies furthest outside its limits
     strained_head=REAL,
 )
 
 
-@bundle
-class Watch(NamedTuple):
-    """What is measured on each trial."""
+class Bounds(NamedTuple):
+    """Beyond these, a new pipe has a side effect."""
 
+    lowest_heads: Floats  # by node
+    highest_heads: Floats
+    inflows: Floats  # by reservoir and tank
+
+
+class NewPipes:
+    """Solves trials of one size of pipe, and measures the sensitivity of the watched junctions."""
+
+    def __init__(
+        self, solver: Solver, metre_of_pipe: Records, watched: NDArray[np.intp], bounds: Bounds
+    ) -> None:
+        self._solver, self._metre = solver, metre_of_pipe
+        junctions = solver.supplied_junctions
+        self._watch = _Watch(
+            solver.gathered(junctions, 1.0),
+            solver.layout.positions[watched].astype(PLACE),
+            solver.local_sensitivities()[watched],
+            solver.by_position(junctions, junctions.astype(float), NONE).astype(INDEX),
+            solver.by_position(junctions, bounds.lowest_heads[junctions], -np.inf),
+            solver.by_position(junctions, bounds.highest_heads[junctions], np.inf),
+            bounds.inflows,
+        )
+
+    def solve(self, trials: Records) -> None:
+        """In place, from the start, end and length of each."""
+        solver = self._solver
+        _try_pipes(
+            *solver.variant_arguments(), self._metre, self._watch, trials, solver.may_use_lanes
+        )
+
+
+@bundle
+class _Watch(NamedTuple):
     unit_demands: Floats  # gathered, by position
     positions: Places  # of the junctions that count
     base_falls: Floats  # their local sensitivities before
-    lowest_heads: Floats  # by position
+    nodes: Indices  # by position, like the next two
+    lowest_heads: Floats
     highest_heads: Floats
     inflow_allowances: Floats  # by core node of fixed head
 
 
-@kernel
-def try_pipes(
+@allocating_kernel
+def _try_pipes(
     model: Model,
     layout: Layout,
     base: State,
     state: State,
     work: Work,
     metre_of_pipe: Records,
-    watch: Watch,
+    watch: _Watch,
     trials: Records,
+    may_use_lanes: bool,
 ) -> None:
-    for trial in trials:
-        start_from(layout, base, state, work)
-        open_pipe(model, layout, work, metre_of_pipe[0], trial.start, trial.end, trial.length)
-        for _ in range(2):
-            trial.is_solved = solve_loaded(model, layout, state, work, False)
-            trial.flow = work.tap[0].flow
-            if not (trial.is_solved and _is_barred(model, base, trial)):
-                break
-            close_tap(model, layout, work)
+    metre, none = metre_of_pipe[0], zeros(0, REAL)
+    if not (may_use_lanes and has_lanes(layout)):
+        for n in range(len(trials)):
             start_from(layout, base, state, work)
-        if trial.is_solved:
-            _measure_sensitivity(layout, work, watch, trial)
-            _measure_side_effects(layout, work, watch, trial)
-        close_tap(model, layout, work)
+            open_pipe(model, layout, work, 0, metre, trials[n])
+            _solve_opened(model, layout, base, state, work, watch, trials[n : n + 1])
+        return
+    lanes, gauges = (
+        make_lanes(model, layout, work),
+        bundled(Gauges(zeros(0, INDEX), none, none, none)),
+    )
+    for first in range(0, len(trials), LANE_COUNT):
+        some = trials[first : first + LANE_COUNT]
+        for lane in range(len(some)):
+            open_pipe(model, layout, lanes, lane, metre, some[lane])
+        start_from(layout, base, state, work)
+        settle_lanes(model, layout, base, work, lanes, gauges)
+        _measure(layout, lanes, watch, some)
+        for lane in range(len(some)):
+            open_pipe(model, layout, work, 0, metre, some[lane])
+            if lanes.tap[lane].is_settled:
+                copy_statuses(layout, base, state)
+                hand_over(layout, lanes, lane, work)
+            else:
+                start_from(layout, base, state, work)
+            _solve_opened(model, layout, base, state, work, watch, some[lane : lane + 1])
+        close_taps(model, layout, lanes)
+
+
+@inner
+def _solve_opened(
+    model: Model, layout: Layout, base: State, state: State, work: Work, watch: _Watch, one: Records
+) -> None:
+    """It keeps the measures that it has from its lane, if that solution stands."""
+    trial = one[0]
+    trial.is_solved = solve_loaded(model, layout, state, work, False)
+    trial.flow = work.tap[0].flow
+    if trial.is_solved and _is_barred(model, base, trial):
+        close_taps(model, layout, work)
+        start_from(layout, base, state, work)
+        trial.is_solved, trial.flow = solve_loaded(model, layout, state, work, False), 0.0
+    if not trial.is_solved:
+        trial.flooded = trial.strained = NONE
+    elif not work.progress[0].stands:
+        _measure(layout, work, watch, one)
+    close_taps(model, layout, work)
 
 
 @inner
@@ -95,7 +178,15 @@ def _is_barred(model: Model, base: State, trial: Record) -> bool:
 
 
 @inner
-def _measure_sensitivity(layout: Layout, work: Work, watch: Watch, trial: Record) -> None:
+def _measure(layout: Layout, work: Work, watch: _Watch, trials: Records) -> None:
+    """One trial for each lane."""
+    _measure_sensitivity(layout, work, watch, trials)
+    _find_flooded(layout, work, watch, trials)
+    _find_strained(layout, work, watch, trials)
+
+
+@inner
+def _measure_sensitivity(layout: Layout, work: Work, watch: _Watch, trials: Records) -> None:
     factorise_at_solution(layout, work)
     respond_to_demand(layout, work, watch.unit_demands, False)
     rises, has_islands = work.head_steps[STEP], work.progress[0].has_islands
@@ -106,25 +197,35 @@ def _measure_sensitivity(layout: Layout, work: Work, watch: Watch, trial: Record
     for position in watch.positions:
         total -= rises[position]
         peak = max(peak, -rises[position])
-    trial.mean_fall, trial.peak_fall = total / len(watch.positions), peak
+    for lane in range(len(trials)):
+        trials[lane].mean_fall = in_lane(total, lane) / len(watch.positions)
+        trials[lane].peak_fall = in_lane(peak, lane)
 
 
 @inner
-def _measure_side_effects(layout: Layout, work: Work, watch: Watch, trial: Record) -> None:
-    trial.flooded = trial.strained = NONE
-    worst = 0.0
-    for node in range(layout.free_count, len(layout.core_nodes)):
-        inflow = net_inflow(layout, work, node)
-        if work.tap[0].is_open:
-            ends = work.tap_ends
-            inflow += trial.flow * (int(ends[1].anchor == node) - int(ends[0].anchor == node))
-        excess = inflow - watch.inflow_allowances[node - layout.free_count]
-        if excess > worst:
-            worst, trial.flooded, trial.flooded_inflow = excess, layout.core_nodes[node], inflow
+def _find_flooded(layout: Layout, work: Work, watch: _Watch, trials: Records) -> None:
+    for lane in range(len(trials)):
+        trial, tap, worst = trials[lane], work.tap[lane], 0.0
+        trial.flooded = NONE
+        start, end = work.tap_ends[lane, 0].anchor, work.tap_ends[lane, 1].anchor
+        for node in range(layout.free_count, len(layout.core_nodes)):
+            inflow = in_lane(net_inflow(layout, work, node), lane)
+            inflow += tap.flow * (int(end == node) - int(start == node))
+            excess = inflow - watch.inflow_allowances[node - layout.free_count]
+            if excess > worst:
+                worst, trial.flooded, trial.flooded_inflow = excess, layout.core_nodes[node], inflow
+
+
+@inner
+def _find_strained(layout: Layout, work: Work, watch: _Watch, trials: Records) -> None:
     spread(layout, work.heads, work.slots[LOSS])
-    worst = 0.0
+    worst, node, its_head, has_islands = 0.0, float(NONE), 0.0, work.progress[0].has_islands
     for position in range(len(work.heads)):
-        head = work.heads[position]
-        excess = max(watch.lowest_heads[position] - head, head - watch.highest_heads[position])
-        if excess > worst and is_supplied(layout, work, position):
-            worst, trial.strained, trial.strained_head = excess, position, head
+        if not has_islands or is_supplied(layout, work, position):
+            head = work.heads[position]
+            excess = max(watch.lowest_heads[position] - head, head - watch.highest_heads[position])
+            node = where(excess > worst, watch.nodes[position], node)
+            its_head, worst = where(excess > worst, head, its_head), max(worst, excess)
+    for lane in range(len(trials)):
+        trials[lane].strained = int(in_lane(node, lane))
+        trials[lane].strained_head = in_lane(its_head, lane)

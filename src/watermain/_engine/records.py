@@ -209,7 +209,6 @@ class Layout(NamedTuple):
 
 
 CORE_WORK = record(
-    inverse_pivot=REAL,
     outlet_conductance=REAL,
     is_held=FLAG,
     is_supplied=FLAG,
@@ -218,7 +217,6 @@ CORE_WORK = record(
     grounding=CODE,
 )
 CHAIN_WORK = record(
-    conductance=REAL,
     mode=CODE,
     is_only_feed=FLAG,  # of fixed demands, so it must give way
     released=CODE,  # the mode that the present search took from it, or CONDUCTS
@@ -233,11 +231,22 @@ TAP = record(
     outside_head=REAL,  # where a hydrant discharges
     resistance=REAL,
     residual=REAL,
-    slope=REAL,
+    slope=REAL,  # of the tap and its route
+    whole_slope=REAL,  # with the network's share
+    change=REAL,  # of its flow, in the next step
+    # In lanes, a hydrant's outside head is raised from the least as far as its limits ask.
+    least_head=REAL,
+    first_limit=INDEX,
+    stop_limit=INDEX,
+    binding=INDEX,
+    is_settled=FLAG,
 )
 TAP_END = record(anchor=INDEX, chain=INDEX, coupling=REAL)
 PROGRESS = record(
     is_classified=FLAG,
+    counts_on_tap=FLAG,  # it was classified with a tap open
+    is_given=FLAG,  # the next solve begins at a solution for its statuses
+    stands=FLAG,  # the last solve left what it was given as it was, and measured nothing
     has_islands=FLAG,
     may_feed_itself=FLAG,  # an island has an inflow, or an emitter that can draw water in
     is_careful=FLAG,  # statuses change one at a time, and only once the flows have settled
@@ -249,7 +258,10 @@ PROGRESS = record(
 
 @bundle
 class Work(NamedTuple):
-    """One thread's scratch space. Arrays by position serve core nodes and folded ones alike."""
+    """One thread's scratch space. Arrays by position serve core nodes and folded ones alike.
+
+    Heads, flows and all that follows from them are plain numbers, or lanes (see `lockstep.py`).
+    """
 
     progress: Records
     core: Records
@@ -257,19 +269,22 @@ class Work(NamedTuple):
     heads: Floats  # by position
     carried: Floats  # by position: the demand there and beyond
     flows: Floats  # by chain
-    slots: Floats  # rows FLOW, LOSS, SLOPE; the last column is the tap's own
+    slots: Floats  # rows FLOW, LOSS, SLOPE; the last columns are the taps' own
     head_steps: Floats  # rows STEP, UNIT, by position
     flow_steps: Floats  # the same, by chain
+    conductances: Floats  # by chain
     factor: Floats  # the lower entries, the upper ones, each core node's ground, and one spare
+    inverse_pivots: Floats
     panel_sums: Floats
     outlet_conductances: Floats
     queue: Indices
-    tap: Records
+    tap: Records  # by lane, like the next two
     tap_ends: Records
     tap_slots: Records  # `link` holds the slot
-    tap_law: Floats
+    tap_laws: Floats
 
 
-FLOW, LOSS, SLOPE = range(3)
-STEP, UNIT = range(2)
-FRICTION, MINOR, ROUGHNESS, REYNOLDS = range(4)  # rows of `slot_laws` and `tap_law`
+# Only lanes have the last row of each.
+FLOW, LOSS, SLOPE, TAPPED = range(4)
+STEP, UNIT, AHEAD = range(3)
+FRICTION, MINOR, ROUGHNESS, REYNOLDS = range(4)  # rows of `slot_laws` and `tap_laws`

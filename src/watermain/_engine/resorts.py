@@ -108,7 +108,7 @@ def _has_way(
         is_open = outlet.kind != CONSUMER or state.nodes[outlet.node].demand > 0
         if is_onward and is_open and core[layout.positions[outlet.node]].is_visited:
             return True
-    for end in work.tap_ends:
+    for end in work.tap_ends[0]:
         if work.tap[0].is_open and end.anchor != NONE and core[end.anchor].is_visited:
             return True
     return False

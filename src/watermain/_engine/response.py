@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from watermain._engine.compile import inner, kernel
+from watermain._engine.compile import in_lane, inner, kernel
+from watermain._engine.iteration import LEAST_SLOPE, factorise_at_solution
 from watermain._engine.linear import respond
-from watermain._engine.newton import LEAST_SLOPE, factorise_at_solution
 from watermain._engine.records import SLOPE, STEP, UNIT, Floats, Layout, Work
-from watermain._engine.tap import border
+from watermain._engine.tap import add_tap_steps, border, plus_in_lane
 from watermain._engine.unfold import gather, spread
 
 
@@ -16,7 +16,7 @@ def respond_to_demand(layout: Layout, work: Work, extra: Floats, transposed: boo
 
     `extra` is the gathered extra demand. The Jacobian must have been factorised.
     """
-    core_count, slopes, tap = len(layout.core_nodes), work.slots[SLOPE], work.tap[0]
+    core_count, slopes = len(layout.core_nodes), work.slots[SLOPE]
     heads, flows, beyond = work.head_steps[STEP], work.flow_steps[STEP], extra[core_count:]
     for node in range(core_count):
         heads[node] = -extra[node]
@@ -26,20 +26,25 @@ def respond_to_demand(layout: Layout, work: Work, extra: Floats, transposed: boo
             excess += slopes[slot] * beyond[slot]
         flows[c] = excess
     respond(layout, work, heads, flows, transposed)
-    through_tap = 0.0
-    if tap.is_open and not tap.is_fixed:
-        excess = 0.0
-        for step in work.tap_slots[: tap.slot_count]:
-            excess += step.sign * slopes[step.link] * beyond[step.link]
-        through_tap = border(layout, work, excess, LEAST_SLOPE, False)
+    for lane in range(len(work.tap)):
+        tap = work.tap[lane]
+        tap.residual = 0.0
+        for n in range(tap.slot_count):
+            step = work.tap_slots[lane, n]
+            tap.residual += step.sign * in_lane(slopes[step.link], lane) * beyond[step.link]
+    border(layout, work, LEAST_SLOPE, False)
+    add_tap_steps(layout, work)
 
     slot_flows = work.head_steps[UNIT]
     for slot in range(len(layout.slots)):
         slot_flows[slot] = beyond[slot]
     for slot in range(len(layout.slot_chains)):
         slot_flows[slot] += flows[layout.slot_chains[slot]]
-    for step in work.tap_slots[: tap.slot_count]:
-        slot_flows[step.link] += step.sign * through_tap
+    for lane in range(len(work.tap)):
+        for n in range(work.tap[lane].slot_count):
+            step = work.tap_slots[lane, n]
+            more = step.sign * work.tap[lane].change
+            slot_flows[step.link] = plus_in_lane(slot_flows[step.link], lane, more)
     drops = heads[core_count:]  # each is read just before its place is overwritten
     for slot in range(len(layout.slots)):
         drops[slot] = slopes[slot] * slot_flows[slot]

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from watermain._engine.compile import bundle, kernel
-from watermain._engine.newton import factorise_at_solution
+from watermain._engine.iteration import factorise_at_solution
 from watermain._engine.records import STEP, Floats, Indices, Layout, Records, Work
 from watermain._engine.response import respond_to_unit_demand
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,6 +32,7 @@ class Solver:
     layout: Layout
     work: Work
     time_s: int = 0
+    may_use_lanes: ClassVar[bool] = True  # off only to check that they change nothing
 
     @classmethod
     def unsolved(cls, arrays: Arrays) -> Solver:

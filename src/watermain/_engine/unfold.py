@@ -53,6 +53,11 @@ def load(model: Model, layout: Layout, state: State, work: Work) -> None:
 def settle_trees(model: Model, layout: Layout, work: Work) -> None:
     """Gather the demands. That gives the trees their flows and losses, and they need no more."""
     gather(layout, work.carried)
+    evaluate_trees(model, layout, work)
+
+
+@inner
+def evaluate_trees(model: Model, layout: Layout, work: Work) -> None:
     first, stop = len(layout.slot_chains), len(layout.slots)
     for slot in range(first, stop):
         work.slots[FLOW, slot] = work.carried[len(layout.core_nodes) + slot]
@@ -68,6 +73,11 @@ def start_from(layout: Layout, solved: State, state: State, work: Work) -> None:
     for c in range(len(layout.chains)):
         last = layout.slots[layout.chains[c].stop_slot - 1]
         work.flows[c] = last.sign * solved.links[last.link].flow
+    copy_statuses(layout, solved, state)
+
+
+@inner
+def copy_statuses(layout: Layout, solved: State, state: State) -> None:
     for c in layout.devices:
         link = layout.chains[c].link
         was, now = solved.links[link], state.links[link]

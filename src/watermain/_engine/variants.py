@@ -15,50 +15,36 @@ import numpy as np
 from numpy.typing import NDArray
 
 from watermain._engine import records as r
-from watermain._engine.compile import allocating_kernel, bundle, bundled, inner, zeros
+from watermain._engine.compile import allocating_kernel, bundle, bundled, inner
 from watermain._engine.draws import (
-    AT_FLOW,
     DRAW,
     LIMIT,
-    UP_TO_LIMITS,
-    Gauges,
-    aim_draw,
-    broken_at_rest,
-    judge_draw,
-    set_gauges,
-    switched_controls,
 )
 from watermain._engine.edits import NO_EDITS, Edits, apply_edits, editable
+from watermain._engine.hydrant_sweep import Drawing, Singles, solve_draws
 from watermain._engine.layout import fold
-from watermain._engine.newton import factorise_at_solution, troubled_link
+from watermain._engine.lockstep import has_lanes
+from watermain._engine.newton import troubled_link
 from watermain._engine.operation import SOLVED, operate, solve_loaded
 from watermain._engine.pack_links import describe_pipes
 from watermain._engine.records import (
     INDEX,
     NONE,
-    REAL,
-    STEP,
     Floats,
     Indices,
     Layout,
     Model,
-    Record,
     Records,
     State,
     Work,
 )
-from watermain._engine.response import respond_to_unit_demand
 from watermain._engine.solver import Solver, copied, joined
-from watermain._engine.tap import close_tap, open_hydrant
 from watermain._engine.unfold import load, restore, start_from, store
 
-Singles = NDArray[np.float32]
 Counts = NDArray[np.integer]
 Kept = Collection[Literal["heads", "outflows", "link_flows", "draw_states"]]
 
-_MOST_SECANTS = 8
-_MOST_SOLVES = 40
-_PRECISION = 2e-4  # of the fall in head at the hydrant
+_FEWEST_IN_LANES = 5
 
 
 class PipeChanges(NamedTuple):
@@ -173,6 +159,7 @@ def _arguments(
         np.zeros(0, LIMIT) if limits is None else limits,
         edits,
         solver.time_s,
+        solver.may_use_lanes and "draw_states" not in keep,
     )
     return model, layout, work, base, rest, state, batch, measures
 
@@ -187,6 +174,7 @@ class _Batch(NamedTuple):
     limits: Records
     edits: Edits
     time: int
+    may_use_lanes: bool
 
 
 def _starts(counts: Counts) -> Indices:
@@ -223,12 +211,9 @@ def _run(
     batch: _Batch,
     measures: Measures,
 ) -> None:
-    count = len(batch.limits)
-    gauges = bundled(
-        Gauges(zeros(count, INDEX), zeros(count, REAL), zeros(count, REAL), zeros(count, REAL))
+    drawing = bundled(
+        Drawing(measures.draws, batch.limits, measures.draw_heads, measures.draw_falls)
     )
-    slots_by_link = zeros(len(model.links), INDEX)
-    extra = zeros(len(model.nodes) + len(model.links), REAL)
     for variant in range(len(measures.outcomes)):
         first, stop = batch.change_starts[variant], batch.change_starts[variant + 1]
         layout, work, rest, outcome = own_layout, own_work, base, SOLVED
@@ -249,24 +234,18 @@ def _run(
             else:
                 outcome = troubled_link(layout, work)
         measures.outcomes[variant] = outcome
+        first_draw, stop_draw = batch.draw_starts[variant], batch.draw_starts[variant + 1]
         if outcome == SOLVED:
             _measure_rest(rest, batch, measures, variant)
-            set_gauges(layout, rest, batch.limits, slots_by_link, gauges)
-            if is_edited and len(measures.draws):
+        if outcome != SOLVED:
+            _fail_draws(measures.draws[first_draw:stop_draw], outcome)
+        elif first_draw < stop_draw:
+            if is_edited:
                 restore(rest, state)
-        for number in range(batch.draw_starts[variant], batch.draw_starts[variant + 1]):
-            draw = measures.draws[number]
-            draw.outcome, draw.binding, draw.switched = outcome, NONE, 0
-            draw.margin, draw.reach = -math.inf, 0.0
-            if outcome == SOLVED and _can_draw(layout, rest, gauges, draw):
-                _solve_draw(model, layout, rest, state, work, gauges, draw)
-                if draw.outcome == SOLVED and draw.kind == AT_FLOW:
-                    judge_draw(layout, rest, state, work, gauges, draw)
-                    if len(measures.draw_heads):
-                        _measure_draw(layout, work, batch.limits, extra, measures, number)
-                close_tap(model, layout, work)
-            if draw.outcome != SOLVED:
-                draw.flow = draw.margin = draw.reach = math.nan
+            in_lanes = batch.may_use_lanes and has_lanes(layout)
+            # A changed network would need lanes of its own, which few draws do not pay for.
+            in_lanes &= first == stop or stop_draw - first_draw >= _FEWEST_IN_LANES
+            solve_draws(model, layout, rest, state, work, drawing, first_draw, stop_draw, in_lanes)
         _undo(model, rest, batch, first, stop)
 
 
@@ -307,71 +286,7 @@ def _measure_rest(rest: State, batch: _Batch, measures: Measures, variant: int) 
 
 
 @inner
-def _can_draw(layout: Layout, rest: State, gauges: Gauges, draw: Record) -> bool:
-    if draw.kind == AT_FLOW:
-        return bool(layout.positions[draw.node] != NONE)
-    draw.flow, now = 0.0, rest.nodes[draw.node]
-    if not now.is_supplied or now.head <= draw.least_head:
-        return False
-    draw.binding = broken_at_rest(gauges, draw)
-    return bool(draw.binding == NONE)
-
-
-@inner
-def _solve_draw(
-    model: Model,
-    layout: Layout,
-    rest: State,
-    state: State,
-    work: Work,
-    gauges: Gauges,
-    draw: Record,
-) -> None:
-    """One solve; or, up to the limits, secant steps on the head that the hydrant is held at.
-
-    Heads nearby fall almost in proportion to the hydrant's, so few steps are needed. They end
-    when a control acts, since the flow then jumps.
-    """
-    start_from(layout, rest, state, work)
-    open_hydrant(model, layout, work, draw.node, draw.resistance)
-    tap = work.tap[0]
-    if draw.kind == AT_FLOW:
-        tap.is_fixed, tap.flow = True, draw.flow
-    safe_head = last_head = static_head = rest.nodes[draw.node].head
-    unsafe_head = head = draw.least_head
-    for solves in range(1, _MOST_SOLVES):
-        tap.outside_head = head
-        if not solve_loaded(model, layout, state, work, False):
-            draw.outcome = troubled_link(layout, work)
-            break
-        draw.flow, draw.switched = max(tap.flow, 0.0), switched_controls(layout, rest, state)
-        if draw.kind != UP_TO_LIMITS or draw.switched or draw.first_limit == draw.stop_limit:
-            break
-        is_safe, wanted = aim_draw(layout, work, gauges, draw, head, last_head)
-        if is_safe:
-            safe_head = head
-        else:
-            unsafe_head = head
-        tolerance = _PRECISION * (static_head - head)
-        if safe_head - unsafe_head <= tolerance or abs(wanted - head) <= tolerance:
-            break
-        if solves > _MOST_SECANTS or not unsafe_head < wanted < safe_head:
-            wanted = (safe_head + unsafe_head) / 2
-        last_head, head = head, wanted
-
-
-@inner
-def _measure_draw(
-    layout: Layout, work: Work, limits: Records, extra: Floats, measures: Measures, number: int
-) -> None:
-    draw = measures.draws[number]
-    tightest = draw.node
-    if draw.binding != NONE and limits[draw.binding].element >= 0:
-        tightest = limits[draw.binding].element
-    factorise_at_solution(layout, work)
-    respond_to_unit_demand(layout, work, extra, layout.positions[tightest], True)
-    for node in range(len(layout.positions)):
-        position = layout.positions[node]
-        if position != NONE:
-            measures.draw_heads[number, node] = work.heads[position]
-            measures.draw_falls[number, node] = -work.head_steps[STEP, position]
+def _fail_draws(draws: Records, outcome: int) -> None:
+    for draw in draws:
+        draw.outcome, draw.binding, draw.switched = outcome, NONE, 0
+        draw.flow = draw.margin = draw.reach = math.nan

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from watermain._engine import records as r
-from watermain._engine.newton import LEAST_SLOPE
+from watermain._engine.iteration import LEAST_SLOPE
 from watermain._engine.pipe_law import pipe_losses
 from watermain._engine.records import Floats
 from watermain._engine.solver import Solver

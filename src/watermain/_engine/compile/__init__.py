@@ -9,11 +9,36 @@ import numba
 
 from watermain._engine.compile.bundles import bundle, bundled
 from watermain._engine.compile.cache import MendingCache, cache_folder
+from watermain._engine.compile.lanes import (
+    LANE_COUNT,
+    LANES,
+    bits_of,
+    from_bits,
+    in_lane,
+    where,
+    with_lane,
+)
 from watermain._engine.compile.linking import note_callee
 from watermain._engine.compile.pipeline import Pipeline
 from watermain._engine.compile.primitives import zeros
 
-__all__ = ["allocating_kernel", "bundle", "bundled", "formula", "inner", "kernel", "zeros"]
+__all__ = [
+    "LANES",
+    "LANE_COUNT",
+    "allocating_inner",
+    "allocating_kernel",
+    "bits_of",
+    "bundle",
+    "bundled",
+    "formula",
+    "from_bits",
+    "in_lane",
+    "inner",
+    "kernel",
+    "where",
+    "with_lane",
+    "zeros",
+]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -31,6 +56,11 @@ def allocating_kernel(function: Function) -> Function:
 def inner(function: Function) -> Function:
     """A part of kernels. It becomes machine code only within each kernel that uses it."""
     return _compiled(function, _nrt=False, no_cpython_wrapper=True)
+
+
+def allocating_inner(function: Function) -> Function:
+    """A part of allocating kernels, which makes what Python cannot hold."""
+    return _compiled(function, _nrt=True, no_cpython_wrapper=True)
 
 
 def formula(function: Function) -> Function:

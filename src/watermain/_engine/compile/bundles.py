@@ -6,6 +6,7 @@ variable. With fifty arrays, that was most of the code that it had to compile.
 
 from __future__ import annotations
 
+import zlib
 from typing import Any, TypeVar
 
 from llvmlite import ir
@@ -32,7 +33,8 @@ Tuple = TypeVar("Tuple")
 class Bundle(types.Type):  # type: ignore[misc]
     def __init__(self, content: Any) -> None:
         self.content = content
-        super().__init__(content.instance_class.__name__)
+        # The name goes into symbols, which must differ for other contents.
+        super().__init__(f"{content.instance_class.__name__}{zlib.crc32(str(content).encode()):x}")
 
     @property
     def key(self) -> Any:

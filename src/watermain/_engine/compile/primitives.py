@@ -12,6 +12,8 @@ from numba.core.typing import signature
 from numba.extending import intrinsic, lower_builtin, type_callable
 from numba.np.arrayobj import populate_array
 
+from watermain._engine.compile.lanes import Lanes
+
 
 def _chooser(comparison: Any) -> Any:
     """As in Python, the first of two numbers stays unless the second beats it."""
@@ -54,7 +56,12 @@ def zeros(shape: int | tuple[int, ...], dtype: Any) -> Any:
 
 @type_callable(zeros)  # type: ignore[untyped-decorator]
 def _type_zeros(context: Any) -> Any:
-    return lambda shape, dtype: types.Array(dtype.dtype, getattr(shape, "count", 1), "C")
+    def array_type(shape: Any, dtype: Any) -> Any:
+        has_lanes = isinstance(dtype.dtype, types.NestedArray)
+        element = Lanes(types.float64) if has_lanes else dtype.dtype
+        return types.Array(element, getattr(shape, "count", 1), "C")
+
+    return array_type
 
 
 @lower_builtin(zeros, types.Any, types.Any)  # type: ignore[untyped-decorator]

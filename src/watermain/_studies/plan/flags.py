@@ -23,12 +23,8 @@ class Rules:
         self, today: Solver, min_pressure_m: float, max_pressure_m: float, allowed: Collection[str]
     ) -> None:
         self._today, self.allowed, self.zones = today, allowed, link_zones(today)
-        soundness, positions = (
-            Soundness(today, min_pressure_m, max_pressure_m),
-            today.layout.positions,
-        )
-        self._lowest = np.where(today.is_supplied, soundness.lowest_heads[positions], -np.inf)
-        self._highest = np.where(today.is_supplied, soundness.highest_heads[positions], np.inf)
+        soundness = Soundness(today, min_pressure_m, max_pressure_m)
+        self._lowest, self._highest = soundness.lowest_heads, soundness.highest_heads
         is_used_to_it = _static_pressures(today) > max_pressure_m
         self._highest[is_used_to_it] = np.inf
         self._allowances = soundness.inflow_allowances

@@ -9,7 +9,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from watermain._engine import records as r
-from watermain._engine.pipe_sweep import Watch, try_pipes
+from watermain._engine.pipe_sweep import Bounds, NewPipes
 from watermain._engine.records import Flags, Floats, Records
 from watermain._engine.screening import Fires, estimate_fire_gains
 from watermain._engine.solver import Solver
@@ -53,21 +53,17 @@ class Objective(ABC):
         self.metre = solver.pipe(1.0, diameter_mm, aim.roughness)
         self.soundness = soundness = Soundness(solver, aim.min_pressure_m, aim.max_pressure_m)
         self.local = solver.local_sensitivities()
-        self._watch = Watch(
-            solver.gathered(solver.supplied_junctions, 1.0),
-            solver.layout.positions[aim.district].astype(r.PLACE),
-            self.local[aim.district],
-            soundness.lowest_heads,
-            soundness.highest_heads,
-            soundness.inflow_allowances,
+        bounds = Bounds(
+            soundness.lowest_heads, soundness.highest_heads, soundness.inflow_allowances
         )
+        self._new_pipes = NewPipes(solver, self.metre, aim.district, bounds)
 
     def blocks(self, trials: Records) -> list[Records]:
         return [trials[block] for block in cut(len(trials), self.block_size)]
 
     def judged(self, trials: Records) -> Records:
         """Exactly, and in place."""
-        try_pipes(*self.solver.variant_arguments(), self.metre, self._watch, trials)
+        self._new_pipes.solve(trials)
         trials["gain"] = np.where(trials["is_solved"], self._gains(trials), np.nan)
         return trials
 
@@ -76,11 +72,11 @@ class Objective(ABC):
 
     def looks_unflagged(self, trials: Records) -> Flags:
         """Find the flags alone, which is cheap whatever the objective."""
-        try_pipes(*self.solver.variant_arguments(), self.metre, self._watch, trials)
+        self._new_pipes.solve(trials)
         return ~self.is_flagged(trials)
 
     def sensitivity_gains(self, trials: Records, of: str = "mean") -> Floats:
-        before = getattr(self._watch.base_falls, "max" if of == "peak" else "mean")()
+        before = getattr(self.local[self.aim.district], "max" if of == "peak" else "mean")()
         return 100 * (1 - trials[f"{of}_fall"] / before) if before > 0 else np.zeros(len(trials))
 
     def with_pipe(self, trial: r.Record) -> Solver:

@@ -55,10 +55,10 @@ class Soundness:
         lowest = np.minimum(lowest, heads - _NOTICEABLE_HEAD_M)
         # A node that is above the limit today is not pushed there by a pipe.
         highest = np.where(heads > highest, np.inf, np.maximum(highest, heads + _NOTICEABLE_HEAD_M))
-        self.lowest_heads = solver.by_position(junctions, lowest, -np.inf)
-        self.highest_heads = solver.by_position(junctions, highest, np.inf)
-        stores = solver.layout.core_nodes[solver.layout.free_count :]
-        inflows = solver.state.nodes["delivered"][stores].clip(min=0)
+        self.lowest_heads = np.full(len(arrays.node_ids), -np.inf)
+        self.highest_heads = np.full(len(arrays.node_ids), np.inf)
+        self.lowest_heads[junctions], self.highest_heads[junctions] = lowest, highest
+        inflows = solver.state.nodes["delivered"][arrays.count("junctions") :].clip(min=0)
         leeway = _NOTICEABLE_RISE * inflows + _NOTICEABLE_SHARE_OF_DEMAND * self.total_demand
         leeway = np.minimum(leeway, _LARGE_SHARE_OF_DEMAND * self.total_demand)
         self.inflow_allowances: Floats = inflows + leeway.clip(min=1e-5)
@@ -86,7 +86,7 @@ class Soundness:
             reason = "Joins two pressure zones" + (f", bypassing {bypassed}" if bypassed else "")
             yield Flag("bypass", bypassed, 0.0, 1000 * abs(trial["flow"]), "lps", reason)
         if trial["strained"] != NONE:
-            node = int(np.flatnonzero(solver.layout.positions == trial["strained"])[0])
+            node = int(trial["strained"])
             before, after = (
                 solver.pressures[node],
                 trial["strained_head"] - solver.arrays.elevations[node],

@@ -1,0 +1,203 @@
+"""Several taps on one solved state at a time, each in a lane.
+
+The lanes share that state's statuses. Each solution is then handed to the ordinary solver, which
+either finds that the statuses stand, or changes them and goes on from there.
+"""
+
+from __future__ import annotations
+
+import math
+
+from watermain._engine.compile import (
+    LANE_COUNT,
+    LANES,
+    allocating_inner,
+    bundled,
+    in_lane,
+    inner,
+    kernel,
+    where,
+    with_lane,
+    zeros,
+)
+from watermain._engine.draws import Gauges
+from watermain._engine.iteration import find_steps, measure, take_steps
+from watermain._engine.records import (
+    AHEAD,
+    CHAIN_WORK,
+    CORE_WORK,
+    FLOW,
+    LOSS,
+    NONE,
+    PROGRESS,
+    REAL,
+    SLOPE,
+    SLOT,
+    STEP,
+    TAP,
+    TAP_END,
+    TAPPED,
+    UNIT,
+    Layout,
+    Model,
+    State,
+    Work,
+)
+from watermain._engine.tap import touches_island
+from watermain._engine.unfold import evaluate_trees
+
+_MOST_ITERATIONS = 16
+_LEAST_FALL = 1e-9  # of a margin per m³/s, below which a limit does not feel the draw
+_SAME_FLOW = 1e-9
+
+
+@inner
+def has_lanes(layout: Layout) -> bool:
+    """Emitters, leaks and rationed consumers keep their flows in the state, which has no lanes."""
+    return LANE_COUNT > 1 and len(layout.outlets) == 0
+
+
+@allocating_inner
+def make_lanes(model: Model, layout: Layout, work: Work) -> Work:
+    """Scratch space with lanes, for the statuses of the solution that `work` holds."""
+    positions, chains, slots = len(work.heads), len(work.chains), len(layout.slots)
+    lanes = bundled(
+        Work(
+            zeros(1, PROGRESS),
+            zeros(len(work.core), CORE_WORK),
+            zeros(chains, CHAIN_WORK),
+            zeros(positions, LANES),
+            work.carried,
+            zeros(chains, LANES),
+            zeros((4, slots + LANE_COUNT), LANES),
+            zeros((3, positions), LANES),
+            zeros((2, chains), LANES),
+            zeros(chains, LANES),
+            zeros(len(work.factor), LANES),
+            zeros(layout.free_count, LANES),
+            zeros((2, layout.free_count), LANES),
+            work.outlet_conductances,
+            work.queue,
+            zeros(LANE_COUNT, TAP),
+            zeros((LANE_COUNT, 2), TAP_END),
+            zeros((LANE_COUNT, slots + 1), SLOT),
+            zeros((4, LANE_COUNT), REAL),
+        )
+    )
+    _copy_standing(model, layout, work, lanes)
+    return lanes
+
+
+@inner
+def _copy_standing(model: Model, layout: Layout, work: Work, lanes: Work) -> None:
+    lanes.progress[0] = work.progress[0]
+    for node in range(len(work.core)):
+        lanes.core[node] = work.core[node]
+    for c in range(len(work.chains)):
+        lanes.chains[c] = work.chains[c]
+    evaluate_trees(model, layout, lanes)
+
+
+@kernel
+def settle_lanes(
+    model: Model, layout: Layout, rest: State, work: Work, lanes: Work, gauges: Gauges
+) -> None:
+    """From the heads and flows in `work`, solve for each open tap, and mark those that settle.
+
+    A lane that has settled stands still, so its result does not depend on the others.
+    """
+    for node in range(len(work.core)):
+        lanes.heads[node] = work.heads[node]
+    for c in range(len(work.chains)):
+        lanes.flows[c] = work.flows[c]
+    _mark_routes(lanes, 1.0)
+    for iteration in range(_MOST_ITERATIONS + 1):
+        is_settled, is_over = measure(model, layout, rest, lanes, False), True
+        for lane in range(len(lanes.tap)):
+            tap = lanes.tap[lane]
+            can_settle = tap.is_open and not touches_island(lanes, lane)
+            tap.is_settled = can_settle and in_lane(is_settled, lane)
+            is_over &= tap.is_settled or not can_settle
+        if is_over or iteration == _MOST_ITERATIONS:
+            break
+        find_steps(layout, lanes)
+        _keep_limits(layout, lanes, gauges)
+        take_steps(model, layout, rest, lanes, where(is_settled, 0.0, 1.0))
+    _mark_routes(lanes, 0.0)
+
+
+@inner
+def hand_over(layout: Layout, lanes: Work, lane: int, work: Work) -> None:
+    """Let the next solve of `work`, which has the same tap, begin at the lane's solution."""
+    for node in range(layout.free_count):
+        work.heads[node] = in_lane(lanes.heads[node], lane)
+    for c in range(len(work.chains)):
+        work.flows[c] = in_lane(lanes.flows[c], lane)
+    work.tap[0].flow, work.tap[0].outside_head = lanes.tap[lane].flow, lanes.tap[lane].outside_head
+    work.progress[0].is_given = True
+
+
+@inner
+def _keep_limits(layout: Layout, lanes: Work, gauges: Gauges) -> None:
+    """Cut each hydrant's change of flow to what, by the linearised network, keeps its limits."""
+    firsts = stops = most = lanes.heads[0]  # any lanes will do, since each is set below
+    first, stop = len(gauges.places), 0
+    for lane in range(len(lanes.tap)):
+        tap = lanes.tap[lane]
+        is_limited = tap.is_open and not tap.is_settled and tap.first_limit < tap.stop_limit
+        firsts = with_lane(firsts, lane, tap.first_limit)
+        stops = with_lane(stops, lane, tap.stop_limit if is_limited else 0)
+        if is_limited:
+            first, stop = min(first, tap.first_limit), max(stop, tap.stop_limit)
+            tap.residual += tap.least_head - tap.outside_head
+            secant = math.sqrt(tap.resistance * abs(tap.residual))
+            tap.change = -tap.residual / max(tap.whole_slope, secant)
+        most = with_lane(most, lane, tap.change - _SAME_FLOW)
+    if first >= stop:
+        return
+    _look_ahead(layout, lanes)
+    binding = float(NONE)
+    for limit in range(first, stop):
+        place, bound = gauges.places[limit], gauges.bounds[limit]
+        if place >= 0:
+            margin, fall = lanes.head_steps[AHEAD, place] - bound, -lanes.head_steps[UNIT, place]
+        else:
+            flow, rise = lanes.slots[FLOW, ~place], lanes.slots[TAPPED, ~place]
+            if ~place < len(layout.slot_chains):
+                flow += lanes.flow_steps[STEP, layout.slot_chains[~place]]
+                rise += lanes.flow_steps[UNIT, layout.slot_chains[~place]]
+            margin, fall = bound - where(rise < 0, -flow, flow), abs(rise)
+        binds = (margin < most * fall) & (fall > _LEAST_FALL) & (firsts <= limit) & (stops > limit)
+        most, binding = where(binds, margin / fall, most), where(binds, limit, binding)
+    for lane in range(len(lanes.tap)):
+        tap = lanes.tap[lane]
+        if in_lane(stops, lane) > 0:
+            tap.binding, tap.outside_head = int(in_lane(binding, lane)), tap.least_head
+            if tap.binding != NONE:
+                tap.change = max(in_lane(most, lane), -0.9 * tap.flow)
+                if tap.change == in_lane(most, lane):
+                    tap.outside_head -= tap.residual + tap.whole_slope * tap.change
+
+
+@inner
+def _look_ahead(layout: Layout, lanes: Work) -> None:
+    """By position: the head after the step (AHEAD), and its rise with the tap's flow (UNIT)."""
+    heads, rises, slots = lanes.head_steps[AHEAD], lanes.head_steps[UNIT], lanes.slots
+    core_count = len(layout.core_nodes)
+    for node in range(core_count):
+        heads[node] = lanes.heads[node] + lanes.head_steps[STEP, node]
+    for slot in range(len(layout.slots)):
+        parent, slope = layout.slot_parents[slot], slots[SLOPE, slot]
+        head, unit_flow = heads[parent] - slots[LOSS, slot], slots[TAPPED, slot]
+        if slot < len(layout.slot_chains):
+            head -= slope * lanes.flow_steps[STEP, layout.slot_chains[slot]]
+            unit_flow += lanes.flow_steps[UNIT, layout.slot_chains[slot]]
+        heads[core_count + slot], rises[core_count + slot] = head, rises[parent] - slope * unit_flow
+
+
+@inner
+def _mark_routes(lanes: Work, mark: float) -> None:
+    for lane in range(len(lanes.tap)):
+        for n in range(lanes.tap[lane].slot_count):
+            slot = lanes.tap_slots[lane, n].link
+            lanes.slots[TAPPED, slot] = with_lane(lanes.slots[TAPPED, slot], lane, mark)
