@@ -5,9 +5,12 @@ import socket
 import subprocess
 import sys
 from contextlib import ExitStack, contextmanager
+from functools import partial
 
+import numpy as np
 import pytest
 from distributed import Client
+from pandas.testing import assert_frame_equal
 
 import watermain as wm
 from tests.cities import city
@@ -18,6 +21,7 @@ from watermain._studies.parallel.cluster import Cluster
 from watermain._studies.progress import progress_listener
 
 CITY = city(900, 0.1)
+TOWN = town(5, 6, devices=["PRV"])
 STUDIES = {
     "hydrants": lambda **where: wm.hydrants(CITY, required_flow_lps=20, **where),
     "exhaustive": lambda **where: wm.reinforce(CITY, 120, method="exhaustive", **where),
@@ -84,6 +88,33 @@ def test_results_are_those_of_threads(cluster, name, monkeypatch):
     expected, blocks, awaited = STUDIES[name]().to_dict(), [], Cluster._awaited
     monkeypatch.setattr(Cluster, "_awaited", lambda *given: blocks.append(1) or awaited(*given))
     assert STUDIES[name](cluster=cluster[0]).to_dict() == expected
+    assert len(blocks) > 1
+
+
+def sweep(duration_s, **where):
+    roughness = np.random.default_rng(0).uniform(80, 140, (300, len(TOWN.pipes)))
+    roughness[7, 0] = -1  # a failure keeps its place too
+    return wm.Solver(TOWN).sweep(
+        {"pipes.roughness": roughness}, keep=["head_m", "flow_lps"], duration_s=duration_s, **where
+    )
+
+
+@pytest.mark.parametrize(
+    "study",
+    [
+        partial(sweep, None),
+        partial(sweep, "2h"),
+        partial(wm.uncertainty, TOWN, samples=200, required_flow_lps=40, min_pressure_m=40),
+    ],
+    ids=["states", "runs", "uncertainty"],
+)
+def test_variants_are_the_same_to_the_bit_wherever_they_are_solved(cluster, study, monkeypatch):
+    alone, blocks, awaited = study(threads=1), [], Cluster._awaited
+    monkeypatch.setattr(Cluster, "_awaited", lambda *given: blocks.append(1) or awaited(*given))
+    for spread in study(threads=3), study(cluster=cluster[0]):
+        assert (spread.summary, spread.warnings) == (alone.summary, alone.warnings)
+        for name, table in alone.tables.items():
+            assert_frame_equal(spread.tables[name], table, check_exact=True)
     assert len(blocks) > 1
 
 

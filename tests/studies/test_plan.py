@@ -397,3 +397,6 @@ def test_it_says_how_sure_each_mended_hydrant_is():
     assert len(mended)
     assert dict(mended["pass_percent"]) == dict(sampled.hydrants["pass_percent"])
     assert result.hydrants["pass_percent"].count() == len(mended)
+    assert f"of the {len(mended)} mended hydrants still pass in at least" in " ".join(
+        str(result).split()
+    )

@@ -279,14 +279,18 @@ def uncertainty(
     samples: Annotated[int, option("How many to solve.", "N")] = 500,
     demand_spread: Annotated[str, option("Standard deviation of each demand.", "SHARE")] = "20%",
     roughness_spread: Annotated[
-        str | None, option("The same of roughness; by default 10% of a C.", "SHARE")
+        str | None, option("Standard deviation of each roughness; by default 10% for C.", "SHARE")
     ] = None,
     spreads: Annotated[
-        Path | None, option("A table of id,demand_spread,roughness_spread.", "FILE")
+        Path | None,
+        option("A table of demand_spread or roughness_spread by id, zone or material.", "FILE"),
     ] = None,
     common_share: Annotated[
-        str, option("Of the variance, in one zone or material.", "SHARE")
+        str, option("How much of the variance a zone or a material has in common.", "SHARE")
     ] = "50%",
+    min_pressure: Annotated[
+        str | None, option("Find who may fall below it; by default the residual.", "PRESSURE")
+    ] = None,
     required_flow: Required = None,
     listed: Listed = None,
     residual_pressure: Residual = "14",
@@ -303,6 +307,7 @@ def uncertainty(
         roughness_spread=roughness_spread,
         spreads=spreads,
         common_share=common_share,
+        min_pressure_m=min_pressure,
         required_flow_lps=required_flow,
         hydrants=listed,
         residual_pressure_m=residual_pressure,

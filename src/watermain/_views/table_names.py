@@ -31,7 +31,7 @@ _LISTED = {
     "solve": "nodes links",
     "surge": "nodes pipes devices profile head_m",
     "system-curve": "curves pumps pump_curves",
-    "uncertainty": "nodes hydrants failures",
+    "uncertainty": "nodes hydrants failures assumptions",
     "vulnerability": "segments valves nodes links failures",
 }
 

@@ -8,27 +8,27 @@ import numpy as np
 import pandas as pd
 
 from watermain._engine.records import Floats
+from watermain._engine.solver import Solver
 from watermain._errors import InputError, SolveError, counted, listing
 from watermain._formats.tables import TableLike
 from watermain._network.model import Network
 from watermain._network.scenarios import variant
 from watermain._studies.hours import hour_of
 from watermain._studies.hydrants.choice import NodeList, RequiredFlow
-from watermain._studies.hydrants.flows import consumers_of
 from watermain._studies.hydrants.study import RESIDUAL_PRESSURE_M
 from watermain._studies.parallel import Workers, spread
 from watermain._studies.plan.fires import read_fires
 from watermain._studies.progress import until_interrupted
 from watermain._studies.result import Result, by_id
 from watermain._studies.state import Time, operating_state, state_warnings
-from watermain._studies.uncertainty.quantiles import Histograms
-from watermain._studies.uncertainty.samples import COMMON_SHARE, DEMAND_SPREAD, Sampler, Share
-from watermain._studies.uncertainty.trials import Samples, Tried
+from watermain._studies.uncertainty.samples import COMMON_SHARE, Sampler
+from watermain._studies.uncertainty.spreads import DEMAND_SPREAD, Share
+from watermain._studies.uncertainty.tally import Tally
+from watermain._studies.uncertainty.trials import Samples
 from watermain._units import quantity, whole_number
 
 SURE_PERCENT = 95
 
-_FIRST_SAMPLES = 128  # which are kept until they have shown the range of each node
 _NORMAL_95 = 1.96
 
 
@@ -41,6 +41,7 @@ def uncertainty(
     roughness_spread: Share | None = None,
     spreads: TableLike | None = None,
     common_share: Share = COMMON_SHARE,
+    min_pressure_m: float | str | None = None,
     required_flow_lps: RequiredFlow | None = None,
     hydrants: NodeList | None = None,
     residual_pressure_m: float | str = RESIDUAL_PRESSURE_M,
@@ -50,11 +51,12 @@ def uncertainty(
     threads: int | None = None,
     cluster: Any = None,
 ) -> Result:
-    """Each junction's range of pressure, and each hydrant's chance of passing.
+    """Each junction's range of pressure and chance of too little, and each hydrant's of passing.
 
     A spread is a standard deviation, as a share of the model's value: 0.2 or `20%`. The table
     `spreads` gives others for some elements, zones or materials. The demands of a zone, and the
-    pipes of a material, have the `common_share` of their variance in common.
+    pipes of a material, have the `common_share` of their variance in common. Without
+    `min_pressure_m`, too little is less than the residual pressure.
     """
     count, seed = (
         whole_number(samples, "number of samples", least=2),
@@ -65,6 +67,11 @@ def uncertainty(
         state.arrays,
         quantity(residual_pressure_m, "pressure", "residual pressure"),
     )
+    if not arrays.count("junctions"):
+        raise InputError("The network has no junctions, so no pressure is in doubt. Add some.")
+    least_m = residual_m
+    if min_pressure_m is not None:
+        least_m = quantity(min_pressure_m, "pressure", "minimum pressure")
     sampler = Sampler.of(arrays, demand_spread, roughness_spread, spreads, common_share, seed)
     fires, nodes = None, np.zeros(0, np.intp)
     if required_flow_lps is not None:
@@ -72,26 +79,14 @@ def uncertainty(
         nodes = fires.nodes
     elif hydrants is not None:
         raise InputError("Hydrants are judged by a flow. Give --required-flow too.")
-    everywhere, tally = np.arange(len(nodes)), _Tally(len(nodes))
+    everywhere, tally = np.arange(len(nodes)), Tally(arrays.elevations + least_m, len(nodes))
     with until_interrupted():
         Samples(state, sampler, fires, everywhere).solve(count, workers, tally.add)
     if not tally.solved:
         raise SolveError("No sample was solved. Check the model's controls, or narrow the spreads.")
 
-    junctions, rank_error = arrays.span["junctions"], _NORMAL_95 * np.sqrt(0.0475 / tally.solved)
-    heads = tally.histograms()
-
-    def pressures(share: float) -> Floats:
-        return (heads.quantile(share) - arrays.elevations)[junctions]
-
-    node_table = by_id(
-        arrays.junctions["id"],
-        pressure_m=state.pressures[junctions],
-        p05_m=pressures(0.05),
-        p50_m=pressures(0.5),
-        p95_m=pressures(0.95),
-        p05_error_m=(pressures(0.05 + rank_error) - pressures(0.05 - rank_error)) / 2,
-    )
+    node_table = _node_table(state, tally)
+    consumers = node_table[node_table["is_consumer"]]
     percents = 100 * tally.passes / tally.solved
     margins = np.zeros(0)
     if fires:
@@ -102,22 +97,34 @@ def uncertainty(
         error_percent=_wilson_errors(percents, tally.solved),
         passes=margins >= 0,
         required_lps=1000 * fires.flows if fires else np.zeros(0),
+        limited_by=tally.limited_by(arrays.node_ids),
     )
     summary = {
         "samples": tally.solved,
         "failed_samples": len(tally.failures),
+        "min_pressure_m": least_m,
+        "consumers": len(consumers),
+        "sure_to_be_low": (consumers["below_percent"] >= SURE_PERCENT).sum(),
+        "may_be_low": is_in_doubt(consumers["below_percent"]).sum(),
+        "residual_pressure_m": residual_m,
         "hydrants": len(nodes),
         "sure_to_pass": (percents >= SURE_PERCENT).sum(),
         "sure_to_fail": (percents <= 100 - SURE_PERCENT).sum(),
         "demand_spread_percent": 100 * sampler.demands.usual_spread,
         "roughness_spread_percent": 100 * sampler.roughness.usual_spread,
+        "common_share_percent": 100 * sampler.demands.common_share,
     }
     failures = pd.DataFrame(tally.failures, columns=["sample", "reason"])
     warnings = state_warnings(state)
     if len(failures):
         left_out = counted(len(failures), "sample")
         warnings.append(f"No solution was found for {left_out}, which `failures` lists.")
-    consumers = node_table.iloc[consumers_of(state)].sort_values("p05_m")
+    consumers = consumers.sort_values("p05_m", kind="stable")
+    if (is_dry := (consumers["p05_m"] < 0) & (consumers["pressure_m"] >= 0)).any():
+        warnings.append(
+            "Negative pressure in over 5% of the samples, though not in the model: "
+            f"{listing(consumers['id'][is_dry], 5)}. Their demand cannot be met then."
+        )
     is_near = (consumers["p05_m"] < residual_m) & (residual_m < consumers["p95_m"])
     if fires and is_near.any():
         warnings.append(
@@ -125,29 +132,41 @@ def uncertainty(
             f"that even a distant one fails by them: {listing(consumers['id'][is_near], 5)}. "
             "Measure their pressure first."
         )
-    tables = {"nodes": node_table, "hydrants": hydrant_table, "failures": failures}
+    assumed = [sampler.demands.assumptions(), sampler.roughness.assumptions()]
+    tables = {
+        "nodes": node_table,
+        "hydrants": hydrant_table,
+        "failures": failures,
+        "assumptions": pd.concat(assumed, ignore_index=True),
+    }
     return Result("uncertainty", arrays, summary, tables, warnings, hour=hour_of(state))
 
 
-class _Tally:
-    def __init__(self, hydrant_count: int) -> None:
-        self.solved, self.passes = 0, np.zeros(hydrant_count, int)
-        self.failures: list[tuple[int, str]] = []
-        self._first: list[Floats] = []
-        self._histograms: Histograms | None = None
+def is_in_doubt(percents: pd.Series[float]) -> pd.Series[bool]:
+    """Too few of the samples agree, either way."""
+    return percents.between(100 - SURE_PERCENT, SURE_PERCENT, "neither")
 
-    def add(self, tried: Tried) -> None:
-        if self.solved < _FIRST_SAMPLES:
-            self._first.append(tried.heads)
-        else:
-            self.histograms().add(tried.heads)
-        self.solved, self.passes = self.solved + len(tried.heads), self.passes + tried.passes
-        self.failures += tried.failures
 
-    def histograms(self) -> Histograms:
-        if self._histograms is None:
-            self._histograms, self._first = Histograms(np.concatenate(self._first)), []
-        return self._histograms
+def _node_table(state: Solver, tally: Tally) -> pd.DataFrame:
+    arrays, heads, demands = state.arrays, tally.histograms(), state.model.demands
+    junctions, rank_error = arrays.span["junctions"], _NORMAL_95 * np.sqrt(0.0475 / tally.solved)
+
+    def pressures(share: float) -> Floats:
+        return (heads.quantile(share) - arrays.elevations)[junctions]
+
+    errors = (pressures(0.05 + rank_error) - pressures(0.05 - rank_error)) / 2
+    if rank_error > 0.05:  # the true value may well lie below the lowest sample
+        errors[:] = np.nan
+    return by_id(
+        arrays.junctions["id"],
+        pressure_m=state.pressures[junctions],
+        p05_m=pressures(0.05),
+        p50_m=pressures(0.5),
+        p95_m=pressures(0.95),
+        p05_error_m=errors,
+        below_percent=100 * tally.lows[junctions] / tally.solved,
+        is_consumer=np.isin(np.arange(len(errors)), demands["node"][demands["base_flow"] > 0]),
+    )
 
 
 def _wilson_errors(percents: Floats, count: int) -> Floats:

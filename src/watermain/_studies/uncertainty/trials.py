@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from watermain._engine.operation import SOLVED
-from watermain._engine.records import Floats, Records
+from watermain._engine.records import NONE, Floats, Records
 from watermain._engine.solver import Solver
 from watermain._engine.variants import sweep
 from watermain._studies.hydrants.choice import Nodes
@@ -24,6 +24,7 @@ class Tried(NamedTuple):
     heads: Floats  # by solved sample and node
     passes: np.ndarray  # by hydrant, in how many of them
     failures: list[tuple[int, str]]
+    limiting: np.ndarray  # a row for each fire that fails: its hydrant, and the node lowest in it
 
 
 class Samples(Shared):
@@ -52,11 +53,17 @@ class Samples(Shared):
             edits=self._sampler.edits(origin, samples),
         )
         is_solved = found.outcomes == SOLVED
-        passes = (found.draws["margin"] >= 0).reshape(count, self._hydrant_count).sum(axis=0)
+        draws = found.draws.reshape(count, self._hydrant_count)[is_solved]
+        passes = draws["margin"] >= 0
+        failed = draws[~passes]
+        nodes, is_elsewhere = failed["node"].astype(np.intp), failed["binding"] != NONE
+        if self._limits is not None:
+            nodes[is_elsewhere] = self._limits["element"][failed["binding"][is_elsewhere]]
         failures = [
             (samples[n], origin.reason(found.outcomes[n])) for n in np.flatnonzero(~is_solved)
         ]
-        return Tried(found.heads[is_solved], passes, failures)
+        limiting = np.c_[np.nonzero(~passes)[1], nodes]
+        return Tried(found.heads[is_solved], passes.sum(axis=0), failures, limiting)
 
     def solve(self, count: int, workers: Workers, add: Callable[[Tried], None]) -> None:
         size = min(self._origin.block_size(10**6) // (self._hydrant_count + 1) + 1, _MOST_IN_BLOCK)

@@ -7,7 +7,7 @@ import pandas as pd
 from watermain._errors import counted, listing
 from watermain._studies.plan import reasons
 from watermain._studies.result import Result
-from watermain._studies.uncertainty.samples import DEMAND_SPREAD
+from watermain._studies.uncertainty.spreads import DEMAND_SPREAD
 from watermain._studies.uncertainty.study import SURE_PERCENT
 from watermain._views.brief import Brief, Listing, Picture, Sheet
 from watermain._views.display import Display
@@ -131,8 +131,8 @@ def _sureness(plan: Result) -> str:
         return ""
     text = (
         f"If demands are uncertain by {DEMAND_SPREAD:.0%} and losses by a fifth, "
-        f"{(percents >= SURE_PERCENT).sum():,} of the mended hydrants still pass in "
-        f"{SURE_PERCENT}% of samples, and the least sure in {percents.min():.0f}%."
+        f"{(percents >= SURE_PERCENT).sum():,} of the {len(percents):,} mended hydrants still pass "
+        f"in at least {SURE_PERCENT}% of samples, and the least sure in {percents.min():.0f}%."
     )
     return text + " For a margin, plan for a higher flow." * bool(percents.min() < SURE_PERCENT)
 
