@@ -15,6 +15,8 @@ from tests import epanet
 from tests.networks import parse, town
 from tests.parallel.test_stopping import stopped
 from watermain._cli import app
+from watermain._views.brief import brief_of
+from watermain._views.display import Display
 
 PRICES = pd.DataFrame({"diameter_mm": [150, 200], "cost_per_m": [100, 140]})
 # A thin main runs out along a U, so its far end lies close to the trunk.
@@ -397,6 +399,5 @@ def test_it_says_how_sure_each_mended_hydrant_is():
     assert len(mended)
     assert dict(mended["pass_percent"]) == dict(sampled.hydrants["pass_percent"])
     assert result.hydrants["pass_percent"].count() == len(mended)
-    assert f"of the {len(mended)} mended hydrants still pass in at least" in " ".join(
-        str(result).split()
-    )
+    remarks = " ".join(brief_of(result, Display(result.network, "si")).remarks)
+    assert f"of the {len(mended)} mended hydrants still pass in at least" in remarks

@@ -115,7 +115,9 @@ def test_a_consumer_who_puts_many_hydrants_in_doubt_is_named():
     net.junctions.loc["J3-3", "elevation_m"] = wm.solve(net).nodes["head_m"]["J3-3"] - 14.005
     flows = dict(wm.hydrants(net, whole_network=True).hydrants["available_lps"] * 0.99)
     result = wm.uncertainty(net, samples=50, required_flow_lps=flows)
-    assert [w for w in result.warnings if "fails by them: J3-3." in w]
+    (warning,) = [w for w in result.warnings if "fails by them: J3-3." in w]
+    doubtful = result.hydrants.query("5 < pass_percent < 95")
+    assert f"limit {(doubtful['limited_by'] == 'J3-3').sum()} of the {len(doubtful)} " in warning
 
 
 def street():

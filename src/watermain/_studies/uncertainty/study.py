@@ -126,10 +126,13 @@ def uncertainty(
             f"{listing(consumers['id'][is_dry], 5)}. Their demand cannot be met then."
         )
     is_near = (consumers["p05_m"] < residual_m) & (residual_m < consumers["p95_m"])
-    if fires and is_near.any():
+    doubtful = hydrant_table[is_in_doubt(hydrant_table["pass_percent"])]
+    if len(doubtful) and is_near.any():
+        blamed = doubtful["limited_by"].isin(consumers["id"][is_near]).sum()
         warnings.append(
             "In some samples these consumers barely have the residual pressure without a fire, so "
             f"that even a distant one fails by them: {listing(consumers['id'][is_near], 5)}. "
+            f"They limit {blamed:,} of the {counted(len(doubtful), 'hydrant')} in doubt. "
             "Measure their pressure first."
         )
     assumed = [sampler.demands.assumptions(), sampler.roughness.assumptions()]

@@ -184,8 +184,13 @@ def pictures(result: Result, display: Display) -> Iterator[Picture]:
 
 def _verdict_map(atlas: Atlas, what: str, verb: str, percents: pd.Series[float]) -> Any:
     """The nodes in doubt are drawn last and largest, so that a few show among thousands."""
-    from watermain._views.charts import BLUE, INK, ORANGE, RED, add_legend
+    from bokeh.models import LinearColorMapper
+    from bokeh.palettes import interp_palette
 
+    from watermain._views.charts import BLUE, INK, ORANGE, RED, add_colour_bar, add_legend
+
+    scale = LinearColorMapper(interp_palette((INK, RED, ORANGE, "#fff3b0"), 100), low=0, high=100)
+    shade = {"field": "tip0", "transform": scale}
     drawn, size = atlas.new_map(f"{what}s that {verb}"), 4 if len(percents) > 300 else 7
     drawn.links(width=1)
     classes = [
@@ -198,7 +203,13 @@ def _verdict_map(atlas: Atlas, what: str, verb: str, percents: pd.Series[float])
         (
             "In doubt",
             is_in_doubt(percents),
-            {"fill_color": ORANGE, "line_color": INK, "size": size + 5, "marker": "diamond"},
+            {
+                "fill_color": shade,
+                "line_color": INK,
+                "line_width": 0.5,
+                "size": size + 5,
+                "marker": "diamond",
+            },
         ),
     ]
     legend = []
@@ -208,4 +219,6 @@ def _verdict_map(atlas: Atlas, what: str, verb: str, percents: pd.Series[float])
             dots = drawn.markers(places, {"Chance (%)": chosen}, what, **style)
             legend.append((f"{label} ({len(chosen):,})", dots))
     add_legend(drawn.plot, legend)
+    if is_in_doubt(percents).any():
+        add_colour_bar(drawn.plot, scale, "Chance of those in doubt (%)")
     return drawn.finished()
