@@ -51,7 +51,7 @@ def estimate_loss(
 ) -> tuple[float, bool]:
     """The demand lost with these links, and whether that is exact. They must touch each other.
 
-    `source` is a core node of fixed head that is lost with them, or NONE.
+    `source` is a reservoir or tank that is lost with them, or NONE.
     """
     beyond, passages = outages.carried[len(layout.core_nodes) :], outages.passages
     top, broken_count, correction = len(layout.slots), 0, -1e30
@@ -77,7 +77,7 @@ def estimate_loss(
         first = passages[outages.broken[0]]
         lost = beyond[first.first_cut] - beyond[first.last_cut]
     else:
-        lost = _cut_off(layout, outages, source)
+        lost = _cut_off(layout, outages, NONE if source == NONE else layout.positions[source])
     for n in range(broken_count):
         passages[outages.broken[n]].first_cut = NONE
     return lost + (correction if broken_count else 0.0), False

@@ -31,6 +31,8 @@ from watermain._engine.records import (
     Work,
     record,
 )
+from watermain._engine.slots import slots_by_link
+from watermain._engine.solver import Solver, copied
 from watermain._engine.unfold import load, start_from, store
 
 SEARCH = record(
@@ -44,7 +46,12 @@ SEARCH = record(
     best_fault=REAL,
 )
 CHOICE = record(size=INDEX, best=INDEX, liveliness=REAL)
-SIZED_PIPE = record(link=INDEX, slot=INDEX, first_size=INDEX, stop_size=INDEX)
+SIZED_PIPE = record(
+    link=INDEX,
+    slot=INDEX,  # scratch
+    first_size=INDEX,
+    stop_size=INDEX,
+)
 
 METRES_PER_VELOCITY = 10.0  # weighs a velocity that is too high against a pressure
 CUT_OFF_M = 1e3
@@ -79,8 +86,20 @@ class Chain(NamedTuple):
     states: State  # each part by side and load
 
 
-@kernel
 def anneal_sizes(
+    solver: Solver, terms: Terms, chain: Chain, temperature: float, broken_share: float, moves: int
+) -> None:
+    """Move the chain on. `broken_share` is how much of the time a limit should be broken."""
+    model, layout, _, _, work = solver.variant_arguments()
+    layout = layout._replace(slot_laws=layout.slot_laws.copy(), chains=copied(layout.chains))
+    pipes = copied(terms.pipes)
+    pipes["slot"] = slots_by_link(model, layout)[pipes["link"]]
+    terms = terms._replace(pipes=pipes)
+    _anneal(model, layout, work, terms, chain, temperature, broken_share, moves)
+
+
+@kernel
+def _anneal(
     model: Model,
     layout: Layout,
     work: Work,
@@ -90,7 +109,7 @@ def anneal_sizes(
     broken_share: float,
     moves: int,
 ) -> None:
-    """`broken_share` is how much of the time a limit should be broken. `layout` is changed."""
+    """`layout` is changed."""
     search, choices, count = chain.search[0], chain.choices, len(chain.choices)
     search.cost = 0.0
     for p in range(count):

@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import copy
-from typing import Any
-
 import numpy as np
 
 from watermain._engine import plans as p
-from watermain._engine.records import INDEX, Floats, Records
+from watermain._engine.plan_runner import Brief, PlanRunner
+from watermain._engine.records import Floats, Records
 from watermain._engine.run import Run
 from watermain._network.arrays import Arrays
 from watermain._network.own_units import in_own_units
@@ -79,28 +77,13 @@ class Judge:
         solver, arrays = run.solver, form.arrays
         pumps = np.zeros(len(arrays.link_ids), p.PUMP_WATCH)
         pumps["is_planned"][list(map(arrays.link, form.pumps))] = True
-        trial = p.Trial(
+        brief = Brief(
             terms,
             _node_terms(arrays, floors, reserve),
             pumps,
             *form.targets(len(solver.model.controls), len(run.logic.conditions)),
-            solver.state_copy(),
-            copy.deepcopy(run.ledger),
-            np.zeros(p.FAULTS),
-            np.zeros(p.FAULTS, INDEX),
-            np.zeros(p.FAULTS),
         )
-        arguments = (
-            solver.model,
-            solver.layout,
-            solver.state,
-            solver.work,
-            run.logic,
-            run.ledger,
-            run.series,
-            trial,
-        )
-        self._arguments: list[Any] = [copy.deepcopy(arguments) for _ in range(_BLOCKS)]
+        self._runners = [PlanRunner(run, brief) for _ in range(_BLOCKS)]
 
     def __call__(self, plans: Floats) -> Records:
         rows = self._form.rows(plans)
@@ -108,24 +91,18 @@ class Judge:
         return self._workers.sweep(self._run, blocks, "", p.OUTCOME)
 
     def _run(self, block: tuple[int, Floats]) -> Records:
-        outcomes = np.zeros(len(block[1]), p.OUTCOME)
-        p.run_plans(*self._arguments[block[0]], plans=block[1], outcomes=outcomes)  # type: ignore[misc]
-        return outcomes
+        return self._runners[block[0]].outcomes(block[1])
 
     def reasons(self, plan: Floats) -> list[str]:
         """What it breaks, the worst first."""
-        self(plan[None])
-        trial, arrays = self._arguments[0][-1], self._form.arrays
-        names = {"node": arrays.node_ids, "link": arrays.link_ids}
+        arrays = self._form.arrays
         return [
-            _REASONS[kind].format(
-                amount=in_own_units(arrays.net, trial.worst[kind], "volume", ",.0f"),
-                **{
-                    what: ids.take(trial.culprits[kind], mode="clip") for what, ids in names.items()
-                },
+            _REASONS[fault.kind].format(
+                amount=in_own_units(arrays.net, fault.amount, "volume", ",.0f"),
+                node=arrays.node_ids.take(fault.culprit, mode="clip"),
+                link=arrays.link_ids.take(fault.culprit, mode="clip"),
             )
-            for kind in np.argsort(-trial.faults, kind="stable").tolist()
-            if trial.faults[kind] > 0
+            for fault in self._runners[0].faults(self._form.rows(plan[None])[0])
         ]
 
 

@@ -15,7 +15,6 @@ from watermain._engine.solver import Solver
 from watermain._network.arrays import Arrays
 from watermain._studies.sizing.loads import Load
 from watermain._studies.sizing.sizes import Sizes
-from watermain._studies.valves.supply import slots_by_link
 
 SPARE_M = 0.002  # so that EPANET, at its usual accuracy, finds the limits kept too
 
@@ -38,7 +37,6 @@ class Problem:
         )
         solver, pipes = Solver.unsolved(arrays), np.zeros(len(sizes.pipes), k.SIZED_PIPE)
         pipes["link"] = sizes.pipes
-        pipes["slot"] = slots_by_link(solver.layout, len(arrays.link_ids))[sizes.pipes]
         pipes["first_size"], pipes["stop_size"] = sizes.starts[:-1], sizes.starts[1:]
         none = np.zeros((0, arrays.count("junctions")))
         costs = sizes.table["cost"].to_numpy(float, copy=True)
@@ -97,9 +95,7 @@ class Problem:
     def annealed(
         self, temperature: float, broken_share: float, moves: int, chain: k.Chain
     ) -> k.Chain:
-        model, layout, _, _, work = self.solver.variant_arguments()
-        layout = layout._replace(slot_laws=layout.slot_laws.copy(), chains=layout.chains.copy())
-        k.anneal_sizes(model, layout, work, self.terms, chain, temperature, broken_share, moves)
+        k.anneal_sizes(self.solver, self.terms, chain, temperature, broken_share, moves)
         return chain
 
 

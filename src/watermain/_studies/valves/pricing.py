@@ -1,4 +1,4 @@
-"""Setting up the kernels that price layouts of valves and move them."""
+"""What a search for valves may change, and the cost of each layout that it tries."""
 
 from __future__ import annotations
 
@@ -8,12 +8,12 @@ import numpy as np
 
 from watermain._engine import placement as p
 from watermain._engine import records as r
-from watermain._engine.outage import CORE_SUPPLY, PASSAGE, Outages, gather_demands, prepare_outages
-from watermain._engine.placement import Placement, anneal
-from watermain._engine.records import INDEX, NONE, Floats, Layout
+from watermain._engine.pack_outages import SegmentLosses
+from watermain._engine.placement import Placement
+from watermain._engine.records import INDEX, NONE, Floats
 from watermain._studies.parallel import Shared
 from watermain._studies.valves.places import Places, place_nodes
-from watermain._studies.valves.supply import Supply, slots_by_link
+from watermain._studies.valves.supply import Supply
 
 _KNOWN_LOSSES = 2**18 - 5  # a prime
 _CROSSING_PREFERENCE = 5
@@ -37,49 +37,18 @@ class Terrain(Shared):
 
     def __init__(self, supply: Supply, pipe_weights: Floats, is_topological: bool) -> None:
         self.supply, self.is_topological = supply, is_topological
-        solver, arrays = supply.solver, supply.arrays
-        unrationed = solver.state_copy()
-        unrationed.nodes["is_rationed"] = False
-        self.layout = layout = solver.refolded(solver.model, unrationed).layout
-        self.outages = _outages(supply, layout)
+        self.losses, arrays = SegmentLosses(supply.solver), supply.arrays
         if not is_topological:
-            links = layout.slots["link"].astype(np.intp)
-            losses = np.nan_to_num(supply.unserved(list(links[:, None])), nan=supply.demand)
-            prepare_outages(layout, self.outages, losses - supply.intact_unserved)
+            unserved = supply.unserved(list(self.losses.links[:, None]))
+            self.losses.correct(np.nan_to_num(unserved, nan=supply.demand) - supply.intact_unserved)
         node_count = len(arrays.node_ids)
         self.elements = np.zeros(node_count + len(arrays.link_ids), p.ELEMENT)
         weights = arrays.pipes["length_m"] if is_topological else pipe_weights / supply.demand
         self.elements["weight"][node_count:][: len(weights)] = weights
         self.elements["source"] = NONE
-        self.elements["source"][layout.core_nodes[layout.free_count :]] = range(
-            layout.free_count, len(layout.core_nodes)
-        )
+        sources = np.arange(arrays.count("junctions"), node_count)
+        self.elements["source"][sources] = sources
         self.elements["key"] = np.random.default_rng(0).integers(1, 2**62, len(self.elements))
-
-
-def _outages(supply: Supply, layout: Layout) -> Outages:
-    model, state = supply.solver.model, supply.solver.state
-    core_count, junctions = len(layout.core_nodes), supply.solver.supplied_junctions
-    carried = np.zeros(core_count + len(layout.slots))
-    carried[layout.positions[junctions]] = state.nodes["delivered"][junctions].clip(min=0)
-    core = np.zeros(core_count, CORE_SUPPLY)
-    gather_demands(layout, carried, core)
-    passages, devices = np.zeros(len(layout.chains), PASSAGE), layout.devices
-    links = layout.chains["link"][devices]
-    kinds, is_commanded_shut = model.links["kind"][links], state.links["command"][links] == r.CLOSED
-    is_bypassed = is_commanded_shut & model.links["has_bypass"][links]
-    is_one_way = (kinds == r.CHECK_PIPE) | (kinds >= r.PRV)
-    passages["first_cut"], passages["forwards"], passages["backwards"] = NONE, True, True
-    passages["forwards"][devices] = ~is_commanded_shut | is_bypassed
-    passages["backwards"][devices] = ~(is_commanded_shut | is_one_way) | is_bypassed
-    return Outages(
-        slots_by_link(layout, len(model.links)),
-        carried,
-        passages,
-        core,
-        np.zeros(len(layout.slots)),
-        np.zeros(len(passages) + 1, INDEX),
-    )
 
 
 class Pricer:
@@ -129,8 +98,7 @@ class Pricer:
             np.zeros(2, INDEX),
             np.zeros(1),
         )
-        self._outages = Outages._make(part.copy() for part in terrain.outages)
-        self._state = supply.solver.state_copy()
+        self._scratch = terrain.losses.scratch()
         if len(supply.arrays.link_ids) <= _SMALL_NETWORK_LINKS:
             self.use_hydraulics()
             settings.trusts_estimates = False
@@ -152,18 +120,8 @@ class Pricer:
         return float(self.settings.cost)
 
     def move(self, temperature: float, moves: int, most_solves: int = _UNLIMITED) -> None:
-        solver = self._terrain.supply.solver
-        anneal(
-            self._placement,
-            self._terrain.layout,
-            self._outages,
-            solver.model,
-            solver.state,
-            self._state,
-            temperature,
-            moves,
-            most_solves,
-        )
+        losses = self._terrain.losses
+        losses.move_valves(self._placement, self._scratch, temperature, moves, most_solves)
 
     def use_hydraulics(self) -> None:
         self.settings.uses_hydraulics = not self._terrain.is_topological

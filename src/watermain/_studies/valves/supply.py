@@ -9,11 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from watermain._engine import records as r
-from watermain._engine.isolation import isolate_each
 from watermain._engine.records import Floats, State
-from watermain._engine.severing import Severing, sever_each
-from watermain._engine.solver import Solver
+from watermain._engine.removals import Isolator, Removals
 from watermain._errors import InputError, counted
 from watermain._formats.tables import Table, TableLike
 from watermain._network.arrays import Arrays
@@ -29,7 +26,6 @@ BurstRates = TableLike | Mapping[str, float]
 _USUAL_LIMITS = {"min_pressure_m": 0.0, "required_pressure_m": 10.0, "pressure_exponent": 0.5}
 _PLACEHOLDER_RANGE_M = 1.1  # EPANET's default range is 0.1 in any unit of pressure, even bar
 _BLOCK = 64
-_FLOW_ERROR = 1e-4  # supply depends on heads, and they are still solved to 0.05 mm
 
 
 def _with_limits(
@@ -54,35 +50,6 @@ def _with_limits(
     return replace(net, options=replace(options, **limits))
 
 
-def _flattened(cases: Sequence[Places]) -> tuple[r.Indices, r.Indices]:
-    return np.cumsum([0, *map(len, cases)], dtype=r.INDEX), np.concatenate(cases, dtype=r.INDEX)
-
-
-def slots_by_link(layout: r.Layout, link_count: int) -> r.Indices:
-    slots = np.full(link_count, r.NONE, r.INDEX)
-    slots[layout.slots["link"]] = np.arange(len(layout.slots))
-    return slots
-
-
-def _severing(solver: Solver) -> Severing:
-    model, layout = solver.model, solver.layout
-    junctions = np.flatnonzero(layout.positions[solver.arrays.span["junctions"]] != r.NONE)
-    nodes = solver.state.nodes
-    demands, is_rationed = nodes["demand"][junctions], nodes["is_rationed"][junctions]
-    consumers = model.outlets[model.outlets["kind"] == r.CONSUMER]
-    satisfied = np.full(len(nodes), -np.inf)
-    satisfied[consumers["node"]] = consumers["satisfied_head"]
-    is_watched = (demands > 0) & ~is_rationed
-    return Severing(
-        slots_by_link(layout, len(model.links)),
-        solver.by_position(junctions, demands.clip(min=0)),
-        solver.by_position(junctions, np.where(is_rationed & (demands > 0), 0.0, demands)),
-        solver.by_position(junctions[is_watched], satisfied[junctions[is_watched]], -np.inf),
-        np.zeros(len(solver.work.heads), bool),
-        np.zeros((len(layout.chains), 2), r.INDEX),
-    )
-
-
 class Supply:
     """A network under pressure-driven demand. `solver` holds it intact."""
 
@@ -98,53 +65,25 @@ class Supply:
         self.workers = Workers(threads)
         if isinstance(net, Network):
             net = _with_limits(net, min_pressure_m, required_pressure_m, exponent)
-        self.solver = operating_state(net, at_s)
-        self.arrays = self.solver.arrays
-        self.demand = float(self.solver.state.nodes["demand"].clip(min=0).sum())
-        self.solver.state.nodes["is_rationed"] = False
-        self.intact_unserved, self.solver.state = self.without(np.zeros(0, np.intp))
+        self._isolator = isolator = Isolator(operating_state(net, at_s))
+        self.solver, self.arrays = isolator.intact, isolator.intact.arrays
+        self.demand, self.intact_unserved = isolator.demand, isolator.intact_unserved
         self.warnings = state_warnings(self.solver)
-        settings = self.solver.model.settings.copy()
-        settings["flow_error"] = _FLOW_ERROR
-        model = self.solver.model._replace(settings=settings)
-        self._folded = self.solver.refolded(model, self.solver.state_copy()).solve()
-        self._severing = _severing(self._folded)
-
-    def _isolate(self, cases: Sequence[Places]) -> tuple[Floats, r.Indices, State]:
-        solver, unserved, outcomes = (
-            self.solver,
-            np.zeros(len(cases)),
-            np.zeros(len(cases), r.INDEX),
-        )
-        state = solver.state_copy()
-        isolate_each(solver.model, solver.state, state, *_flattened(cases), unserved, outcomes)
-        return unserved, outcomes, state
-
-    def _sever(self, cases: Sequence[Places]) -> Floats:
-        unserved, shared = np.zeros(len(cases)), self._severing
-        own = shared._replace(is_wet=shared.is_wet.copy(), cuts=shared.cuts.copy())
-        sever_each(*self._folded.variant_arguments(), own, *_flattened(cases), unserved)
-        return unserved + max(self.demand - float(shared.demands.sum()), 0.0)
 
     def without(self, links: Places) -> tuple[float, State]:
         """The unserved demand and the solution."""
-        (unserved,), (outcome,), state = self._isolate([links])
-        self.solver.check(outcome)
-        return float(unserved), state
+        return self._isolator.without(links)
 
     def why_unsolved(self, links: Places) -> str:
-        return self.solver.reason(self._isolate([links])[1][0])
+        return self.solver.reason(self._isolator.sweep(Removals.of([links])).outcomes[0])
 
     def unserved(self, cases: Sequence[Places]) -> Floats:
         """For each list of links; NaN where no solution was found."""
-        blocks = [cases[block] for block in cut(len(cases), self._folded.block_size(_BLOCK))]
+        blocks = [cases[block] for block in cut(len(cases), self._isolator.block_size(_BLOCK))]
         return self.workers.sweep(self._unserved, blocks, "Isolating", float)
 
     def _unserved(self, cases: Sequence[Places]) -> Floats:
-        unserved = self._sever(cases)
-        if len(unsettled := np.flatnonzero(np.isnan(unserved))):
-            unserved[unsettled] = self._isolate([cases[n] for n in unsettled.tolist()])[0]
-        return unserved
+        return self._isolator.sweep(Removals.of(cases)).unserved
 
     def require_demand(self) -> None:
         if not self.demand > 0:
