@@ -12,6 +12,7 @@ from watermain._engine.compile import bundle, kernel
 from watermain._engine.iteration import factorise_at_solution
 from watermain._engine.records import STEP, Floats, Indices, Layout, Records, Work
 from watermain._engine.response import respond_to_unit_demand
+from watermain._engine.solver import Solver
 
 Singles = NDArray[np.float32]
 
@@ -28,11 +29,18 @@ class Fires(NamedTuple):
     caps: Singles  # gain beyond which the hydrant no longer counts
 
 
+def falls_between(solver: Solver, starts: Indices, ends: Indices) -> Floats:
+    """The fall in head at each end per unit of demand at its start. Equal starts should adjoin."""
+    _, layout, _, _, work = solver.variant_arguments()
+    falls = np.zeros(len(starts))
+    _find_falls(layout, work, np.zeros(len(work.heads)), starts, ends, falls)
+    return falls
+
+
 @kernel
-def find_falls(
+def _find_falls(
     layout: Layout, work: Work, extra: Floats, starts: Indices, ends: Indices, falls: Floats
 ) -> None:
-    """The fall in head at each end per unit of demand at its start. Equal starts should adjoin."""
     factorise_at_solution(layout, work)
     for n in range(len(starts)):
         if n == 0 or starts[n] != starts[n - 1]:

@@ -1,4 +1,7 @@
-"""A network made ready for solving, with one solved state."""
+"""A network made ready for solving, with one solved state.
+
+`layout`, `work` and the methods that speak of positions or slots are for the engine alone.
+"""
 
 from __future__ import annotations
 
@@ -10,6 +13,7 @@ from numpy.typing import NDArray
 
 from watermain._engine import records as r
 from watermain._engine.compile import kernel
+from watermain._engine.iteration import LEAST_SLOPE
 from watermain._engine.layout import fold
 from watermain._engine.operation import SOLVED, operate, solve_state
 from watermain._engine.pack import pack, pin_devices
@@ -44,8 +48,12 @@ class Solver:
     @classmethod
     def at_start(cls, arrays: Arrays) -> Solver:
         solver = cls.unsolved(arrays)
-        operate(solver.model, solver.layout, solver.state, 0)
-        return solver.solve(is_cold=True)
+        return solver.operate().solve(is_cold=True)
+
+    def operate(self) -> Solver:
+        """Apply the patterns and controls of `time_s` to the state, without solving it."""
+        operate(self.model, self.layout, self.state, self.time_s)
+        return self
 
     def solve(self, *, is_cold: bool = False) -> Solver:
         self.check(solve_state(self.model, self.layout, self.state, self.work, is_cold))
@@ -144,6 +152,11 @@ class Solver:
         return float(len(self.layout.slots) + 10 * len(self.layout.chains) + fill @ fill / 8 + 1)
 
     @property
+    def response_effort(self) -> int:
+        """How many terms one more response takes, once the matrix is factorised."""
+        return len(self.layout.slots) + len(self.layout.rows)
+
+    @property
     def is_supplied(self) -> r.Flags:
         return self.state.nodes["is_supplied"]
 
@@ -167,6 +180,14 @@ class Solver:
         """The model's own pipes that a source can reach, but for those that stay closed."""
         links = self.layout.slots["link"].astype(np.intp)
         return np.sort(links[links < self.arrays.count("pipes")])
+
+    def conductances(self) -> Floats:
+        """By link, its rise in flow per metre; zero where a device sets the flow or a head."""
+        layout, work = self.layout, self.work
+        conducts, conductances = np.ones(len(layout.slots)), np.zeros(len(self.model.links))
+        conducts[: len(layout.slot_chains)] = work.chains["mode"][layout.slot_chains] == r.CONDUCTS
+        conductances[layout.slots["link"]] = conducts / (work.slots[r.SLOPE, :-1] + LEAST_SLOPE)
+        return conductances
 
     def by_position(
         self, nodes: NDArray[np.intp], values: Floats | float, elsewhere: float = 0.0
@@ -205,6 +226,11 @@ class Solver:
 @kernel
 def _gather(layout: Layout, carried: Floats) -> None:
     gather(layout, carried)
+
+
+def is_unchanging(part: object) -> bool:
+    """Whether it is one of those parts of a solver that threads share."""
+    return isinstance(part, Model | Layout)
 
 
 def copied(array: Records) -> Records:

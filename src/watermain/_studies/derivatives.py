@@ -11,8 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from watermain._engine import records as r
-from watermain._engine.iteration import LEAST_SLOPE
 from watermain._engine.pipe_law import pipe_losses
 from watermain._engine.records import Floats
 from watermain._engine.solver import Solver
@@ -74,12 +72,7 @@ class Derivatives:
 
     @cached_property
     def conductances(self) -> Floats:
-        """By link; zero where a device sets the flow or a head."""
-        layout, work = self.solver.layout, self.solver.work
-        conducts, conductances = np.ones(len(layout.slots)), np.zeros(len(self.flows))
-        conducts[: len(layout.slot_chains)] = work.chains["mode"][layout.slot_chains] == r.CONDUCTS
-        conductances[layout.slots["link"]] = conducts / (work.slots[r.SLOPE, :-1] + LEAST_SLOPE)
-        return conductances
+        return self.solver.conductances()
 
     def head_row(self, node: int) -> Row:
         return self._weighed(1.0 * (np.arange(len(self.arrays.node_ids)) == node))

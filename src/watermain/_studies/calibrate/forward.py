@@ -16,7 +16,6 @@ import numpy as np
 import pandas as pd
 
 from watermain._engine import records as r
-from watermain._engine.operation import operate
 from watermain._engine.records import Flags, Floats, Records
 from watermain._engine.run import Run
 from watermain._engine.solver import Solver
@@ -100,7 +99,7 @@ class Forward:
             ):
                 state.nodes["head"][tank["node"]] = head
                 state.volumes[number] = volume_at(solver, number, head)
-        operate(model, solver.layout, state, solver.time_s)
+        solver.operate()
         for link, runs in self._runs[solver.time_s].items():
             _switch(solver, link, runs)
         solver.solve()

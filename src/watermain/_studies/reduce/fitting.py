@@ -17,7 +17,7 @@ from watermain._studies.reduce.replay import Outcome, Replay
 
 _MOST_NODES = 200  # the algebra is dense; beyond this, elimination alone must do
 _MOST_NODES_TO_REFIT = 40
-_MOST_WORK = 1e8  # entries of inverted matrices: some seconds
+_MOST_EFFORT = 1e8  # entries of inverted matrices: some seconds
 _CLOSE_ENOUGH_M = 1e-4
 _PRUNINGS = 0.1, 0.02
 _HOPELESS = 2.0  # times the allowed error
@@ -35,14 +35,14 @@ Version = tuple[Skeleton, Columns, Floats]  # with its new pipes and its demands
 
 
 class Fitter:
-    """It counts its work, and not its time, so that the answer is the same on any machine."""
+    """It counts its effort, and not its time, so that the answer is the same on any machine."""
 
     def __init__(self, full: Record, limit_m: float) -> None:
-        self.full, self.limit_m, self._work_left = full, limit_m, _MOST_WORK
+        self.full, self.limit_m, self._effort_left = full, limit_m, _MOST_EFFORT
 
     def versions(self, left: Skeleton) -> Iterator[Version]:
         """Those with few pipes come first, and the last is not fitted."""
-        if len(left.nodes) <= _MOST_NODES and self._work_left > 0:
+        if len(left.nodes) <= _MOST_NODES and self._effort_left > 0:
             for negligible in _PRUNINGS[: 1 + (len(left.nodes) <= _MOST_NODES_TO_REFIT)]:
                 yield from self._fits(sparse := pruned(left, negligible))
                 if len(sparse.edges) == len(left.edges):
@@ -57,13 +57,13 @@ class Fitter:
         for weights in _weightings(self.full, left.nodes):
             for _ in range(_MOST_STEPS):
                 unknowns, outcome, gain = _step(replay, unknowns, outcome, weights, pulls)
-                if not gain > _LEAST_GAIN or replay.work > self._work_left:
+                if not gain > _LEAST_GAIN or replay.effort > self._effort_left:
                     break
             yield left, replay.pipes(unknowns), replay.demands(unknowns)
             is_hopeless = np.abs(outcome.errors).max() > _HOPELESS * self.limit_m
-            if is_hopeless or replay.work > self._work_left:
+            if is_hopeless or replay.effort > self._effort_left:
                 break
-        self._work_left -= replay.work
+        self._effort_left -= replay.effort
 
 
 def _weightings(full: Record, nodes: np.ndarray) -> Iterator[Floats]:

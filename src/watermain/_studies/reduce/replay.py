@@ -48,7 +48,7 @@ class Replay:
         self._is_dry = np.isnan(full.heads[:, nodes])
         self._remembers = ~full.is_at_limit[:, nodes]
         self.unknowns = len(left.pairs) + len(nodes)
-        self.work = 0  # entries of the matrices inverted so far
+        self.effort = 0  # entries of the matrices inverted so far
 
         # What the new pipes must bring to each node, besides the demand that is moved there.
         gone = np.setdiff1d(np.arange(len(arrays.link_ids)), left.links)
@@ -100,7 +100,7 @@ class Replay:
             matrices[:, second, first] -= conductances
             matrices[:, diagonal, diagonal] += conductances @ np.abs(self._gains).T
             impedances = np.asarray(np.linalg.inv(matrices), float)
-            self.work += matrices.size
+            self.effort += matrices.size
             surplus = np.where(self._is_dry, 0.0, flows @ self._gains.T - owed)
             errors = self._carried(impedances, impedances @ surplus[..., None])[..., 0]
             shifts = errors[:, first] - errors[:, second]

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from watermain._engine.records import Floats, Indices, Records
-from watermain._engine.screening import find_falls
+from watermain._engine.records import Floats, Records
+from watermain._engine.screening import falls_between
 from watermain._engine.solver import Solver
 from watermain._studies.derivatives import Derivatives
 from watermain._studies.parallel import Workers, cut
@@ -26,7 +26,7 @@ class Resistances:
     def __init__(self, solver: Solver, workers: Workers) -> None:
         self._solver, nodes = solver, joinable_nodes(solver)
         self._own, self._probes = np.zeros(len(solver.is_supplied)), None
-        if len(nodes) * (len(solver.layout.slots) + len(solver.layout.rows)) > _MOST_EXACT_EFFORT:
+        if len(nodes) * solver.response_effort > _MOST_EXACT_EFFORT:
             state, random = Derivatives(solver), np.random.default_rng(0)
             self._probes = np.zeros((len(self._own), _PROBES), np.float32)
             for probe in self._probes.T:
@@ -35,19 +35,14 @@ class Resistances:
                 heartbeat()
         else:
             blocks = [nodes[block] for block in cut(len(nodes), 2000)]
-            self._own[nodes] = workers.sweep(lambda b: self._falls(b, b), blocks, "", float)
-
-    def _falls(self, starts: Indices, ends: Indices) -> Floats:
-        _, layout, _, _, work = self._solver.variant_arguments()
-        falls = np.zeros(len(starts))
-        find_falls(layout, work, np.zeros(len(work.heads)), starts, ends, falls)
-        return falls
+            self._own[nodes] = workers.sweep(
+                lambda b: falls_between(solver, b, b), blocks, "", float
+            )
 
     def between(self, pairs: Records) -> Floats:
         starts, ends = pairs["start"].copy(), pairs["end"].copy()
         if self._probes is not None:
             heads = self._probes[starts] - self._probes[ends]
             return np.asarray(np.einsum("ij,ij->i", heads, heads) / _PROBES, float)
-        return np.asarray(
-            np.abs(self._own[starts] + self._own[ends] - 2 * self._falls(starts, ends))
-        )
+        falls = falls_between(self._solver, starts, ends)
+        return np.asarray(np.abs(self._own[starts] + self._own[ends] - 2 * falls))

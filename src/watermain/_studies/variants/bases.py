@@ -11,7 +11,7 @@ import numpy as np
 
 from watermain._engine.audit import Doubts, doubts_about
 from watermain._engine.edits import Edits, apply_edits
-from watermain._engine.operation import SOLVED, operate
+from watermain._engine.operation import SOLVED
 from watermain._engine.pack_links import pack_link_states
 from watermain._engine.records import Floats
 from watermain._engine.run import SERIES, Run
@@ -137,7 +137,7 @@ class Moment(Base):
         ]
         apply_edits(solver.model, solver.state, edits_for(solver.arrays, operated, 1), 0)
         solver = replace(solver.refolded(solver.model, solver.state), time_s=today.time_s)
-        operate(solver.model, solver.layout, solver.state, today.time_s)
+        solver.operate()
         return solver.solve(is_cold=True)
 
     def _note(

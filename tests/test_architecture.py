@@ -1,0 +1,78 @@
+"""Outside the engine, code speaks of nodes and links, and never of how they are folded."""
+
+import ast
+from functools import cache
+from pathlib import Path
+
+import pytest
+
+import watermain
+
+PACKAGE = Path(watermain.__file__).parent
+ENGINE = "watermain._engine"
+FOLDED_TYPES = {"Layout", "Work"}
+FOLDED_MEMBERS = {"layout", "work", "by_position", "gathered", "variant_arguments"}
+EXEMPT = {"_studies/reinforce/objectives.py", "_studies/reinforce/soundness.py"}
+
+
+def names_in(tree):
+    return {getattr(node, "id", None) or getattr(node, "attr", None) for node in ast.walk(tree)}
+
+
+@cache
+def folded_names():
+    """Those two types, and each function of the engine that takes or returns one."""
+    names = set(FOLDED_TYPES)
+    for path in (PACKAGE / "_engine").rglob("*.py"):
+        for node in ast.parse(path.read_text("utf-8")).body:
+            if isinstance(node, ast.FunctionDef):
+                signature = filter(None, (node.args, node.returns))
+                if any(names_in(part) & FOLDED_TYPES for part in signature):
+                    names.add(node.name)
+    return names
+
+
+def trespasses(source):
+    """Types are not known here, so a member's name counts on anything but `self`."""
+    nodes, imported = list(ast.walk(ast.parse(source))), {"watermain"}
+    for node in nodes:
+        if isinstance(node, ast.ImportFrom) and "_engine" in (node.module or "").split("."):
+            imported |= {alias.asname or alias.name for alias in node.names}
+            yield from (alias.name for alias in node.names if alias.name in folded_names())
+        elif isinstance(node, ast.Import):
+            imported |= {alias.asname for alias in node.names if alias.name.startswith(ENGINE)}
+    for node in nodes:
+        if isinstance(node, ast.Attribute):
+            owner = ast.unparse(node.value)
+            is_member = node.attr in FOLDED_MEMBERS and owner != "self"
+            if is_member or (node.attr in folded_names() and owner.split(".")[0] in imported):
+                yield node.attr
+
+
+def test_only_the_engine_sees_the_folded_layout():
+    found = {
+        path.relative_to(PACKAGE).as_posix(): sorted(set(trespasses(path.read_text("utf-8"))))
+        for path in PACKAGE.rglob("*.py")
+        if not path.is_relative_to(PACKAGE / "_engine")
+    }
+    assert {path: names for path, names in found.items() if names and path not in EXEMPT} == {}
+
+
+@pytest.mark.parametrize(
+    ("source", "expected"),
+    [
+        ("solver.layout.positions", ["layout"]),
+        ("self.solver.work", ["work"]),
+        ("today.by_position(nodes, 1.0)", ["by_position"]),
+        ("run.solver.variant_arguments()", ["variant_arguments"]),
+        ("from watermain._engine.records import Floats, Layout", ["Layout"]),
+        ("from watermain._engine import records as r\nscratch: r.Work", ["Work"]),
+        ("from watermain._engine.operation import SOLVED, operate as act", ["operate"]),
+        ("from watermain._engine.layout import fold", ["fold"]),
+        ("from watermain._engine import plans\nplans.run_plans()", ["run_plans"]),
+        ("import watermain._engine.plans as p\np.run_plans()", ["run_plans"]),
+        ("from watermain._engine.run import Run\nrun.advance(0)\nself.work = layout", []),
+    ],
+)
+def test_each_way_to_the_layout_is_noticed(source, expected):
+    assert list(trespasses(source)) == expected
