@@ -39,7 +39,7 @@ from watermain._engine.records import (
 )
 from watermain._engine.response import respond_to_unit_demand
 from watermain._engine.tap import close_taps, open_hydrant
-from watermain._engine.unfold import copy_statuses, spread, start_from
+from watermain._engine.unfold import spread, start_from
 
 Singles = NDArray[np.float32]
 
@@ -144,12 +144,8 @@ def _solve_in_lanes(
     for lane in range(len(numbers)):
         draw = draws[numbers[lane]]
         _open(model, layout, work, 0, draw)
-        if lanes.tap[lane].is_settled:
-            copy_statuses(layout, rest, state)
-            hand_over(layout, lanes, lane, work)
-            draw.binding = lanes.tap[lane].binding
-        else:
-            start_from(layout, rest, state, work)
+        hand_over(layout, rest, state, lanes, lane, work)
+        draw.binding = lanes.tap[lane].binding
         _solve_opened(model, layout, rest, state, work, gauges, draw)
         if work.progress[0].stands and draw.kind == AT_FLOW:
             judge_draw(layout, rest, rest, lanes, lane, gauges, draw)

@@ -8,7 +8,7 @@ Nothing is subtracted, and a lossless valve beside a hair-thin pipe costs no acc
 
 from __future__ import annotations
 
-from watermain._engine.compile import formula, inner, kernel, where
+from watermain._engine.compile import formula, in_all_lanes, inner, kernel, where
 from watermain._engine.records import (
     CONDUCTS,
     HOLDS_END,
@@ -140,7 +140,7 @@ def _assemble(layout: Layout, work: Work) -> None:
                 )
 
 
-@kernel
+@inner
 def respond(layout: Layout, work: Work, heads: Floats, flows: Floats, transposed: bool) -> None:
     """Turn each core node's surplus and each chain's excess loss into changes of head and flow."""
     chains = layout.chains
@@ -148,6 +148,15 @@ def respond(layout: Layout, work: Work, heads: Floats, flows: Floats, transposed
         pushed_back = work.conductances[c] * flows[c]
         heads[chains[c].start] += pushed_back
         heads[chains[c].end] -= pushed_back
+    respond_to_pushed(layout, work, heads, flows, transposed)
+
+
+@kernel
+def respond_to_pushed(
+    layout: Layout, work: Work, heads: Floats, flows: Floats, transposed: bool
+) -> None:
+    """The same, if the surpluses include the flow that the excess losses push back."""
+    chains = layout.chains
     for node in range(layout.free_count, len(work.core)):
         heads[node] = 0.0
     if transposed:
@@ -179,6 +188,8 @@ def _substitute(layout: Layout, work: Work, x: Floats, transposed: bool) -> None
         if transposed:
             x[k] *= inverses[k]
         value = x[k]
+        if in_all_lanes(value == 0):  # as at most nodes, for a tap
+            continue
         for p in range(starts[k], starts[k + 1]):
             x[rows[p]] += forwards[p] * value
     for k in range(layout.free_count - 1, -1, -1):

@@ -44,7 +44,7 @@ from watermain._engine.records import (
     Work,
 )
 from watermain._engine.tap import touches_island
-from watermain._engine.unfold import evaluate_trees
+from watermain._engine.unfold import copy_statuses, evaluate_trees, start_from
 
 _MOST_ITERATIONS = 16
 _LEAST_FALL = 1e-9  # of a margin per m³/s, below which a limit does not feel the draw
@@ -84,18 +84,20 @@ def make_lanes(model: Model, layout: Layout, work: Work) -> Work:
             zeros((4, LANE_COUNT), REAL),
         )
     )
-    _copy_standing(model, layout, work, lanes)
+    _copy_standing(work, lanes)
+    evaluate_trees(model, layout, lanes)
     return lanes
 
 
 @inner
-def _copy_standing(model: Model, layout: Layout, work: Work, lanes: Work) -> None:
-    lanes.progress[0] = work.progress[0]
-    for node in range(len(work.core)):
-        lanes.core[node] = work.core[node]
-    for c in range(len(work.chains)):
-        lanes.chains[c] = work.chains[c]
-    evaluate_trees(model, layout, lanes)
+def _copy_standing(source: Work, target: Work) -> None:
+    """What `classify` found for the state without a tap."""
+    target.progress[0] = source.progress[0]
+    target.progress[0].is_classified, target.progress[0].stands = True, False
+    for node in range(len(source.core)):
+        target.core[node] = source.core[node]
+    for c in range(len(source.chains)):
+        target.chains[c] = source.chains[c]
 
 
 @kernel
@@ -127,8 +129,16 @@ def settle_lanes(
 
 
 @inner
-def hand_over(layout: Layout, lanes: Work, lane: int, work: Work) -> None:
-    """Let the next solve of `work`, which has the same tap, begin at the lane's solution."""
+def hand_over(
+    layout: Layout, rest: State, state: State, lanes: Work, lane: int, work: Work
+) -> None:
+    """Let the next solve of `work`, which has the same tap, begin where the lane settled."""
+    if not lanes.tap[lane].is_settled:
+        start_from(layout, rest, state, work)
+        return
+    if not work.progress[0].stands:
+        copy_statuses(layout, rest, state)
+        _copy_standing(lanes, work)
     for node in range(layout.free_count):
         work.heads[node] = in_lane(lanes.heads[node], lane)
     for c in range(len(work.chains)):
@@ -167,8 +177,9 @@ def _keep_limits(layout: Layout, lanes: Work, gauges: Gauges) -> None:
                 flow += lanes.flow_steps[STEP, layout.slot_chains[~place]]
                 rise += lanes.flow_steps[UNIT, layout.slot_chains[~place]]
             margin, fall = bound - where(rise < 0, -flow, flow), abs(rise)
-        binds = (margin < most * fall) & (fall > _LEAST_FALL) & (firsts <= limit) & (stops > limit)
-        most, binding = where(binds, margin / fall, most), where(binds, limit, binding)
+        counts = (fall > _LEAST_FALL) & (firsts <= limit) & (stops > limit)
+        allowed = where(counts, margin / fall, math.inf)
+        most, binding = min(most, allowed), where(allowed < most, limit, binding)
     for lane in range(len(lanes.tap)):
         tap = lanes.tap[lane]
         if in_lane(stops, lane) > 0:

@@ -44,7 +44,7 @@ from watermain._engine.records import (
 from watermain._engine.response import respond_to_demand
 from watermain._engine.solver import Solver
 from watermain._engine.tap import close_taps, open_pipe
-from watermain._engine.unfold import copy_statuses, is_supplied, net_inflow, spread, start_from
+from watermain._engine.unfold import is_supplied, net_inflow, spread, start_from
 
 TRIAL = record(
     start=INDEX,
@@ -140,11 +140,7 @@ def _try_pipes(
         _measure(layout, lanes, watch, some)
         for lane in range(len(some)):
             open_pipe(model, layout, work, 0, metre, some[lane])
-            if lanes.tap[lane].is_settled:
-                copy_statuses(layout, base, state)
-                hand_over(layout, lanes, lane, work)
-            else:
-                start_from(layout, base, state, work)
+            hand_over(layout, base, state, lanes, lane, work)
             _solve_opened(model, layout, base, state, work, watch, some[lane : lane + 1])
         close_taps(model, layout, lanes)
 

@@ -13,7 +13,7 @@ import math
 
 from watermain._engine.compile import formula, in_lane, inner, with_lane
 from watermain._engine.friction import evaluate_slots
-from watermain._engine.linear import respond
+from watermain._engine.linear import respond_to_pushed
 from watermain._engine.records import (
     FLOW,
     FRICTION,
@@ -184,10 +184,14 @@ def border(layout: Layout, work: Work, least_slope: float, is_newton: bool) -> N
         for side in range(2 if work.tap[lane].is_open else 0):
             end = work.tap_ends[lane, side]
             if end.chain != NONE:
+                chain = layout.chains[end.chain]
+                pushed_back = end.coupling * in_lane(work.conductances[end.chain], lane)
                 flows[end.chain] = plus_in_lane(flows[end.chain], lane, end.coupling)
+                heads[chain.start] = plus_in_lane(heads[chain.start], lane, pushed_back)
+                heads[chain.end] = plus_in_lane(heads[chain.end], lane, -pushed_back)
             if end.anchor != NONE:
                 heads[end.anchor] = plus_in_lane(heads[end.anchor], lane, 2.0 * side - 1)
-    respond(layout, work, heads, flows, False)
+    respond_to_pushed(layout, work, heads, flows, False)
     for lane in range(len(work.tap)):
         tap = work.tap[lane]
         if tap.is_open and not tap.is_fixed:

@@ -57,6 +57,10 @@ def _like(model: Any, element: Any) -> Any:
     return Lanes(element) if isinstance(model, Lanes) else element
 
 
+def _element(kind: Any) -> Any:
+    return kind.element if isinstance(kind, Lanes) else kind
+
+
 def _operation(function: Any, emit: Callable[..., Any], is_test: bool = False) -> None:
     """Teach Numba a function of lanes. A plain number beside them counts in every lane."""
     count = 1 if function in (abs, math.sqrt, operator.neg) else 2
@@ -124,7 +128,8 @@ def _compiled_as(signature: Callable[..., Any], emit: Callable[..., Any]) -> Cal
 
 
 def _choice(test: Any, chosen: Any, other: Any) -> Any:
-    kind = _like(next((t for t in (test, chosen, other) if isinstance(t, Lanes)), 0), types.float64)
+    has_lanes = any(isinstance(each, Lanes) for each in (test, chosen, other))
+    kind = Lanes(types.float64) if has_lanes else types.float64
     return kind(_like(test, types.boolean), kind, kind)
 
 
@@ -139,7 +144,7 @@ def where(test: Any, chosen: Any, other: Any) -> Any:
 
 
 @_compiled_as(
-    lambda value, lane: getattr(value, "element", value)(value, types.int64),
+    lambda value, lane: _element(value)(value, types.int64),
     lambda b, _, value, lane: b.extract_element(value, lane) if _has_lanes(value) else value,
 )
 def in_lane(value: Any, lane: int) -> Any:
@@ -147,12 +152,22 @@ def in_lane(value: Any, lane: int) -> Any:
 
 
 @_compiled_as(
-    lambda value, lane, new: value(value, types.int64, getattr(value, "element", value)),
+    lambda value, lane, new: value(value, types.int64, _element(value)),
     lambda b, _, value, lane, new: b.insert_element(value, new, lane) if _has_lanes(value) else new,
 )
 def with_lane(value: Any, lane: int, new: Any) -> Any:
     """The value, but for one lane."""
     return new
+
+
+def _all_set(builder: Any, _: Any, test: Any) -> Any:
+    bits = ir.IntType(LANE_COUNT if _has_lanes(test) else 1)
+    return builder.icmp_signed("==", builder.bitcast(test, bits), bits(-1))
+
+
+@_compiled_as(lambda test: types.boolean(test), _all_set)
+def in_all_lanes(test: Any) -> bool:
+    return bool(test)
 
 
 @_compiled_as(lambda x: _like(x, types.int64)(x), lambda b, kind, x: b.bitcast(x, kind))

@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from watermain._engine.draws import DRAW
+from watermain._engine.hydrant_sweep import Singles
 from watermain._engine.records import Flags, Floats, Records
 from watermain._engine.solver import Solver
-from watermain._engine.variants import Singles, sweep
+from watermain._engine.variants import sweep
 from watermain._studies.hydrants.choice import Nodes
 from watermain._studies.parallel import Shared, Workers, cut
 from watermain._studies.plan.fires import SAFETY_M, Fires
