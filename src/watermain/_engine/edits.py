@@ -9,7 +9,7 @@ import numpy as np
 from watermain._engine import records as r
 from watermain._engine.compile import bundle, kernel
 from watermain._engine.operation import tank_volume
-from watermain._engine.records import Floats, Indices, Model, Records, State
+from watermain._engine.records import Floats, Indices, Layout, Model, Records, State
 from watermain._engine.solver import copied, joined
 
 # What an edit sets. The first are the fields of a pipe's law, in the order of LAW.
@@ -39,9 +39,15 @@ def editable(model: Model, edits: Edits) -> Model:
     return model._replace(nodes=copied(model.nodes), links=copied(model.links), demands=demands)
 
 
+def describable(layout: Layout) -> Layout:
+    """A copy that `describe_slots` may write to."""
+    return layout._replace(chains=copied(layout.chains), slot_laws=layout.slot_laws.copy())
+
+
 @kernel
-def apply_edits(model: Model, state: State, edits: Edits, variant: int) -> None:
-    """The network must then be folded again."""
+def apply_edits(model: Model, state: State, edits: Edits, variant: int) -> bool:
+    """Returns whether the network must be folded again. Else its slots must be described."""
+    is_reshaped = False
     for n in range(len(edits.kinds)):
         kind, element, value = edits.kinds[n], edits.elements[n], edits.values[variant, n]
         if kind == FRICTION:
@@ -64,7 +70,10 @@ def apply_edits(model: Model, state: State, edits: Edits, variant: int) -> None:
             state.volumes[node.tank] = tank_volume(model, model.tanks[node.tank], now.head)
         elif kind == COMMAND:
             link = state.links[element]
+            was_closed = link.command == r.CLOSED
             link.command = link.status = int(value)
+            is_switched = was_closed != (link.command == r.CLOSED)
+            is_reshaped |= is_switched and not model.links[element].is_device
         else:
             link = state.links[element]
             link.setting = value
@@ -72,3 +81,4 @@ def apply_edits(model: Model, state: State, edits: Edits, variant: int) -> None:
                 link.command == r.CLOSED or not value
             ):
                 link.command, link.status, link.setting = r.CLOSED, r.CLOSED, 0.0
+    return is_reshaped

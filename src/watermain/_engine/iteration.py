@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from watermain._engine.compile import formula, in_lane, inner, where, with_lane
+from watermain._engine.compile import formula, in_all_lanes, in_lane, inner, where, with_lane
 from watermain._engine.devices import device_loss, guarded_step, throttling
 from watermain._engine.friction import evaluate_slots
 from watermain._engine.linear import factorise, respond
@@ -93,8 +93,10 @@ def measure(model: Model, layout: Layout, state: State, work: Work, is_first: bo
             is_small |= abs(excess) < _ISLAND_ERROR
         is_settled &= is_small
         # A chain at rest has no slope. Take the secant to the flow that the excess would drive.
-        secant = math.sqrt(chain.resistance * where(is_first, 0.1, abs(excess)))
-        excesses[c], work.conductances[c] = excess, 1 / max(slope, secant)
+        squared_secant = chain.resistance * where(is_first, 0.1, abs(excess))
+        if not in_all_lanes(squared_secant <= slope * slope):
+            slope = where(squared_secant > slope * slope, math.sqrt(squared_secant), slope)
+        excesses[c], work.conductances[c] = excess, 1 / slope
 
     for lane in range(len(work.tap)):
         tap = work.tap[lane]

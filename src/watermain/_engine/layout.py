@@ -9,11 +9,12 @@ comes before it, so one pass forwards spreads heads and one pass backwards gathe
 
 from __future__ import annotations
 
-from watermain._engine.compile import allocating_kernel, bundled, inner, zeros
+from watermain._engine.compile import allocating_kernel, bundled, inner, kernel, zeros
 from watermain._engine.devices import valve_resistance
 from watermain._engine.records import (
     CHAIN,
     CHAIN_WORK,
+    CHECK_PIPE,
     CLOSED,
     CONSUMER,
     CORE_WORK,
@@ -29,7 +30,6 @@ from watermain._engine.records import (
     SLOT,
     TAP,
     TAP_END,
-    Floats,
     Indices,
     Layout,
     Model,
@@ -68,9 +68,7 @@ def fold(model: Model, state: State) -> tuple[Layout, Work]:
         positions[node] = core_count + slot
 
     laws, devices = zeros((4, slot_count), REAL), zeros(chain_count, INDEX)
-    device_count = _describe_chains(
-        model, state, core_count, chains, slots, slot_chains, laws, devices
-    )
+    device_count = _list_devices(model, chains, slots, slot_chains, devices)
     outlets = zeros(len(model.outlets), INDEX)
     outlet_count = _list_outlets(model, state, positions, outlets)
     meeting_starts, meetings = zeros(core_count + 2, PLACE), zeros(2 * chain_count, PLACE)
@@ -85,22 +83,25 @@ def fold(model: Model, state: State) -> tuple[Layout, Work]:
         chain.start_entry = _entry(chain.start, chain.end, free_count, column_starts, rows)
         chain.end_entry = _entry(chain.end, chain.start, free_count, column_starts, rows)
 
-    layout = Layout(
-        free_count,
-        core_nodes,
-        chains,
-        slots,
-        parents,
-        slot_chains,
-        laws,
-        positions,
-        devices[:device_count],
-        outlets[:outlet_count],
-        meeting_starts,
-        meetings,
-        column_starts,
-        rows,
+    layout = bundled(
+        Layout(
+            free_count,
+            core_nodes,
+            chains,
+            slots,
+            parents,
+            slot_chains,
+            laws,
+            positions,
+            devices[:device_count],
+            outlets[:outlet_count],
+            meeting_starts,
+            meetings,
+            column_starts,
+            rows,
+        )
     )
+    describe_slots(model, state, layout)
     position_count = core_count + slot_count
     work = Work(
         zeros(1, PROGRESS),
@@ -123,7 +124,7 @@ def fold(model: Model, state: State) -> tuple[Layout, Work]:
         zeros((1, slot_count + 1), SLOT),
         zeros((4, 1), REAL),
     )
-    return bundled(layout), bundled(work)
+    return layout, bundled(work)
 
 
 @inner
@@ -288,36 +289,40 @@ def _walk_chains(
 
 
 @inner
-def _describe_chains(
-    model: Model,
-    state: State,
-    core_count: int,
-    chains: Records,
-    slots: Records,
-    slot_chains: Places,
-    laws: Floats,
-    devices: Indices,
+def _list_devices(
+    model: Model, chains: Records, slots: Records, slot_chains: Places, devices: Indices
 ) -> int:
-    for slot in range(len(slots)):
-        link = model.links[slots[slot].link]
-        laws[FRICTION, slot] = link.friction
-        laws[MINOR, slot] = valve_resistance(model.curves, link, state.links[slots[slot].link])
-        laws[ROUGHNESS, slot] = link.relative_roughness
-        laws[REYNOLDS, slot] = link.reynolds_per_flow
     count = 0
     for c in range(len(chains)):
-        chain, highest = chains[c], -1.0
+        chain = chains[c]
         for slot in range(chain.first_slot, chain.stop_slot):
             slot_chains[slot] = c
-            resistance = model.links[slots[slot].link].resistance
-            chain.resistance += resistance
-            if resistance > highest:
-                highest, chain.tightest = resistance, core_count + slot
         chain.link = NONE
         if model.links[slots[chain.first_slot].link].is_device:
             chain.link, devices[count] = slots[chain.first_slot].link, c
             count += 1
     return count
+
+
+@kernel
+def describe_slots(model: Model, state: State, layout: Layout) -> None:
+    """Take over the links' laws, which may change without the network being folded again."""
+    slots, laws = layout.slots, layout.slot_laws
+    for slot in range(len(slots)):
+        link = model.links[slots[slot].link]
+        laws[FRICTION, slot], laws[MINOR, slot] = link.friction, link.quadratic
+        if link.kind > CHECK_PIPE:
+            laws[MINOR, slot] = valve_resistance(model.curves, link, state.links[slots[slot].link])
+        laws[ROUGHNESS, slot] = link.relative_roughness
+        laws[REYNOLDS, slot] = link.reynolds_per_flow
+    for chain in layout.chains:
+        total, highest, tightest = 0.0, -1.0, 0
+        for slot in range(chain.first_slot, chain.stop_slot):
+            resistance = model.links[slots[slot].link].resistance
+            total += resistance
+            if resistance > highest:
+                highest, tightest = resistance, slot
+        chain.resistance, chain.tightest = total, len(layout.core_nodes) + tightest
 
 
 @inner

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -84,6 +85,14 @@ def pack_link_states(arrays: Arrays) -> Records:
 
 
 def describe_pipes(links: Records, pipes: Columns, options: Options) -> None:
+    for name, values in pipe_laws(pipes, options).items():
+        links[name] = values
+    links["kind"] = np.where(pipes["check_valve"], r.CHECK_PIPE, r.PIPE)
+    links["is_device"] = pipes["check_valve"]
+
+
+def pipe_laws(pipes: Mapping[str, Any], options: Options) -> dict[str, Any]:
+    """Fields of a link, from sizes that may be numbers or arrays."""
     length, diameter, roughness = pipes["length_m"], pipes["diameter_mm"] / 1000, pipes["roughness"]
     area = physics.area(diameter)
     as_quadratic: Any
@@ -99,13 +108,14 @@ def describe_pipes(links: Records, pipes: Columns, options: Options) -> None:
     else:
         friction = physics.velocity_head(diameter, physics.EPANET_GRAVITY) / diameter
         as_quadratic = _USUAL_FRICTION_FACTOR
-    links["friction"] = friction * length
-    links["quadratic"] = pipes["minor_loss"] * physics.velocity_head(diameter)
-    links["resistance"] = links["friction"] * as_quadratic + links["quadratic"]
-    links["relative_roughness"] = roughness / pipes["diameter_mm"]
-    links["reynolds_per_flow"] = diameter / area / options.viscosity_m2_per_s
-    links["kind"] = np.where(pipes["check_valve"], r.CHECK_PIPE, r.PIPE)
-    links["is_device"] = pipes["check_valve"]
+    friction, quadratic = friction * length, pipes["minor_loss"] * physics.velocity_head(diameter)
+    return {
+        "friction": friction,
+        "quadratic": quadratic,
+        "resistance": friction * as_quadratic + quadratic,
+        "relative_roughness": roughness / pipes["diameter_mm"],
+        "reynolds_per_flow": diameter / area / options.viscosity_m2_per_s,
+    }
 
 
 def _describe_valves(links: Records, arrays: Arrays, curves: CurveShelf) -> None:

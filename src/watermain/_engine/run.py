@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from copy import copy
 
 import numpy as np
 
 from watermain._engine import records as r
 from watermain._engine.audit import tell_doubts
-from watermain._engine.edits import Edits, apply_edits, editable
+from watermain._engine.edits import Edits, apply_edits, describable, editable
+from watermain._engine.layout import describe_slots
 from watermain._engine.pack import STEADY_FLOW_ERROR, pack_action, pin_devices
 from watermain._engine.pack_links import CurveShelf
 from watermain._engine.pack_timeline import pack_ledger, pack_logic
@@ -66,21 +67,37 @@ class Run:
         clock = self.ledger.clock[0]
         return range(int(clock["report_start"]), self.duration_s + 1, int(clock["report_step"]))
 
-    def edited(self, edits: Edits, variant: int) -> Run:
-        """A variant of this run, which must not have begun."""
-        run, model, state = copy(self), editable(self.solver.model, edits), self.solver.state_copy()
-        apply_edits(model, state, edits, variant)
-        run.solver, run._events = self.solver.refolded(model, state), []
+    def variants(self, edits: Edits) -> Iterator[Run]:
+        """Of this run, which must not have begun. Each takes the place of the one before."""
+        run, own = copy(self), self.solver.snapshot()
+        own.model, own.layout = editable(own.model, edits), describable(own.layout)
         run.ledger = Ledger._make([*map(copied, self.ledger[:-1]), self.ledger.tape])
         run.series = Series._make([*self.series[:2], *map(np.empty_like, self.series[2:])])
-        run.first_volumes = state.volumes.copy()
-        return run
+        parts = [*own.state, *run.ledger[:-2]], [*self.solver.state, *self.ledger[:-2]]
+        as_bytes = [[part.view(np.uint8) for part in pair] for pair in zip(*parts, strict=True)]
+        for variant in range(len(edits.values)):
+            for used, new in as_bytes:
+                used[:] = new
+            run.solver, run._events, run._beginning, own.time_s = own, [], START, 0
+            if apply_edits(own.model, own.state, edits, variant):
+                run.solver = own.refolded(own.model, own.state)
+            else:
+                describe_slots(own.model, own.state, own.layout)
+            run.first_volumes = own.state.volumes.copy()
+            yield run
 
     @property
     def events(self) -> Records:
         return np.concatenate([self.ledger.events[:0], *self._events])
 
     def advance(self, until_s: int, on_progress: Callable[[int], None] = lambda _: None) -> None:
+        self.advance_quietly(until_s, on_progress)
+        tell_doubts(self)
+
+    def advance_quietly(
+        self, until_s: int, on_progress: Callable[[int], None] = lambda _: None
+    ) -> None:
+        """For a caller who asks for the run's doubts itself."""
         solver, clock = self.solver, self.ledger.clock
         most_steps = self._most_steps
         while self._beginning != GO_ON or solver.time_s < until_s:
@@ -103,7 +120,6 @@ class Run:
                 solver.time_s, self._beginning = int(clock["time"][0]), GO_ON
             solver.check(outcome)
             on_progress(solver.time_s)
-        tell_doubts(self)
 
     def steady_state(self) -> Solver:
         """A copy of the present state, solved as finely as steady studies need."""

@@ -15,14 +15,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from watermain._engine import records as r
-from watermain._engine.compile import allocating_kernel, bundle, bundled, inner
+from watermain._engine.compile import allocating_kernel, bundle, bundled, called_directly, inner
 from watermain._engine.draws import (
     DRAW,
     LIMIT,
 )
-from watermain._engine.edits import NO_EDITS, Edits, apply_edits, editable
+from watermain._engine.edits import NO_EDITS, Edits, apply_edits, describable, editable
 from watermain._engine.hydrant_sweep import Drawing, Singles, solve_draws
-from watermain._engine.layout import fold
+from watermain._engine.layout import describe_slots, fold
 from watermain._engine.lockstep import has_lanes
 from watermain._engine.newton import troubled_link
 from watermain._engine.operation import SOLVED, operate, solve_loaded
@@ -96,17 +96,22 @@ def sweep(
 class OneByOne:
     """Solves single variants for one thread at a time, which saves making room for each."""
 
-    def __init__(self, solver: Solver, keep: Kept) -> None:
+    def __init__(self, solver: Solver) -> None:
         self._model, one = solver.model, NO_EDITS._replace(values=np.zeros((1, 0)))
-        self._room = _arguments(solver, None, None, None, None, keep, one)
+        kept: Kept = ("heads", "outflows", "link_flows")
+        self._room = _arguments(solver, None, None, None, None, kept, one)
+        self._run, self._edited = called_directly(_run, self._room), (b"", b"", b"")
 
     def solve(self, edits: Edits) -> Measures:
         """The next call overwrites its measures."""
-        _, layout, work, base, rest, state, batch, measures = self._room
-        for values in measures.heads, measures.outflows, measures.link_flows:
-            values.fill(np.nan)
-        model, batch = editable(self._model, edits), batch._replace(edits=edits)
-        _run(model, layout, work, base, rest, state, batch, measures)
+        model, *_, batch, measures = self._room
+        edited = edits.kinds.tobytes(), edits.elements.tobytes(), edits.demands.tobytes()
+        if edited == self._edited:
+            batch.edits.values[:] = edits.values
+        else:
+            model, batch = editable(self._model, edits), batch._replace(edits=edits)
+            self._room, self._edited = (model, *self._room[1:-2], batch, measures), edited
+        self._run(*self._room)
         return measures
 
 
@@ -125,7 +130,7 @@ def _arguments(
     targets, laws = np.zeros(0, INDEX), np.zeros(0, r.LINK)
     rest, originals = base, model.links
     if len(edits.values):
-        model, rest = editable(model, edits), solver.state_copy()
+        model, layout, rest = editable(model, edits), describable(layout), solver.state_copy()
     elif changes is not None:
         targets, laws = _packed(solver, changes)
         spares = np.zeros(max(targets.max(initial=0) + 1 - len(originals), 0), r.LINK_STATE)
@@ -219,12 +224,15 @@ def _run(
         layout, work, rest, outcome = own_layout, own_work, base, SOLVED
         is_edited = len(batch.edits.values) > 0
         if first < stop or is_edited:
-            rest = scratch
+            rest, is_reshaped = scratch, True
             if is_edited:
                 restore(base, rest)
-                apply_edits(model, rest, batch.edits, variant)
+                is_reshaped = apply_edits(model, rest, batch.edits, variant)
             _apply(model, rest, batch, first, stop)
-            layout, work = fold(model, rest)
+            if is_reshaped:
+                layout, work = fold(model, rest)
+            else:
+                describe_slots(model, rest, layout)
             if is_edited:
                 operate(model, layout, rest, batch.time)
             load(model, layout, rest, work)
@@ -277,8 +285,8 @@ def _measure_rest(rest: State, batch: _Batch, measures: Measures, variant: int) 
     for change in range(batch.change_starts[variant], batch.change_starts[variant + 1]):
         measures.flows[change] = rest.links[batch.targets[change]].flow
     for node in range(len(rest.nodes) if len(measures.heads) else 0):
-        if rest.nodes[node].is_supplied:
-            measures.heads[variant, node] = rest.nodes[node].head
+        now = rest.nodes[node]
+        measures.heads[variant, node] = now.head if now.is_supplied else math.nan
     for node in range(len(rest.nodes) if len(measures.outflows) else 0):
         measures.outflows[variant, node] = rest.nodes[node].delivered + rest.nodes[node].escaped
     for link in range(measures.link_flows.shape[1] if len(measures.link_flows) else 0):

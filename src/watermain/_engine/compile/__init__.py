@@ -31,6 +31,7 @@ __all__ = [
     "bits_of",
     "bundle",
     "bundled",
+    "called_directly",
     "formula",
     "from_bits",
     "in_all_lanes",
@@ -68,6 +69,13 @@ def allocating_inner(function: Function) -> Function:
 def formula(function: Function) -> Function:
     """A few lines of arithmetic, inlined so that the loop around them can be vectorised."""
     return _compiled(function, _nrt=False, no_cpython_wrapper=True, forceinline=True)
+
+
+def called_directly(function: Function, example: tuple[Any, ...]) -> Function:
+    """A kernel for arguments of just these types. Checking them takes as long as a small solve."""
+    if numba.config.DISABLE_JIT:
+        return function
+    return cast(Function, cast(Any, function).compile(tuple(map(numba.typeof, example))))
 
 
 def _compiled(function: Function, **options: bool) -> Function:

@@ -16,7 +16,7 @@ from watermain._engine.pack_links import pack_link_states
 from watermain._engine.records import Floats
 from watermain._engine.run import SERIES, Run
 from watermain._engine.solver import Solver
-from watermain._engine.variants import Measures, OneByOne, sweep
+from watermain._engine.variants import OneByOne, sweep
 from watermain._errors import InputError, SolveError, WatermainError
 from watermain._network.arrays import Arrays
 from watermain._network.schema import LINK_TABLES, VALVE_SETTINGS
@@ -27,6 +27,9 @@ from watermain._studies.variants.changes import Rows, Varied, are_plain, changed
 from watermain._studies.variants.shortcut import edits_for, has_shortcut
 
 _OPERATED = {"status", "speed", *VALVE_SETTINGS.values()}
+_MEASURES: dict[str, Any] = dict(
+    zip(SERIES, ("heads", "heads", "outflows", "link_flows"), strict=True)
+)
 
 
 class Found(NamedTuple):
@@ -35,6 +38,31 @@ class Found(NamedTuple):
     values: dict[str, Floats]
     failures: dict[int, WatermainError]
     doubts: Doubts
+
+
+class Solved(NamedTuple):
+    """The engine's measures, with a row for each variant."""
+
+    arrays: Arrays
+    heads: Floats
+    outflows: Floats
+    flows: Floats
+
+    @classmethod
+    def of(cls, solver: Solver) -> Solved:
+        nodes, flows = solver.state.nodes, solver.state.links["flow"]
+        rows = solver.heads, nodes["delivered"] + nodes["escaped"], flows
+        return cls(solver.arrays, *(row[None] for row in rows))
+
+    def series(self, name: str) -> Floats:
+        if name == "head_m":
+            return self.heads
+        if name != "pressure_m":
+            return 1000 * (self.flows if name == "flow_lps" else self.outflows)
+        pressures = self.heads - self.arrays.elevations
+        reservoirs = pressures[:, self.arrays.span["reservoirs"]]
+        reservoirs -= reservoirs  # which keeps NaN
+        return pressures
 
 
 def origin_of(state: Solver) -> Solver:
@@ -89,35 +117,33 @@ class Moment(Base):
     def __init__(self, state: Solver, keep: Collection[str], nodes: Rows, links: Rows) -> None:
         super().__init__(state.arrays, keep, nodes, links)
         self.state, self._origin = state, origin_of(state)
-        wanted: Any = {"head_m": "heads", "pressure_m": "heads"}
-        wanted |= {"demand_lps": "outflows", "flow_lps": "link_flows"}
-        self._measures = {wanted[name] for name in keep}
         self._idle: list[OneByOne] = []
-        self._is_reservoir = np.isin(nodes, np.r_[state.arrays.span["reservoirs"]])
 
-    def _edit(self, edits: Edits, variants: Rows, found: Found) -> None:
-        if len(variants) > 1:
-            self._keep(sweep(self._origin, edits=edits, keep=self._measures), variants, found)
-            return
+    def solve_one(self, changes: list[Varied]) -> Solved:
+        """With as little ado as possible. It raises the variant's error."""
+        arrays = self.arrays
+        for varied in changes:
+            if not (has_shortcut(arrays, varied) and are_plain(arrays, varied)[0]):
+                return Solved.of(self.packed(changes, 0))
         try:
             single = self._idle.pop()
         except IndexError:
-            single = OneByOne(self._origin, self._measures)
-        self._keep(single.solve(edits), variants, found)
+            single = OneByOne(self._origin)
+        found = single.solve(edits_for(arrays, changes, 1))
+        self.state.check(found.outcomes.item())
+        solved = Solved(arrays, found.heads.copy(), found.outflows.copy(), found.link_flows.copy())
         self._idle.append(single)
+        return solved
 
-    def _keep(self, measures: Measures, variants: Rows, found: Found) -> None:
-        rows = measures.heads, measures.outflows, measures.link_flows
-        self._note(found, variants, self.arrays, *rows)
-        for variant, outcome in zip(variants.tolist(), measures.outcomes.tolist(), strict=True):
-            if outcome != SOLVED:
-                found.failures[variant] = self.state.failure(outcome)
+    def _edit(self, edits: Edits, variants: Rows, found: Found) -> None:
+        measures = sweep(self._origin, edits=edits, keep={_MEASURES[name] for name in self.columns})
+        solved = Solved(self.arrays, measures.heads, measures.outflows, measures.link_flows)
+        self._note(solved, variants, found)
+        for n in np.flatnonzero(measures.outcomes != SOLVED):
+            found.failures[int(variants[n])] = self.state.failure(measures.outcomes[n])
 
     def _pack(self, changes: list[Varied], variant: int, found: Found) -> None:
-        solver = self.packed(changes, variant)
-        nodes, flows = solver.state.nodes, solver.state.links["flow"]
-        rows = solver.heads, nodes["delivered"] + nodes["escaped"], flows
-        self._note(found, np.array([variant]), solver.arrays, *(row[None] for row in rows))
+        self._note(Solved.of(self.packed(changes, variant)), np.array([variant]), found)
 
     def packed(self, changes: list[Varied], variant: int) -> Solver:
         today, net = self.state, self.arrays.net
@@ -140,25 +166,9 @@ class Moment(Base):
         solver.operate()
         return solver.solve(is_cold=True)
 
-    def _note(
-        self,
-        found: Found,
-        variants: Rows,
-        arrays: Arrays,
-        heads: Floats,
-        outflows: Floats,
-        flows: Floats,
-    ) -> None:
+    def _note(self, solved: Solved, variants: Rows, found: Found) -> None:
         for name, values in found.values.items():
-            if name == "flow_lps":
-                values[variants] = 1000 * flows.take(self.links, 1)
-            elif name == "demand_lps":
-                values[variants] = 1000 * outflows.take(self.nodes, 1)
-            elif name == "head_m":
-                values[variants] = heads.take(self.nodes, 1)
-            else:
-                above = heads.take(self.nodes, 1) - arrays.elevations[self.nodes]
-                values[variants] = above * ~self._is_reservoir + 0.0
+            values[variants] = solved.series(name).take(self.columns[name], 1)
 
 
 class Beginning(Base):
@@ -177,9 +187,9 @@ class Beginning(Base):
         return run
 
     def _edit(self, edits: Edits, variants: Rows, found: Found) -> None:
-        for n, variant in enumerate(variants.tolist()):
+        for run, variant in zip(self.run.variants(edits), variants.tolist(), strict=True):
             try:
-                self._finish(self.run.edited(edits, n), variant, found)
+                self._finish(run, variant, found)
             except SolveError as error:
                 found.failures[variant] = error.with_traceback(None)
 
@@ -188,7 +198,7 @@ class Beginning(Base):
         self._finish(self._new_run(arrays, self.run.duration_s), variant, found)
 
     def _finish(self, run: Run, variant: int, found: Found) -> None:
-        run.advance(run.duration_s)
+        run.advance_quietly(run.duration_s)
         for name, series in zip(SERIES, run.series[2:], strict=True):
             if name in found.values:
                 found.values[name][variant] = series

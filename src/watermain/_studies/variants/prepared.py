@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 
 from watermain._engine.audit import worded
-from watermain._engine.records import Floats
 from watermain._engine.run import SERIES, check_room
 from watermain._errors import counted, one_of
 from watermain._network.model import Network
@@ -19,7 +18,7 @@ from watermain._studies.hours import hour_of
 from watermain._studies.parallel import Workers, cut, spread
 from watermain._studies.result import Result
 from watermain._studies.state import Time, operating_state, seconds
-from watermain._studies.variants.bases import Beginning, Found, Moment
+from watermain._studies.variants.bases import Beginning, Found, Moment, Solved
 from watermain._studies.variants.changes import (
     COLUMNS,
     Changes,
@@ -40,13 +39,11 @@ _RUNS_IN_BLOCK = 16
 class Solution:
     """One solved state, as a Series by ID for each quantity. A node without a source has NaN."""
 
-    def __init__(
-        self, values: dict[str, Floats], nodes: pd.Index[Any], links: pd.Index[Any]
-    ) -> None:
-        self._values, self._nodes, self._links = values, nodes, links
+    def __init__(self, solved: Solved, nodes: pd.Index[Any], links: pd.Index[Any]) -> None:
+        self._solved, self._nodes, self._links = solved, nodes, links
 
     def _series(self, name: str, ids: pd.Index[Any]) -> pd.Series[float]:
-        return pd.Series(self._values[name][0], ids, name=name, copy=False)
+        return pd.Series(self._solved.series(name)[0], ids, name=name, copy=False)
 
     @cached_property
     def head_m(self) -> pd.Series[float]:
@@ -89,10 +86,8 @@ class Solver:
 
     def solve(self, changes: Changes | None = None) -> Solution:
         """One variant. Each change is a dict by ID, a value for every element, or one for all."""
-        found = self._whole.solve(for_one(self._arrays, {} if changes is None else changes), 1)
-        if found.failures:
-            raise found.failures[0]
-        return Solution(found.values, self._nodes, self._links)
+        varied = for_one(self._arrays, {} if changes is None else changes)
+        return Solution(self._whole.solve_one(varied), self._nodes, self._links)
 
     def sweep(
         self,

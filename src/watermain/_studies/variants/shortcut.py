@@ -11,7 +11,7 @@ from watermain._engine import edits as e
 from watermain._engine import records as r
 from watermain._engine.edits import Edits
 from watermain._engine.pack import COMMANDS, demand_patterns
-from watermain._engine.pack_links import describe_pipes
+from watermain._engine.pack_links import pipe_laws
 from watermain._engine.records import Floats
 from watermain._network.arrays import Arrays
 from watermain._network.schema import VALVE_SETTINGS
@@ -47,6 +47,8 @@ def edits_for(arrays: Arrays, changes: list[Varied], count: int) -> Edits:
     parts, demands = [*_pipe_laws(arrays, changes)], e.NO_EDITS.demands
     for varied in changes:
         table, name, values = varied.table, varied.column.name, varied.values
+        if table == "pipes" and name != "status":
+            continue
         elements = varied.rows + arrays.span[table].start
         if name == "status":
             parts += _commands(arrays, varied, elements)
@@ -61,7 +63,7 @@ def edits_for(arrays: Arrays, changes: list[Varied], count: int) -> Edits:
             is_its_own = [VALVE_SETTINGS.get(t) == name for t in arrays.valves["type"][varied.rows]]
             settings = values[:, is_its_own] / (1000 if name == "setting_lps" else 1)
             parts.append((e.SETTING, elements[is_its_own], settings))
-        elif table != "pipes":
+        else:
             kind = {"head_m": e.RESERVOIR_HEAD, "level_m": e.TANK_LEVEL, "speed": e.SETTING}[name]
             parts.append((kind, elements, values))
     parts += _usual_speeds(arrays, changes, count)
@@ -81,15 +83,15 @@ def _pipe_laws(arrays: Arrays, changes: list[Varied]) -> Iterator[Part]:
     if not (sizes := [v for v in changes if v.table == "pipes" and v.column.name != "status"]):
         return
     rows = sizes[0].rows if len(sizes) == 1 else np.unique(np.concatenate([v.rows for v in sizes]))
-    pipes = {name: arrays.pipes[name][rows] for name in (*_PIPE_SIZES, "check_valve")}
+    chosen = rows[0] if len(rows) == 1 else rows  # numbers are far quicker than arrays of one
+    pipes: dict[str, Any] = {name: arrays.pipes[name][chosen] for name in _PIPE_SIZES}
     for varied in sizes:
         name, values = varied.column.name, varied.values
         if len(sizes) > 1:
             values = np.tile(pipes[name], (len(values), 1))
             values[:, np.searchsorted(rows, varied.rows)] = varied.values
         pipes[name] = values
-    laws: Any = {}
-    describe_pipes(laws, pipes, arrays.net.options)
+    laws = pipe_laws(pipes, arrays.net.options)
     for kind, name in enumerate(e.LAW):
         if laws[name].ndim == 2:  # else no change bears on it
             yield kind, rows, laws[name]
