@@ -14,7 +14,9 @@ def timed(work):
 def race(ours, peer, rounds=3):
     """The best time of each, taking turns so that both meet the same load. Then their outcomes."""
     ours()  # loads the compiled kernels
-    laps = [(timed(ours), timed(peer)) for _ in range(rounds)]
+    laps, enough = [], time.perf_counter() + 4
+    while len(laps) < rounds or time.perf_counter() < enough:
+        laps.append((timed(ours), timed(peer)))
     (our_time, mine), (peer_time, theirs) = (
         min(side, key=lambda lap: lap[0]) for side in zip(*laps, strict=True)
     )

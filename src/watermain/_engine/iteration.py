@@ -14,6 +14,7 @@ from watermain._engine.records import (
     FLOW,
     LOSS,
     PBV,
+    PLACE,
     POWER_PUMP,
     SLOPE,
     STEP,
@@ -73,23 +74,27 @@ def measure(model: Model, layout: Layout, state: State, work: Work, is_first: bo
     for k in layout.outlets:
         surplus[layout.positions[model.outlets[k].node]] -= state.outlet_flows[k]
     is_settled, flow_error = True, model.settings[0].flow_error
+    has_islands = work.progress[0].has_islands
     for c in range(len(layout.chains)):
         chain, flow = layout.chains[c], work.flows[c]
-        surplus[chain.start] -= flow
-        surplus[chain.end] += flow
-        drop = work.heads[chain.start] - work.heads[chain.end]
+        start, end = chain.start, chain.end
+        head = work.heads[start]
+        drop = head - work.heads[end]
+        surplus[start] -= flow
+        surplus[end] += flow
         if work.chains[c].mode != CONDUCTS:
             excesses[c] = work.conductances[c] = 0.0
             seepage = drop * work.progress[0].island_conductance
-            surplus[chain.start] -= where(core[chain.start].is_supplied, 0.0, seepage)
-            surplus[chain.end] += where(core[chain.end].is_supplied, 0.0, seepage)
+            surplus[start] -= where(core[start].is_supplied, 0.0, seepage)
+            surplus[end] += where(core[end].is_supplied, 0.0, seepage)
             continue
-        excess, slope = LEAST_SLOPE * flow - drop, LEAST_SLOPE
-        for slot in range(chain.first_slot, chain.stop_slot):
-            excess += losses[slot]
-            slope += slopes[slot]
-        is_small = _is_small(excess, slope, flow_error, abs(work.heads[chain.start]) + abs(drop))
-        if not core[chain.start].is_supplied:
+        slot = chain.first_slot
+        excess, slope = LEAST_SLOPE * flow - drop + losses[slot], LEAST_SLOPE + slopes[slot]
+        for later in range(PLACE(slot + 1), chain.stop_slot):
+            excess += losses[later]
+            slope += slopes[later]
+        is_small = _is_small(excess, slope, flow_error, abs(head) + abs(drop))
+        if has_islands and not core[start].is_supplied:
             is_small |= abs(excess) < _ISLAND_ERROR
         is_settled &= is_small
         # A chain at rest has no slope. Take the secant to the flow that the excess would drive.

@@ -82,6 +82,7 @@ def fold(model: Model, state: State) -> tuple[Layout, Work]:
     for chain in chains:
         chain.start_entry = _entry(chain.start, chain.end, free_count, column_starts, rows)
         chain.end_entry = _entry(chain.end, chain.start, free_count, column_starts, rows)
+        chain.shared_entry = min(chain.start_entry, chain.end_entry)
 
     layout = bundled(
         Layout(

@@ -27,28 +27,32 @@ _LONG_COLUMN = 16
 
 @kernel
 def factorise(layout: Layout, work: Work) -> None:
-    _assemble(layout, work)
+    """Unless a valve holds a head, the matrix is symmetric and only its lower half is updated."""
+    is_symmetric = _assemble(layout, work)
     starts, rows, factor = layout.column_starts, layout.rows, work.factor
     lower, upper, grounds = factor, factor[len(rows) :], factor[2 * len(rows) :]
     k = 0
     while k < layout.free_count:
         first, stop = starts[k], starts[k + 1]
         if stop - first >= _LONG_COLUMN:
-            k = _eliminate_panel(layout, work, k)
+            k = _eliminate_panel(layout, work, k, is_symmetric)
             continue
         inverse = _invert_pivot(work, k, lower[first:stop], grounds)
         grounded_share = grounds[k] * inverse
         for p in range(first, stop):
-            j, into = rows[p], upper[p]
-            lower[p] = out_of = lower[p] * inverse
+            j, into = rows[p], lower[p] if is_symmetric else upper[p]
+            out_of = lower[p] * inverse
+            lower[p], upper[p] = out_of, into
             grounds[j] += grounded_share * into
             into *= inverse
-            target = PLACE(starts[j])
+            target = starts[j]
             for q in range(PLACE(p + 1), stop):
                 while rows[target] != rows[q]:
                     target = PLACE(target + 1)
                 lower[target] += lower[q] * into
-                upper[target] += upper[q] * out_of
+                if not is_symmetric:
+                    upper[target] += upper[q] * out_of
+                target = PLACE(target + 1)
         k += 1
 
 
@@ -65,7 +69,7 @@ def _invert_pivot(work: Work, k: int, column: Floats, grounds: Floats) -> float:
 
 
 @inner
-def _eliminate_panel(layout: Layout, work: Work, first: int) -> int:
+def _eliminate_panel(layout: Layout, work: Work, first: int, is_symmetric: bool) -> int:
     """The same for a run of columns that share their rows, as in a dense mesh. Returns the next.
 
     Their updates of a later column are summed first, so that its rows are searched only once.
@@ -81,6 +85,7 @@ def _eliminate_panel(layout: Layout, work: Work, first: int) -> int:
         begin, end = int(starts[k]), int(starts[k + 1])
         inverse = _invert_pivot(work, k, lower[begin:end], grounds)
         for p in range(begin, end):
+            upper[p] = lower[p] if is_symmetric else upper[p]
             lower[p] *= inverse
             grounds[rows[p]] += grounds[k] * inverse * upper[p]
         for p in range(begin, end - shared):
@@ -110,34 +115,36 @@ def _add_scaled(sums: Floats, terms: Floats, factor: float) -> None:
 
 
 @inner
-def _assemble(layout: Layout, work: Work) -> None:
+def _assemble(layout: Layout, work: Work) -> bool:
+    """Returns whether the matrix is symmetric."""
     core, factor, first_ground = work.core, work.factor, 2 * len(layout.rows)
-    for entry in range(first_ground):
+    is_symmetric = True
+    for c in layout.devices:
+        is_symmetric &= work.chains[c].mode < HOLDS_START
+    for entry in range(len(layout.rows) if is_symmetric else first_ground):
         factor[entry] = 0.0
     for node in range(layout.free_count):
         factor[first_ground + node] = 0.0 if core[node].is_held else core[node].outlet_conductance
     for c in range(len(layout.chains)):
         chain, conductance = layout.chains[c], work.conductances[c]
-        factor[chain.start_entry] += 0.0 if core[chain.start].is_held else conductance
-        factor[chain.end_entry] += 0.0 if core[chain.end].is_held else conductance
+        if is_symmetric:
+            factor[chain.shared_entry] += conductance
+        else:
+            factor[chain.start_entry] += 0.0 if core[chain.start].is_held else conductance
+            factor[chain.end_entry] += 0.0 if core[chain.end].is_held else conductance
     for c in layout.devices:
         chain, mode = layout.chains[c], work.chains[c].mode
         if mode >= HOLDS_START:
             factor[chain.start_entry if mode == HOLDS_START else chain.end_entry] += 1.0
         elif mode == SHUT:
-            faint, start, end = (
-                work.progress[0].island_conductance,
-                core[chain.start],
-                core[chain.end],
-            )
-            if not start.is_supplied:
-                factor[
-                    first_ground + chain.start if end.is_supplied else int(chain.start_entry)
-                ] += faint
-            if not end.is_supplied:
-                factor[first_ground + chain.end if start.is_supplied else int(chain.end_entry)] += (
-                    faint
-                )
+            faint = work.progress[0].island_conductance
+            is_start_wet, is_end_wet = core[chain.start].is_supplied, core[chain.end].is_supplied
+            if is_start_wet != is_end_wet:
+                factor[first_ground + (chain.end if is_start_wet else chain.start)] += faint
+            elif not is_start_wet:
+                factor[chain.start_entry] += faint
+                factor[chain.end_entry] += faint
+    return is_symmetric
 
 
 @inner
@@ -146,8 +153,9 @@ def respond(layout: Layout, work: Work, heads: Floats, flows: Floats, transposed
     chains = layout.chains
     for c in range(len(chains)):
         pushed_back = work.conductances[c] * flows[c]
-        heads[chains[c].start] += pushed_back
-        heads[chains[c].end] -= pushed_back
+        start, end = chains[c].start, chains[c].end
+        heads[start] += pushed_back
+        heads[end] -= pushed_back
     respond_to_pushed(layout, work, heads, flows, transposed)
 
 

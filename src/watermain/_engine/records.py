@@ -182,6 +182,7 @@ CHAIN = record(
     tightest=PLACE,  # the position after the slot of highest resistance
     start_entry=PLACE,  # where in `Work.factor` a rise at the start sends water
     end_entry=PLACE,
+    shared_entry=PLACE,  # the one of the two that a symmetric matrix needs
     link=INDEX,  # if it is a device; else NONE
     resistance=REAL,
 )

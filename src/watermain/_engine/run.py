@@ -98,7 +98,7 @@ class Run:
         self, until_s: int, on_progress: Callable[[int], None] = lambda _: None
     ) -> None:
         """For a caller who asks for the run's doubts itself."""
-        solver, clock = self.solver, self.ledger.clock
+        solver, clock = self.solver, self.ledger.clock[0]
         most_steps = self._most_steps
         while self._beginning != GO_ON or solver.time_s < until_s:
             try:
@@ -115,9 +115,9 @@ class Run:
                     most_steps,
                 )
             finally:  # Ctrl-C is heard as the kernel returns
-                self._events.append(self.ledger.events[: clock["events"][0]].copy())
+                self._events.append(copied(self.ledger.events[: clock["events"]]))
                 clock["events"] = 0
-                solver.time_s, self._beginning = int(clock["time"][0]), GO_ON
+                solver.time_s, self._beginning = int(clock["time"]), GO_ON
             solver.check(outcome)
             on_progress(solver.time_s)
 

@@ -119,6 +119,9 @@ class Moment(Base):
         self.state, self._origin = state, origin_of(state)
         self._idle: list[OneByOne] = []
 
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_idle": []}  # they hold machine code
+
     def solve_one(self, changes: list[Varied]) -> Solved:
         """With as little ado as possible. It raises the variant's error."""
         arrays = self.arrays
