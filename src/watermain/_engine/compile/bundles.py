@@ -29,6 +29,8 @@ from numba.extending import (
 
 Tuple = TypeVar("Tuple")
 
+_sizes: dict[str, int] = {}
+
 
 class Bundle(types.Type):  # type: ignore[misc]
     def __init__(self, content: Any) -> None:
@@ -39,6 +41,12 @@ class Bundle(types.Type):  # type: ignore[misc]
     @property
     def key(self) -> Any:
         return self.content
+
+    def size(self, context: Any) -> int:
+        """Of its content, in bytes."""
+        if self.name not in _sizes:
+            _sizes[self.name] = context.get_abi_sizeof(context.get_value_type(self.content))
+        return _sizes[self.name]
 
 
 def bundle(cls: type[Tuple]) -> type[Tuple]:
@@ -136,7 +144,7 @@ def _bundled(context: Any, builder: Any, signature: Any, given: Any) -> Any:
     context.nrt.decref(within, kind.content, held)
     within.ret_void()
 
-    size = word(context.get_abi_sizeof(content.type))
+    size = word(kind.size(context))
     owner = context.nrt.meminfo_alloc_dtor(builder, size, release)
     address = context.nrt.meminfo_data(builder, owner)
     context.nrt.incref(builder, kind.content, content)

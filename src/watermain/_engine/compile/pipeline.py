@@ -74,6 +74,7 @@ class _Remembering:
     def __init__(self, own: Any) -> None:
         self._own = own
         self.resolve_getattr = cache(own.resolve_getattr)
+        self.resolve_setitem = cache(own.resolve_setitem)
         self._resolve = cache(lambda called, given: own.resolve_function_type(called, given, {}))
 
     def __getattr__(self, name: str) -> Any:
