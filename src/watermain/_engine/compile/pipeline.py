@@ -10,6 +10,8 @@ from numba import types
 from numba.core import ir, typed_passes, untyped_passes
 from numba.core.compiler import CompilerBase
 from numba.core.compiler_machinery import FunctionPass, PassManager, register_pass
+from numba.core.ir_utils import build_definitions
+from numba.core.ssa import reconstruct_ssa
 
 from watermain._engine.compile.linking import Part, Whole
 from watermain._engine.compile.lowering import LeanLower
@@ -28,6 +30,8 @@ class Pipeline(CompilerBase):  # type: ignore[misc]
             return super().compile_extra(function)
         finally:
             if was_collecting:
+                gc.freeze()  # with the next, this makes it all count as old
+                gc.unfreeze()
                 gc.enable()
 
     def define_pipelines(self) -> list[PassManager]:
@@ -37,9 +41,9 @@ class Pipeline(CompilerBase):  # type: ignore[misc]
             untyped_passes.FixupArgs,
             _UseStandIns,
             untyped_passes.GenericRewrites,
-            untyped_passes.ReconstructSSA,
+            _SingleAssignments,
             _TypeInference,
-            typed_passes.PreLowerStripPhis,
+            _StripPhis,
         ):
             passes.add_pass(step)
         if self.state.flags.nrt:
@@ -65,6 +69,27 @@ class _UseStandIns(FunctionPass):  # type: ignore[misc]
                     stand_in = STAND_INS.get(named.value)
                     if stand_in:
                         assignment.value = ir.Global(named.name, stand_in, named.loc)
+        return True
+
+
+@register_pass(mutates_CFG=True, analysis_only=False)
+class _SingleAssignments(untyped_passes.ReconstructSSA):  # type: ignore[misc]
+    """This and the next leave out Numba's study of lifetimes, which only generators need."""
+
+    _name = "watermain_single_assignments"
+
+    def run_pass(self, state: Any) -> bool:
+        state.func_ir = reconstruct_ssa(state.func_ir)
+        return True
+
+
+@register_pass(mutates_CFG=True, analysis_only=False)
+class _StripPhis(typed_passes.PreLowerStripPhis):  # type: ignore[misc]
+    _name = "watermain_strip_phis"
+
+    def run_pass(self, state: Any) -> bool:
+        state.func_ir = self._strip_phi_nodes(state.func_ir)
+        state.func_ir._definitions = build_definitions(state.func_ir.blocks)
         return True
 
 
