@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from watermain._engine.compile import LANE_COUNT, allocating_kernel, bundle, bundled, inner, zeros
+from watermain._engine.compile import LANE_COUNT, allocating_inner, bundle, bundled, inner, zeros
 from watermain._engine.draws import (
     AT_FLOW,
     UP_TO_LIMITS,
@@ -58,7 +58,7 @@ class Drawing(NamedTuple):
     falls: Singles
 
 
-@allocating_kernel
+@allocating_inner
 def solve_draws(
     model: Model,
     layout: Layout,

@@ -8,7 +8,7 @@ Nothing is subtracted, and a lossless valve beside a hair-thin pipe costs no acc
 
 from __future__ import annotations
 
-from watermain._engine.compile import formula, in_all_lanes, inner, kernel, where
+from watermain._engine.compile import formula, in_all_lanes, inner, shared, where
 from watermain._engine.records import (
     CONDUCTS,
     HOLDS_END,
@@ -25,7 +25,7 @@ _LEAST_PIVOT = 1e-9
 _LONG_COLUMN = 16
 
 
-@kernel
+@shared
 def factorise(layout: Layout, work: Work) -> None:
     """Unless a valve holds a head, the matrix is symmetric and only its lower half is updated."""
     is_symmetric = _assemble(layout, work)
@@ -159,7 +159,7 @@ def respond(layout: Layout, work: Work, heads: Floats, flows: Floats, transposed
     respond_to_pushed(layout, work, heads, flows, transposed)
 
 
-@kernel
+@shared
 def respond_to_pushed(
     layout: Layout, work: Work, heads: Floats, flows: Floats, transposed: bool
 ) -> None:

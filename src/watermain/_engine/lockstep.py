@@ -15,7 +15,7 @@ from watermain._engine.compile import (
     bundled,
     in_lane,
     inner,
-    kernel,
+    shared,
     where,
     with_lane,
     zeros,
@@ -100,7 +100,7 @@ def _copy_standing(source: Work, target: Work) -> None:
         target.chains[c] = source.chains[c]
 
 
-@kernel
+@shared
 def settle_lanes(
     model: Model, layout: Layout, rest: State, work: Work, lanes: Work, gauges: Gauges
 ) -> None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from watermain._engine.compile import inner, kernel
+from watermain._engine.compile import inner, kernel, shared
 from watermain._engine.curves import X, Y, held, pattern_factor
 from watermain._engine.newton import COLD, converge, troubled_link
 from watermain._engine.records import (
@@ -106,7 +106,7 @@ def operate(model: Model, layout: Layout, state: State, time: int) -> None:
             give_command(now, control.command, control.setting, BY_CONTROL, control.number)
 
 
-@kernel
+@shared
 def solve_loaded(model: Model, layout: Layout, state: State, work: Work, is_cold: bool) -> bool:
     """Converge; if that fails from the last solution, try again from rest, in several ways."""
     for attempt in range(is_cold, _ATTEMPTS):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from watermain._engine.compile import inner
+from watermain._engine.compile import inner, shared
 from watermain._engine.friction import evaluate_slots
 from watermain._engine.records import (
     CONSUMER,
@@ -28,7 +28,7 @@ def gather(layout: Layout, by_position: Floats) -> None:
         by_position[layout.slot_parents[slot]] += beyond[slot]
 
 
-@inner
+@shared
 def load(model: Model, layout: Layout, state: State, work: Work) -> None:
     """Take over the state's demands and fixed heads."""
     carried, core_count = work.carried, len(layout.core_nodes)
@@ -64,7 +64,7 @@ def evaluate_trees(model: Model, layout: Layout, work: Work) -> None:
     evaluate_slots(model.settings[0].friction_law, layout.slot_laws, work.slots, first, stop, first)
 
 
-@inner
+@shared
 def start_from(layout: Layout, solved: State, state: State, work: Work) -> None:
     """Begin the next solve at another state's heads, flows and statuses."""
     for position in range(layout.free_count):
@@ -99,7 +99,7 @@ def restore(base: State, state: State) -> None:
         state.volumes[tank] = base.volumes[tank]
 
 
-@inner
+@shared
 def spread(layout: Layout, by_position: Floats, drops: Floats) -> None:
     """From the core's values, find all others by taking off each slot's drop."""
     beyond = by_position[len(layout.core_nodes) :]
@@ -122,7 +122,7 @@ def is_supplied(layout: Layout, work: Work, position: int) -> bool:
     return supplied
 
 
-@inner
+@shared
 def store(model: Model, layout: Layout, state: State, work: Work) -> None:
     """Write the solution into the state."""
     spread(layout, work.heads, work.slots[LOSS])

@@ -20,7 +20,7 @@ from watermain._engine.compile.lanes import (
     with_lane,
 )
 from watermain._engine.compile.linking import note_callee
-from watermain._engine.compile.pipeline import Pipeline
+from watermain._engine.compile.pipeline import Pipeline, SharedPipeline
 from watermain._engine.compile.primitives import zeros
 
 __all__ = [
@@ -38,6 +38,7 @@ __all__ = [
     "in_lane",
     "inner",
     "kernel",
+    "shared",
     "where",
     "with_lane",
     "zeros",
@@ -61,6 +62,11 @@ def inner(function: Function) -> Function:
     return _compiled(function, _nrt=False, no_cpython_wrapper=True)
 
 
+def shared(function: Function) -> Function:
+    """Compiled once, like a kernel, but only for kernels to call."""
+    return _compiled(function, SharedPipeline, _nrt=False, no_cpython_wrapper=True)
+
+
 def allocating_inner(function: Function) -> Function:
     """A part of allocating kernels, which makes what Python cannot hold."""
     return _compiled(function, _nrt=True, no_cpython_wrapper=True)
@@ -78,8 +84,8 @@ def called_directly(function: Function, example: tuple[Any, ...]) -> Function:
     return cast(Function, cast(Any, function).compile(tuple(map(numba.typeof, example))))
 
 
-def _compiled(function: Function, **options: bool) -> Function:
-    is_kernel = not options.get("no_cpython_wrapper")
+def _compiled(function: Function, pipeline: type = Pipeline, **options: bool) -> Function:
+    is_kernel = pipeline is SharedPipeline or not options.get("no_cpython_wrapper")
     folder = cache_folder() if is_kernel else None
     users_folder = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = folder or users_folder
@@ -90,7 +96,7 @@ def _compiled(function: Function, **options: bool) -> Function:
             error_model="numpy",
             fastmath={"contract"},
             no_cfunc_wrapper=True,
-            pipeline_class=Pipeline,
+            pipeline_class=pipeline,
             **options,
         )
         compiled = decorate(function)

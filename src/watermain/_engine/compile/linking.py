@@ -80,7 +80,7 @@ class Whole(Part):
         for function in module.functions:
             if not function.is_declaration and function.name not in own:
                 function.linkage = "internal"
-        tuning = llvm.create_pipeline_tuning_options(speed_level=2)
+        tuning = llvm.create_pipeline_tuning_options(speed_level=1)
         tuning.loop_vectorization, tuning.slp_vectorization = True, False
         tuning.loop_unrolling = tuning.loop_interleaving = False
         builder = llvm.create_pass_builder(self._codegen._tm, tuning)

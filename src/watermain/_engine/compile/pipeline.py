@@ -6,7 +6,6 @@ import gc
 from functools import cache
 from typing import Any
 
-from numba import types
 from numba.core import ir, typed_passes, untyped_passes
 from numba.core.compiler import CompilerBase
 from numba.core.compiler_machinery import FunctionPass, PassManager, register_pass
@@ -18,10 +17,14 @@ from watermain._engine.compile.lowering import LeanLower
 from watermain._engine.compile.primitives import STAND_INS
 
 
+def _is_part(state: Any) -> bool:
+    return bool(state.flags.no_cpython_wrapper and not isinstance(state.pipeline, SharedPipeline))
+
+
 class Pipeline(CompilerBase):  # type: ignore[misc]
     def compile_extra(self, function: Any) -> Any:
         state = self.state
-        library = Part if state.flags.no_cpython_wrapper else Whole
+        library = Part if _is_part(state) else Whole
         state.library = library(state.targetctx.codegen(), function.__qualname__)
         state.library.enable_object_caching()
         was_collecting = gc.isenabled()
@@ -52,6 +55,10 @@ class Pipeline(CompilerBase):  # type: ignore[misc]
         passes.add_pass(typed_passes.NoPythonBackend)
         passes.finalize()
         return [passes]
+
+
+class SharedPipeline(Pipeline):
+    """For machine code of its own that Python does not call."""
 
 
 @register_pass(mutates_CFG=False, analysis_only=False)
@@ -106,7 +113,7 @@ class _Remembering:
         return getattr(self._own, name)
 
     def resolve_function_type(self, called: Any, given: Any, named: Any) -> Any:
-        if named or isinstance(called, types.Dispatcher):
+        if named:
             return self._own.resolve_function_type(called, given, named)
         return self._resolve(called, tuple(given))
 
@@ -131,7 +138,7 @@ class _Lowering(typed_passes.NativeLowering):  # type: ignore[misc]
     lowering_class = LeanLower
 
     def run_pass(self, state: Any) -> bool:
-        state.flags.no_compile = state.flags.no_cpython_wrapper
+        state.flags.no_compile = _is_part(state)
         super().run_pass(state)
         if state.flags.no_compile:  # callers look a part up by its entry point, a built-in method
             state.cr = state.cr._replace(cfunc=[].append)
