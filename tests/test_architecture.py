@@ -12,7 +12,6 @@ PACKAGE = Path(watermain.__file__).parent
 ENGINE = "watermain._engine"
 FOLDED_TYPES = {"Layout", "Work"}
 FOLDED_MEMBERS = {"layout", "work", "by_position", "gathered", "variant_arguments"}
-EXEMPT = {"_studies/reinforce/objectives.py", "_studies/reinforce/soundness.py"}
 
 
 def names_in(tree):
@@ -55,7 +54,7 @@ def test_only_the_engine_sees_the_folded_layout():
         for path in PACKAGE.rglob("*.py")
         if not path.is_relative_to(PACKAGE / "_engine")
     }
-    assert {path: names for path, names in found.items() if names and path not in EXEMPT} == {}
+    assert {path: names for path, names in found.items() if names} == {}
 
 
 @pytest.mark.parametrize(

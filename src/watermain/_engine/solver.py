@@ -189,6 +189,11 @@ class Solver:
         conductances[layout.slots["link"]] = conducts / (work.slots[r.SLOPE, :-1] + LEAST_SLOPE)
         return conductances
 
+    def walking_order(self, nodes: NDArray[np.intp]) -> NDArray[np.intp]:
+        """Places in `nodes`, with neighbours next to each other. No source reaches the rest."""
+        positions = self.layout.positions[nodes]
+        return np.argsort(positions, kind="stable")[np.count_nonzero(positions == NONE) :]
+
     def by_position(
         self, nodes: NDArray[np.intp], values: Floats | float, elsewhere: float = 0.0
     ) -> Floats:

@@ -14,6 +14,7 @@ from typing import Any
 import numba
 import platformdirs
 from numba.core import event
+from numba.core.runtime import rtsys
 
 
 class MendingCache:
@@ -25,9 +26,10 @@ class MendingCache:
     def __getattr__(self, name: str) -> Any:
         return getattr(self._own, name)
 
-    def load_overload(self, *signature: Any) -> Any:
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)  # Numba would also import all that only compiling needs
         try:
-            return self._own.load_overload(*signature)
+            return self._own._load_overload(signature, context)
         except Exception:  # a damaged pickle can raise anything
             _say("A file in the solver's cache was damaged. It is being made again.")
             with suppress(OSError):
@@ -72,7 +74,7 @@ class _Announcer(event.Listener):  # type: ignore[misc]
     def on_start(self, started: Any) -> None:
         if not started.data["dispatcher"].__module__.startswith("watermain."):
             return
-        outlook = "This takes up to a minute, once."
+        outlook = "This takes some seconds, once."
         if not cache_folder():
             outlook = "No cache folder can be written; set WATERMAIN_CACHE to keep the result."
         _say(f"Compiling the solver for this machine. {outlook}")

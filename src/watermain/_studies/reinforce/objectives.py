@@ -188,10 +188,7 @@ class FireObjective(Objective):
     def improvable(self) -> Nodes:
         """Places in `aim.hydrants`, with neighbours in the network next to each other."""
         places = np.flatnonzero(self._before > 0 if self._of_shortfall else self._before >= 0)
-        positions = self.solver.layout.positions[self.aim.hydrants[places]]
-        return np.asarray(
-            places[positions != r.NONE][np.argsort(positions[positions != r.NONE], kind="stable")]
-        )
+        return places[self.solver.walking_order(self.aim.hydrants[places])]
 
     def sample(self, size: int) -> tuple[Nodes, Floats]:
         """Evenly spread hydrants, and how many each stands for. Strong ones are taken oftener."""
