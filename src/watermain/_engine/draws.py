@@ -11,23 +11,25 @@ from watermain._engine.records import (
     FLAG,
     FLOW,
     INDEX,
-    LOSS,
     NONE,
     REAL,
     UNABLE,
     Floats,
     Indices,
     Layout,
+    Model,
     Record,
     Records,
     State,
     Work,
     record,
 )
-from watermain._engine.unfold import is_supplied, spread
+from watermain._engine.unfold import is_supplied
 
 # A draw takes a given flow, what an open outlet gives, or the most that keeps its limits.
 AT_FLOW, OPEN_OUTLET, UP_TO_LIMITS = range(3)
+
+_TIE = 1 + 1e-9
 
 DRAW = record(
     node=INDEX,
@@ -57,24 +59,30 @@ class Gauges(NamedTuple):
     places: Indices
     bounds: Floats
     rest_margins: Floats
-    last_margins: Floats
 
 
 @inner
 def set_gauges(
-    layout: Layout, rest: State, limits: Records, slots_by_link: Indices, gauges: Gauges
+    model: Model,
+    layout: Layout,
+    rest: State,
+    limits: Records,
+    slots_by_link: Indices,
+    gauges: Gauges,
 ) -> None:
     for slot in range(len(layout.slots)):
         slots_by_link[layout.slots[slot].link] = slot
     for n in range(len(limits)):
         element, bound = limits[n].element, limits[n].bound
+        is_dry = False  # a pipe without a source, whose flow is only what its consumers want
         if element < 0:
             place, margin = ~slots_by_link[~element], bound**2 - rest.links[~element].flow ** 2
+            is_dry = not rest.nodes[model.links[~element].start].is_supplied
         elif rest.nodes[element].is_supplied:
             place, margin = layout.positions[element], rest.nodes[element].head - bound
         else:
             place, bound, margin = 0, math.inf, -math.inf
-        if margin < 0 and limits[n].may_lapse:
+        if is_dry or (margin < 0 and limits[n].may_lapse):
             place, bound, margin = 0, -math.inf, math.inf
         gauges.places[n], gauges.bounds[n], gauges.rest_margins[n] = place, bound, margin
 
@@ -110,10 +118,13 @@ def switched_controls(layout: Layout, rest: State, state: State) -> int:
 @inner
 def judge_draw(
     layout: Layout, rest: State, state: State, work: Work, lane: int, gauges: Gauges, draw: Record
-) -> None:
-    """From its spread heads, give a draw its margin, its reach and its tightest limit."""
+) -> int:
+    """From its spread heads, give a draw its margin, its reach and its tightest limit.
+
+    Returns the limit that has lost the greatest share of its margin, which sets the reach.
+    """
     position = layout.positions[draw.node]
-    least, binding = in_lane(work.heads[position], lane) - draw.least_head, NONE
+    least, binding, most_used = in_lane(work.heads[position], lane) - draw.least_head, NONE, NONE
     at_rest = rest.nodes[draw.node].head - draw.least_head
     used = 1 - least / at_rest if at_rest > 0 else math.inf  # of a margin, at most
     for limit in range(draw.first_limit, draw.stop_limit):
@@ -121,38 +132,15 @@ def judge_draw(
         if margin < least:
             least, binding = margin, limit
         if at_rest <= 0:
-            used = math.inf
-        elif at_rest - margin > used * at_rest:
-            used = 1 - margin / at_rest
+            used, most_used = math.inf, limit
+        elif at_rest - margin > _TIE * used * at_rest:
+            used, most_used = 1 - margin / at_rest, limit
     is_served = is_supplied(layout, work, position)
     for c in layout.devices:
         link = layout.chains[c].link
         # A valve that had to give way passes more than its setting lets through.
         is_served &= state.links[link].status != UNABLE or rest.links[link].status == UNABLE
     if not is_served:
-        least, used, binding = -math.inf, math.inf, NONE
+        least, used, binding, most_used = -math.inf, math.inf, NONE, NONE
     draw.margin, draw.reach, draw.binding = least, 1 / math.sqrt(max(used, 1e-12)), binding
-
-
-@inner
-def aim_draw(
-    layout: Layout,
-    work: Work,
-    gauges: Gauges,
-    draw: Record,
-    head: float,
-    last_head: float,
-    is_first: bool,
-) -> tuple[bool, float, int]:
-    """Whether all limits hold; and by secants, the hydrant's head at the first, and which it is."""
-    spread(layout, work.heads, work.slots[LOSS])
-    is_safe, wanted, binding = True, -math.inf, NONE
-    last_margins = gauges.rest_margins if is_first else gauges.last_margins
-    for limit in range(draw.first_limit, draw.stop_limit):
-        margin = _margin(work, 0, gauges, limit)
-        slope = (margin - last_margins[limit]) / (head - last_head)
-        gauges.last_margins[limit] = margin
-        is_safe &= margin >= 0
-        if slope > 0 and margin < slope * (head - wanted):
-            wanted, binding = head - margin / slope, limit
-    return is_safe, wanted, binding
+    return most_used

@@ -13,7 +13,6 @@ from watermain._engine.draws import (
     AT_FLOW,
     UP_TO_LIMITS,
     Gauges,
-    aim_draw,
     broken_at_rest,
     judge_draw,
     set_gauges,
@@ -44,8 +43,10 @@ from watermain._engine.unfold import spread, start_from
 Singles = NDArray[np.float32]
 
 _MOST_SECANTS = 8
-_MOST_SOLVES = 40
-_PRECISION = 2e-4  # of the fall in head at the hydrant
+_MOST_SOLVES = 60
+_PRECISION = 5e-5  # of the flow
+_NO_FLOW = 1e-6  # a check valve lets less than this run back
+_FAR_BEYOND = 0.9  # a reach
 
 
 @bundle
@@ -72,10 +73,8 @@ def solve_draws(
 ) -> None:
     """The draws from `first` to `stop`. `state` is scratch space."""
     count, draws = len(drawing.limits), drawing.draws
-    gauges = bundled(
-        Gauges(zeros(count, INDEX), zeros(count, REAL), zeros(count, REAL), zeros(count, REAL))
-    )
-    set_gauges(layout, rest, drawing.limits, zeros(len(model.links), INDEX), gauges)
+    gauges = bundled(Gauges(zeros(count, INDEX), zeros(count, REAL), zeros(count, REAL)))
+    set_gauges(model, layout, rest, drawing.limits, zeros(len(model.links), INDEX), gauges)
     chosen, count = zeros(stop - first, INDEX), 0
     for number in range(first, stop):
         chosen[count] = number
@@ -163,43 +162,73 @@ def _solve_opened(
     gauges: Gauges,
     draw: Record,
 ) -> None:
-    """One solve; or, up to the limits, secant steps on the head that the hydrant is held at.
-
-    Heads nearby fall almost in proportion to the hydrant's, so few steps are needed. They end
-    when a control acts, since the flow then jumps.
-    """
-    tap, unsafe_head = work.tap[0], -math.inf
-    safe_head = last_head = static_head = rest.nodes[draw.node].head
-    for solves in range(1, _MOST_SOLVES):
-        if not solve_loaded(model, layout, state, work, False):
-            draw.outcome = troubled_link(layout, work)
-            draw.flow = draw.margin = draw.reach = math.nan
-            return
-        draw.flow, draw.switched = max(tap.flow, 0.0), switched_controls(layout, rest, state)
-        if work.progress[0].stands:
-            return
-        if draw.switched or tap.first_limit == tap.stop_limit:
-            break
-        head, is_first = tap.outside_head, solves == 1
-        is_safe, wanted, binding = aim_draw(layout, work, gauges, draw, head, last_head, is_first)
-        if is_safe:
-            safe_head = head
-        else:
-            unsafe_head = head
-        if unsafe_head == -math.inf:
-            draw.binding = binding if wanted > draw.least_head else NONE
-        elif not is_safe and binding != NONE:
-            draw.binding = binding
-        wanted, tolerance = max(wanted, draw.least_head), _PRECISION * (static_head - head)
-        is_near = abs(wanted - head) <= tolerance and (is_safe or binding != NONE)
-        if is_near or safe_head - unsafe_head <= tolerance:
-            break
-        if solves > _MOST_SECANTS or not unsafe_head < wanted < safe_head:
-            wanted = max((safe_head + unsafe_head) / 2, draw.least_head)
-        last_head, tap.outside_head = head, wanted
+    if not _solve(model, layout, rest, state, work, draw) or work.progress[0].stands:
+        return
     if draw.kind == AT_FLOW:
         spread(layout, work.heads, work.slots[LOSS])
         judge_draw(layout, rest, state, work, 0, gauges, draw)
+    elif work.tap[0].first_limit < work.tap[0].stop_limit:
+        _search(model, layout, rest, state, work, gauges, draw)
+
+
+@inner
+def _solve(
+    model: Model, layout: Layout, rest: State, state: State, work: Work, draw: Record
+) -> bool:
+    if not solve_loaded(model, layout, state, work, False):
+        draw.outcome = troubled_link(layout, work)
+        draw.flow = draw.margin = draw.reach = math.nan
+        return False
+    draw.flow, draw.switched = max(work.tap[0].flow, 0.0), switched_controls(layout, rest, state)
+    return True
+
+
+@inner
+def _search(
+    model: Model,
+    layout: Layout,
+    rest: State,
+    state: State,
+    work: Work,
+    gauges: Gauges,
+    draw: Record,
+) -> None:
+    """From a first solution, close in on the flow that just uses up a margin.
+
+    The reach is nearly a power of the flow, so secants need few steps. They end when a control
+    acts, since the heads then jump.
+    """
+    tap, binding = work.tap[0], NONE
+    safe, unsafe, last_flow, last_reach = 0.0, math.inf, 0.0, 0.0
+    for solves in range(_MOST_SOLVES):
+        if draw.switched:
+            return
+        spread(layout, work.heads, work.slots[LOSS])
+        most_used = judge_draw(layout, rest, state, work, 0, gauges, draw)
+        flow, reach = max(draw.flow, _NO_FLOW), max(draw.reach, 1e-6)
+        if abs(reach - 1) <= _PRECISION:
+            draw.binding = most_used
+            return
+        if reach > 1:
+            safe = flow
+        else:
+            unsafe, binding = flow, most_used
+        if safe >= (1 - _PRECISION) * unsafe or unsafe <= _NO_FLOW:
+            break
+        power = (
+            math.log(flow / last_flow) / (math.log(last_reach / reach) + 1e-30) if solves else 1.1
+        )
+        wanted, last_flow, last_reach = min(flow * reach**power, 10 * flow), flow, reach
+        if solves >= _MOST_SECANTS or not safe < wanted < unsafe:
+            wanted = min((safe + unsafe) / 2, 4 * flow)
+        if not tap.is_fixed:  # a regulator may have drained into the open hydrant
+            work.progress[0].is_classified = False
+        if reach < _FAR_BEYOND:  # what that has switched would not have happened
+            start_from(layout, rest, state, work)
+        tap.is_fixed, tap.flow = True, wanted
+        if not _solve(model, layout, rest, state, work, draw):
+            return
+    draw.flow, draw.binding = safe if safe > _NO_FLOW else 0.0, binding
 
 
 @inner

@@ -47,6 +47,7 @@ from watermain._engine.tap import touches_island
 from watermain._engine.unfold import copy_statuses, evaluate_trees, start_from
 
 _MOST_ITERATIONS = 16
+_MOST_ENTRIES = 300_000  # some 50 MB for each thread
 _LEAST_FALL = 1e-9  # of a margin per m³/s, below which a limit does not feel the draw
 _SAME_FLOW = 1e-9
 
@@ -54,7 +55,8 @@ _SAME_FLOW = 1e-9
 @inner
 def has_lanes(layout: Layout) -> bool:
     """Emitters, leaks and rationed consumers keep their flows in the state, which has no lanes."""
-    return LANE_COUNT > 1 and len(layout.outlets) == 0
+    is_small = len(layout.rows) + 4 * len(layout.slots) <= _MOST_ENTRIES
+    return LANE_COUNT > 1 and len(layout.outlets) == 0 and is_small
 
 
 @allocating_inner

@@ -129,7 +129,7 @@ def _try_pipes(
         return
     lanes, gauges = (
         make_lanes(model, layout, work),
-        bundled(Gauges(zeros(0, INDEX), none, none, none)),
+        bundled(Gauges(zeros(0, INDEX), none, none)),
     )
     for first in range(0, len(trials), LANE_COUNT):
         some = trials[first : first + LANE_COUNT]

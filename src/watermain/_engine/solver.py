@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from watermain._engine import records as r
-from watermain._engine.compile import kernel
+from watermain._engine.compile import LANE_COUNT, kernel
 from watermain._engine.iteration import LEAST_SLOPE
 from watermain._engine.layout import fold
 from watermain._engine.operation import SOLVED, operate, solve_state
@@ -144,6 +144,11 @@ class Solver:
     def block_size(self, most: int) -> int:
         """How many variants take up to about a tenth of a second."""
         return int(np.clip(_BLOCK_EFFORT // self.effort, 1, most))
+
+    def tap_block_size(self, most: int) -> int:
+        """The same for draws and new pipes, which are best solved with all lanes full."""
+        size = self.block_size(most)
+        return size if self.effort > _BLOCK_EFFORT else -(-size // LANE_COUNT) * LANE_COUNT
 
     @property
     def effort(self) -> float:

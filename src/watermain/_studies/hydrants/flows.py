@@ -41,7 +41,7 @@ def solved_draws(
     def solved(block: Records) -> Records:
         return sweep(solver, draws=block, limits=limits).draws
 
-    blocks = [draws[block] for block in cut(len(draws), solver.block_size(_BLOCK))]
+    blocks = [draws[block] for block in cut(len(draws), solver.tap_block_size(_BLOCK))]
     draws = workers.sweep(solved, blocks, "" if workers is ALONE else "Opening hydrants", DRAW)
     draws["flow"][draws["flow"] >= BOUNDLESS] = np.nan
     return draws

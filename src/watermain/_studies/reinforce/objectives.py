@@ -49,7 +49,7 @@ class Objective(ABC):
 
     def __init__(self, solver: Solver, aim: Aim, diameter_mm: float, workers: Workers) -> None:
         self.solver, self.aim, self.diameter_mm, self.workers = solver, aim, diameter_mm, workers
-        self.block_size = solver.block_size(500)
+        self.block_size = solver.tap_block_size(500)
         self.metre = solver.pipe(1.0, diameter_mm, aim.roughness)
         self.soundness = soundness = Soundness(solver, aim.min_pressure_m, aim.max_pressure_m)
         self.local = solver.local_sensitivities()
