@@ -16,6 +16,7 @@ from benchmarks import (
     operation,
     quality,
     scale,
+    start,
     valves,
     variants,
     workbench,
@@ -25,6 +26,7 @@ BENCHMARKS = {
     "candidates": fire.candidates,
     "hydrants": fire.hydrants,
     "available": fire.available,
+    "cores": fire.cores,
     "screening": fire.screening,
     "memory": fire.memory,
     "sweep": variants.sweep,
@@ -43,6 +45,7 @@ BENCHMARKS = {
 }
 # Tables of results for the manual, which take longer and run only when named.
 TABLES = {
+    "start": start.start,
     "programmes": fire.programmes,
     "methods": fire.methods,
     "capacity": fire.capacity,

@@ -127,12 +127,22 @@ def hydrants(data):
         )
 
 
+def cores(data):
+    """the same two jobs on all cores, against ourselves on one"""
+    net = wm.read(data / "epanet" / "Net6.inp")
+    pipes = partial(wm.reinforce, net, LONGEST_M["Net6"], method="exhaustive", top=1, replay=False)
+    for name, job in ("pipes", pipes), ("hydrants", partial(wm.hydrants, net, ignore_low=True)):
+        yield ratio(name, *race(job, partial(job, threads=1))[:2], "Net6")
+
+
 def available(data):
-    """available flow at every junction, against bisection to 0.5% over warm EPANET solves"""
+    """available flow at every junction, on one core, against bisection over warm EPANET solves"""
     for name in "ky4", "Net3":
         net = wm.read(path := data / "epanet" / f"{name}.inp")
         peer = partial(bisect_available_flows, net, path, net.junctions.index)
-        our_time, peer_time, result, flows = race(partial(wm.hydrants, net, hydrants="all"), peer)
+        our_time, peer_time, result, flows = race(
+            partial(wm.hydrants, net, hydrants="all", threads=1), peer
+        )
         error = (np.abs(result.hydrants["available_lps"] - flows) / np.maximum(flows, 1)).max()
         yield ratio(name, our_time, peer_time, f"greatest difference {error:.2%}")
 

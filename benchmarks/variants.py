@@ -17,8 +17,16 @@ def _roughness(net, count):
     return net.pipes["roughness"].to_numpy() * spread
 
 
-def _peer_heads(peer, pipes, roughness, whole_run=False):
-    """It keeps its flows between solves, and reads all heads in one call."""
+def _all_at_once(peer):
+    return peer.node_values(en.HEAD)
+
+
+def _node_by_node(peer):
+    return [en.getnodevalue(peer.project, n + 1, en.HEAD) for n in range(len(peer.nodes))]
+
+
+def _peer_heads(peer, pipes, roughness, read, whole_run):
+    """It keeps its flows between solves."""
     project, heads = peer.project, []
     numbers = [en.getlinkindex(project, id) for id in pipes]
     for row in roughness.tolist():
@@ -27,17 +35,17 @@ def _peer_heads(peer, pipes, roughness, whole_run=False):
         en.initH(project, en.NOSAVE)
         while True:
             if en.runH(project) % 3600 == 0:
-                heads.append(peer.node_values(en.HEAD))
+                heads.append(read(peer))
             if not whole_run or en.nextH(project) <= 0:
                 break
     return np.array(heads) * peer.metres
 
 
-def _compare(data, name, count, ours, *, pipes=slice(None), hours=0):
+def _compare(data, name, count, ours, *, pipes=slice(None), hours=0, read=_all_at_once):
     net = wm.read(data / "epanet" / f"{name}.inp")
     net.times.duration_s = 3600 * hours
     ids, roughness = net.pipes.index[pipes], _roughness(net, count)[:, pipes]
-    loop = partial(_peer_heads, pipes=ids, whole_run=hours > 0)
+    loop = partial(_peer_heads, pipes=ids, read=read, whole_run=hours > 0)
     with Epanet(net) as peer:
         en.openH(peer.project)
         our_time, peer_time, heads, _ = race(
@@ -72,6 +80,10 @@ def single(data):
 
     for name in LOOPED:
         yield _compare(data, name, 500, ours, pipes=slice(20, 21))
+    yield (
+        _compare(data, "Net3", 500, ours, pipes=slice(20, 21), read=_node_by_node)
+        + ", read node by node"
+    )
 
 
 def runs(data):
