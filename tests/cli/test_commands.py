@@ -139,7 +139,27 @@ def test_kernels_give_the_same_as_plain_python():
     plain = python(
         "-m", "watermain", "hydrants", "town.inp", "--at", "1h", "--json", NUMBA_DISABLE_JIT="1"
     )
-    assert json.loads(plain.stdout)["summary"] == approx(summary("hydrants town.inp --at 1h"))
+    compiled = summary("hydrants town.inp --at 1h")
+    found = json.loads(plain.stdout)["summary"]
+    # Without lanes, the available flow comes from a search.
+    assert found.pop("mean_available_lps") == approx(compiled.pop("mean_available_lps"), rel=1e-4)
+    assert found == approx(compiled)
+
+
+def test_kernels_free_all_that_they_allocate():
+    code = """if True:
+        import gc, pandas, watermain as wm
+        from numba.core.runtime import rtsys
+        net = wm.read("town.inp")
+        prices = pandas.DataFrame({"diameter_mm": [150, 250], "cost_per_m": [100, 150]})
+        wm.plan(net, required_flow_lps=30, budget=20_000, catalogue=prices)
+        wm.reinforce(net, 150)
+        wm.Solver(net).sweep({"pipes.status": {net.pipes.index[3]: ["open", "closed"]}})
+        gc.collect()
+        print(*rtsys.get_allocation_stats()[:2])
+    """
+    made, freed = map(int, python("-c", code, NUMBA_NRT_STATS="1").stdout.split())
+    assert made == freed > 100
 
 
 def test_from_maps_to_a_stored_proposal(tmp_path):

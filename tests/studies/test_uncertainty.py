@@ -106,7 +106,8 @@ def test_results_do_not_depend_on_threads_nor_memory_on_samples():
         wm.uncertainty(net, samples=samples, threads=1)
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-    assert peaks[1] < 1.1 * peaks[0]
+    # Python's lists of free objects fill up, but keeping one byte per sample and node would show.
+    assert peaks[1] - peaks[0] < 2700 * len(net.junctions) / 2
 
 
 def test_a_consumer_who_puts_many_hydrants_in_doubt_is_named():

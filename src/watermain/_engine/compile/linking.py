@@ -64,6 +64,8 @@ class Part(JITCodeLibrary):  # type: ignore[misc]
 class Whole(Part):
     """The code of a kernel, with its parts."""
 
+    callees: list[_Callee]
+
     def finalize(self) -> None:
         module, needed = self._final_module, list(dict.fromkeys(self._linking_libraries))
         own = {function.name for function in module.functions if not function.is_declaration}
@@ -74,9 +76,9 @@ class Whole(Part):
                 ]
             if library not in _callees:
                 module.link_in(library._get_module_for_linking(), preserve=True)
-        for callee in [_callees[library] for library in needed if library in _callees]:
+        self.callees = [_callees[library] for library in needed if library in _callees]
+        for callee in self.callees:
             module.get_function(callee()).name = callee.symbol
-            self._reload_init.add(callee)
         for function in module.functions:
             if not function.is_declaration and function.name not in own:
                 function.linkage = "internal"

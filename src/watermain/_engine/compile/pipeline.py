@@ -143,4 +143,6 @@ class _Lowering(typed_passes.NativeLowering):  # type: ignore[misc]
         if state.flags.no_compile:  # callers look a part up by its entry point, a built-in method
             state.cr = state.cr._replace(cfunc=[].append)
             state.targetctx.insert_user_function(state.cr.cfunc, state.cr.fndesc, [state.library])
+        else:
+            state.reload_init += state.library.callees
         return True

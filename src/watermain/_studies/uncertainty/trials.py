@@ -12,7 +12,7 @@ from watermain._engine.records import NONE, Floats, Records
 from watermain._engine.solver import Solver
 from watermain._engine.variants import sweep
 from watermain._studies.hydrants.choice import Nodes
-from watermain._studies.parallel import Shared, Workers, cut
+from watermain._studies.parallel import Shared, Workers
 from watermain._studies.plan.fires import Fires
 from watermain._studies.uncertainty.samples import Sampler
 from watermain._studies.variants.bases import origin_of
@@ -67,8 +67,11 @@ class Samples(Shared):
 
     def solve(self, count: int, workers: Workers, add: Callable[[Tried], None]) -> None:
         size = min(self._origin.block_size(10**6) // (self._hydrant_count + 1) + 1, _MOST_IN_BLOCK)
-        blocks = [range(count)[part] for part in cut(count, size)]
-        workers.each(self._tried, blocks, "Solving samples", add)
+
+        def tried(first: int) -> Tried:
+            return self._tried(range(first, min(first + size, count)))
+
+        workers.each(tried, range(0, count, size), "Solving samples", add)
 
 
 def pass_percents(
