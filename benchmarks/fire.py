@@ -114,7 +114,11 @@ def hydrants(data):
     for name, net in _networks(data):
         with Epanet(net) as peer:
             en.openH(peer.project)
-            sample = range(1, len(net.junctions) + 1, len(net.junctions) // SAMPLE)
+            # In runs, since the next junction often lies nearby, which gives the peer a good start.
+            step = len(net.junctions) // 10
+            sample = [
+                first + n + 1 for first in range(0, 10 * step, step) for n in range(SAMPLE // 10)
+            ]
             # Without `ignore_low`, one low consumer would spare us the work of a whole zone.
             ours = partial(wm.hydrants, net, hydrants="all", ignore_low=True, threads=1)
             our_time, peer_time, result, flows = race(ours, partial(_peer_hydrants, peer, sample))

@@ -34,6 +34,7 @@ _TIE = 1 + 1e-9
 DRAW = record(
     node=INDEX,
     kind=CODE,
+    follows=FLAG,  # it may begin at the solution of the draw before it, which is at the same node
     flow=REAL,  # given or found
     least_head=REAL,  # that the hydrant keeps, or that its outlet discharges against
     resistance=REAL,  # of the outlet

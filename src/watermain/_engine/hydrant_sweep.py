@@ -19,16 +19,19 @@ from watermain._engine.draws import (
     switched_controls,
 )
 from watermain._engine.iteration import factorise_at_solution
-from watermain._engine.lockstep import hand_over, make_lanes, settle_lanes
+from watermain._engine.lockstep import hand_over, make_lanes, settle_lanes, start_lanes
 from watermain._engine.newton import troubled_link
 from watermain._engine.operation import SOLVED, solve_loaded
 from watermain._engine.records import (
+    FLAG,
     INDEX,
     LOSS,
     NONE,
     REAL,
     STEP,
+    Flags,
     Floats,
+    Indices,
     Layout,
     Model,
     Record,
@@ -45,6 +48,7 @@ Singles = NDArray[np.float32]
 _MOST_SECANTS = 8
 _MOST_SOLVES = 60
 _PRECISION = 5e-5  # of the flow
+_LAST_EXCESS = 5e-4  # of the head that the hydrant may lose
 _NO_FLOW = 1e-6  # a check valve lets less than this run back
 _FAR_BEYOND = 0.9  # a reach
 
@@ -75,25 +79,52 @@ def solve_draws(
     count, draws = len(drawing.limits), drawing.draws
     gauges = bundled(Gauges(zeros(count, INDEX), zeros(count, REAL), zeros(count, REAL)))
     set_gauges(model, layout, rest, drawing.limits, zeros(len(model.links), INDEX), gauges)
-    chosen, count = zeros(stop - first, INDEX), 0
+    can_draw = zeros(stop - first, FLAG)
     for number in range(first, stop):
-        chosen[count] = number
-        count += _can_draw(layout, rest, gauges, draws[number])
+        can_draw[number - first] = _can_draw(layout, rest, gauges, draws[number])
+    draws = draws[first:stop]
     start_from(layout, rest, state, work)
-    if in_lanes and count and solve_loaded(model, layout, state, work, False):
-        lanes = make_lanes(model, layout, work)
-        for at in range(0, count, LANE_COUNT):
-            numbers = chosen[at : min(at + LANE_COUNT, count)]
-            _solve_in_lanes(model, layout, rest, state, work, lanes, gauges, draws, numbers)
+    if in_lanes and solve_loaded(model, layout, state, work, False):
+        lanes, numbers, number = make_lanes(model, layout, work), zeros(LANE_COUNT, INDEX), 0
+        while number < len(draws):
+            number = _choose(draws, can_draw, number, numbers)
+            start_lanes(layout, rest, state, work, lanes)
+            flows = zeros(LANE_COUNT, REAL)
+            while _solve_in_lanes(
+                model, layout, rest, state, work, lanes, gauges, draws, numbers, flows
+            ):
+                for lane in range(LANE_COUNT):
+                    is_followed = _is_followed(draws, can_draw, numbers[lane])
+                    numbers[lane] = numbers[lane] + 1 if is_followed else NONE
         return
     extra = zeros(len(work.heads), REAL)
-    for number in chosen[:count]:
-        start_from(layout, rest, state, work)
-        _open(model, layout, work, 0, draws[number])
-        _solve_opened(model, layout, rest, state, work, gauges, draws[number])
-        if len(drawing.heads) and draws[number].outcome == SOLVED:
-            _keep_state(layout, work, extra, drawing, number)
-        close_taps(model, layout, work)
+    for number in range(len(draws)):
+        if can_draw[number]:
+            start_from(layout, rest, state, work)
+            _open(model, layout, rest, work, 0, draws[number])
+            _solve_opened(model, layout, rest, state, work, gauges, draws[number])
+            if len(drawing.heads) and draws[number].outcome == SOLVED:
+                _keep_state(layout, work, extra, drawing, first + number)
+            close_taps(model, layout, work)
+
+
+@inner
+def _is_followed(draws: Records, can_draw: Flags, number: int) -> bool:
+    is_within = 0 <= number < len(draws) - 1
+    return bool(is_within and can_draw[number] & can_draw[number + 1] & draws[number + 1].follows)
+
+
+@inner
+def _choose(draws: Records, can_draw: Flags, number: int, numbers: Indices) -> int:
+    """For each lane, the next draw that follows no other, or NONE. Returns where to go on."""
+    for lane in range(len(numbers)):
+        while number < len(draws) and (
+            not can_draw[number] or _is_followed(draws, can_draw, number - 1)
+        ):
+            number += 1
+        numbers[lane] = number if number < len(draws) else NONE
+        number += 1
+    return number
 
 
 @inner
@@ -110,13 +141,15 @@ def _can_draw(layout: Layout, rest: State, gauges: Gauges, draw: Record) -> bool
 
 
 @inner
-def _open(model: Model, layout: Layout, work: Work, lane: int, draw: Record) -> None:
+def _open(model: Model, layout: Layout, rest: State, work: Work, lane: int, draw: Record) -> None:
     open_hydrant(model, layout, work, lane, draw.node, draw.resistance)
     tap = work.tap[lane]
     tap.outside_head, tap.least_head, tap.binding = draw.least_head, draw.least_head, NONE
     if draw.kind == AT_FLOW:
         tap.is_fixed, tap.flow = True, draw.flow
-    elif draw.kind == UP_TO_LIMITS:
+    else:
+        tap.last_excess = _LAST_EXCESS * (rest.nodes[draw.node].head - draw.least_head)
+    if draw.kind == UP_TO_LIMITS:
         tap.first_limit, tap.stop_limit = draw.first_limit, draw.stop_limit
 
 
@@ -130,26 +163,34 @@ def _solve_in_lanes(
     lanes: Work,
     gauges: Gauges,
     draws: Records,
-    numbers: NDArray[np.int32],
-) -> None:
-    is_judged = False
+    numbers: Indices,
+    flows: Floats,
+) -> bool:
+    """From where the lanes and their `flows` stand. Returns whether there was any draw."""
+    is_any = is_judged = False
     for lane in range(len(numbers)):
-        _open(model, layout, lanes, lane, draws[numbers[lane]])
-        is_judged |= lanes.tap[lane].is_fixed
-    start_from(layout, rest, state, work)
-    settle_lanes(model, layout, rest, work, lanes, gauges)
+        if numbers[lane] != NONE:
+            draw, tap = draws[numbers[lane]], lanes.tap[lane]
+            _open(model, layout, rest, lanes, lane, draw)
+            tap.flow = tap.flow if tap.is_fixed else flows[lane]
+            is_any, is_judged = True, is_judged | tap.is_fixed
+    if not is_any:
+        return False
+    settle_lanes(model, layout, rest, lanes, gauges)
     if is_judged:
         spread(layout, lanes.heads, lanes.slots[LOSS])
     for lane in range(len(numbers)):
-        draw = draws[numbers[lane]]
-        _open(model, layout, work, 0, draw)
-        hand_over(layout, rest, state, lanes, lane, work)
-        draw.binding = lanes.tap[lane].binding
-        _solve_opened(model, layout, rest, state, work, gauges, draw)
-        if work.progress[0].stands and draw.kind == AT_FLOW:
-            judge_draw(layout, rest, rest, lanes, lane, gauges, draw)
-        close_taps(model, layout, work)
+        if numbers[lane] != NONE:
+            draw = draws[numbers[lane]]
+            _open(model, layout, rest, work, 0, draw)
+            hand_over(layout, rest, state, lanes, lane, work)
+            draw.binding, flows[lane] = lanes.tap[lane].binding, lanes.tap[lane].flow
+            _solve_opened(model, layout, rest, state, work, gauges, draw)
+            if work.progress[0].stands and draw.kind == AT_FLOW:
+                judge_draw(layout, rest, rest, lanes, lane, gauges, draw)
+            close_taps(model, layout, work)
     close_taps(model, layout, lanes)
+    return True
 
 
 @inner

@@ -47,6 +47,7 @@ from watermain._engine.tap import touches_island
 from watermain._engine.unfold import copy_statuses, evaluate_trees, start_from
 
 _MOST_ITERATIONS = 16
+_LAST_CHANGE = 2e-3  # of a flow; Newton's step leaves about the square of that
 _MOST_ENTRIES = 300_000  # some 50 MB for each thread
 _LEAST_FALL = 1e-9  # of a margin per m³/s, below which a limit does not feel the draw
 _SAME_FLOW = 1e-9
@@ -102,32 +103,56 @@ def _copy_standing(source: Work, target: Work) -> None:
         target.chains[c] = source.chains[c]
 
 
-@shared
-def settle_lanes(
-    model: Model, layout: Layout, rest: State, work: Work, lanes: Work, gauges: Gauges
-) -> None:
-    """From the heads and flows in `work`, solve for each open tap, and mark those that settle.
-
-    A lane that has settled stands still, so its result does not depend on the others.
-    """
+@inner
+def start_lanes(layout: Layout, rest: State, state: State, work: Work, lanes: Work) -> None:
+    start_from(layout, rest, state, work)
     for node in range(len(work.core)):
         lanes.heads[node] = work.heads[node]
     for c in range(len(work.chains)):
         lanes.flows[c] = work.flows[c]
+
+
+@shared
+def settle_lanes(model: Model, layout: Layout, rest: State, lanes: Work, gauges: Gauges) -> None:
+    """Solve for each open tap, and mark those that settle.
+
+    A lane that has settled stands still, so its result does not depend on the others.
+    """
     _mark_routes(lanes, 1.0)
-    for iteration in range(_MOST_ITERATIONS + 1):
-        is_settled, is_over = measure(model, layout, rest, lanes, False), True
+    for _ in range(_MOST_ITERATIONS):
+        shares = where(measure(model, layout, rest, lanes, False), 0.0, 1.0)
         for lane in range(len(lanes.tap)):
             tap = lanes.tap[lane]
-            can_settle = tap.is_open and not touches_island(lanes, lane)
-            tap.is_settled = can_settle and in_lane(is_settled, lane)
-            is_over &= tap.is_settled or not can_settle
-        if is_over or iteration == _MOST_ITERATIONS:
+            tap.is_settled |= in_lane(shares, lane) == 0 and _can_settle(lanes, lane)
+            shares = with_lane(shares, lane, 0.0 if tap.is_settled else 1.0)
+        if _is_over(lanes):
             break
+        excess = 0.0
+        for chain_excess in lanes.flow_steps[STEP]:
+            excess = max(excess, abs(chain_excess))
         find_steps(layout, lanes)
         _keep_limits(layout, lanes, gauges)
-        take_steps(model, layout, rest, lanes, where(is_settled, 0.0, 1.0))
+        take_steps(model, layout, rest, lanes, shares)
+        for lane in range(len(lanes.tap)):
+            tap = lanes.tap[lane]
+            is_last = abs(tap.change) < _LAST_CHANGE * tap.flow and _can_settle(lanes, lane)
+            tap.is_settled |= is_last and in_lane(excess, lane) < tap.last_excess
+        if _is_over(lanes):
+            break
     _mark_routes(lanes, 0.0)
+
+
+@inner
+def _can_settle(lanes: Work, lane: int) -> bool:
+    return bool(lanes.tap[lane].is_open and not touches_island(lanes, lane))
+
+
+@inner
+def _is_over(lanes: Work) -> bool:
+    is_over = True
+    for lane in range(len(lanes.tap)):
+        is_over &= lanes.tap[lane].is_settled or not _can_settle(lanes, lane)
+    return is_over
 
 
 @inner

@@ -20,7 +20,7 @@ from watermain._engine.compile import (
 )
 from watermain._engine.draws import Gauges
 from watermain._engine.iteration import factorise_at_solution
-from watermain._engine.lockstep import hand_over, has_lanes, make_lanes, settle_lanes
+from watermain._engine.lockstep import hand_over, has_lanes, make_lanes, settle_lanes, start_lanes
 from watermain._engine.operation import solve_loaded
 from watermain._engine.records import (
     FLAG,
@@ -135,8 +135,8 @@ def _try_pipes(
         some = trials[first : first + LANE_COUNT]
         for lane in range(len(some)):
             open_pipe(model, layout, lanes, lane, metre, some[lane])
-        start_from(layout, base, state, work)
-        settle_lanes(model, layout, base, work, lanes, gauges)
+        start_lanes(layout, base, state, work, lanes)
+        settle_lanes(model, layout, base, lanes, gauges)
         _measure(layout, lanes, watch, some)
         for lane in range(len(some)):
             open_pipe(model, layout, work, 0, metre, some[lane])

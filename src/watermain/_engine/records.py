@@ -240,6 +240,7 @@ TAP = record(
     first_limit=INDEX,
     stop_limit=INDEX,
     binding=INDEX,
+    last_excess=REAL,  # if only its flow is wanted: a loss so small that one more step removes it
     is_settled=FLAG,
 )
 TAP_END = record(anchor=INDEX, chain=INDEX, coupling=REAL)

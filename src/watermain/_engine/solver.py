@@ -148,7 +148,8 @@ class Solver:
     def tap_block_size(self, most: int) -> int:
         """The same for draws and new pipes, which are best solved with all lanes full."""
         size = self.block_size(most)
-        return size if self.effort > _BLOCK_EFFORT else -(-size // LANE_COUNT) * LANE_COUNT
+        pairs = 2 * LANE_COUNT  # a draw may follow another in its lane
+        return size if self.effort > _BLOCK_EFFORT / 10 else -(-size // pairs) * pairs
 
     @property
     def effort(self) -> float:

@@ -19,7 +19,7 @@ from watermain._studies.state import closed_links
 
 OUTLET_DIAMETER_M = 0.1
 
-_BLOCK = 256
+_BLOCK = 512
 
 
 def outlet_resistance(loss: float) -> float:
@@ -47,10 +47,14 @@ def solved_draws(
     return draws
 
 
-def open_flows(solver: Solver, nodes: Nodes, loss: float, workers: Workers) -> Floats:
+def _open_outlets(solver: Solver, nodes: Nodes, loss: float) -> Records:
     draws = new_draws(solver, nodes, OPEN_OUTLET, 0.0)
     draws["resistance"] = outlet_resistance(loss)
-    return solved_draws(solver, draws, workers)["flow"].copy()
+    return draws
+
+
+def open_flows(solver: Solver, nodes: Nodes, loss: float, workers: Workers) -> Floats:
+    return solved_draws(solver, _open_outlets(solver, nodes, loss), workers)["flow"].copy()
 
 
 def consumers_of(solver: Solver) -> Nodes:
@@ -88,34 +92,53 @@ class FireLimits:
 
     def available(self, solver: Solver, nodes: Nodes, workers: Workers) -> tuple[Floats, Nodes]:
         """The flows, and what limits each: a node's number, or ~number for a pipe."""
-        draws, binding = self._draw(solver, nodes, UP_TO_LIMITS, 0.0, workers)
-        flows = draws["flow"].copy()
+        draws, limits = self._draws(solver, nodes, UP_TO_LIMITS)
+        return self._past_controls(solver, solved_draws(solver, draws, workers, limits), workers)
+
+    def open_and_available(
+        self, solver: Solver, nodes: Nodes, loss: float, workers: Workers
+    ) -> tuple[Floats, Floats, Nodes]:
+        """Quicker than each by itself, since one solution is a good start for the other."""
+        limited, limits = self._draws(solver, nodes, UP_TO_LIMITS)
+        limited["follows"], draws = True, np.zeros(2 * len(nodes), DRAW)
+        draws[::2], draws[1::2] = _open_outlets(solver, nodes, loss), limited
+        draws = solved_draws(solver, draws, workers, limits)
+        return draws["flow"][::2].copy(), *self._past_controls(solver, draws[1::2], workers)
+
+    def margins(self, solver: Solver, nodes: Nodes, flows: Floats, workers: Workers) -> Floats:
+        """Zero or more where a hydrant keeps all limits at that flow; NaN without a solution."""
+        return self._at_flows(solver, nodes, flows, workers)["margin"].copy()
+
+    def _past_controls(
+        self, solver: Solver, draws: Records, workers: Workers
+    ) -> tuple[Floats, Nodes]:
+        flows, binding = draws["flow"].copy(), self._binding(solver, draws)
         has_switches = (solver.model.controls["node"] != NONE).any()
         is_switched = (draws["switched"] != 0) | (np.isnan(flows) & has_switches)
-        if len(switching := nodes[is_switched]):
+        if len(switching := draws["node"][is_switched].astype(np.intp)):
 
             def probe(chosen: Nodes, tried: Floats) -> Probe:
-                draws, binding = self._draw(solver, switching[chosen], AT_FLOW, tried, workers)
-                return Probe(draws["margin"] >= 0, draws["switched"], binding)
+                draws = self._at_flows(solver, switching[chosen], tried, workers)
+                return Probe(draws["margin"] >= 0, draws["switched"], self._binding(solver, draws))
 
             flows[is_switched], binding[is_switched] = first_failures(probe, len(switching))
         return flows, binding
 
-    def margins(self, solver: Solver, nodes: Nodes, flows: Floats, workers: Workers) -> Floats:
-        """Zero or more where a hydrant keeps all limits at that flow; NaN without a solution."""
-        return self._draw(solver, nodes, AT_FLOW, flows, workers)[0]["margin"].copy()
+    def _at_flows(self, solver: Solver, nodes: Nodes, flows: Floats, workers: Workers) -> Records:
+        draws, limits = self._draws(solver, nodes, AT_FLOW)
+        draws["flow"] = flows
+        return solved_draws(solver, draws, workers, limits)
 
-    def _draw(
-        self, solver: Solver, nodes: Nodes, kind: int, flows: float | Floats, workers: Workers
-    ) -> tuple[Records, Nodes]:
+    def _draws(self, solver: Solver, nodes: Nodes, kind: int) -> tuple[Records, Records]:
         limits, zones = self._packed(solver)
         draws = new_draws(solver, nodes, kind, self.residual_m)
-        draws["flow"] = flows
         draws["first_limit"] = np.searchsorted(zones, self.zones[nodes], "left")
         draws["stop_limit"] = np.searchsorted(zones, self.zones[nodes], "right")
-        draws = solved_draws(solver, draws, workers, limits)
-        elements = np.append(limits["element"], NONE)[draws["binding"]]
-        return draws, np.where(draws["binding"] == NONE, nodes, elements)
+        return draws, limits
+
+    def _binding(self, solver: Solver, draws: Records) -> Nodes:
+        elements = np.append(self._packed(solver)[0]["element"], NONE)[draws["binding"]]
+        return np.where(draws["binding"] == NONE, draws["node"], elements).astype(np.intp)
 
     def _packed(self, solver: Solver) -> tuple[Records, Indices]:
         """The limits, sorted by zone, and the zone of each."""

@@ -24,7 +24,7 @@ from watermain._studies.hydrants.choice import (
     required_flows,
 )
 from watermain._studies.hydrants.day import is_worst, times_to_try
-from watermain._studies.hydrants.flows import FireLimits, open_flows, pressure_flow_curves
+from watermain._studies.hydrants.flows import FireLimits, pressure_flow_curves
 from watermain._studies.hydrants.together import available_together, flows_together, probe_together
 from watermain._studies.parallel import Workers, spread
 from watermain._studies.result import Result, by_id
@@ -140,8 +140,7 @@ def _hydrant_table(
             holds = probe_together(solver, chosen, np.nan_to_num(required), limits).is_safe
             margins[asked] = np.where(holds & solver.is_supplied[chosen[asked]], 0.0, -1.0)
     else:
-        flows = open_flows(solver, chosen, loss, workers)
-        available, binding = limits.available(solver, chosen, workers)
+        flows, available, binding = limits.open_and_available(solver, chosen, loss, workers)
         margins[asked] = limits.margins(solver, chosen[asked], required[asked], workers)
     deficits = np.where(margins >= 0, 0.0, (required - available).clip(min=0))
     return by_id(
