@@ -35,9 +35,16 @@ def draws_and_limits(solver, velocity=3.0):
     return draws, limits
 
 
-def drawn(solver, chosen=slice(None)):
+def drawn(solver, chosen=slice(None), in_pairs=False):
     draws, limits = draws_and_limits(solver)
+    draws["follows"] = in_pairs & (draws["kind"] == UP_TO_LIMITS)
     return sweep(solver, draws=draws[chosen].copy(), limits=limits).draws
+
+
+def paired(solver, chosen=slice(None)):
+    """The same, with each available flow begun at the open flow. A junction's draws go together."""
+    places = np.arange(3 * len(solver.supplied_junctions)).reshape(-1, 3)
+    return drawn(solver, places[chosen].ravel(), in_pairs=True).reshape(-1, 3)
 
 
 def tried(solver, chosen=slice(None)):
@@ -96,17 +103,18 @@ def test_they_agree_where_taps_change_statuses(both_ways):
     differing = count = 0
     for seed in range(0, 400, 2):
         solver = operating_state(tangle(seed), 0)
-        for job in (drawn, tried) if len(solver.supplied_junctions) else ():
+        for job in (drawn, paired, tried) if len(solver.supplied_junctions) else ():
             together, alone = both_ways(job, solver)
             is_same = np.isclose(together["flow"], alone["flow"], 1e-3, 2e-6, equal_nan=True)
-            if job is drawn:  # there a study searches on, past the control that acts
+            if job is not tried:  # there a study searches on, past the control that acts
                 is_same |= (alone["switched"] != 0) & (alone["kind"] == UP_TO_LIMITS)
-            differing, count = differing + (~is_same).sum(), count + len(is_same)
+            differing, count = differing + (~is_same).sum(), count + is_same.size
     assert count > 10_000 and differing < count / 3000
 
 
 @pytest.mark.parametrize(
-    ("job", "names"), [(drawn, ("flow", "margin")), (tried, ("flow", "mean_fall"))]
+    ("job", "names"),
+    [(drawn, ("flow", "margin")), (paired, ("flow",)), (tried, ("flow", "mean_fall"))],
 )
 def test_a_result_does_not_depend_on_the_other_lanes(job, names):
     for solver in [*towns(), *(operating_state(tangle(seed), 0) for seed in range(0, 60, 2))]:

@@ -7,7 +7,7 @@ a faint conductance that only the island feels: it sinks if it has demand and fl
 
 from __future__ import annotations
 
-from watermain._engine.compile import inner
+from watermain._engine.compile import inner, shared
 from watermain._engine.records import (
     ACTIVE,
     CLOSED,
@@ -59,7 +59,7 @@ def _mode(link: Record, now: Record) -> int:
     return HOLDS_END if link.kind == PRV else HOLDS_START if link.kind == PSV else CONDUCTS
 
 
-@inner
+@shared
 def classify(model: Model, layout: Layout, state: State, work: Work) -> bool:
     """Give each chain its mode and each core node its standing. Returns whether they had them."""
     progress = work.progress[0]

@@ -1,31 +1,35 @@
-"""Solving the draws of one solved state. Nothing that one switches carries over to the next."""
+"""Solving the draws of one solved state. Nothing that one switches carries over to the next.
+
+Draws in lanes share statuses. One that overturns them is put off, and solved again in lanes with
+all others that called for the same change, as when many hydrants would drain one empty tank.
+"""
 
 from __future__ import annotations
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from watermain._engine.compile import LANE_COUNT, allocating_inner, bundle, bundled, inner, zeros
-from watermain._engine.draws import (
-    AT_FLOW,
-    UP_TO_LIMITS,
-    Gauges,
-    broken_at_rest,
-    judge_draw,
-    set_gauges,
-    switched_controls,
-)
+from watermain._engine.draws import AT_FLOW, Gauges, judge_draw, set_gauges, switched_controls
 from watermain._engine.iteration import factorise_at_solution
-from watermain._engine.lockstep import hand_over, make_lanes, settle_lanes, start_lanes
-from watermain._engine.newton import troubled_link
+from watermain._engine.lockstep import (
+    adopt_statuses,
+    hand_over,
+    make_lanes,
+    settle_lanes,
+    start_lanes,
+)
+from watermain._engine.one_draw import can_draw, open_draw, solve_draw
 from watermain._engine.operation import SOLVED, solve_loaded
 from watermain._engine.records import (
+    CODE,
     FLAG,
     INDEX,
+    LINK_STATE,
     LOSS,
+    NODE_STATE,
     NONE,
     REAL,
     STEP,
@@ -34,23 +38,17 @@ from watermain._engine.records import (
     Indices,
     Layout,
     Model,
-    Record,
     Records,
     State,
     Work,
 )
 from watermain._engine.response import respond_to_unit_demand
-from watermain._engine.tap import close_taps, open_hydrant
-from watermain._engine.unfold import spread, start_from
+from watermain._engine.tap import close_taps
+from watermain._engine.unfold import restore, spread, start_from
 
 Singles = NDArray[np.float32]
 
-_MOST_SECANTS = 8
-_MOST_SOLVES = 60
-_PRECISION = 5e-5  # of the flow
-_LAST_EXCESS = 5e-4  # of the head that the hydrant may lose
-_NO_FLOW = 1e-6  # a check valve lets less than this run back
-_FAR_BEYOND = 0.9  # a reach
+_BLOCKED = 8  # added to a status
 
 
 @bundle
@@ -61,6 +59,17 @@ class Drawing(NamedTuple):
     limits: Records
     heads: Singles
     falls: Singles
+
+
+@bundle
+class _Agenda(NamedTuple):
+    draws: Records
+    gauges: Gauges
+    is_due: Flags
+    is_put_off: Flags
+    statuses: NDArray[np.int8]  # that a draw was put off for, by device
+    numbers: Indices  # by lane: its draw, or NONE
+    flows: Floats  # by lane: where its tap begins
 
 
 @allocating_inner
@@ -76,200 +85,164 @@ def solve_draws(
     in_lanes: bool,
 ) -> None:
     """The draws from `first` to `stop`. `state` is scratch space."""
-    count, draws = len(drawing.limits), drawing.draws
-    gauges = bundled(Gauges(zeros(count, INDEX), zeros(count, REAL), zeros(count, REAL)))
+    limits, draws, count = len(drawing.limits), drawing.draws[first:stop], stop - first
+    gauges = bundled(Gauges(zeros(limits, INDEX), zeros(limits, REAL), zeros(limits, REAL)))
     set_gauges(model, layout, rest, drawing.limits, zeros(len(model.links), INDEX), gauges)
-    can_draw = zeros(stop - first, FLAG)
-    for number in range(first, stop):
-        can_draw[number - first] = _can_draw(layout, rest, gauges, draws[number])
-    draws = draws[first:stop]
+    is_due = zeros(count, FLAG)
+    for number in range(count):
+        is_due[number] = can_draw(layout, rest, gauges, draws[number])
     start_from(layout, rest, state, work)
     if in_lanes and solve_loaded(model, layout, state, work, False):
-        lanes, numbers, number = make_lanes(model, layout, work), zeros(LANE_COUNT, INDEX), 0
-        while number < len(draws):
-            number = _choose(draws, can_draw, number, numbers)
-            start_lanes(layout, rest, state, work, lanes)
-            flows = zeros(LANE_COUNT, REAL)
-            while _solve_in_lanes(
-                model, layout, rest, state, work, lanes, gauges, draws, numbers, flows
-            ):
-                for lane in range(LANE_COUNT):
-                    is_followed = _is_followed(draws, can_draw, numbers[lane])
-                    numbers[lane] = numbers[lane] + 1 if is_followed else NONE
+        lanes, statuses = make_lanes(model, layout, work), zeros((count, len(layout.devices)), CODE)
+        numbers, flows = zeros(LANE_COUNT, INDEX), zeros(LANE_COUNT, REAL)
+        agenda = bundled(
+            _Agenda(draws, gauges, is_due, zeros(count, FLAG), statuses, numbers, flows)
+        )
+        _solve_due(model, layout, rest, rest, state, work, lanes, agenda, True)
+        for number in range(count):
+            if agenda.is_put_off[number]:
+                nodes, links = (
+                    zeros(len(rest.nodes), NODE_STATE),
+                    zeros(len(rest.links), LINK_STATE),
+                )
+                other = bundled(
+                    State(nodes, links, rest.outlet_flows, zeros(len(rest.volumes), REAL))
+                )
+                _take_up(layout, rest, other, agenda, number)
+                adopt_statuses(model, layout, other, work, lanes)
+                _solve_due(model, layout, rest, other, state, work, lanes, agenda, False)
         return
     extra = zeros(len(work.heads), REAL)
-    for number in range(len(draws)):
-        if can_draw[number]:
+    for number in range(count):
+        if is_due[number]:
             start_from(layout, rest, state, work)
-            _open(model, layout, rest, work, 0, draws[number])
-            _solve_opened(model, layout, rest, state, work, gauges, draws[number])
+            open_draw(model, layout, rest, work, 0, draws[number])
+            solve_draw(model, layout, rest, state, work, gauges, draws[number])
             if len(drawing.heads) and draws[number].outcome == SOLVED:
                 _keep_state(layout, work, extra, drawing, first + number)
             close_taps(model, layout, work)
 
 
 @inner
-def _is_followed(draws: Records, can_draw: Flags, number: int) -> bool:
-    is_within = 0 <= number < len(draws) - 1
-    return bool(is_within and can_draw[number] & can_draw[number + 1] & draws[number + 1].follows)
+def _solve_due(
+    model: Model,
+    layout: Layout,
+    rest: State,
+    begun: State,
+    state: State,
+    work: Work,
+    lanes: Work,
+    agenda: _Agenda,
+    may_put_off: bool,
+) -> None:
+    """From the heads, flows and statuses of `begun`."""
+    draws, numbers, gauges = agenda.draws, agenda.numbers, agenda.gauges
+    next_number = _choose(agenda, 0)
+    is_fresh = True
+    while _open_lanes(model, layout, rest, lanes, agenda):
+        if is_fresh:
+            start_lanes(layout, begun, state, work, lanes)
+        settle_lanes(model, layout, begun, lanes, gauges)
+        is_spread = False
+        for lane in range(len(numbers)):
+            if numbers[lane] == NONE:
+                continue
+            draw, tap = draws[numbers[lane]], lanes.tap[lane]
+            open_draw(model, layout, rest, work, 0, draw)
+            hand_over(layout, begun, state, lanes, lane, work)
+            draw.binding, agenda.flows[lane] = tap.binding, tap.flow
+            may_wait = may_put_off and tap.is_settled and not tap.is_fixed
+            if may_wait and _is_put_off(model, layout, rest, state, work, agenda, numbers[lane]):
+                close_taps(model, layout, work)
+                continue
+            solve_draw(model, layout, rest, state, work, gauges, draw)
+            if work.progress[0].stands and tap.is_fixed:
+                if not is_spread:
+                    spread(layout, lanes.heads, lanes.slots[LOSS])
+                is_spread = True
+                judge_draw(layout, rest, rest, lanes, lane, gauges, draw)
+            close_taps(model, layout, work)
+        close_taps(model, layout, lanes)
+        is_fresh = True
+        for lane in range(len(numbers)):
+            numbers[lane] = numbers[lane] + 1 if _is_followed(agenda, numbers[lane]) else NONE
+            is_fresh &= numbers[lane] == NONE
+        if is_fresh:
+            next_number = _choose(agenda, next_number)
 
 
 @inner
-def _choose(draws: Records, can_draw: Flags, number: int, numbers: Indices) -> int:
-    """For each lane, the next draw that follows no other, or NONE. Returns where to go on."""
-    for lane in range(len(numbers)):
-        while number < len(draws) and (
-            not can_draw[number] or _is_followed(draws, can_draw, number - 1)
-        ):
+def _is_followed(agenda: _Agenda, number: int) -> bool:
+    if not 0 <= number < len(agenda.draws) - 1:
+        return False
+    return bool(
+        agenda.is_due[number] & agenda.is_due[number + 1] & agenda.draws[number + 1].follows
+    )
+
+
+@inner
+def _choose(agenda: _Agenda, number: int) -> int:
+    """Give each lane the next draw that follows no other. Returns where to go on."""
+    count = len(agenda.draws)
+    for lane in range(len(agenda.numbers)):
+        while number < count and (not agenda.is_due[number] or _is_followed(agenda, number - 1)):
             number += 1
-        numbers[lane] = number if number < len(draws) else NONE
+        agenda.numbers[lane], agenda.flows[lane] = number if number < count else NONE, 0.0
         number += 1
     return number
 
 
 @inner
-def _can_draw(layout: Layout, rest: State, gauges: Gauges, draw: Record) -> bool:
-    draw.outcome, draw.binding, draw.switched = SOLVED, NONE, 0
-    draw.margin, draw.reach = -math.inf, 0.0
-    if draw.kind == AT_FLOW:
-        return bool(layout.positions[draw.node] != NONE)
-    draw.flow, now = 0.0, rest.nodes[draw.node]
-    if not now.is_supplied or now.head <= draw.least_head:
-        return False
-    draw.binding = broken_at_rest(gauges, draw)
-    return bool(draw.binding == NONE)
+def _open_lanes(model: Model, layout: Layout, rest: State, lanes: Work, agenda: _Agenda) -> bool:
+    """Returns whether any has a draw."""
+    is_any = False
+    for lane in range(len(agenda.numbers)):
+        if agenda.numbers[lane] != NONE:
+            open_draw(model, layout, rest, lanes, lane, agenda.draws[agenda.numbers[lane]])
+            tap, is_any = lanes.tap[lane], True
+            tap.flow = tap.flow if tap.is_fixed else agenda.flows[lane]
+    return is_any
 
 
 @inner
-def _open(model: Model, layout: Layout, rest: State, work: Work, lane: int, draw: Record) -> None:
-    open_hydrant(model, layout, work, lane, draw.node, draw.resistance)
-    tap = work.tap[lane]
-    tap.outside_head, tap.least_head, tap.binding = draw.least_head, draw.least_head, NONE
-    if draw.kind == AT_FLOW:
-        tap.is_fixed, tap.flow = True, draw.flow
-    else:
-        tap.last_excess = _LAST_EXCESS * (rest.nodes[draw.node].head - draw.least_head)
-    if draw.kind == UP_TO_LIMITS:
-        tap.first_limit, tap.stop_limit = draw.first_limit, draw.stop_limit
-
-
-@inner
-def _solve_in_lanes(
+def _is_put_off(
     model: Model,
     layout: Layout,
     rest: State,
     state: State,
     work: Work,
-    lanes: Work,
-    gauges: Gauges,
-    draws: Records,
-    numbers: Indices,
-    flows: Floats,
+    agenda: _Agenda,
+    number: int,
 ) -> bool:
-    """From where the lanes and their `flows` stand. Returns whether there was any draw."""
-    is_any = is_judged = False
-    for lane in range(len(numbers)):
-        if numbers[lane] != NONE:
-            draw, tap = draws[numbers[lane]], lanes.tap[lane]
-            _open(model, layout, rest, lanes, lane, draw)
-            tap.flow = tap.flow if tap.is_fixed else flows[lane]
-            is_any, is_judged = True, is_judged | tap.is_fixed
-    if not is_any:
+    """Check the solution that `work` was given. Its follower waits with a draw that is put off."""
+    progress = work.progress[0]
+    progress.only_checks = True
+    solve_loaded(model, layout, state, work, False)
+    progress.only_checks, progress.is_given = False, progress.stands
+    if progress.stands or switched_controls(layout, rest, state):
         return False
-    settle_lanes(model, layout, rest, lanes, gauges)
-    if is_judged:
-        spread(layout, lanes.heads, lanes.slots[LOSS])
-    for lane in range(len(numbers)):
-        if numbers[lane] != NONE:
-            draw = draws[numbers[lane]]
-            _open(model, layout, rest, work, 0, draw)
-            hand_over(layout, rest, state, lanes, lane, work)
-            draw.binding, flows[lane] = lanes.tap[lane].binding, lanes.tap[lane].flow
-            _solve_opened(model, layout, rest, state, work, gauges, draw)
-            if work.progress[0].stands and draw.kind == AT_FLOW:
-                judge_draw(layout, rest, rest, lanes, lane, gauges, draw)
-            close_taps(model, layout, work)
-    close_taps(model, layout, lanes)
+    for waiting in range(number, number + 1 + _is_followed(agenda, number)):
+        agenda.is_due[waiting], agenda.is_put_off[waiting] = False, True
+        for n in range(len(layout.devices)):
+            now = state.links[layout.chains[layout.devices[n]].link]
+            agenda.statuses[waiting, n] = now.status + _BLOCKED * now.is_blocked
     return True
 
 
 @inner
-def _solve_opened(
-    model: Model,
-    layout: Layout,
-    rest: State,
-    state: State,
-    work: Work,
-    gauges: Gauges,
-    draw: Record,
-) -> None:
-    if not _solve(model, layout, rest, state, work, draw) or work.progress[0].stands:
-        return
-    if draw.kind == AT_FLOW:
-        spread(layout, work.heads, work.slots[LOSS])
-        judge_draw(layout, rest, state, work, 0, gauges, draw)
-    elif work.tap[0].first_limit < work.tap[0].stop_limit:
-        _search(model, layout, rest, state, work, gauges, draw)
-
-
-@inner
-def _solve(
-    model: Model, layout: Layout, rest: State, state: State, work: Work, draw: Record
-) -> bool:
-    if not solve_loaded(model, layout, state, work, False):
-        draw.outcome = troubled_link(layout, work)
-        draw.flow = draw.margin = draw.reach = math.nan
-        return False
-    draw.flow, draw.switched = max(work.tap[0].flow, 0.0), switched_controls(layout, rest, state)
-    return True
-
-
-@inner
-def _search(
-    model: Model,
-    layout: Layout,
-    rest: State,
-    state: State,
-    work: Work,
-    gauges: Gauges,
-    draw: Record,
-) -> None:
-    """From a first solution, close in on the flow that just uses up a margin.
-
-    The reach is nearly a power of the flow, so secants need few steps. They end when a control
-    acts, since the heads then jump.
-    """
-    tap, binding = work.tap[0], NONE
-    safe, unsafe, last_flow, last_reach = 0.0, math.inf, 0.0, 0.0
-    for solves in range(_MOST_SOLVES):
-        if draw.switched:
-            return
-        spread(layout, work.heads, work.slots[LOSS])
-        most_used = judge_draw(layout, rest, state, work, 0, gauges, draw)
-        flow, reach = max(draw.flow, _NO_FLOW), max(draw.reach, 1e-6)
-        if abs(reach - 1) <= _PRECISION:
-            draw.binding = most_used
-            return
-        if reach > 1:
-            safe = flow
-        else:
-            unsafe, binding = flow, most_used
-        if safe >= (1 - _PRECISION) * unsafe or unsafe <= _NO_FLOW:
-            break
-        power = (
-            math.log(flow / last_flow) / (math.log(last_reach / reach) + 1e-30) if solves else 1.1
-        )
-        wanted, last_flow, last_reach = min(flow * reach**power, 10 * flow), flow, reach
-        if solves >= _MOST_SECANTS or not safe < wanted < unsafe:
-            wanted = min((safe + unsafe) / 2, 4 * flow)
-        if not tap.is_fixed:  # a regulator may have drained into the open hydrant
-            work.progress[0].is_classified = False
-        if reach < _FAR_BEYOND:  # what that has switched would not have happened
-            start_from(layout, rest, state, work)
-        tap.is_fixed, tap.flow = True, wanted
-        if not _solve(model, layout, rest, state, work, draw):
-            return
-    draw.flow, draw.binding = safe if safe > _NO_FLOW else 0.0, binding
+def _take_up(layout: Layout, rest: State, other: State, agenda: _Agenda, first: int) -> None:
+    """Make due all draws that were put off for the statuses of the `first`. `other` gets those."""
+    restore(rest, other)
+    statuses = agenda.statuses[first]
+    for n in range(len(statuses)):
+        now = other.links[layout.chains[layout.devices[n]].link]
+        now.status, now.is_blocked = statuses[n] % _BLOCKED, statuses[n] >= _BLOCKED
+    for number in range(len(agenda.draws)):
+        is_due = agenda.is_put_off[number]
+        for n in range(len(statuses) if is_due else 0):
+            is_due &= agenda.statuses[number, n] == statuses[n]
+        agenda.is_due[number] = is_due
+        agenda.is_put_off[number] &= not is_due
 
 
 @inner

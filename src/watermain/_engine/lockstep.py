@@ -20,8 +20,10 @@ from watermain._engine.compile import (
     with_lane,
     zeros,
 )
+from watermain._engine.connectivity import classify
 from watermain._engine.draws import Gauges
 from watermain._engine.iteration import find_steps, measure, take_steps
+from watermain._engine.newton import impose_settings
 from watermain._engine.records import (
     AHEAD,
     CHAIN_WORK,
@@ -37,6 +39,7 @@ from watermain._engine.records import (
     TAP,
     TAP_END,
     TAPPED,
+    UNABLE,
     UNIT,
     Layout,
     Model,
@@ -49,15 +52,17 @@ from watermain._engine.unfold import copy_statuses, evaluate_trees, start_from
 _MOST_ITERATIONS = 16
 _LAST_CHANGE = 2e-3  # of a flow; Newton's step leaves about the square of that
 _MOST_ENTRIES = 300_000  # some 50 MB for each thread
-_LEAST_FALL = 1e-9  # of a margin per m³/s, below which a limit does not feel the draw
+_LEAST_FALL = 1e-9  # of a margin per m³/s, for a limit that does not feel the draw
 _SAME_FLOW = 1e-9
 
 
 @inner
-def has_lanes(layout: Layout) -> bool:
-    """Emitters, leaks and rationed consumers keep their flows in the state, which has no lanes."""
-    is_small = len(layout.rows) + 4 * len(layout.slots) <= _MOST_ENTRIES
-    return LANE_COUNT > 1 and len(layout.outlets) == 0 and is_small
+def has_lanes(layout: Layout, rest: State) -> bool:
+    """Outlets keep their flows in the state, and a valve that gave way is asked anew each time."""
+    suits = len(layout.outlets) == 0 and len(layout.rows) + 4 * len(layout.slots) <= _MOST_ENTRIES
+    for c in layout.devices:
+        suits &= rest.links[layout.chains[c].link].status != UNABLE
+    return bool(LANE_COUNT > 1 and suits)
 
 
 @allocating_inner
@@ -101,6 +106,22 @@ def _copy_standing(source: Work, target: Work) -> None:
         target.core[node] = source.core[node]
     for c in range(len(source.chains)):
         target.chains[c] = source.chains[c]
+
+
+@inner
+def adopt_statuses(model: Model, layout: Layout, state: State, work: Work, lanes: Work) -> None:
+    """Give the lanes this state's statuses, and the state the heads and flows that those impose."""
+    start_from(layout, state, state, work)
+    work.progress[0].is_classified = work.progress[0].stands = False
+    for c in layout.devices:
+        work.chains[c].times_forced = 0
+    classify(model, layout, state, work)
+    impose_settings(model, layout, state, work)
+    for position in range(layout.free_count):
+        state.nodes[layout.core_nodes[position]].head = work.heads[position]
+    for c in layout.devices:
+        state.links[layout.chains[c].link].flow = work.flows[c]
+    _copy_standing(work, lanes)
 
 
 @inner
@@ -170,7 +191,9 @@ def hand_over(
         work.heads[node] = in_lane(lanes.heads[node], lane)
     for c in range(len(work.chains)):
         work.flows[c] = in_lane(lanes.flows[c], lane)
-    work.tap[0].flow, work.tap[0].outside_head = lanes.tap[lane].flow, lanes.tap[lane].outside_head
+    # Under other statuses the head that a limit asked for may be impossible, but not the flow.
+    work.tap[0].flow = lanes.tap[lane].flow
+    work.tap[0].is_fixed |= lanes.tap[lane].binding != NONE
     work.progress[0].is_given = True
 
 
@@ -203,9 +226,11 @@ def _keep_limits(layout: Layout, lanes: Work, gauges: Gauges) -> None:
             if ~place < len(layout.slot_chains):
                 flow += lanes.flow_steps[STEP, layout.slot_chains[~place]]
                 rise += lanes.flow_steps[UNIT, layout.slot_chains[~place]]
-            margin, fall = bound - where(rise < 0, -flow, flow), abs(rise)
-        counts = (fall > _LEAST_FALL) & (firsts <= limit) & (stops > limit)
-        allowed = where(counts, margin / fall, math.inf)
+            is_easing = (flow * rise <= 0) & (abs(flow) > bound)  # so less of a draw is no help
+            margin = bound - where(is_easing, abs(flow), where(rise < 0, -flow, flow))
+            fall = where(is_easing, 0.0, abs(rise))
+        counts = (firsts <= limit) & (stops > limit)
+        allowed = where(counts, margin / max(fall, _LEAST_FALL), math.inf)
         most, binding = min(most, allowed), where(allowed < most, limit, binding)
     for lane in range(len(lanes.tap)):
         tap = lanes.tap[lane]

@@ -69,7 +69,9 @@ def converge(model: Model, layout: Layout, state: State, work: Work, attempt: in
         progress.iterations = iteration
         if changed:
             is_given &= classify(model, layout, state, work) & (iteration == 0)
-            _impose_settings(model, layout, state, work)
+            if progress.only_checks and not is_given:
+                return True
+            impose_settings(model, layout, state, work)
             steps_unchanged = 0
         is_settled = is_given
         if not is_given:
@@ -101,7 +103,7 @@ def converge(model: Model, layout: Layout, state: State, work: Work, attempt: in
 
 
 @inner
-def _impose_settings(model: Model, layout: Layout, state: State, work: Work) -> None:
+def impose_settings(model: Model, layout: Layout, state: State, work: Work) -> None:
     for c in layout.devices:
         chain, mode = layout.chains[c], work.chains[c].mode
         link, now = model.links[chain.link], state.links[chain.link]

@@ -121,7 +121,7 @@ def _try_pipes(
     may_use_lanes: bool,
 ) -> None:
     metre, none = metre_of_pipe[0], zeros(0, REAL)
-    if not (may_use_lanes and has_lanes(layout)):
+    if not (may_use_lanes and has_lanes(layout, base)):
         for n in range(len(trials)):
             start_from(layout, base, state, work)
             open_pipe(model, layout, work, 0, metre, trials[n])

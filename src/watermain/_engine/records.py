@@ -248,6 +248,7 @@ PROGRESS = record(
     is_classified=FLAG,
     counts_on_tap=FLAG,  # it was classified with a tap open
     is_given=FLAG,  # the next solve begins at a solution for its statuses
+    only_checks=FLAG,  # it ends as soon as that solution has changed a status
     stands=FLAG,  # the last solve left what it was given as it was, and measured nothing
     has_islands=FLAG,
     may_feed_itself=FLAG,  # an island has an inflow, or an emitter that can draw water in

@@ -64,7 +64,7 @@ def _route(model: Model, layout: Layout, work: Work, lane: int, source: int, tar
     tap, core_count = work.tap[lane], len(layout.core_nodes)
     tap.is_open, tap.flow, tap.outside_head, tap.resistance = True, 0.0, 0.0, 0.0
     tap.is_fixed, tap.first_limit, tap.stop_limit = False, 0, 0
-    tap.is_settled, tap.last_excess = False, 0.0
+    tap.is_settled, tap.last_excess, tap.binding = False, 0.0, NONE
     start, end = work.tap_ends[lane, 0], work.tap_ends[lane, 1]
     start.chain = end.chain = NONE
     count = 0

@@ -250,7 +250,7 @@ def _run(
         elif first_draw < stop_draw:
             if is_edited:
                 restore(rest, state)
-            in_lanes = batch.may_use_lanes and has_lanes(layout)
+            in_lanes = batch.may_use_lanes and has_lanes(layout, rest)
             # A changed network would need lanes of its own, which few draws do not pay for.
             in_lanes &= first == stop or stop_draw - first_draw >= _FEWEST_IN_LANES
             solve_draws(model, layout, rest, state, work, drawing, first_draw, stop_draw, in_lanes)
