@@ -199,3 +199,16 @@ def test_each_hydrant_has_its_own_worst_hour(tmp_path):
     assert worst.summary["failing"] == (hourly.min(axis=1) < 40).sum() > 0
     worst.save(tmp_path / "worst.html")
     assert "its own worst hour" in (tmp_path / "worst.html").read_text("utf-8")
+
+
+def test_a_limit_that_a_draw_hardly_touches_does_not_cut_it():
+    """Design models hold places for new mains with hair-thin pipes. This PRV holds just 14 m."""
+    extras = "[PIPES]\nHair R A 800 0.0001 120", "[JUNCTIONS]\nB 0 1\n[VALVES]\nV A B 150 PRV 14"
+    for extra in extras:
+        nets = (
+            parse(ONE_PIPE + extra),
+            parse(ONE_PIPE.replace("A 10 8", f"A 10 {8 + ('B' in extra)}")),
+        )
+        options = {"hydrants": "A", "max_velocity_mps": 4, "whole_network": True}
+        found, wanted = (wm.hydrants(net, **options).hydrants["available_lps"]["A"] for net in nets)
+        assert found == approx(wanted, rel=1e-4)

@@ -132,7 +132,7 @@ def judge_draw(
         margin, at_rest = _margin(work, lane, gauges, limit), gauges.rest_margins[limit]
         if margin < least:
             least, binding = margin, limit
-        if at_rest <= 0:
+        if at_rest <= 0 and min(at_rest, margin) < 0:
             used, most_used = math.inf, limit
         elif at_rest - margin > _TIE * used * at_rest:
             used, most_used = 1 - margin / at_rest, limit

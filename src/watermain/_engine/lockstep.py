@@ -52,7 +52,7 @@ from watermain._engine.unfold import copy_statuses, evaluate_trees, start_from
 _MOST_ITERATIONS = 16
 _LAST_CHANGE = 2e-3  # of a flow; Newton's step leaves about the square of that
 _MOST_ENTRIES = 300_000  # some 50 MB for each thread
-_LEAST_FALL = 1e-9  # of a margin per m³/s, for a limit that does not feel the draw
+_ROUNDING = 1e-12
 _SAME_FLOW = 1e-9
 
 
@@ -230,7 +230,7 @@ def _keep_limits(layout: Layout, lanes: Work, gauges: Gauges) -> None:
             margin = bound - where(is_easing, abs(flow), where(rise < 0, -flow, flow))
             fall = where(is_easing, 0.0, abs(rise))
         counts = (firsts <= limit) & (stops > limit)
-        allowed = where(counts, margin / max(fall, _LEAST_FALL), math.inf)
+        allowed = where(counts, (margin + _ROUNDING * abs(bound)) / max(fall, 1e-200), math.inf)
         most, binding = min(most, allowed), where(allowed < most, limit, binding)
     for lane in range(len(lanes.tap)):
         tap = lanes.tap[lane]
