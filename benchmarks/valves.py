@@ -18,7 +18,7 @@ def vulnerability(data):
         with Epanet(net) as peer:
             solves = partial(shortfalls_without, peer, links_lost_with(parts))
             for criticality in False, True:
-                ours = partial(wm.vulnerability, net, criticality=criticality)
+                ours = partial(wm.vulnerability, net, criticality=criticality, threads=1)
                 our_time, peer_time, result, shortfalls = race(ours, solves, 5)
                 note = f"Γ {result.summary['vulnerability']:.5f} and {shortfalls @ weights:.5f}"
                 yield ratio(name, our_time, peer_time, "with criticality" if criticality else note)

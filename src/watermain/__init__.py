@@ -57,7 +57,7 @@ if TYPE_CHECKING:
     from watermain._studies.valves.vulnerability import vulnerability
     from watermain._studies.variants.prepared import Solution, Solver
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Action",
     "Change",
