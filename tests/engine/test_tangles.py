@@ -12,7 +12,7 @@ from tests.reference_data import thorough
 # Each once showed a fault: in a PSV, a PRV, an FCV, a PBV, a pump or an island.
 HARD_STATES = [141, 208, 220, 258, 295, 405, 463, 657, 805, 844, 959, 1892, 2199, 2202, 2384, 2524]
 HARD_STATES += [2904, 3159, 3452, 3508, 3901, 5454, 8255, 11848]
-HARD_RUNS = [406, 450, 581, 587, 590, 717, 767, 1029]
+HARD_RUNS = [220, 406, 450, 581, 587, 590, 717, 767, 1029]
 
 
 def batches(quick, size, total):

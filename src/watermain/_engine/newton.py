@@ -41,7 +41,7 @@ from watermain._engine.status import (
 WARM, COLD = range(2)
 
 _ISLAND_DRAIN = 100.0
-_MOST_ITERATIONS = 400
+_MOST_ITERATIONS = 400  # twice that when statuses change one at a time
 _EARLY_REVIEWS = 10  # later, statuses change only once the flows have settled
 _MOST_ASKED = 4
 _STUCK_AFTER = 25
@@ -65,7 +65,7 @@ def converge(model: Model, layout: Layout, state: State, work: Work, attempt: in
     changed = True
     steps_unchanged = overturned = asked = 0
     asked_after = NONE
-    for iteration in range(_MOST_ITERATIONS):
+    for iteration in range(_MOST_ITERATIONS * (1 + is_careful)):
         progress.iterations = iteration
         if changed:
             is_given &= classify(model, layout, state, work) & (iteration == 0)
