@@ -31,7 +31,7 @@ from watermain._studies.simulate.tables import run_result
 from watermain._studies.state import Time, moment, seconds
 from watermain._units import DAY_S, quantity, whole_number
 
-_SWEEPS_PER_NUMBER = 160
+_SWEEPS_PER_NUMBER = 220
 _SWEEPS = (800, 4000)
 _LEAST_SWEEPS = 200  # however slow a run is
 _POPULATIONS = (8, 48)  # where runs are slow, a few plans go further than many
