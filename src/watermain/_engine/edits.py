@@ -40,7 +40,7 @@ def editable(model: Model, edits: Edits) -> Model:
 
 
 def describable(layout: Layout) -> Layout:
-    """A copy that `describe_slots` may write to."""
+    """A copy whose laws and resistances may be written to."""
     return layout._replace(chains=copied(layout.chains), slot_laws=layout.slot_laws.copy())
 
 

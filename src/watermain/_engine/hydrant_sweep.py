@@ -39,14 +39,13 @@ from watermain._engine.records import (
     Layout,
     Model,
     Records,
+    Singles,
     State,
     Work,
 )
 from watermain._engine.response import respond_to_unit_demand
 from watermain._engine.tap import close_taps
 from watermain._engine.unfold import restore, spread, start_from
-
-Singles = NDArray[np.float32]
 
 _BLOCKED = 8  # added to a status
 

@@ -46,7 +46,7 @@ from watermain._engine.records import (
     State,
     Work,
 )
-from watermain._engine.tap import touches_island
+from watermain._engine.tap import guarded_change, touches_island
 from watermain._engine.unfold import copy_statuses, evaluate_trees, start_from
 
 _MOST_ITERATIONS = 16
@@ -210,8 +210,7 @@ def _keep_limits(layout: Layout, lanes: Work, gauges: Gauges) -> None:
         if is_limited:
             first, stop = min(first, tap.first_limit), max(stop, tap.stop_limit)
             tap.residual += tap.least_head - tap.outside_head
-            secant = math.sqrt(tap.resistance * abs(tap.residual))
-            tap.change = -tap.residual / max(tap.whole_slope, secant)
+            tap.change = guarded_change(tap)
         most = with_lane(most, lane, tap.change - _SAME_FLOW)
     if first >= stop:
         return

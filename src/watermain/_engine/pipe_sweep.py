@@ -78,11 +78,11 @@ class NewPipes:
         self, solver: Solver, metre_of_pipe: Records, watched: NDArray[np.intp], bounds: Bounds
     ) -> None:
         self._solver, self._metre = solver, metre_of_pipe
-        junctions = solver.supplied_junctions
+        junctions, self.local = solver.supplied_junctions, solver.local_sensitivities()
         self._watch = _Watch(
             solver.gathered(junctions, 1.0),
             solver.layout.positions[watched].astype(PLACE),
-            solver.local_sensitivities()[watched],
+            self.local[watched],
             solver.by_position(junctions, junctions.astype(float), NONE).astype(INDEX),
             solver.by_position(junctions, bounds.lowest_heads[junctions], -np.inf),
             solver.by_position(junctions, bounds.highest_heads[junctions], np.inf),

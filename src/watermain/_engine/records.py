@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from watermain._engine.compile import bundle
 
 Floats = NDArray[np.float64]
+Singles = NDArray[np.float32]
 Indices = NDArray[np.int32]
 Places = NDArray[np.uint32]
 Flags = NDArray[np.bool_]

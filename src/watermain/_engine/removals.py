@@ -19,7 +19,7 @@ from watermain._engine.operation import SOLVED
 from watermain._engine.records import INDEX, Floats, Indices, State
 from watermain._engine.severing import Severing, sever_each
 from watermain._engine.slots import slots_by_link
-from watermain._engine.solver import Solver
+from watermain._engine.solver import Solver, starts_of
 
 _FLOW_ERROR = 1e-4  # supply depends on heads, and they are still solved to 0.05 mm
 
@@ -95,8 +95,7 @@ class Isolator:
 
 
 def _packed(removals: Removals) -> tuple[Indices, Indices]:
-    starts = np.zeros(len(removals.counts) + 1, INDEX)
-    np.cumsum(removals.counts, out=starts[1:])
+    starts = starts_of(removals.counts)
     if starts[-1] != len(removals.links):
         raise ValueError("Each removed link must belong to one case.")  # kernels check no bounds
     return starts, np.ascontiguousarray(removals.links, INDEX)

@@ -6,15 +6,12 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from watermain._engine.compile import bundle, kernel
 from watermain._engine.iteration import factorise_at_solution
-from watermain._engine.records import STEP, Floats, Indices, Layout, Records, Work
+from watermain._engine.records import STEP, Floats, Indices, Layout, Records, Singles, Work
 from watermain._engine.response import respond_to_unit_demand
 from watermain._engine.solver import Solver
-
-Singles = NDArray[np.float32]
 
 
 @bundle

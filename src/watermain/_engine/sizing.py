@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from watermain._engine.chance import uniform
 from watermain._engine.compile import bundle, bundled, inner, kernel
+from watermain._engine.edits import describable
 from watermain._engine.operation import solve_loaded
 from watermain._engine.records import (
     FRICTION,
@@ -91,11 +92,10 @@ def anneal_sizes(
 ) -> None:
     """Move the chain on. `broken_share` is how much of the time a limit should be broken."""
     model, layout, _, _, work = solver.variant_arguments()
-    layout = layout._replace(slot_laws=layout.slot_laws.copy(), chains=copied(layout.chains))
     pipes = copied(terms.pipes)
     pipes["slot"] = slots_by_link(model, layout)[pipes["link"]]
     terms = terms._replace(pipes=pipes)
-    _anneal(model, layout, work, terms, chain, temperature, broken_share, moves)
+    _anneal(model, describable(layout), work, terms, chain, temperature, broken_share, moves)
 
 
 @kernel

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from watermain._engine import records as r
-from watermain._engine.compile import LANE_COUNT, kernel
+from watermain._engine.compile import LANE_COUNT
 from watermain._engine.iteration import LEAST_SLOPE
 from watermain._engine.layout import fold
 from watermain._engine.operation import SOLVED, operate, solve_state
@@ -210,7 +210,7 @@ class Solver:
     def gathered(self, nodes: NDArray[np.intp], demands: Floats | float) -> Floats:
         """By position, the demand there and beyond."""
         carried = self.by_position(nodes, demands)
-        _gather(self.layout, carried)
+        gather(self.layout, carried)
         return carried
 
     def response(
@@ -234,14 +234,16 @@ class Solver:
         return self.response(self.supplied_junctions)[0]
 
 
-@kernel
-def _gather(layout: Layout, carried: Floats) -> None:
-    gather(layout, carried)
-
-
 def is_unchanging(part: object) -> bool:
     """Whether it is one of those parts of a solver that threads share."""
     return isinstance(part, Model | Layout)
+
+
+def starts_of(counts: NDArray[np.integer | np.bool_]) -> r.Indices:
+    """Where each of the lists of these lengths begins, and then where the last ends."""
+    starts = np.zeros(len(counts) + 1, r.INDEX)
+    np.cumsum(counts, out=starts[1:])
+    return starts
 
 
 def copied(array: Records) -> Records:

@@ -198,8 +198,15 @@ def border(layout: Layout, work: Work, least_slope: float, is_newton: bool) -> N
         if tap.is_open and not tap.is_fixed:
             tap.residual += _excess_loss(work, lane, STEP)
             tap.whole_slope = max(tap.slope + _excess_loss(work, lane, UNIT), least_slope)
-            secant = math.sqrt(tap.resistance * abs(tap.residual)) if is_newton else 0.0
-            tap.change = -tap.residual / max(tap.whole_slope, secant)
+            tap.change = guarded_change(tap) if is_newton else -tap.residual / tap.whole_slope
+
+
+@inner
+def guarded_change(tap: Record) -> float:
+    """A tap at rest has no slope. Take the secant to the flow that its residual would drive."""
+    secant = math.sqrt(tap.resistance * abs(tap.residual))
+    change: float = -tap.residual / max(tap.whole_slope, secant)
+    return change
 
 
 @inner

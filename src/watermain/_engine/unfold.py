@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from watermain._engine.compile import inner, shared
+from watermain._engine.compile import inner, kernel, shared
 from watermain._engine.friction import evaluate_slots
 from watermain._engine.records import (
     CONSUMER,
@@ -20,7 +20,7 @@ from watermain._engine.records import (
 )
 
 
-@inner
+@kernel
 def gather(layout: Layout, by_position: Floats) -> None:
     """Add to each position what lies beyond it."""
     beyond = by_position[len(layout.core_nodes) :]

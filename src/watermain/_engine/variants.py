@@ -21,7 +21,7 @@ from watermain._engine.draws import (
     LIMIT,
 )
 from watermain._engine.edits import NO_EDITS, Edits, apply_edits, describable, editable
-from watermain._engine.hydrant_sweep import Drawing, Singles, solve_draws
+from watermain._engine.hydrant_sweep import Drawing, solve_draws
 from watermain._engine.layout import describe_slots, fold
 from watermain._engine.lockstep import has_lanes
 from watermain._engine.newton import troubled_link
@@ -35,10 +35,11 @@ from watermain._engine.records import (
     Layout,
     Model,
     Records,
+    Singles,
     State,
     Work,
 )
-from watermain._engine.solver import Solver, copied, joined
+from watermain._engine.solver import Solver, copied, joined, starts_of
 from watermain._engine.unfold import load, restore, start_from, store
 
 Counts = NDArray[np.integer]
@@ -156,11 +157,11 @@ def _arguments(
         *np.full((2, len(draws) * ("draw_states" in keep), nodes), np.nan, np.float32),
     )
     batch = _Batch(
-        _starts(counts),
+        starts_of(counts),
         targets,
         laws,
         originals,
-        _starts(draw_counts),
+        starts_of(draw_counts),
         np.zeros(0, LIMIT) if limits is None else limits,
         edits,
         solver.time_s,
@@ -182,12 +183,6 @@ class _Batch(NamedTuple):
     may_use_lanes: bool
 
 
-def _starts(counts: Counts) -> Indices:
-    starts = np.zeros(len(counts) + 1, INDEX)
-    np.cumsum(counts, out=starts[1:])
-    return starts
-
-
 def _packed(solver: Solver, changes: PipeChanges) -> tuple[Indices, Records]:
     """A changed pipe keeps its fittings and its check valve."""
     model, pipes, is_added = solver.model, solver.arrays.pipes, changes.links == NONE
@@ -200,8 +195,8 @@ def _packed(solver: Solver, changes: PipeChanges) -> tuple[Indices, Records]:
     laws["curve"] = laws["speed_pattern"] = NONE
     is_at_tank = model.nodes["tank"][[changes.starts, changes.ends]].max(axis=0) != NONE
     laws["is_device"] = np.where(is_added, is_at_tank, model.links["is_device"][changes.links])
-    added = _starts(is_added)
-    spares = added[:-1] - np.repeat(added[_starts(changes.counts)[:-1]], changes.counts)
+    added = starts_of(is_added)
+    spares = added[:-1] - np.repeat(added[starts_of(changes.counts)[:-1]], changes.counts)
     return np.where(is_added, len(model.links) + spares, changes.links).astype(INDEX), laws
 
 

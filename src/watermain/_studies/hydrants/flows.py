@@ -57,6 +57,11 @@ def open_flows(solver: Solver, nodes: Nodes, loss: float, workers: Workers) -> F
     return solved_draws(solver, _open_outlets(solver, nodes, loss), workers)["flow"].copy()
 
 
+def _binding(draws: Records, limits: Records) -> Nodes:
+    elements = np.append(limits["element"], NONE)[draws["binding"]]
+    return np.where(draws["binding"] == NONE, draws["node"], elements).astype(np.intp)
+
+
 def consumers_of(solver: Solver) -> Nodes:
     """The supplied junctions that have a demand at any hour."""
     demands = solver.model.demands
@@ -93,7 +98,8 @@ class FireLimits:
     def available(self, solver: Solver, nodes: Nodes, workers: Workers) -> tuple[Floats, Nodes]:
         """The flows, and what limits each: a node's number, or ~number for a pipe."""
         draws, limits = self._draws(solver, nodes, UP_TO_LIMITS)
-        return self._past_controls(solver, solved_draws(solver, draws, workers, limits), workers)
+        draws = solved_draws(solver, draws, workers, limits)
+        return self._past_controls(solver, draws, limits, workers)
 
     def open_and_available(
         self, solver: Solver, nodes: Nodes, loss: float, workers: Workers
@@ -103,23 +109,23 @@ class FireLimits:
         limited["follows"], draws = True, np.zeros(2 * len(nodes), DRAW)
         draws[::2], draws[1::2] = _open_outlets(solver, nodes, loss), limited
         draws = solved_draws(solver, draws, workers, limits)
-        return draws["flow"][::2].copy(), *self._past_controls(solver, draws[1::2], workers)
+        return draws["flow"][::2].copy(), *self._past_controls(solver, draws[1::2], limits, workers)
 
     def margins(self, solver: Solver, nodes: Nodes, flows: Floats, workers: Workers) -> Floats:
         """Zero or more where a hydrant keeps all limits at that flow; NaN without a solution."""
         return self._at_flows(solver, nodes, flows, workers)["margin"].copy()
 
     def _past_controls(
-        self, solver: Solver, draws: Records, workers: Workers
+        self, solver: Solver, draws: Records, limits: Records, workers: Workers
     ) -> tuple[Floats, Nodes]:
-        flows, binding = draws["flow"].copy(), self._binding(solver, draws)
+        flows, binding = draws["flow"].copy(), _binding(draws, limits)
         has_switches = (solver.model.controls["node"] != NONE).any()
         is_switched = (draws["switched"] != 0) | (np.isnan(flows) & has_switches)
         if len(switching := draws["node"][is_switched].astype(np.intp)):
 
             def probe(chosen: Nodes, tried: Floats) -> Probe:
                 draws = self._at_flows(solver, switching[chosen], tried, workers)
-                return Probe(draws["margin"] >= 0, draws["switched"], self._binding(solver, draws))
+                return Probe(draws["margin"] >= 0, draws["switched"], _binding(draws, limits))
 
             flows[is_switched], binding[is_switched] = first_failures(probe, len(switching))
         return flows, binding
@@ -135,10 +141,6 @@ class FireLimits:
         draws["first_limit"] = np.searchsorted(zones, self.zones[nodes], "left")
         draws["stop_limit"] = np.searchsorted(zones, self.zones[nodes], "right")
         return draws, limits
-
-    def _binding(self, solver: Solver, draws: Records) -> Nodes:
-        elements = np.append(self._packed(solver)[0]["element"], NONE)[draws["binding"]]
-        return np.where(draws["binding"] == NONE, draws["node"], elements).astype(np.intp)
 
     def _packed(self, solver: Solver) -> tuple[Records, Indices]:
         """The limits, sorted by zone, and the zone of each."""

@@ -9,8 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from watermain._engine.draws import DRAW
-from watermain._engine.hydrant_sweep import Singles
-from watermain._engine.records import Flags, Floats, Records
+from watermain._engine.records import Flags, Floats, Records, Singles
 from watermain._engine.solver import Solver
 from watermain._engine.variants import sweep
 from watermain._studies.hydrants.choice import Nodes

@@ -52,11 +52,11 @@ class Objective(ABC):
         self.block_size = solver.tap_block_size(500)
         self.metre = solver.pipe(1.0, diameter_mm, aim.roughness)
         self.soundness = soundness = Soundness(solver, aim.min_pressure_m, aim.max_pressure_m)
-        self.local = solver.local_sensitivities()
         bounds = Bounds(
             soundness.lowest_heads, soundness.highest_heads, soundness.inflow_allowances
         )
         self._new_pipes = NewPipes(solver, self.metre, aim.district, bounds)
+        self.local = self._new_pipes.local
 
     def blocks(self, trials: Records) -> list[Records]:
         return [trials[block] for block in cut(len(trials), self.block_size)]
