@@ -64,13 +64,13 @@ def test_only_the_engine_sees_the_folded_layout():
         ("self.solver.work", ["work"]),
         ("today.by_position(nodes, 1.0)", ["by_position"]),
         ("run.solver.variant_arguments()", ["variant_arguments"]),
-        ("from watermain._engine.records import Floats, Layout", ["Layout"]),
+        ("from watermain._engine.model.records import Floats, Layout", ["Layout"]),
         ("from watermain._engine import records as r\nscratch: r.Work", ["Work"]),
-        ("from watermain._engine.operation import SOLVED, operate as act", ["operate"]),
-        ("from watermain._engine.layout import fold", ["fold"]),
+        ("from watermain._engine.extended.operation import SOLVED, operate as act", ["operate"]),
+        ("from watermain._engine.reduction.layout import fold", ["fold"]),
         ("from watermain._engine import plans\nplans.run_plans()", ["run_plans"]),
-        ("import watermain._engine.plans as p\np.run_plans()", ["run_plans"]),
-        ("from watermain._engine.run import Run\nrun.advance(0)\nself.work = layout", []),
+        ("import watermain._engine.search.plans as p\np.run_plans()", ["run_plans"]),
+        ("from watermain._engine.extended.run import Run\nrun.advance(0)\nself.work = layout", []),
     ],
 )
 def test_each_way_to_the_layout_is_noticed(source, expected):

@@ -127,7 +127,7 @@ def test_a_later_run_compiles_nothing():
 
 
 def test_without_a_cache_folder_it_compiles_and_says_so(tmp_path):
-    code = "from watermain._engine.pairs import *; from watermain._engine.pipe_sweep import TRIAL\n"
+    code = "from watermain._engine.sweeps.pairs import *; from watermain._engine.sweeps.pipe_sweep import TRIAL\n"
     code += "import numpy as np; n = np.zeros(1, 'i4')\n"
     code += "list_pairs(n, np.zeros((1, 2)), 1, 1.0, 0, n, np.zeros(0, TRIAL))"
     said = python("-c", code, WATERMAIN_CACHE=str(tmp_path / "town.inp" / "below")).stderr

@@ -7,10 +7,10 @@ import pytest
 
 from tests.engine.tangles import tangle
 from tests.networks import ROUGHNESS, town
-from watermain._engine.draws import AT_FLOW, DRAW, LIMIT, OPEN_OUTLET, UP_TO_LIMITS
-from watermain._engine.pipe_sweep import TRIAL, Bounds, NewPipes
-from watermain._engine.solver import Solver
-from watermain._engine.variants import sweep
+from watermain._engine.steady.solver import Solver
+from watermain._engine.sweeps.draws import AT_FLOW, DRAW, LIMIT, OPEN_OUTLET, UP_TO_LIMITS
+from watermain._engine.sweeps.pipe_sweep import TRIAL, Bounds, NewPipes
+from watermain._engine.sweeps.variants import sweep
 from watermain._studies.state import operating_state
 
 RESIDUAL_M = 10.0

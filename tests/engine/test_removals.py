@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from tests.networks import town
-from watermain._engine.operation import SOLVED
-from watermain._engine.removals import Isolator, Removals
+from watermain._engine.extended.operation import SOLVED
+from watermain._engine.isolation.removals import Isolator, Removals
 from watermain._studies.state import operating_state
 
 

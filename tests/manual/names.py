@@ -11,7 +11,7 @@ import watermain as wm
 from tests.manual.examples import run_commands
 from watermain._cli import app
 from watermain._network.schema import SCHEMA
-from watermain._studies.result import is_series
+from watermain._results.tables import is_series
 
 PINNED = Path(__file__).with_name("names.txt")
 SETTINGS = "options", "times", "energy", "quality"
@@ -32,11 +32,17 @@ def all_commands(group=None, prefix=""):
             yield prefix + name, command
 
 
+def _members(kind):
+    """Those that it inherits from the package's own classes too."""
+    own = [base for base in kind.__mro__ if base.__module__.startswith("watermain")]
+    return {name: member for base in reversed(own) for name, member in vars(base).items()}
+
+
 def public_callables():
     """Functions, classes and their methods, each with its name."""
     for name in wm.__all__:
         yield name, (thing := getattr(wm, name))
-        for member, value in vars(thing).items() if inspect.isclass(thing) else ():
+        for member, value in _members(thing).items() if inspect.isclass(thing) else ():
             if not member.startswith("_") and inspect.isfunction(value):
                 yield f"{name}.{member}", value
 
@@ -61,7 +67,7 @@ def code_names():
     for name, thing in public_callables():
         names[f"call {name}"] = _parameters(thing)
         if inspect.isclass(thing):
-            names[f"class {name}"] = [member for member in vars(thing) if member[0] != "_"]
+            names[f"class {name}"] = [member for member in _members(thing) if member[0] != "_"]
     for table, columns in SCHEMA.items():
         names[f"network {table}"] = [column.name for column in columns]
     for part in SETTINGS:

@@ -83,8 +83,8 @@ def cluster():
 def test_results_are_those_of_threads(cluster, name, monkeypatch):
     monkeypatch.setattr("watermain._studies.schedule.study._SWEEPS", (40, 40))
     monkeypatch.setattr("watermain._studies.schedule.study._LEAST_SWEEPS", 40)
-    monkeypatch.setattr("watermain._studies.valves.searches._STAGES", 10)
-    monkeypatch.setattr("watermain._studies.sizing.search._STARTS", 2)
+    monkeypatch.setattr("watermain._studies.place_valves.searches._STAGES", 10)
+    monkeypatch.setattr("watermain._studies.size_pipes.search._STARTS", 2)
     expected, blocks, awaited = STUDIES[name]().to_dict(), [], Cluster._awaited
     monkeypatch.setattr(Cluster, "_awaited", lambda *given: blocks.append(1) or awaited(*given))
     assert STUDIES[name](cluster=cluster[0]).to_dict() == expected

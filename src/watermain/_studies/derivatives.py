@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from watermain._engine.pipe_law import pipe_losses
-from watermain._engine.records import Floats
-from watermain._engine.solver import Solver
+from watermain._engine.laws.pipe_law import pipe_losses
+from watermain._engine.model.records import Floats
+from watermain._engine.steady.solver import Solver
 
 _NUDGE = 1e-6
 

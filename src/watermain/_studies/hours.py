@@ -3,56 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from watermain._engine.pack import pack
-from watermain._engine.records import NONE, Floats, Records
-from watermain._engine.solver import Solver
+from watermain._engine.model.pack import pack
+from watermain._engine.model.records import NONE, Floats, Records
+from watermain._engine.steady.solver import Solver
 from watermain._network.arrays import Arrays
 from watermain._network.model import Network
-from watermain._units import DAY_S, clock
+from watermain._results.hour import Hour
+from watermain._units import DAY_S
 
 GIVE_A_DURATION = "Give a --duration to follow the whole day."
 
 _WEEK_S = 7 * DAY_S
-_FAR_BELOW = 0.8  # of the peak: friction losses are then a third less
-
-
-class Hour(NamedTuple):
-    """The time of an operating state, and what the consumers ask for then and at other times."""
-
-    at_s: int
-    demand_lps: float
-    mean_lps: float
-    peak_lps: float
-    peak_s: int
-    subject: str = "The hour studied"  # how the answer introduces it
-    remedy: str = "Use --at peak to study that hour."
-
-    @property
-    def summary(self) -> dict[str, float]:
-        def percent_of(whole: float) -> float:
-            return 100 * self.demand_lps / whole if whole else 100.0
-
-        return {
-            "at_s": self.at_s,
-            "hour_demand_lps": self.demand_lps,
-            "demand_of_mean_percent": percent_of(self.mean_lps),
-            "demand_of_peak_percent": percent_of(self.peak_lps),
-            "peak_at_s": self.peak_s,
-        }
-
-    @property
-    def warnings(self) -> list[str]:
-        if self.demand_lps >= _FAR_BELOW * self.peak_lps:
-            return []
-        return [
-            f"Demand at {clock(self.at_s)} is only {self.demand_lps / self.peak_lps:.0%} of its "
-            f"peak, which comes at {clock(self.peak_s)}. {self.remedy}"
-        ]
 
 
 class _Consumption:

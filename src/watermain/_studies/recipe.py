@@ -12,7 +12,7 @@ from typing import Any, ParamSpec
 import numpy as np
 import pandas as pd
 
-from watermain._engine.audit import hearing_doubts, worded
+from watermain._engine.extended.audit import hearing_doubts, worded
 from watermain._errors import Interrupted, SolveError, counted
 from watermain._formats.remarks import gathering_remarks
 from watermain._formats.text import named_encoding

@@ -6,11 +6,11 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from watermain._engine import records as r
-from watermain._engine.records import Flags
-from watermain._engine.run import Run
-from watermain._engine.solver import Solver
-from watermain._engine.status import FLOW_TOLERANCE
+from watermain._engine.extended.run import Run
+from watermain._engine.model import records as r
+from watermain._engine.model.records import Flags
+from watermain._engine.steady.solver import Solver
+from watermain._engine.steady.status import FLOW_TOLERANCE
 from watermain._errors import InputError, listing
 from watermain._network.arrays import Arrays
 from watermain._network.model import Network

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from watermain._engine.records import Flags, Floats
-from watermain._engine.solver import Solver
+from watermain._engine.model.records import Flags, Floats
+from watermain._engine.steady.solver import Solver
 
 
 def volume_at(solver: Solver, number: int, head: float) -> float:

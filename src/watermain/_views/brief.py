@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from watermain._studies.result import Result
+from watermain._results.data import ResultData
 from watermain._views.display import Display
 from watermain._views.hour import hour_sentence
 
@@ -44,7 +44,7 @@ class Brief:
     listings: list[Listing] = field(default_factory=list)
 
 
-def brief_of(result: Result, display: Display) -> Brief:
+def brief_of(result: ResultData, display: Display) -> Brief:
     """Each study has a page module, with the functions `brief` and `pictures`."""
     brief: Brief = _page(result).brief(result, display)
     brief.listings = [listing for listing in brief.listings if len(listing.table)]
@@ -53,15 +53,16 @@ def brief_of(result: Result, display: Display) -> Brief:
     return brief
 
 
-def pictures_of(result: Result, display: Display) -> list[Picture]:
+def pictures_of(result: ResultData, display: Display) -> list[Picture]:
     return [picture for picture in _page(result).pictures(result, display) if picture.figures]
 
 
-def sheets_of(result: Result, display: Display) -> list[Sheet]:
+def sheets_of(result: ResultData, display: Display) -> list[Sheet]:
     """A page module may also have the function `sheets`."""
     page = _page(result)
     return list(page.sheets(result, display)) if hasattr(page, "sheets") else []
 
 
-def _page(result: Result) -> Any:
-    return import_module(f"watermain._views.pages.{result.study.replace('-', '_')}")
+def _page(result: ResultData) -> Any:
+    folder = result.study.replace("-", "_").replace("sweep", "variants")
+    return import_module(f"watermain._studies.{folder}.page")

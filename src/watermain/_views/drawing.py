@@ -15,7 +15,7 @@ from ezdxf.filemanagement import new
 from watermain._formats.gis.layers import Layer
 from watermain._formats.gis.projection import parse_crs
 from watermain._formats.writing import replacing
-from watermain._studies.result import Result
+from watermain._results.data import ResultData
 from watermain._views.brief import brief_of
 from watermain._views.display import Display, number
 from watermain._views.map_layers import NETWORK
@@ -29,7 +29,9 @@ _RAMP = ((0x5E4FD8, 170), (0x2C9FE0, 150), (0x21B37B, 112), (0xE0B400, 42), (0xE
 _GREY, _MARK = (0x909090, 8), (0xD61FB8, 6)
 
 
-def save_drawing(result: Result, layers: dict[str, Layer], path: Path, units: str | None) -> None:
+def save_drawing(
+    result: ResultData, layers: dict[str, Layer], path: Path, units: str | None
+) -> None:
     display = Display(result._studied.net, units)
     sheet = _Sheet(layers, display)
     has_own_links = any(name == "links" and _theme(layer) for name, layer in layers.items())

@@ -18,13 +18,14 @@ from watermain._formats.outputs import remember
 from watermain._formats.workbooks import write_sheets
 from watermain._formats.writing import locked, replacing, write_text
 from watermain._network.model import unused_id
-from watermain._studies.result import Result, plain_rows
+from watermain._results.data import ResultData
+from watermain._results.tables import plain_rows
 from watermain._views.targets import check_headings, check_target, side_path
 
 _ENDINGS = (".html", ".xlsx", ".csv", ".json", ".gpkg", ".geojson", ".dxf")
 
 
-def plainly_named(result: Result) -> dict[str, pd.DataFrame]:
+def plainly_named(result: ResultData) -> dict[str, pd.DataFrame]:
     """A table's name may hold an ID, which need not suit a file, a sheet or a layer."""
     tables: dict[str, pd.DataFrame] = {}
     for name, table in result.tables.items():
@@ -33,11 +34,11 @@ def plainly_named(result: Result) -> dict[str, pd.DataFrame]:
     return tables
 
 
-def json_text(result: Result) -> str:
+def json_text(result: ResultData) -> str:
     return json.dumps(result.to_dict(), allow_nan=False)
 
 
-def _save_csv(result: Result, path: Path, overwrite: bool) -> None:
+def _save_csv(result: ResultData, path: Path, overwrite: bool) -> None:
     """The first table goes to the path, and each other one beside it, with its name added."""
     tables = [(name, *plain_rows(table)) for name, table in plainly_named(result).items()]
     written = []
@@ -62,13 +63,13 @@ def _inert(value: Any) -> Any:
     return f"'{value}" if isinstance(value, str) and value.startswith(tuple("=+-@\t\r")) else value
 
 
-def summary_table(result: Result) -> tuple[str, list[str], list[list[Any]]]:
+def summary_table(result: ResultData) -> tuple[str, list[str], list[list[Any]]]:
     rows = [[k, ", ".join(v) if isinstance(v, list) else v] for k, v in result.summary.items()]
     rows += [["warning", text] for text in result.warnings]
     return "summary", ["name", "value"], rows
 
 
-def _save_file(result: Result, path: Path, units: str | None, overwrite: bool) -> list[str]:
+def _save_file(result: ResultData, path: Path, units: str | None, overwrite: bool) -> list[str]:
     ending = path.suffix.lower()
     if ending == ".json":
         write_text(path, json_text(result) + "\n")
@@ -92,7 +93,7 @@ def check_result_path(path: PathLike) -> None:
 
 
 def save(
-    result: Result, path: PathLike, units: str | None = None, *, overwrite: bool = False
+    result: ResultData, path: PathLike, units: str | None = None, *, overwrite: bool = False
 ) -> list[str]:
     """Returns the warnings about the file."""
     check_result_path(path)

@@ -4,19 +4,19 @@ from __future__ import annotations
 
 import math
 
-from watermain._studies.result import Result
+from watermain._results.data import ResultData
 from watermain._units import DAY_S, clock
 from watermain._views.display import Display
 
 
-def time_words(result: Result, time_s: int) -> str:
+def time_words(result: ResultData, time_s: int) -> str:
     """A time from the start, and the time of day if the model does not start at midnight."""
     if start := result._studied.net.times.start_clock_s % DAY_S:
         return f"{clock(time_s)} from the start ({clock((start + time_s) % DAY_S)} by the clock)"
     return clock(time_s)
 
 
-def hour_sentence(result: Result, display: Display) -> str:
+def hour_sentence(result: ResultData, display: Display) -> str:
     if (hour := result._hour) is None:
         return ""
     opening = f"{hour.subject} is {time_words(result, hour.at_s)}"
@@ -30,7 +30,7 @@ def hour_sentence(result: Result, display: Display) -> str:
     return f"{opening}, when demand is at its peak of {demand}, {of_mean}."
 
 
-def worst_hours_sentence(result: Result, display: Display) -> str:
+def worst_hours_sentence(result: ResultData, display: Display) -> str:
     summary = result.summary
     demand = display.amount("demand_lps", summary["hour_demand_lps"])
     return (

@@ -17,13 +17,14 @@ from watermain._formats.gis.layers import Layer, write_layer
 from watermain._formats.gis.packages import check_rows, editing, mark_results
 from watermain._formats.gis.projection import DEGREES, reproject
 from watermain._formats.writing import write_text
-from watermain._studies.result import Result, is_series, plain_rows
+from watermain._results.data import ResultData
+from watermain._results.tables import is_series, plain_rows
 from watermain._views.export import plainly_named, summary_table
 from watermain._views.map_layers import map_layers
 from watermain._views.targets import replaced_layers
 
 
-def save(result: Result, path: Path, units: str | None, overwrite: bool) -> list[str]:
+def save(result: ResultData, path: Path, units: str | None, overwrite: bool) -> list[str]:
     """Returns the warnings about the file."""
     layers = dict(map_layers(result))
     if path.suffix.lower() == ".gpkg":
@@ -39,7 +40,9 @@ def save(result: Result, path: Path, units: str | None, overwrite: bool) -> list
     return []
 
 
-def _save_geopackage(result: Result, layers: dict[str, Layer], path: Path, overwrite: bool) -> None:
+def _save_geopackage(
+    result: ResultData, layers: dict[str, Layer], path: Path, overwrite: bool
+) -> None:
     """Tables without shapes go in too; a series gets one row for each time and ID."""
     _, headings, rows = summary_table(result)
     summary = pd.DataFrame(
@@ -79,7 +82,7 @@ def _long(series: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def _save_geojson(result: Result, layers: dict[str, Layer], path: Path) -> list[str]:
+def _save_geojson(result: ResultData, layers: dict[str, Layer], path: Path) -> list[str]:
     """In degrees, as the standard asks, if the coordinate system is known."""
     unplaced = (
         f"The network has no coordinate system, so a GIS will take the coordinates in {path.name} "

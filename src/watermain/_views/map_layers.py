@@ -18,7 +18,8 @@ from watermain._formats.gis.shapes import (
     point_shapes,
 )
 from watermain._network.arrays import Arrays
-from watermain._studies.result import Result, is_series
+from watermain._results.data import ResultData
+from watermain._results.tables import is_series
 
 NETWORK = "network"
 
@@ -42,7 +43,7 @@ _OF_LINKS = ("links", "pipes", "pumps", "link_flows", "flushing")
 _ALONG_LINK = 0.15  # so that the valves at one junction can be told apart
 
 
-def map_layers(result: Result) -> Iterator[tuple[str, Layer]]:
+def map_layers(result: ResultData) -> Iterator[tuple[str, Layer]]:
     """Those that have shapes. The last is the network itself."""
     arrays = result._studied
     nodes, links = node_shapes(arrays), link_shapes(arrays)
@@ -67,7 +68,7 @@ def kind_of_rows(name: str, table: pd.DataFrame) -> str:
 
 
 def _shapes(
-    result: Result, name: str, table: pd.DataFrame, nodes: Shapes, links: Shapes
+    result: ResultData, name: str, table: pd.DataFrame, nodes: Shapes, links: Shapes
 ) -> Shapes | None:
     arrays, columns = result._studied, set(table.columns)
     if kind_of_rows(name, table) == "node":

@@ -9,7 +9,7 @@ from watermain import __version__
 from watermain._errors import InputError, listing
 from watermain._network.model import BASE, Network
 from watermain._network.origin import is_edited
-from watermain._studies.result import Result
+from watermain._results.data import ResultData
 from watermain._units import HOUR_S, clock, quantity
 from watermain._views.display import Display
 from watermain._views.hour import time_words
@@ -32,14 +32,14 @@ _KINDS = {
 _MEASURED_AS = {"fires": "flow_lps", "levels": "level_m"}
 
 
-def source_line(result: Result) -> str:
+def source_line(result: ResultData) -> str:
     """The file and its scenario, for the head of a report."""
     net, scenario = _subject(result)
     file = net._origin.file if net and net._origin else ""
     return ", ".join(filter(None, (file, f"scenario {scenario}" * (scenario != BASE))))
 
 
-def study_rows(result: Result) -> Rows:
+def study_rows(result: ResultData) -> Rows:
     rows = [("Study", result.study)]
     net, scenario = _subject(result)
     if net is not None:
@@ -48,7 +48,7 @@ def study_rows(result: Result) -> Rows:
     return [*rows, ("Hour", _hour_words(result)), ("Version", f"watermain {__version__}")]
 
 
-def option_rows(result: Result, display: Display) -> Rows:
+def option_rows(result: ResultData, display: Display) -> Rows:
     """Those without a value come together, last."""
     options, rows, unset = dict(result._recipe), [], []
     if _subject(result)[0] is not None:
@@ -63,7 +63,7 @@ def option_rows(result: Result, display: Display) -> Rows:
     return rows + [("Not given", ", ".join(unset))] * bool(unset)
 
 
-def _subject(result: Result) -> tuple[Network | None, str]:
+def _subject(result: ResultData) -> tuple[Network | None, str]:
     """A study's first argument, if that is a network, and the scenario that was studied."""
     net = next(iter(result._recipe.values()), None)
     if not isinstance(net, Network):
@@ -79,7 +79,7 @@ def _file_words(net: Network, scenario: str = BASE) -> str:
     return words + ", with edits that the file does not hold" * is_edited(net, scenario)
 
 
-def _hour_words(result: Result) -> str:
+def _hour_words(result: ResultData) -> str:
     if result._hour is not None:
         return time_words(result, result._hour.at_s)
     summary = result.summary

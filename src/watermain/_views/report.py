@@ -10,7 +10,7 @@ from bokeh.embed import components
 from bokeh.resources import Resources
 from jinja2 import Environment
 
-from watermain._studies.result import Result
+from watermain._results.data import ResultData
 from watermain._views import sketch
 from watermain._views.brief import brief_of, pictures_of, sheets_of
 from watermain._views.display import Display
@@ -23,7 +23,7 @@ _HALF_A_PAGE, _A_PAGE = 48, 100  # in characters
 _HINT = re.compile(r"\bClick [^.]*\.")
 
 
-def report_html(result: Result, units: str | None) -> str:
+def report_html(result: ResultData, units: str | None) -> str:
     net = result._studied.net
     display = Display(net, units)
     brief, pictures = brief_of(result, display), pictures_of(result, display)

@@ -9,7 +9,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from watermain._studies.result import Result
+from watermain._results.data import ResultData
 from watermain._views.brief import Listing, brief_of
 from watermain._views.display import Display
 
@@ -21,7 +21,7 @@ def as_text(text: str, style: str = "") -> Text:
     return Text(_CONTROL_CHARACTERS.sub("?", text), style)
 
 
-def show(result: Result, units: str | None, console: Console) -> None:
+def show(result: ResultData, units: str | None, console: Console) -> None:
     display = Display(result._studied.net, units)
     brief = brief_of(result, display)
     console.print(as_text(brief.answer, "bold"))

@@ -11,7 +11,8 @@ import pandas as pd
 
 from watermain._network.arrays import Arrays
 from watermain._network.schema import LINK_TABLES, NODE_TABLES
-from watermain._studies.result import Result, is_series
+from watermain._results.tables import is_series
+from watermain._studies.result import Result
 from watermain._views.charts import BLUE, COLOURS, GREY, RED
 from watermain._views.display import Display, aligned
 from watermain._views.map_layers import kind_of_rows

@@ -8,13 +8,13 @@ from typing import Any
 from watermain._errors import SolveError
 from watermain._network.arrays import Arrays
 from watermain._network.model import Network
-from watermain._studies.compare import compare
+from watermain._studies.compare.study import compare
 from watermain._studies.hydrants.study import hydrants
 from watermain._studies.result import Result
-from watermain._studies.simulate.simulation import simulate
-from watermain._studies.solve import solve
+from watermain._studies.shutdown.study import shutdown
+from watermain._studies.simulate.study import simulate
+from watermain._studies.solve.study import solve
 from watermain._studies.valves.places import own_valves
-from watermain._studies.valves.shutdown import shutdown
 from watermain._units import DAY_S
 
 _LONGEST_S = 14 * DAY_S

@@ -6,14 +6,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from watermain._engine import records as r
-from watermain._engine.pack import pattern_numbers
+from watermain._engine.extended.run import Run
+from watermain._engine.extended.timeline import Tape
+from watermain._engine.model import records as r
+from watermain._engine.model.pack import pattern_numbers
+from watermain._engine.model.records import INDEX, NONE, Floats, Records
 from watermain._engine.quality import records as q
 from watermain._engine.quality.records import Waters
 from watermain._engine.quality.transport import survey, transport
-from watermain._engine.records import INDEX, NONE, Floats, Records
-from watermain._engine.run import Run
-from watermain._engine.timeline import Tape
 from watermain._network.arrays import Arrays
 from watermain._units import DAY_S
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from watermain._engine.compile import formula, inner
-from watermain._engine.records import PLACE, Floats, Record
+from watermain._engine.model.records import PLACE, Floats, Record
 
 
 @formula

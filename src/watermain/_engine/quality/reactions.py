@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 
 from watermain._engine.compile import formula, inner
+from watermain._engine.model.records import PLACE, Floats, Record
 from watermain._engine.quality.records import REACTED, Waters
-from watermain._engine.records import PLACE, Floats, Record
 
 
 @inner

@@ -9,7 +9,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from watermain._engine.compile import bundle
-from watermain._engine.records import (
+from watermain._engine.model.records import (
     CODE,
     FLAG,
     INDEX,

@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 
 from watermain._engine.compile import inner
+from watermain._engine.model.records import NONE, Floats, Model
 from watermain._engine.quality.records import Waters
-from watermain._engine.records import NONE, Floats, Model
 
 _STILL = 1e-9  # m³/s
 

@@ -6,6 +6,7 @@ A mixed tank holds one parcel, and a tank of two zones holds the inlet zone and 
 from __future__ import annotations
 
 from watermain._engine.compile import formula, inner
+from watermain._engine.model.records import Floats
 from watermain._engine.quality.parcels import pull, push, slot
 from watermain._engine.quality.records import (
     ARRIVING,
@@ -17,7 +18,6 @@ from watermain._engine.quality.records import (
     LIFO,
     Waters,
 )
-from watermain._engine.records import Floats
 
 _EMPTY = 1e-9  # m³
 

@@ -5,7 +5,9 @@ from __future__ import annotations
 import math
 
 from watermain._engine.compile import inner, kernel
-from watermain._engine.curves import pattern_factor
+from watermain._engine.extended.timeline import Tape
+from watermain._engine.laws.curves import pattern_factor
+from watermain._engine.model.records import NONE, Floats, Model, Record
 from watermain._engine.quality.parcels import pull, push, slot
 from watermain._engine.quality.reactions import prepare_reactions, react
 from watermain._engine.quality.records import (
@@ -31,8 +33,6 @@ from watermain._engine.quality.records import (
 )
 from watermain._engine.quality.sorting import follow_flows
 from watermain._engine.quality.tanks import blend, mix_tank
-from watermain._engine.records import NONE, Floats, Model, Record
-from watermain._engine.timeline import Tape
 
 _STAGNANT = 3.2e-7  # m³/s; as in EPANET, less than this takes no dose
 _MOST_SHORTENING = 20  # of the step, for a loop that holds almost no water

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from watermain._engine.compile import inner
-from watermain._engine.records import Record
+from watermain._engine.model.records import Record
 from watermain._engine.surge.records import ATMOSPHERE_M
 
 GAS_EXPONENT = 1.2

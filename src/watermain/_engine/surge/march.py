@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from watermain._engine.compile import inner, kernel
-from watermain._engine.records import NONE, Floats, Indices, Record, Records
+from watermain._engine.model.records import NONE, Floats, Indices, Record, Records
 from watermain._engine.surge.clusters import solve_cluster
 from watermain._engine.surge.laws import boiled_volume, gas_volume, joint_flow, relief_flow
 from watermain._engine.surge.records import ATMOSPHERE_M, SPEED, THROTTLE, Grid

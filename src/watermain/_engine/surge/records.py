@@ -10,7 +10,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from watermain._engine.compile import bundle
-from watermain._engine.records import FLAG, INDEX, REAL, Floats, Indices, Records, record
+from watermain._engine.model.records import FLAG, INDEX, REAL, Floats, Indices, Records, record
 
 ATMOSPHERE_M = 10.33
 VAPOUR_M = 0.24 - ATMOSPHERE_M  # at 20 °C, as a pressure above the air's

@@ -7,8 +7,8 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from watermain._engine.records import Flags, Floats
-from watermain._engine.solver import Solver
+from watermain._engine.model.records import Flags, Floats
+from watermain._engine.steady.solver import Solver
 from watermain._network.arrays import Arrays
 from watermain._network.model import Network
 from watermain._network.zones import standing_closures

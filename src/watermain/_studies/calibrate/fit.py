@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import lsq_linear
 
-from watermain._engine.records import Flags, Floats
+from watermain._engine.model.records import Flags, Floats
 from watermain._errors import SolveError
 from watermain._studies.calibrate.forward import Forward
 from watermain._studies.calibrate.parameters import Parameters

@@ -15,10 +15,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from watermain._engine import records as r
-from watermain._engine.records import Flags, Floats, Records
-from watermain._engine.run import Run
-from watermain._engine.solver import Solver
+from watermain._engine.extended.run import Run
+from watermain._engine.model import records as r
+from watermain._engine.model.records import Flags, Floats, Records
+from watermain._engine.steady.solver import Solver
 from watermain._errors import SolveError
 from watermain._network.arrays import Arrays
 from watermain._network.model import Network

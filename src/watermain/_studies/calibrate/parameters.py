@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from watermain._engine.records import Floats
+from watermain._engine.model.records import Floats
 from watermain._errors import InputError, listing, one_of
 from watermain._network.arrays import Arrays
 from watermain._network.model import Network

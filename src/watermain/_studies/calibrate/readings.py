@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from watermain._engine.pack import pack
+from watermain._engine.model.pack import pack
 from watermain._errors import InputError, Problem
 from watermain._formats.measurements import read_measurements
 from watermain._formats.tables import TableLike

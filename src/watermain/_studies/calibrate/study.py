@@ -7,12 +7,13 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from watermain._engine.records import Flags, Floats
+from watermain._engine.model.records import Flags, Floats
 from watermain._errors import InputError, listing
 from watermain._formats.tables import TableLike
 from watermain._network.model import Network
 from watermain._network.scenarios import variant
 from watermain._network.validation import checked
+from watermain._results.tables import by_id
 from watermain._studies.calibrate.causes import GAUGE
 from watermain._studies.calibrate.fit import Fit, descend, fit, held_out_misfits
 from watermain._studies.calibrate.forward import Forward
@@ -31,7 +32,7 @@ from watermain._studies.calibrate.readings import (
 from watermain._studies.calibrate.suspects import find_suspects
 from watermain._studies.calibrate.verdict import verdict
 from watermain._studies.recipe import repeatable
-from watermain._studies.result import Result, by_id
+from watermain._studies.result import Result
 from watermain._units import quantity
 
 _FLOW_NOISE, _LEAST_FLOW_NOISE_LPS = 0.03, 0.1

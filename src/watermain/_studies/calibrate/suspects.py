@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from watermain._engine.records import Flags, Floats
+from watermain._engine.model.records import Flags, Floats
 from watermain._errors import SolveError
 from watermain._network.arrays import Arrays
 from watermain._studies.calibrate.causes import (

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from watermain._engine.records import Flags, Floats
+from watermain._engine.model.records import Flags, Floats
 from watermain._network.arrays import Arrays
 from watermain._network.geometry import coordinates
 from watermain._network.zones import components

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from watermain._engine.records import Floats
+from watermain._engine.model.records import Floats
 from watermain._errors import InputError, Problem, suggestion
 from watermain._formats.files import read_toml
 from watermain._formats.numbers import parse_numbers

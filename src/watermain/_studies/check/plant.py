@@ -11,8 +11,8 @@ from watermain._studies.check.findings import Findings
 from watermain._studies.check.limits import Limits
 from watermain._studies.check.states import States
 from watermain._studies.check.supply import consumers, why_low
-from watermain._studies.pumps.station import best_efficiency_flow
 from watermain._studies.result import Result
+from watermain._studies.system_curve.station import best_efficiency_flow
 from watermain._units import DAY_S, HOUR_S, clock
 
 _RUNNING_LPS = 0.01

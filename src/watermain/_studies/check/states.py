@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from watermain._engine.records import Floats
-from watermain._engine.run import Run
+from watermain._engine.extended.run import Run
+from watermain._engine.model.records import Floats
 from watermain._network.arrays import Arrays
 from watermain._studies.hours import cycle_s, demand_extremes
 from watermain._units import DAY_S, clock

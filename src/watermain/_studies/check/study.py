@@ -11,6 +11,7 @@ from watermain._network.model import Network
 from watermain._network.scenarios import variant
 from watermain._network.validation import checked
 from watermain._network.zones import pressure_zones, standing_closures
+from watermain._results.hour import Hour
 from watermain._studies.check.data import check_data
 from watermain._studies.check.emergencies import check_fire, check_outages
 from watermain._studies.check.findings import DATA_ERRORS, Findings
@@ -19,7 +20,7 @@ from watermain._studies.check.plant import check_pumps, check_routing, check_tan
 from watermain._studies.check.states import find_states
 from watermain._studies.check.supply import check_nodes, check_pipes
 from watermain._studies.check.zones import check_zones, zone_balance
-from watermain._studies.hours import Hour, busiest_hour
+from watermain._studies.hours import busiest_hour
 from watermain._studies.parallel import Workers, spread
 from watermain._studies.result import Result
 from watermain._units import clock

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from watermain._engine.records import Flags, Floats
+from watermain._engine.model.records import Flags, Floats
 from watermain._network.own_units import has_us_units
 from watermain._network.zones import standing_closures
 from watermain._studies.check.findings import Findings

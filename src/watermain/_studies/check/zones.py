@@ -8,9 +8,9 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components, dijkstra
 
 from watermain._network.zones import standing_closures, zone_boundaries, zone_names
+from watermain._results.tables import by_id
 from watermain._studies.check.findings import Findings
 from watermain._studies.check.states import States
-from watermain._studies.result import by_id
 
 _NOTICEABLE_LPS = 0.05
 _BYPASSED_BY_M = 1.0

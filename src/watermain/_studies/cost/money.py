@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from watermain._engine.records import Floats
+from watermain._engine.model.records import Floats
 
 KINDS = ["investment", "renewal", "upkeep", "energy", "water", "residual"]
 

@@ -10,19 +10,20 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from watermain._engine.run import Run
+from watermain._engine.extended.run import Run
 from watermain._errors import InputError, SolveError, counted, listing
 from watermain._formats.tables import TableLike
 from watermain._network.arrays import Arrays
 from watermain._network.model import BASE, Network
 from watermain._network.scenarios import lineage
 from watermain._network.validation import checked
+from watermain._results.tables import by_id
 from watermain._studies.catalogue import cheapest_by_diameter, read_catalogue
 from watermain._studies.cost.assets import COLUMNS, new_assets, read_investments
 from watermain._studies.cost.money import Economy
 from watermain._studies.progress import progress_listener
 from watermain._studies.recipe import repeatable
-from watermain._studies.result import Result, by_id
+from watermain._studies.result import Result
 from watermain._studies.simulate.tables import run_result
 from watermain._units import DAY_S, YEAR_S, quantity, whole_number
 

@@ -18,6 +18,7 @@ from watermain._network.arrays import Arrays
 from watermain._network.model import Network
 from watermain._network.scenarios import variant
 from watermain._network.validation import checked
+from watermain._results.tables import by_id
 from watermain._studies.demands import changes
 from watermain._studies.demands.districts import (
     EVERYWHERE,
@@ -36,7 +37,7 @@ from watermain._studies.demands.sales import (
     sold_everywhere,
 )
 from watermain._studies.recipe import repeatable
-from watermain._studies.result import Result, by_id
+from watermain._studies.result import Result
 from watermain._units import DAY_S, quantity
 
 _SEASON_DAYS = 300

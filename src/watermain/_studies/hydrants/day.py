@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from watermain._engine.run import Run
+from watermain._engine.extended.run import Run
 from watermain._network.arrays import Arrays
 from watermain._studies.hours import cycle_s
 from watermain._studies.state import Time, moment

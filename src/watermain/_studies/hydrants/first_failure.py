@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from watermain._engine.records import Flags, Floats
+from watermain._engine.model.records import Flags, Floats
 from watermain._studies.hydrants.choice import Nodes
 
 BOUNDLESS = 1e3  # m³/s, which only a hydrant joined to a source without loss reaches

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from watermain._engine.draws import AT_FLOW, DRAW, LIMIT, OPEN_OUTLET, UP_TO_LIMITS
-from watermain._engine.records import NONE, Floats, Indices, Records
-from watermain._engine.solver import Solver
-from watermain._engine.variants import sweep
+from watermain._engine.model.records import NONE, Floats, Indices, Records
+from watermain._engine.steady.solver import Solver
+from watermain._engine.sweeps.draws import AT_FLOW, DRAW, LIMIT, OPEN_OUTLET, UP_TO_LIMITS
+from watermain._engine.sweeps.variants import sweep
 from watermain._network import physics
 from watermain._network.zones import pressure_zones
 from watermain._studies.hydrants.choice import Nodes

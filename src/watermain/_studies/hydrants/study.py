@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from watermain._engine.records import Floats
-from watermain._engine.solver import Solver
+from watermain._engine.model.records import Floats
+from watermain._engine.steady.solver import Solver
 from watermain._errors import listing
 from watermain._formats.files import PathLike
 from watermain._network.model import Network
 from watermain._network.scenarios import variant
 from watermain._network.validation import checked
+from watermain._results.tables import by_id
 from watermain._studies.hours import hour_of
 from watermain._studies.hydrants.choice import (
     NodeList,
@@ -27,7 +28,7 @@ from watermain._studies.hydrants.day import is_worst, times_to_try
 from watermain._studies.hydrants.flows import FireLimits, pressure_flow_curves
 from watermain._studies.hydrants.together import available_together, flows_together, probe_together
 from watermain._studies.parallel import Workers, spread
-from watermain._studies.result import Result, by_id
+from watermain._studies.result import Result
 from watermain._studies.state import Time, state_warnings, states_at
 from watermain._units import quantity
 

@@ -6,9 +6,9 @@ import zlib
 
 import numpy as np
 
-from watermain._engine import records as r
-from watermain._engine.records import Floats
-from watermain._engine.solver import Solver
+from watermain._engine.model import records as r
+from watermain._engine.model.records import Floats
+from watermain._engine.steady.solver import Solver
 from watermain._errors import SolveError
 from watermain._studies.hydrants.choice import Nodes
 from watermain._studies.hydrants.first_failure import Probe, first_failures

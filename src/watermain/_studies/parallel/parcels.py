@@ -12,7 +12,7 @@ from typing import Any
 from numba.extending import is_jitted
 
 from watermain import __version__
-from watermain._engine.solver import is_unchanging
+from watermain._engine.steady.solver import is_unchanging
 from watermain._errors import InputError
 from watermain._network.arrays import Arrays
 

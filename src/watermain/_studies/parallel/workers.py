@@ -16,7 +16,7 @@ from typing import Any, ParamSpec, TypeVar
 import numpy as np
 from numpy.typing import DTypeLike
 
-from watermain._engine.audit import hearing_doubts
+from watermain._engine.extended.audit import hearing_doubts
 from watermain._errors import InputError
 from watermain._studies.parallel.checkpoint import Checkpoint, Saved, Tally
 from watermain._studies.parallel.cluster import Cluster

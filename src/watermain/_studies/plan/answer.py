@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from watermain._engine.records import NONE, Flags
+from watermain._engine.model.records import NONE, Flags
 from watermain._errors import SolveError, counted, listing
+from watermain._results.tables import by_id
 from watermain._studies.hours import hour_of
 from watermain._studies.plan import effects, reasons
 from watermain._studies.plan.flags import pipe_name
@@ -19,7 +20,7 @@ from watermain._studies.plan.search import Search
 from watermain._studies.plan.steps import in_years, rank
 from watermain._studies.plan.works import Programme
 from watermain._studies.reinforce.soundness import Flag
-from watermain._studies.result import Result, by_id
+from watermain._studies.result import Result
 from watermain._studies.time_limit import TimeLimit
 from watermain._studies.uncertainty.trials import pass_percents
 

@@ -9,12 +9,12 @@ import pandas as pd
 
 from watermain._network.model import Network
 from watermain._network.validation import checked
+from watermain._results.tables import by_id
 from watermain._studies.hours import cycle_s
 from watermain._studies.plan.judge import over_the_day, steps_of
 from watermain._studies.quality.course import with_repeated_timetable
 from watermain._studies.quality.study import quality
-from watermain._studies.result import by_id
-from watermain._studies.simulate.simulation import Simulation
+from watermain._studies.simulate.study import Simulation
 from watermain._studies.simulate.tables import emptied_tanks
 from watermain._units import DAY_S
 

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from watermain._engine.operation import SOLVED
-from watermain._engine.records import NONE
-from watermain._engine.variants import sweep
+from watermain._engine.extended.operation import SOLVED
+from watermain._engine.model.records import NONE
+from watermain._engine.sweeps.variants import sweep
 from watermain._errors import SolveError
 from watermain._studies.hydrants.choice import Nodes
 from watermain._studies.plan.fires import SAFETY_M

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from watermain._engine.draws import AT_FLOW, LIMIT
-from watermain._engine.records import Floats, Records
-from watermain._engine.solver import Solver
+from watermain._engine.model.records import Floats, Records
+from watermain._engine.steady.solver import Solver
+from watermain._engine.sweeps.draws import AT_FLOW, LIMIT
 from watermain._errors import InputError
 from watermain._formats.tables import Table, TableLike
 from watermain._network.arrays import Arrays

@@ -6,10 +6,10 @@ from collections.abc import Collection, Iterator
 
 import numpy as np
 
-from watermain._engine.operation import SOLVED
-from watermain._engine.records import NONE, Flags, Floats
-from watermain._engine.solver import Solver
-from watermain._engine.variants import Measures, PipeChanges
+from watermain._engine.extended.operation import SOLVED
+from watermain._engine.model.records import NONE, Flags, Floats
+from watermain._engine.steady.solver import Solver
+from watermain._engine.sweeps.variants import Measures, PipeChanges
 from watermain._errors import SolveError
 from watermain._network import physics
 from watermain._studies.plan.routes import link_zones

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from watermain._engine.records import Flags, Floats
-from watermain._engine.run import Run
-from watermain._engine.solver import Solver
+from watermain._engine.extended.run import Run
+from watermain._engine.model.records import Flags, Floats
+from watermain._engine.steady.solver import Solver
 from watermain._errors import SolveError
 from watermain._network.model import Network
 from watermain._network.validation import checked

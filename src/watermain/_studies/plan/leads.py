@@ -7,7 +7,7 @@ from itertools import islice
 
 import numpy as np
 
-from watermain._engine.records import NONE
+from watermain._engine.model.records import NONE
 from watermain._studies.hydrants.choice import Nodes
 from watermain._studies.plan.packages import Market, Outcome, Package, Task
 from watermain._studies.plan.pool import Pool

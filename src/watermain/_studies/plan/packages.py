@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from watermain._engine.gains import FIRE, Offer, best_works, cheapest_cover
-from watermain._engine.records import INDEX, NONE, Floats, Singles
+from watermain._engine.model.records import INDEX, NONE, Floats, Singles
+from watermain._engine.search.gains import FIRE, Offer, best_works, cheapest_cover
 from watermain._studies.hydrants.choice import Nodes
 from watermain._studies.parallel import Shared
 from watermain._studies.plan.survey import Survey

@@ -6,7 +6,7 @@ from collections import Counter
 
 import numpy as np
 
-from watermain._engine.records import NONE, Floats
+from watermain._engine.model.records import NONE, Floats
 from watermain._studies.hydrants.choice import Nodes
 from watermain._studies.plan.packages import Packer, Task
 from watermain._studies.plan.search import Search

@@ -7,8 +7,8 @@ from itertools import chain
 
 import numpy as np
 
-from watermain._engine.covering import TOTALS, Choice, Covering, Lists, choose_packages
-from watermain._engine.records import INDEX, Floats
+from watermain._engine.model.records import INDEX, Floats
+from watermain._engine.search.covering import TOTALS, Choice, Covering, Lists, choose_packages
 from watermain._studies.hydrants.choice import Nodes
 from watermain._studies.parallel import Workers
 from watermain._studies.plan.packages import Package

@@ -7,9 +7,9 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from watermain._engine.records import Floats
-from watermain._engine.solver import Solver
-from watermain._engine.variants import PipeChanges, sweep
+from watermain._engine.model.records import Floats
+from watermain._engine.steady.solver import Solver
+from watermain._engine.sweeps.variants import PipeChanges, sweep
 from watermain._studies.hydrants.choice import Nodes
 from watermain._studies.parallel import Workers, cut
 from watermain._studies.plan.fires import Fires

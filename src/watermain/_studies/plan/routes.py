@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from watermain._engine.gains import SITE
-from watermain._engine.records import Indices, Records
-from watermain._engine.solver import Solver
+from watermain._engine.model.records import Indices, Records
+from watermain._engine.search.gains import SITE
+from watermain._engine.steady.solver import Solver
 from watermain._errors import InputError, listing
 from watermain._formats.polygons import read_area
 from watermain._formats.tables import TableLike

@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from watermain._engine.records import NONE, Floats
+from watermain._engine.model.records import NONE, Floats
 from watermain._errors import SolveError
 from watermain._studies.hydrants.choice import Nodes
 from watermain._studies.parallel import cut

@@ -9,8 +9,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from watermain._engine.records import Floats
-from watermain._engine.variants import sweep
+from watermain._engine.model.records import Floats
+from watermain._engine.sweeps.variants import sweep
 from watermain._studies.parallel import Workers, cut
 from watermain._studies.plan.faults import Fault, Inspector
 from watermain._studies.plan.trials import SOLVES_AT_REST, Trials

@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 from scipy.sparse.csgraph import dijkstra
 
-from watermain._engine.records import Floats, Records
+from watermain._engine.model.records import Floats, Records
 from watermain._formats.gis.layers import LINES, Layer, read_layer
 from watermain._formats.gis.projection import Plane
 from watermain._formats.gis.shapes import node_shapes

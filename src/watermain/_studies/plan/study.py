@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from watermain._engine.audit import hearing_doubts
+from watermain._engine.extended.audit import hearing_doubts
 from watermain._errors import InputError, listing, one_of
 from watermain._formats.tables import TableLike
 from watermain._network.arrays import Arrays

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from watermain._engine.records import Floats
+from watermain._engine.model.records import Floats
 from watermain._studies.hydrants.choice import Nodes
 from watermain._studies.parallel import Shared, Workers, cut
 from watermain._studies.plan.trials import Trials, Tried

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from watermain._engine.draws import DRAW
-from watermain._engine.records import Flags, Floats, Records, Singles
-from watermain._engine.solver import Solver
-from watermain._engine.variants import sweep
+from watermain._engine.model.records import Flags, Floats, Records, Singles
+from watermain._engine.steady.solver import Solver
+from watermain._engine.sweeps.draws import DRAW
+from watermain._engine.sweeps.variants import sweep
 from watermain._studies.hydrants.choice import Nodes
 from watermain._studies.parallel import Shared, Workers, cut
 from watermain._studies.plan.fires import SAFETY_M, Fires

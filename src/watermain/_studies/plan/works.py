@@ -12,11 +12,11 @@ from itertools import chain
 import numpy as np
 import pandas as pd
 
-from watermain._engine.gains import SITE
-from watermain._engine.pipe_law import pipe_losses
-from watermain._engine.records import NONE, Floats, Records
-from watermain._engine.solver import Solver
-from watermain._engine.variants import PipeChanges
+from watermain._engine.laws.pipe_law import pipe_losses
+from watermain._engine.model.records import NONE, Floats, Records
+from watermain._engine.search.gains import SITE
+from watermain._engine.steady.solver import Solver
+from watermain._engine.sweeps.variants import PipeChanges
 from watermain._network import physics
 from watermain._network.model import Network, link_ids, unused_id
 from watermain._network.schema import make_table

@@ -10,14 +10,14 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from watermain._engine.model.records import Floats
 from watermain._engine.quality.carrier import pipe_volumes
-from watermain._engine.records import Floats
 from watermain._network.arrays import Arrays
 from watermain._network.model import Network
 from watermain._network.schema import make_table
+from watermain._results.tables import by_id
 from watermain._studies.quality.course import Course
 from watermain._studies.quality.tables import drawn_mean
-from watermain._studies.result import by_id
 
 # Runs a network with one more dose at each of some nodes, each in a channel of its own.
 Trial = Callable[[Network, Sequence[tuple[int, float]]], Course]

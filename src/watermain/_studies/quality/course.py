@@ -9,9 +9,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from watermain._engine.model.records import Floats
 from watermain._engine.quality import records as q
 from watermain._engine.quality.carrier import Carrier
-from watermain._engine.records import Floats
 from watermain._errors import InputError
 from watermain._network.model import Network
 from watermain._studies.progress import progress_listener

@@ -10,10 +10,10 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components, dijkstra
 from scipy.sparse.linalg import splu
 
+from watermain._engine.model.records import Floats
 from watermain._engine.quality import records as q
 from watermain._engine.quality.carrier import pipe_volumes
-from watermain._engine.records import Floats
-from watermain._engine.solver import Solver
+from watermain._engine.steady.solver import Solver
 from watermain._studies.quality.course import Course
 from watermain._units import HOUR_S
 

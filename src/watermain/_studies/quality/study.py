@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from watermain._engine.extended.run import Run
 from watermain._engine.quality import records as q
 from watermain._engine.quality.carrier import Carrier
-from watermain._engine.run import Run
-from watermain._engine.solver import Solver
+from watermain._engine.steady.solver import Solver
 from watermain._errors import InputError, listing, one_of
 from watermain._network.arrays import Arrays
 from watermain._network.model import Network

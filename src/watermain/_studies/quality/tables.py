@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from watermain._engine.model.records import Floats
 from watermain._engine.quality import records as q
-from watermain._engine.records import Floats
 from watermain._network.arrays import Arrays
+from watermain._results.tables import by_id
 from watermain._studies.quality.course import Course
-from watermain._studies.result import by_id
 from watermain._units import DAY_S, HOUR_S
 
 _SCOURING_MPS = 1.0

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from watermain._engine.records import Floats
+from watermain._engine.model.records import Floats
 from watermain._network.arrays import Arrays
 from watermain._network.model import Network, unused_id
 from watermain._network.schema import LINK_TABLES, Columns, make_table

@@ -13,8 +13,8 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from watermain._engine.pipe_law import pipe_losses
-from watermain._engine.records import Flags, Floats
+from watermain._engine.laws.pipe_law import pipe_losses
+from watermain._engine.model.records import Flags, Floats
 from watermain._network.arrays import Arrays
 from watermain._network.zones import standing_closures
 from watermain._studies.reduce.record import Record

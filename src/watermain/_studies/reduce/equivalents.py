@@ -9,8 +9,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import minimum_spanning_tree
 
-from watermain._engine.pipe_law import pipe_losses
-from watermain._engine.records import Floats
+from watermain._engine.laws.pipe_law import pipe_losses
+from watermain._engine.model.records import Floats
 from watermain._network.physics import HAZEN_WILLIAMS_EXPONENT
 from watermain._network.schema import Columns
 from watermain._studies.reduce.elimination import Skeleton

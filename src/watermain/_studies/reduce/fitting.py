@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from watermain._engine.records import Floats
+from watermain._engine.model.records import Floats
 from watermain._network.model import operated_links
 from watermain._network.schema import Columns
 from watermain._studies.reduce.elimination import Skeleton

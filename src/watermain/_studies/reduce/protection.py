@@ -7,7 +7,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from watermain._engine.records import Flags
+from watermain._engine.model.records import Flags
 from watermain._errors import InputError, suggestion
 from watermain._formats.tables import TableLike
 from watermain._network.arrays import Arrays

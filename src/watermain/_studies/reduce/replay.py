@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from watermain._engine.pipe_law import pipe_losses
-from watermain._engine.records import Floats
+from watermain._engine.laws.pipe_law import pipe_losses
+from watermain._engine.model.records import Floats
 from watermain._network.schema import Columns
 from watermain._network.zones import components
 from watermain._studies.reduce.elimination import Skeleton

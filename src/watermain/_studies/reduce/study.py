@@ -8,12 +8,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from watermain._engine.records import Flags
+from watermain._engine.model.records import Flags
 from watermain._errors import InputError, SolveError
 from watermain._formats.tables import TableLike
 from watermain._network.model import Network
 from watermain._network.scenarios import variant
 from watermain._network.validation import checked
+from watermain._results.tables import by_id
 from watermain._studies.hours import GIVE_A_DURATION, hour_at
 from watermain._studies.progress import progress_listener
 from watermain._studies.recipe import repeatable
@@ -22,7 +23,7 @@ from watermain._studies.reduce.elimination import Eliminator, Skeleton
 from watermain._studies.reduce.fitting import Fitter
 from watermain._studies.reduce.protection import critical_consumers, protected
 from watermain._studies.reduce.record import Record, record, reported_heads, with_more_demand
-from watermain._studies.result import Result, by_id
+from watermain._studies.result import Result
 from watermain._studies.state import Time, seconds
 from watermain._units import quantity
 

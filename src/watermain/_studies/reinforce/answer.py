@@ -13,9 +13,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from watermain._engine.solver import Solver
+from watermain._engine.steady.solver import Solver
 from watermain._errors import SolveError, counted, listing
 from watermain._network.model import Network, link_ids, unused_id
+from watermain._results.tables import by_id
 from watermain._studies.hours import hour_of
 from watermain._studies.progress import is_interrupted
 from watermain._studies.reinforce.hydrant_flows import HydrantFlows
@@ -23,7 +24,7 @@ from watermain._studies.reinforce.programme import Choice, Planner
 from watermain._studies.reinforce.search import Search
 from watermain._studies.reinforce.selection import front, ranked
 from watermain._studies.reinforce.soundness import Flag, Replay
-from watermain._studies.result import Result, by_id
+from watermain._studies.result import Result
 from watermain._studies.time_limit import halfway_to
 
 _PIPE_COLUMNS = [

@@ -9,10 +9,10 @@ from typing import Any, Protocol
 import numpy as np
 from scipy.spatial import KDTree
 
-from watermain._engine.pairs import list_pairs
-from watermain._engine.pipe_sweep import TRIAL
-from watermain._engine.records import INDEX, Floats, Indices, Records
-from watermain._engine.solver import Solver
+from watermain._engine.model.records import INDEX, Floats, Indices, Records
+from watermain._engine.steady.solver import Solver
+from watermain._engine.sweeps.pairs import list_pairs
+from watermain._engine.sweeps.pipe_sweep import TRIAL
 from watermain._errors import InputError
 from watermain._formats.tables import Table, TableLike
 from watermain._network.geometry import coordinates

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
-from watermain._engine.pipe_sweep import TRIAL
-from watermain._engine.records import Floats
+from watermain._engine.model.records import Floats
+from watermain._engine.sweeps.pipe_sweep import TRIAL
 from watermain._studies.progress import heartbeat
 from watermain._studies.reinforce.candidates import new_trials
 from watermain._studies.reinforce.objectives import FireObjective

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from watermain._engine.records import Floats
-from watermain._engine.solver import Solver
+from watermain._engine.model.records import Floats
+from watermain._engine.steady.solver import Solver
 from watermain._studies.hydrants.flows import open_flows
 from watermain._studies.hydrants.study import mean_of_known
 from watermain._studies.parallel import Workers

@@ -8,11 +8,11 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from watermain._engine import records as r
-from watermain._engine.pipe_sweep import Bounds, NewPipes
-from watermain._engine.records import Flags, Floats, Records
-from watermain._engine.screening import Fires, estimate_fire_gains
-from watermain._engine.solver import Solver
+from watermain._engine.model import records as r
+from watermain._engine.model.records import Flags, Floats, Records
+from watermain._engine.steady.solver import Solver
+from watermain._engine.sweeps.pipe_sweep import Bounds, NewPipes
+from watermain._engine.sweeps.screening import Fires, estimate_fire_gains
 from watermain._errors import SolveError
 from watermain._studies.hydrants.choice import Nodes
 from watermain._studies.hydrants.flows import FireLimits, open_flows, outlet_resistance

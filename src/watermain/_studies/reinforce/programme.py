@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from watermain._engine.records import Records
-from watermain._engine.solver import Solver
+from watermain._engine.model.records import Records
+from watermain._engine.steady.solver import Solver
 from watermain._studies.parallel import Workers
 from watermain._studies.progress import is_interrupted, until_interrupted
 from watermain._studies.reinforce.candidates import Candidates

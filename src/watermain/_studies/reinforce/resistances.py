@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from watermain._engine.records import Floats, Records
-from watermain._engine.screening import falls_between
-from watermain._engine.solver import Solver
+from watermain._engine.model.records import Floats, Records
+from watermain._engine.steady.solver import Solver
+from watermain._engine.sweeps.screening import falls_between
 from watermain._studies.derivatives import Derivatives
 from watermain._studies.parallel import Workers, cut
 from watermain._studies.progress import heartbeat

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from watermain._engine.pipe_sweep import TRIAL
-from watermain._engine.records import Flags, Floats, Records
+from watermain._engine.model.records import Flags, Floats, Records
+from watermain._engine.sweeps.pipe_sweep import TRIAL
 from watermain._studies.progress import heartbeat
 from watermain._studies.reinforce.candidates import Block, Candidates, pair_keys
 from watermain._studies.reinforce.objectives import FireObjective, Objective

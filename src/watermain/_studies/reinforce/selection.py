@@ -7,8 +7,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from watermain._engine.pipe_sweep import TRIAL
-from watermain._engine.records import Flags, Floats, Records
+from watermain._engine.model.records import Flags, Floats, Records
+from watermain._engine.sweeps.pipe_sweep import TRIAL
 from watermain._studies.parallel import Saved
 
 _LENGTH_CLASSES = 48

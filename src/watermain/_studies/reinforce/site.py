@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from watermain._engine.records import Floats
-from watermain._engine.solver import Solver
+from watermain._engine.model.records import Floats
+from watermain._engine.steady.solver import Solver
 from watermain._errors import InputError, listing
 from watermain._formats.polygons import is_area, read_area
 from watermain._formats.tables import TableLike
@@ -22,7 +22,7 @@ from watermain._studies.reinforce.candidates import (
     joinable_nodes,
     read_routes,
 )
-from watermain._studies.sensitivity import supplied_junctions
+from watermain._studies.sensitivity.study import supplied_junctions
 from watermain._units import quantity
 
 Length = float | str

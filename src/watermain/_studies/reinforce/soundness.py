@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from watermain._engine.audit import hearing_doubts
-from watermain._engine.records import NONE, Flags, Floats, Records
-from watermain._engine.run import Run
-from watermain._engine.solver import Solver
+from watermain._engine.extended.audit import hearing_doubts
+from watermain._engine.extended.run import Run
+from watermain._engine.model.records import NONE, Flags, Floats, Records
+from watermain._engine.steady.solver import Solver
 from watermain._errors import SolveError, listing
 from watermain._network import physics
 from watermain._network.model import Network

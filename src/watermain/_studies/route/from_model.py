@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from watermain._engine.run import Run
+from watermain._engine.extended.run import Run
 from watermain._errors import InputError
 from watermain._network.arrays import Arrays
 from watermain._network.zones import pressure_zones, standing_closures, zone_names

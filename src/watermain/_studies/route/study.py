@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import linprog
 
-from watermain._engine.records import Floats
+from watermain._engine.model.records import Floats
 from watermain._errors import InputError, SolveError
 from watermain._network.arrays import Arrays
 from watermain._network.model import Network

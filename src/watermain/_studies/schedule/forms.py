@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
-from watermain._engine.records import INDEX, NONE, Floats, Indices
+from watermain._engine.model.records import INDEX, NONE, Floats, Indices
 from watermain._errors import InputError
 from watermain._network.arrays import Arrays
 from watermain._network.model import Network, unused_id

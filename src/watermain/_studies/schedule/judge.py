@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from watermain._engine import plans as p
-from watermain._engine.plan_runner import Brief, PlanRunner
-from watermain._engine.records import Floats, Records
-from watermain._engine.run import Run
+from watermain._engine.extended.run import Run
+from watermain._engine.model.records import Floats, Records
+from watermain._engine.search import plans as p
+from watermain._engine.search.plan_runner import Brief, PlanRunner
 from watermain._network.arrays import Arrays
 from watermain._network.own_units import in_own_units
 from watermain._network.physics import area

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from watermain._engine.records import Flags, Floats, Records
+from watermain._engine.model.records import Flags, Floats, Records
 from watermain._studies.progress import progress_listener, until_interrupted
 
 # As shares of the cost that the search starts from.

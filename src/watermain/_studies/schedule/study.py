@@ -8,15 +8,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from watermain._engine.run import Run
+from watermain._engine.extended.run import Run
 from watermain._errors import InputError, SolveError, listing, one_of
 from watermain._network.arrays import Arrays
 from watermain._network.model import Network
 from watermain._network.own_units import in_own_units
 from watermain._network.scenarios import variant
 from watermain._network.validation import checked
+from watermain._results.tables import by_id
 from watermain._studies.parallel import Workers, spread
-from watermain._studies.result import Result, by_id
+from watermain._studies.result import Result
 from watermain._studies.schedule.forms import Limits, Timetable, Triggers
 from watermain._studies.schedule.judge import Judge, lowest_heads
 from watermain._studies.schedule.outlook import (

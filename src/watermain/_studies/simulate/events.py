@@ -7,13 +7,13 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from watermain._engine import records as r
-from watermain._engine import timeline as t
-from watermain._engine.run import Run
+from watermain._engine.extended import timeline as t
+from watermain._engine.extended.run import Run
+from watermain._engine.model import records as r
 from watermain._network.arrays import Arrays
 from watermain._network.own_units import in_own_units
 from watermain._network.schema import VALVE_SETTINGS
-from watermain._studies.solve import STATUS_WORDS
+from watermain._studies.solve.study import STATUS_WORDS
 from watermain._units import clock
 
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from watermain._engine.run import Run
-from watermain._engine.timeline import TANK_FULL
+from watermain._engine.extended.run import Run
+from watermain._engine.extended.timeline import TANK_FULL
 from watermain._errors import listing
 from watermain._units import HOUR_S
 

@@ -10,10 +10,10 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
-from watermain._engine.records import Floats
+from watermain._engine.model.records import Floats
 from watermain._errors import InputError
 from watermain._network.arrays import Arrays
-from watermain._studies.result import by_id
+from watermain._results.tables import by_id
 
 _NO_LENGTH_M = 1e-6  # of a pump or a valve; to the graph, zero would mean no link
 

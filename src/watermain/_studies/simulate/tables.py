@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from watermain._engine.audit import doubts_about, water_balance, worded
-from watermain._engine.pack_timeline import station_names
-from watermain._engine.records import Floats
-from watermain._engine.run import SERIES, Run
+from watermain._engine.extended.audit import doubts_about, water_balance, worded
+from watermain._engine.extended.run import SERIES, Run
+from watermain._engine.model.pack_timeline import station_names
+from watermain._engine.model.records import Floats
 from watermain._errors import SolveError
 from watermain._network.model import WELL_TAG
+from watermain._results.tables import by_id
 from watermain._studies.hours import hour_of_empty_run
-from watermain._studies.result import Result, by_id
+from watermain._studies.result import Result
 from watermain._studies.simulate.events import event_table
 from watermain._studies.simulate.full_tanks import tank_warnings
 from watermain._studies.simulate.profile import profile

@@ -7,10 +7,10 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from watermain._engine.records import Floats
+from watermain._engine.model.records import Floats
 from watermain._engine.surge.records import Grid
+from watermain._results.tables import by_id
 from watermain._studies.check.limits import pressure_ratings
-from watermain._studies.result import by_id
 from watermain._studies.simulate.profile import profile
 from watermain._studies.surge.grid import Draft, along
 from watermain._units import BAR_M

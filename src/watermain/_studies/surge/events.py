@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from watermain._engine import records as r
-from watermain._engine.records import Floats
-from watermain._engine.solver import Solver
+from watermain._engine.model import records as r
+from watermain._engine.model.records import Floats
+from watermain._engine.steady.solver import Solver
 from watermain._engine.surge import records as s
 from watermain._errors import InputError
 from watermain._network.own_units import in_own_units

@@ -8,10 +8,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from watermain._engine import records as r
-from watermain._engine.pipe_law import link_losses
-from watermain._engine.records import INDEX, NONE, Floats, Record, Records
-from watermain._engine.solver import Solver
+from watermain._engine.laws.pipe_law import link_losses
+from watermain._engine.model import records as r
+from watermain._engine.model.records import INDEX, NONE, Floats, Record, Records
+from watermain._engine.steady.solver import Solver
 from watermain._engine.surge import records as s
 from watermain._engine.surge.laws import SMOOTH_BELOW_M
 from watermain._errors import InputError

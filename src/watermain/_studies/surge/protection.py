@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from watermain._engine.records import Records
+from watermain._engine.model.records import Records
 from watermain._engine.surge.laws import GAS_EXPONENT
 from watermain._engine.surge.records import ATMOSPHERE_M
 from watermain._errors import InputError

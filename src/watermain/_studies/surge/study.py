@@ -8,8 +8,8 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import pandas as pd
 
-from watermain._engine.records import INDEX, NONE, Floats
-from watermain._engine.solver import Solver
+from watermain._engine.model.records import INDEX, NONE, Floats
+from watermain._engine.steady.solver import Solver
 from watermain._engine.surge.march import march
 from watermain._engine.surge.records import EVENT, Grid
 from watermain._errors import InputError, SolveError, listing, one_of

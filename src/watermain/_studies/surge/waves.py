@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from watermain._engine.records import Floats
+from watermain._engine.model.records import Floats
 from watermain._errors import InputError, counted
 from watermain._formats.tables import own_cells, own_numbers
 from watermain._network.arrays import Arrays

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from watermain._engine.records import Floats
+from watermain._engine.model.records import Floats
 
 _BINS = 240
 _LEAST_RANGE = 1e-6

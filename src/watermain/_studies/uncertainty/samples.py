@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from watermain._engine import edits as e
-from watermain._engine import records as r
-from watermain._engine.edits import Edits
-from watermain._engine.records import Floats
-from watermain._engine.solver import Solver
+from watermain._engine.model import records as r
+from watermain._engine.model.records import Floats
+from watermain._engine.steady import edits as e
+from watermain._engine.steady.edits import Edits
+from watermain._engine.steady.solver import Solver
 from watermain._formats.tables import TableLike
 from watermain._network.arrays import Arrays
 from watermain._studies.uncertainty.spreads import (

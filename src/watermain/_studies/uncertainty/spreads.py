@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from watermain._engine.records import Floats
+from watermain._engine.model.records import Floats
 from watermain._errors import InputError, Problem, listing
 from watermain._formats.numbers import NO_VALUE
 from watermain._formats.tables import Table, TableLike, own_cells

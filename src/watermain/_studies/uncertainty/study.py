@@ -7,19 +7,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from watermain._engine.records import Floats
-from watermain._engine.solver import Solver
+from watermain._engine.model.records import Floats
+from watermain._engine.steady.solver import Solver
 from watermain._errors import InputError, SolveError, counted, listing
 from watermain._formats.tables import TableLike
 from watermain._network.model import Network
 from watermain._network.scenarios import variant
+from watermain._results.tables import by_id
 from watermain._studies.hours import hour_of
 from watermain._studies.hydrants.choice import NodeList, RequiredFlow
 from watermain._studies.hydrants.study import RESIDUAL_PRESSURE_M
 from watermain._studies.parallel import Workers, spread
 from watermain._studies.plan.fires import read_fires
 from watermain._studies.progress import until_interrupted
-from watermain._studies.result import Result, by_id
+from watermain._studies.result import Result
 from watermain._studies.state import Time, operating_state, state_warnings
 from watermain._studies.uncertainty.samples import COMMON_SHARE, Sampler
 from watermain._studies.uncertainty.spreads import DEMAND_SPREAD, Share

@@ -6,7 +6,7 @@ from collections import Counter
 
 import numpy as np
 
-from watermain._engine.records import Floats
+from watermain._engine.model.records import Floats
 from watermain._studies.uncertainty.quantiles import Histograms
 from watermain._studies.uncertainty.trials import Tried
 

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from watermain._engine.operation import SOLVED
-from watermain._engine.records import NONE, Floats, Records
-from watermain._engine.solver import Solver
-from watermain._engine.variants import sweep
+from watermain._engine.extended.operation import SOLVED
+from watermain._engine.model.records import NONE, Floats, Records
+from watermain._engine.steady.solver import Solver
+from watermain._engine.sweeps.variants import sweep
 from watermain._studies.hydrants.choice import Nodes
 from watermain._studies.parallel import Shared, Workers
 from watermain._studies.plan.fires import Fires

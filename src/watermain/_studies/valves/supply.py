@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from watermain._engine.records import Floats, State
-from watermain._engine.removals import Isolator, Removals
+from watermain._engine.isolation.removals import Isolator, Removals
+from watermain._engine.model.records import Floats, State
 from watermain._errors import InputError, counted
 from watermain._formats.tables import Table, TableLike
 from watermain._network.arrays import Arrays

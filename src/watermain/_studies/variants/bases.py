@@ -9,14 +9,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from watermain._engine.audit import Doubts, doubts_about
-from watermain._engine.edits import Edits, apply_edits
-from watermain._engine.operation import SOLVED
-from watermain._engine.pack_links import pack_link_states
-from watermain._engine.records import Floats
-from watermain._engine.run import SERIES, Run
-from watermain._engine.solver import Solver
-from watermain._engine.variants import OneByOne, sweep
+from watermain._engine.extended.audit import Doubts, doubts_about
+from watermain._engine.extended.operation import SOLVED
+from watermain._engine.extended.run import SERIES, Run
+from watermain._engine.model.pack_links import pack_link_states
+from watermain._engine.model.records import Floats
+from watermain._engine.steady.edits import Edits, apply_edits
+from watermain._engine.steady.solver import Solver
+from watermain._engine.sweeps.variants import OneByOne, sweep
 from watermain._errors import InputError, SolveError, WatermainError
 from watermain._network.arrays import Arrays
 from watermain._network.schema import LINK_TABLES, VALVE_SETTINGS

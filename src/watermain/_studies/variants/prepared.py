@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from watermain._engine.audit import worded
-from watermain._engine.run import SERIES, check_room
+from watermain._engine.extended.audit import worded
+from watermain._engine.extended.run import SERIES, check_room
 from watermain._errors import counted, one_of
 from watermain._network.model import Network
 from watermain._network.scenarios import variant

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from watermain._engine import edits as e
-from watermain._engine import records as r
-from watermain._engine.edits import Edits
-from watermain._engine.pack import COMMANDS, demand_patterns
-from watermain._engine.pack_links import pipe_laws
-from watermain._engine.records import Floats
+from watermain._engine.model import records as r
+from watermain._engine.model.pack import COMMANDS, demand_patterns
+from watermain._engine.model.pack_links import pipe_laws
+from watermain._engine.model.records import Floats
+from watermain._engine.steady import edits as e
+from watermain._engine.steady.edits import Edits
 from watermain._network.arrays import Arrays
 from watermain._network.schema import VALVE_SETTINGS
 from watermain._studies.variants.changes import Rows, Varied

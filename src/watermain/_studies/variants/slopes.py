@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from watermain._engine.pack import demand_factors
-from watermain._engine.records import Floats
-from watermain._engine.solver import Solver
+from watermain._engine.model.pack import demand_factors
+from watermain._engine.model.records import Floats
+from watermain._engine.steady.solver import Solver
 from watermain._studies.derivatives import Derivatives
 from watermain._studies.variants.changes import Rows
 

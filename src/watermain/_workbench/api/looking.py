@@ -10,7 +10,7 @@ from bokeh.embed import json_item
 
 from watermain._errors import InputError
 from watermain._network.schema import ELEMENT_TABLES, NODE_TABLES, SCHEMA
-from watermain._studies.result import is_series
+from watermain._results.tables import is_series
 from watermain._views.charts import RAMP, time_plot
 from watermain._views.map_layers import kind_of_rows
 from watermain._workbench.bench import Bench

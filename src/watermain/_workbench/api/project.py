@@ -15,7 +15,7 @@ from watermain._formats.saving import save_network
 from watermain._formats.text import known_encoding, text_encoding
 from watermain._formats.visits import visit_to
 from watermain._network.model import BASE, Network, Visit
-from watermain._studies.compare import scenarios
+from watermain._studies.compare.study import scenarios
 from watermain._studies.demo import demo_town
 from watermain._workbench import edits
 from watermain._workbench.backdrop import read_backdrop

@@ -1,0 +1,59 @@
+# The public interface. A function in `_studies/<its name>/study.py` is also a command and a form.
+
+from ._errors import InputError as InputError
+from ._errors import Interrupted as Interrupted
+from ._errors import Problem as Problem
+from ._errors import SolveError as SolveError
+from ._errors import WatermainError as WatermainError
+from ._errors import WatermainWarning as WatermainWarning
+from ._formats import read as read
+from ._formats import write as write
+from ._formats.text import text_encoding as text_encoding
+from ._network.model import Change as Change
+from ._network.model import Network as Network
+from ._network.model import Scenario as Scenario
+from ._network.operation import Action as Action
+from ._network.operation import Condition as Condition
+from ._network.operation import Control as Control
+from ._network.operation import LevelControl as LevelControl
+from ._network.operation import Rule as Rule
+from ._studies.batch.study import batch as batch
+from ._studies.build.study import build as build
+from ._studies.calibrate.study import calibrate as calibrate
+from ._studies.check.study import check as check
+from ._studies.compare.study import compare as compare
+from ._studies.compare.study import scenarios as scenarios
+from ._studies.convert.study import convert as convert
+from ._studies.cost.study import cost as cost
+from ._studies.demands.study import demands as demands
+from ._studies.demo import demo as demo
+from ._studies.demo import demo_town as demo_town
+from ._studies.hydrants.study import hydrants as hydrants
+from ._studies.info.study import info as info
+from ._studies.place_sensors.study import place_sensors as place_sensors
+from ._studies.place_valves.study import place_valves as place_valves
+from ._studies.plan.study import plan as plan
+from ._studies.quality.study import quality as quality
+from ._studies.reduce.study import reduce as reduce
+from ._studies.reinforce.study import reinforce as reinforce
+from ._studies.result import Result as Result
+from ._studies.route.study import route as route
+from ._studies.schedule.study import schedule as schedule
+from ._studies.segments.study import segments as segments
+from ._studies.select_pump.study import select_pump as select_pump
+from ._studies.sensitivity.study import sensitivity as sensitivity
+from ._studies.shutdown.study import shutdown as shutdown
+from ._studies.simulate.study import Simulation as Simulation
+from ._studies.simulate.study import simulate as simulate
+from ._studies.size_pipes.study import size_pipes as size_pipes
+from ._studies.size_tank.study import size_tank as size_tank
+from ._studies.solve.study import solve as solve
+from ._studies.surge.study import surge as surge
+from ._studies.system_curve.study import system_curve as system_curve
+from ._studies.uncertainty.study import uncertainty as uncertainty
+from ._studies.variants.prepared import Solution as Solution
+from ._studies.variants.prepared import Solver as Solver
+from ._studies.vulnerability.study import vulnerability as vulnerability
+
+__version__: str
+__all__: list[str]

@@ -1,0 +1,1 @@
+"""Extended-period simulation: tanks, controls and rules through time."""

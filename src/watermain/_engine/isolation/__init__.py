@@ -1,0 +1,1 @@
+"""Links out of service, and the demand that they leave unserved."""

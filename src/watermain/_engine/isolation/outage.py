@@ -1,0 +1,152 @@
+"""The demand that losing a set of links cuts off, from the folded network and without a solve.
+
+What a segment's loss costs depends on that segment alone, so a search that moves one valve has two
+or three of these to work out. Within a dead-end tree the answer is looked up; within a chain it is
+a difference; only a segment that reaches the core takes a search, and that covers the core alone.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from watermain._engine.compile import bundle, inner, kernel
+from watermain._engine.model.records import (
+    FLAG,
+    INDEX,
+    NONE,
+    PLACE,
+    REAL,
+    Floats,
+    Indices,
+    Layout,
+    Records,
+    record,
+)
+from watermain._engine.reduction.unfold import gather
+
+PASSAGE = record(
+    forwards=FLAG,
+    backwards=FLAG,
+    is_redundant=FLAG,  # every core node is still reached without it
+    first_cut=INDEX,  # scratch: its first and last lost slots, or NONE
+    last_cut=INDEX,
+)
+CORE_SUPPLY = record(demand=REAL, is_reached=FLAG, queue=PLACE)  # demand: with its trees
+
+
+@bundle
+class Outages(NamedTuple):
+    slots: Indices  # by link; NONE where the layout lacks it
+    carried: Floats  # by position: the demand served there and beyond
+    passages: Records  # by chain
+    core: Records
+    # By slot, what hydraulics adds to the cut-off demand when that link alone is lost.
+    corrections: Floats
+    broken: Indices  # scratch
+
+
+@inner
+def estimate_loss(
+    layout: Layout, outages: Outages, links: Indices, source: int
+) -> tuple[float, bool]:
+    """The demand lost with these links, and whether that is exact. They must touch each other.
+
+    `source` is a reservoir or tank that is lost with them, or NONE.
+    """
+    beyond, passages = outages.carried[len(layout.core_nodes) :], outages.passages
+    top, broken_count, correction = len(layout.slots), 0, -1e30
+    for link in links:
+        slot = outages.slots[link]
+        if slot == NONE:
+            continue
+        top = min(top, slot)
+        if slot < len(layout.slot_chains):
+            passage = passages[layout.slot_chains[slot]]
+            if passage.first_cut == NONE:
+                passage.first_cut = passage.last_cut = slot
+                outages.broken[broken_count] = layout.slot_chains[slot]
+                broken_count += 1
+            passage.first_cut = min(passage.first_cut, slot)
+            passage.last_cut = max(passage.last_cut, slot)
+            correction = max(correction, outages.corrections[slot])
+    if top == len(layout.slots):
+        return 0.0, True
+    if broken_count == 0 and source == NONE:
+        return beyond[top] + outages.corrections[top], True
+    if broken_count == 1 and source == NONE and passages[outages.broken[0]].is_redundant:
+        first = passages[outages.broken[0]]
+        lost = beyond[first.first_cut] - beyond[first.last_cut]
+    else:
+        lost = _cut_off(layout, outages, NONE if source == NONE else layout.positions[source])
+    for n in range(broken_count):
+        passages[outages.broken[n]].first_cut = NONE
+    return lost + (correction if broken_count else 0.0), False
+
+
+@inner
+def _cut_off(layout: Layout, outages: Outages, source: int) -> float:
+    core, beyond = outages.core, outages.carried[len(layout.core_nodes) :]
+    count = done = 0
+    for node in range(len(core)):
+        core[node].is_reached = node >= layout.free_count and node != source
+        if core[node].is_reached:
+            core[count].queue = node
+            count += 1
+    while done < count:
+        here = core[done].queue
+        done += 1
+        for at in range(layout.meeting_starts[here], layout.meeting_starts[here + 1]):
+            chain, passage = (
+                layout.chains[layout.meetings[at]],
+                outages.passages[layout.meetings[at]],
+            )
+            there = chain.end if chain.start == here else chain.start
+            is_open = passage.forwards if chain.start == here else passage.backwards
+            if is_open and passage.first_cut == NONE and not core[there].is_reached:
+                core[there].is_reached, core[count].queue = True, there
+                count += 1
+    lost = 0.0
+    for node in range(len(core)):
+        lost += 0.0 if core[node].is_reached else core[node].demand
+    for c in range(len(layout.chains)):
+        chain, passage = layout.chains[c], outages.passages[c]
+        is_fed = core[chain.start].is_reached
+        if passage.first_cut != NONE:
+            lost += beyond[passage.first_cut if is_fed else int(chain.first_slot)]
+            lost -= beyond[passage.last_cut] if core[chain.end].is_reached else 0.0
+        elif not is_fed:
+            lost += beyond[chain.first_slot]
+    return lost
+
+
+@kernel
+def gather_demands(layout: Layout, carried: Floats, core: Records) -> None:
+    """Gather demands by position, and give each core node its own with that of its trees."""
+    gather(layout, carried)
+    for node in range(len(core)):
+        core[node].demand = carried[node]
+    for chain in layout.chains:
+        core[chain.start].demand -= carried[len(core) + chain.first_slot]
+
+
+@kernel
+def prepare_outages(layout: Layout, outages: Outages, single_losses: Floats) -> None:
+    """Find the redundant chains, and the corrections from each link's loss by hydraulics."""
+    beyond = outages.carried[len(layout.core_nodes) :]
+    for slot in range(len(layout.slots)):
+        outages.corrections[slot] = single_losses[slot] - beyond[slot]
+    for c in range(len(layout.chains)):
+        chain, passage = layout.chains[c], outages.passages[c]
+        passage.first_cut = passage.last_cut = chain.stop_slot - 1
+        lost = _cut_off(layout, outages, NONE)
+        passage.first_cut = NONE
+        is_fed, is_fed_back = (
+            outages.core[chain.start].is_reached,
+            outages.core[chain.end].is_reached,
+        )
+        passage.is_redundant = is_fed and is_fed_back and abs(lost) < 1e-15
+        for slot in range(chain.first_slot, chain.stop_slot):
+            cut_off = (
+                lost + (beyond[slot] if is_fed else 0.0) - (beyond[slot] if is_fed_back else 0.0)
+            )
+            outages.corrections[slot] = single_losses[slot] - cut_off

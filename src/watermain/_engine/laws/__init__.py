@@ -1,0 +1,1 @@
+"""Head loss and head gain as functions of flow."""

@@ -1,0 +1,278 @@
+"""Which core nodes have a source, and which valves can hold their settings.
+
+A closed link is a cut. What lies behind it is an *island*, which draws no water. An island still
+needs heads, or no check valve would know when to open again, so it is tied to its neighbours by
+a faint conductance that only the island feels: it sinks if it has demand and floats if it has none.
+"""
+
+from __future__ import annotations
+
+from watermain._engine.compile import inner, shared
+from watermain._engine.model.records import (
+    ACTIVE,
+    CLOSED,
+    CONDUCTS,
+    CONSUMER,
+    FCV,
+    FIXED_FLOW_PUMP,
+    FIXED_THIRST,
+    FIXES_FLOW,
+    HOLDS_END,
+    HOLDS_START,
+    NONE,
+    OPEN,
+    PRV,
+    PSV,
+    RATIONED_THIRST,
+    SATED,
+    SHUT,
+    UNABLE,
+    Layout,
+    Model,
+    Record,
+    State,
+    Work,
+)
+
+_ISLAND_DEPTH = 1e5  # metres that all islands' demand together would pull them down
+_MOST_FORCINGS = 3
+_ADRIFT, _BESIDE_GROUND, _GROUNDED = range(3)
+
+
+@inner
+def is_shut(link: Record, now: Record) -> bool:
+    is_bypassed = link.has_bypass and now.command == CLOSED
+    shut: bool = now.is_blocked or (now.status <= CLOSED and not is_bypassed)
+    return shut
+
+
+@inner
+def _mode(link: Record, now: Record) -> int:
+    if is_shut(link, now):
+        return SHUT
+    if link.kind == FIXED_FLOW_PUMP and now.status == OPEN:
+        return FIXES_FLOW
+    if now.status != ACTIVE:
+        return CONDUCTS
+    if link.kind == FCV:
+        return FIXES_FLOW
+    return HOLDS_END if link.kind == PRV else HOLDS_START if link.kind == PSV else CONDUCTS
+
+
+@shared
+def classify(model: Model, layout: Layout, state: State, work: Work) -> bool:
+    """Give each chain its mode and each core node its standing. Returns whether they had them."""
+    progress = work.progress[0]
+    is_current = progress.is_classified
+    shut_count, regulator_count = int(progress.severed_chains), 0
+    for c in layout.devices:
+        link = layout.chains[c].link
+        mode = _mode(model.links[link], state.links[link])
+        is_current &= mode == work.chains[c].mode
+        work.chains[c].mode = mode
+        shut_count += mode == SHUT
+        regulator_count += mode > SHUT
+    if not is_current:
+        _search(model, layout, state, work, shut_count, regulator_count)
+    if progress.has_islands:
+        thirst = work.tap[0].flow if work.tap[0].is_fixed else 0.0
+        for node in range(layout.free_count):
+            thirst += 0.0 if work.core[node].is_supplied else abs(work.carried[node])
+        progress.island_conductance = max(thirst / _ISLAND_DEPTH, 1e-12)
+        _find_thirsty(model, layout, state, work)
+    return bool(is_current)
+
+
+@inner
+def _search(
+    model: Model, layout: Layout, state: State, work: Work, shut_count: int, regulator_count: int
+) -> None:
+    progress = work.progress[0]
+    progress.is_classified, progress.has_islands = True, False
+    progress.counts_on_tap = work.tap[0].is_open
+    for node in work.core:
+        node.is_supplied, node.is_held, node.thirst = shut_count == 0, False, SATED
+    if shut_count:
+        _find_supplied(layout, work)
+    released = 0
+    while regulator_count:
+        _find_grounded(model, layout, work)
+        c = _valve_to_force(layout, work)
+        if c == NONE:
+            break
+        if not (work.chains[c].times_forced and _open_another_way(model, layout, state, work)):
+            work.chains[c].released, work.chains[c].mode = work.chains[c].mode, CONDUCTS
+            released += 1
+    if released:
+        _force_open(model, layout, state, work, released > 1)
+
+
+@inner
+def _force_open(model: Model, layout: Layout, state: State, work: Work, are_many: bool) -> None:
+    """The released regulators, but for those that can work again once the others are open."""
+    for c in layout.devices:
+        tried, link = work.chains[c], layout.chains[c].link
+        if tried.released == CONDUCTS:
+            continue
+        tried.mode, tried.released = tried.released, CONDUCTS
+        if are_many:
+            _find_grounded(model, layout, work)
+            if _valve_to_force(layout, work) == NONE:
+                continue
+        tried.mode = CONDUCTS
+        tried.times_forced += 1
+        gives_up = tried.times_forced >= _MOST_FORCINGS or model.links[link].kind == FIXED_FLOW_PUMP
+        state.links[link].status = UNABLE if gives_up else OPEN
+    if are_many:
+        _find_grounded(model, layout, work)
+
+
+@inner
+def _across_tap(work: Work, node: int) -> int:
+    """The anchor that a new pipe joins this one to, if any."""
+    first, second = work.tap_ends[0, 0].anchor, work.tap_ends[0, 1].anchor
+    if not work.tap[0].is_open:
+        return NONE
+    return int(second if node == first else first if node == second else NONE)
+
+
+@inner
+def _find_supplied(layout: Layout, work: Work) -> None:
+    core, queue, progress = work.core, work.queue, work.progress[0]
+    count = done = 0
+    for node in range(layout.free_count, len(core)):
+        core[node].is_supplied, queue[count] = True, node
+        count += 1
+    while done < count:
+        node = queue[done]
+        done += 1
+        stop = layout.meeting_starts[node + 1]
+        for at in range(layout.meeting_starts[node], stop + 1):
+            if at == stop:
+                other = _across_tap(work, node)
+            elif work.chains[layout.meetings[at]].mode == SHUT:
+                continue
+            else:
+                chain = layout.chains[layout.meetings[at]]
+                other = chain.start - node + chain.end
+            if other != NONE and not core[other].is_supplied:
+                core[other].is_supplied, queue[count] = True, other
+                count += 1
+    progress.has_islands = count < len(core)
+    if progress.has_islands:
+        for c in layout.devices:
+            if work.chains[c].mode > SHUT and not core[layout.chains[c].start].is_supplied:
+                work.chains[c].mode = CONDUCTS
+
+
+@inner
+def _find_thirsty(model: Model, layout: Layout, state: State, work: Work) -> None:
+    """An island's head tells too little: rationed consumers do not sink it, and a neighbour may."""
+    core, queue, progress = work.core, work.queue, work.progress[0]
+    progress.may_feed_itself = False
+    for node in range(len(core)):
+        is_drawn_at = work.tap[0].is_fixed and work.tap_ends[0, 0].anchor == node
+        is_wanting = not core[node].is_supplied and (work.carried[node] > 0 or is_drawn_at)
+        progress.may_feed_itself |= not core[node].is_supplied and work.carried[node] < 0
+        core[node].thirst = FIXED_THIRST if is_wanting else SATED
+    for k in layout.outlets:
+        outlet = model.outlets[k]
+        now = core[layout.positions[outlet.node]]
+        progress.may_feed_itself |= outlet.may_reverse and not now.is_supplied
+        if outlet.kind == CONSUMER and state.nodes[outlet.node].demand > 0 and not now.is_supplied:
+            now.thirst = RATIONED_THIRST
+    for thirst in RATIONED_THIRST, FIXED_THIRST:
+        count = done = 0
+        for node in range(layout.free_count):
+            if core[node].thirst == thirst:
+                queue[count] = node
+                count += 1
+        while done < count:
+            node = queue[done]
+            done += 1
+            for c in layout.meetings[layout.meeting_starts[node] : layout.meeting_starts[node + 1]]:
+                chain = layout.chains[c]
+                other = chain.start - node + chain.end
+                may_open = chain.link != NONE and state.links[chain.link].command != CLOSED
+                may_feed = work.chains[c].mode != SHUT or (may_open and other == chain.start)
+                if may_feed and not core[other].is_supplied and core[other].thirst < thirst:
+                    core[other].thirst, queue[count] = thirst, other
+                    count += 1
+
+
+@inner
+def _find_grounded(model: Model, layout: Layout, work: Work) -> None:
+    """A node is grounded if a surplus there has somewhere to go. All must be, for a solution."""
+    core, queue = work.core, work.queue
+    for node in range(len(core)):
+        core[node].is_held = False
+        core[node].grounding = _GROUNDED if node >= layout.free_count else _ADRIFT
+    for k in layout.outlets:
+        core[layout.positions[model.outlets[k].node]].grounding = _GROUNDED
+    is_outlet = work.tap[0].is_open and not work.tap[0].is_fixed
+    if is_outlet and work.tap_ends[0, 0].anchor != NONE and work.tap_ends[0, 1].anchor == NONE:
+        core[work.tap_ends[0, 0].anchor].grounding = _GROUNDED
+    for c in layout.devices:
+        if work.chains[c].mode >= HOLDS_START:
+            chain = layout.chains[c]
+            held = core[chain.start if work.chains[c].mode == HOLDS_START else chain.end]
+            held.is_held, held.grounding = True, _ADRIFT
+    count = done = 0
+    for node in range(len(core)):
+        if core[node].grounding == _GROUNDED:
+            queue[count] = node
+            count += 1
+    while done < count:
+        node = queue[done]
+        done += 1
+        stop = layout.meeting_starts[node + 1]
+        for at in range(layout.meeting_starts[node], stop + 1):
+            other, mode, holding = _across_tap(work, node), CONDUCTS, NONE
+            if at < stop:
+                chain, mode = (
+                    layout.chains[layout.meetings[at]],
+                    work.chains[layout.meetings[at]].mode,
+                )
+                other = chain.start - node + chain.end
+                holding = HOLDS_START if other == chain.start else HOLDS_END
+            if other == NONE or core[other].grounding == _GROUNDED:
+                continue
+            if mode == (holding if core[other].is_held else CONDUCTS):
+                core[other].grounding, queue[count] = _GROUNDED, other
+                count += 1
+            elif mode == CONDUCTS:
+                core[other].grounding = _BESIDE_GROUND
+
+
+@inner
+def _valve_to_force(layout: Layout, work: Work) -> int:
+    """A regulator whose opening grounds something; those that were forced least go first."""
+    chosen, chosen_rank = NONE, 0
+    for c in layout.devices:
+        start, end = work.core[layout.chains[c].start], work.core[layout.chains[c].end]
+        if work.chains[c].mode > SHUT and min(start.grounding, end.grounding) < _GROUNDED:
+            is_useless = max(start.grounding, end.grounding) == _ADRIFT
+            rank = work.chains[c].times_forced + 1000 * is_useless
+            if chosen == NONE or rank < chosen_rank:
+                chosen, chosen_rank = c, rank
+    return chosen
+
+
+@inner
+def _open_another_way(model: Model, layout: Layout, state: State, work: Work) -> bool:
+    """A link that the water has shut may bring what a regulator holds back. Each gets one try."""
+    for c in layout.devices:
+        chain, tried = layout.chains[c], work.chains[c]
+        link, now = model.links[chain.link], state.links[chain.link]
+        start, end = work.core[chain.start], work.core[chain.end]
+        if tried.mode != SHUT or tried.times_forced or now.command == CLOSED:
+            continue
+        is_between = (start.grounding == _GROUNDED) != (end.grounding == _GROUNDED)
+        if is_between and start.is_supplied and end.is_supplied and link.kind < FIXED_FLOW_PUMP:
+            now.status, now.is_blocked = (
+                OPEN if link.kind in (PRV, PSV, FCV) else now.command,
+                False,
+            )
+            tried.mode, tried.times_forced = CONDUCTS, 1
+            return True
+    return False

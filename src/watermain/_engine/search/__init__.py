@@ -1,0 +1,1 @@
+"""The inner loops of the searches for pipe sizes, works and pump schedules."""

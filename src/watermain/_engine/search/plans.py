@@ -1,0 +1,226 @@
+"""Running a network under many plans for its pumps, and noting what each costs and breaks."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from watermain._engine.compile import bundle, inner, kernel
+from watermain._engine.extended.operation import DAY, SOLVED
+from watermain._engine.extended.stepping import GO_ON, START, advance
+from watermain._engine.extended.timeline import TANK_FULL, Ledger, Logic, Series
+from watermain._engine.model.records import (
+    CLOSED,
+    FLAG,
+    INDEX,
+    NONE,
+    REAL,
+    SECONDS,
+    Floats,
+    Indices,
+    Layout,
+    Model,
+    Record,
+    Records,
+    State,
+    Work,
+    record,
+)
+
+# What a plan can break. Each is measured in m³, or as a stand-in for that.
+TOO_LOW, ENDS_LOW, SPILLS, PRESSURE, CAPACITY, STARTS, SHORT_SPELL, NO_LIFT, UNSOLVED = range(9)
+FAULTS = 9
+
+TERMS = record(
+    duration=SECONDS,
+    most_steps=INDEX,
+    most_starts=INDEX,  # in a day
+    least_on=SECONDS,
+    least_off=SECONDS,
+    counts_energy=FLAG,
+    demand_charge=REAL,
+    fault_volume=REAL,  # that stands for one metre of pressure, one start too many, and so on
+)
+NODE_TERMS = record(
+    lowest_head=REAL,
+    last_head=REAL,
+    area=REAL,
+    capacity=REAL,  # in a day
+    price=REAL,
+    supplied=REAL,  # scratch: until today
+)
+PUMP_WATCH = record(is_planned=FLAG, is_on=FLAG, since=SECONDS, day=INDEX, starts=INDEX)
+OUTCOME = record(cost=REAL, fault=REAL, fillings=INDEX)
+
+
+@bundle
+class Trial(NamedTuple):
+    """A plan is a row of numbers: the thresholds of controls and of rules' conditions."""
+
+    terms: Records
+    nodes: Records
+    pumps: Records  # by link
+    controls: Indices  # by control, the number that is its threshold, or NONE
+    conditions: Indices
+    first_state: State
+    first_ledger: Ledger
+    faults: Floats  # of the last plan, by kind
+    culprits: Indices  # the node or link with most of each
+    worst: Floats
+
+
+@kernel
+def run_plans(
+    model: Model,
+    layout: Layout,
+    state: State,
+    work: Work,
+    logic: Logic,
+    ledger: Ledger,
+    series: Series,
+    trial: Trial,
+    plans: Floats,
+    outcomes: Records,
+) -> None:
+    terms, clock = trial.terms[0], ledger.clock[0]
+    for n in range(len(plans)):
+        _begin(model, state, work, logic, ledger, trial, plans[n])
+        outcome, beginning = outcomes[n], START
+        outcome.fillings = 0
+        while beginning == START or clock.time < terms.duration:
+            until = min((clock.time // DAY + 1) * DAY, terms.duration)
+            link = advance(
+                model,
+                layout,
+                state,
+                work,
+                logic,
+                ledger,
+                series,
+                beginning,
+                until,
+                terms.most_steps,
+            )
+            beginning = GO_ON
+            _watch_events(ledger, trial, outcome)
+            if link != SOLVED or clock.steps >= terms.most_steps:
+                _note(
+                    trial,
+                    UNSOLVED,
+                    max(link, NONE),
+                    100 * terms.fault_volume * (2 - clock.time / terms.duration),
+                )
+                break
+            if clock.time == until:
+                _end_day(model, ledger, trial)
+        _judge(model, state, ledger, trial, outcome)
+
+
+@inner
+def _restore(target: Records, source: Records) -> None:
+    for n in range(len(source)):
+        target[n] = source[n]
+
+
+@inner
+def _begin(
+    model: Model, state: State, work: Work, logic: Logic, ledger: Ledger, trial: Trial, plan: Floats
+) -> None:
+    first, kept = trial.first_state, trial.first_ledger
+    _restore(state.nodes, first.nodes)
+    _restore(state.links, first.links)
+    _restore(state.volumes, first.volumes)
+    _restore(ledger.clock, kept.clock)
+    _restore(ledger.pumps, kept.pumps)
+    _restore(ledger.tanks, kept.tanks)
+    _restore(ledger.nodes, kept.nodes)
+    _restore(ledger.history, kept.history)
+    work.progress[0].is_classified = False
+    for n in range(len(trial.controls)):
+        if trial.controls[n] != NONE:
+            model.controls[n].threshold = plan[trial.controls[n]]
+    for n in range(len(trial.conditions)):
+        if trial.conditions[n] != NONE:
+            logic.conditions[n].value = plan[trial.conditions[n]]
+    for kind in range(FAULTS):
+        trial.faults[kind] = trial.worst[kind] = 0.0
+    for node in trial.nodes:
+        node.supplied = 0.0
+    for link in range(len(trial.pumps)):
+        pump = trial.pumps[link]
+        pump.is_on, pump.since, pump.day = first.links[link].command != CLOSED, 0, 0
+        pump.starts = pump.is_on
+
+
+@inner
+def _note(trial: Trial, kind: int, element: int, amount: float) -> None:
+    if amount > 0:
+        trial.faults[kind] += amount
+        if amount > trial.worst[kind]:
+            trial.worst[kind], trial.culprits[kind] = amount, element
+
+
+@inner
+def _watch_events(ledger: Ledger, trial: Trial, outcome: Record) -> None:
+    """A full tank that shuts a pump's outlet stops the pump too, and that counts."""
+    terms, clock = trial.terms[0], ledger.clock[0]
+    for event in ledger.events[: clock.events]:
+        outcome.fillings += event.cause == TANK_FULL and event.time > 0
+        if event.cause >= TANK_FULL:
+            continue
+        pump, is_on = trial.pumps[event.element], event.status != CLOSED
+        if not pump.is_planned or is_on == pump.is_on:
+            continue
+        least = terms.least_off if is_on else terms.least_on
+        if event.time > 0 and (pump.since > 0 or not is_on) and event.time - pump.since < least:
+            _note(
+                trial,
+                SHORT_SPELL,
+                event.element,
+                terms.fault_volume * (2 - (event.time - pump.since) / least),
+            )
+        if event.time // DAY > pump.day or event.time == 0:
+            pump.day, pump.starts = event.time // DAY, 0
+        pump.starts += is_on
+        if is_on and pump.starts > terms.most_starts:
+            _note(trial, STARTS, event.element, terms.fault_volume)
+        pump.is_on, pump.since = is_on, event.time
+    clock.events = 0
+
+
+@inner
+def _end_day(model: Model, ledger: Ledger, trial: Trial) -> None:
+    for node in range(model.settings[0].junctions, len(model.nodes) - len(model.tanks)):
+        source, supplied = trial.nodes[node], ledger.nodes[node].supplied
+        _note(trial, CAPACITY, node, supplied - source.supplied - source.capacity)
+        source.supplied = supplied
+
+
+@inner
+def _judge(model: Model, state: State, ledger: Ledger, trial: Trial, outcome: Record) -> None:
+    terms, clock = trial.terms[0], ledger.clock[0]
+    cost = 0.0 if terms.counts_energy else terms.demand_charge * clock.peak_kw
+    for pump in ledger.pumps:
+        cost += pump.kwh if terms.counts_energy else pump.cost
+        if trial.pumps[pump.link].is_planned:
+            hours = ledger.history[pump.link].had_no_lift + pump.idle / 3600
+            _note(trial, NO_LIFT, pump.link, terms.fault_volume * hours)
+    shortest, short_node = 0.0, NONE
+    for node in range(len(trial.nodes)):
+        wanted, seen, tank = trial.nodes[node], ledger.nodes[node], model.nodes[node].tank
+        cost += 0.0 if terms.counts_energy else wanted.price * seen.supplied
+        if tank != NONE:
+            dry = ledger.tanks[tank].empty / 3600 * terms.fault_volume
+            _note(trial, TOO_LOW, node, (wanted.lowest_head - seen.lowest) * wanted.area + dry)
+            _note(trial, ENDS_LOW, node, (wanted.last_head - state.nodes[node].head) * wanted.area)
+            _note(trial, SPILLS, node, ledger.tanks[tank].spilled)
+        elif wanted.lowest_head > -math.inf:
+            short = 20.0 if seen.was_cut_off else min(wanted.lowest_head - seen.lowest, 20.0)
+            if short > shortest:
+                shortest, short_node = short, node
+    # Else a plan would gain by leaving its consumers dry.
+    unserved = 3 * (clock.demanded_volume - clock.consumed_volume) if shortest > 0 else 0.0
+    _note(trial, PRESSURE, short_node, shortest * terms.fault_volume + max(unserved, 0.0))
+    outcome.cost, outcome.fault = cost, 0.0
+    for kind in range(FAULTS):
+        outcome.fault += trial.faults[kind]

@@ -1,0 +1,1 @@
+"""One operating state, by Newton's method."""

@@ -1,0 +1,1 @@
+"""Many small variants of one operating state."""

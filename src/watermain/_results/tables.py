@@ -1,0 +1,35 @@
+"""Result tables: how they are made, and their rows as plain values."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import pandas as pd
+
+from watermain._network.parts import plain
+
+
+def by_id(ids: Any, **columns: Any) -> pd.DataFrame:
+    """A result table. Its rows answer to `.loc[id]`, and the IDs are its first column too."""
+    index = pd.Index(ids, dtype=object)
+    return pd.DataFrame(
+        {"id": pd.Series(index, index, dtype=object, copy=False), **columns}, index=index
+    )
+
+
+def is_series(table: pd.DataFrame) -> bool:
+    return table.index.name == "time_s"
+
+
+def plain_rows(table: pd.DataFrame) -> tuple[list[str], list[list[Any]]]:
+    """Headings and rows of plain Python values."""
+    headings = [str(name) for name in table.columns]
+    rows = [[plain(value) for value in row] for row in table.to_numpy(object).tolist()]
+    if is_series(table):
+        times = table.index.tolist()
+        return ["time_s", *headings], [[t, *row] for t, row in zip(times, rows, strict=True)]
+    if table.index.names[0] == "variant":
+        labels = table.index.to_frame().to_numpy(object).tolist()
+        rows = [[*map(plain, own), *row] for own, row in zip(labels, rows, strict=True)]
+        return [*map(str, table.index.names), *headings], rows
+    return headings, rows

@@ -1,0 +1,213 @@
+"""Where pressure loggers tell most."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import suppress
+
+import numpy as np
+
+from watermain._engine.model.records import Floats
+from watermain._engine.steady.solver import Solver
+from watermain._errors import InputError, SolveError, one_of
+from watermain._network.model import Network
+from watermain._network.scenarios import variant
+from watermain._results.tables import by_id
+from watermain._studies.calibrate.parameters import Parameters
+from watermain._studies.derivatives import Derivatives
+from watermain._studies.hours import hour_of
+from watermain._studies.hydrants.choice import NodeList, listed_junctions
+from watermain._studies.recipe import repeatable
+from watermain._studies.result import Result
+from watermain._studies.sensitivity.study import supplied_junctions
+from watermain._studies.state import Time, operating_state, state_warnings
+from watermain._units import quantity, whole_number
+
+_DRAWS = 200  # of errors in single pipes and demands
+_OWN_SHARE = 0.5  # of a group's spread, by which its members differ
+_MOST_BURST_VALUES = 30_000_000
+_MOST_BURSTS = 2000
+
+
+@repeatable
+def place_sensors(
+    net: Network,
+    count: int,
+    *,
+    purpose: str = "calibration",
+    existing: NodeList | None = None,
+    candidates: NodeList | None = None,
+    burst_lps: float | str = 5.0,
+    noise_m: float | str = 0.2,
+    at_s: Time = 0,
+    seed: int = 0,
+    scenario: str | None = None,
+) -> Result:
+    """Choose `count` junctions beside the `existing` loggers, for `calibration` or `bursts`."""
+    solver = operating_state(variant(net, scenario), at_s)
+    arrays, supplied = solver.arrays, supplied_junctions(solver)
+    noise, random = (
+        quantity(noise_m, "pressure", "noise", positive=True),
+        np.random.default_rng(whole_number(seed, "seed", least=0)),
+    )
+    present = [] if existing is None else listed_junctions(arrays, existing).tolist()
+    allowed = np.setdiff1d(
+        supplied
+        if candidates is None
+        else np.intersect1d(supplied, listed_junctions(arrays, candidates)),
+        present,
+    )
+    if whole_number(count, "number of sensors") > len(allowed):
+        raise InputError(f"Only {len(allowed)} junctions are free for a logger. Ask for fewer.")
+    watch: _Errors | _Bursts
+    if one_of(purpose, ("calibration", "bursts"), "purpose") == "calibration":
+        watch = _Errors(solver, noise, random)
+    else:
+        watch = _Bursts(
+            solver, quantity(burst_lps, "flow", "burst", positive=True) / 1000, noise, random
+        )
+    chosen = _choose(watch.gains, present, allowed, count)
+    covered = [100 * watch.covered([*present, *chosen[:n]]) for n in range(count + 1)]
+    sources = range(arrays.count("junctions"), len(arrays.node_ids))
+    sways = np.nan_to_num(
+        [
+            Derivatives(solver).respond_to_level(node)[0][arrays.span["junctions"]]
+            for node in sources
+        ]
+    )
+    governors = np.where(
+        sways.max(axis=0) > 0.01, arrays.node_ids[sources.start + sways.argmax(axis=0)], ""
+    )
+    tables = {
+        "sensors": by_id(arrays.node_ids[chosen], covered_percent=covered[1:]),
+        "nodes": by_id(
+            arrays.junctions["id"],
+            covered_percent=100 * watch.by_junction([*present, *chosen]),
+            governed_by=governors,
+            sway_percent=100 * sways.max(axis=0),
+        ),
+    }
+    summary = {
+        "purpose": purpose,
+        "sensors": count,
+        "covered_before_percent": covered[0],
+        "covered_percent": covered[-1],
+    }
+    return Result(
+        "place-sensors",
+        arrays,
+        summary,
+        tables,
+        state_warnings(solver),
+        details=present,
+        hour=hour_of(solver),
+    )
+
+
+def _choose(
+    gains: Callable[[list[int]], Floats], present: list[int], allowed: np.ndarray, count: int
+) -> list[int]:
+    """One by one; then each is placed anew given the others; then they are put in order."""
+
+    def best(others: list[int], among: np.ndarray) -> int:
+        free = np.setdiff1d(among, others)
+        return int(free[gains([*present, *others])[free].argmax()])
+
+    chosen: list[int] = []
+    for _ in range(count):
+        chosen.append(best(chosen, allowed))
+    for _ in range(2 * count if count <= 40 else 0):
+        chosen = [*chosen[1:], best(chosen[1:], allowed)]
+    ordered: list[int] = []
+    for _ in range(count):
+        ordered.append(best(ordered, np.array(chosen)))
+    return ordered
+
+
+class _Errors:
+    """The doubt in each head, from doubt in roughness and demand, that loggers remove."""
+
+    def __init__(self, solver: Solver, noise_m: float, random: np.random.Generator) -> None:
+        state, groups = (
+            Derivatives(solver),
+            Parameters(solver.arrays, ("roughness", "demand"), None),
+        )
+        heads = [
+            rises * spread
+            for (rises, _), spread in zip(groups.responses(state), groups.spreads, strict=True)
+        ]
+        rough = state.detours("roughness") * groups.spreads[0]
+        demands = solver.state.nodes["demand"].clip(min=0) * groups.spreads[-1]
+        for _ in range(_DRAWS):
+            drawn = (values * random.standard_normal(len(values)) for values in (demands, rough))
+            heads.append(state.respond(*drawn)[0] * _OWN_SHARE / np.sqrt(_DRAWS))
+        self._heads = np.nan_to_num(np.transpose(heads))[solver.arrays.span["junctions"]] / noise_m
+        self._weights = self._heads.T @ self._heads
+
+    def _remaining(self, sensors: list[int]) -> Floats:
+        seen = self._heads[sensors]
+        return np.linalg.inv(np.eye(seen.shape[1]) + seen.T @ seen)
+
+    def gains(self, sensors: list[int]) -> Floats:
+        spread = self._heads @ self._remaining(sensors)
+        return np.asarray(
+            ((spread @ self._weights) * spread).sum(axis=1)
+            / (1 + (spread * self._heads).sum(axis=1))
+        )
+
+    def covered(self, sensors: list[int]) -> float:
+        return float(
+            1
+            - np.sqrt(
+                (self._remaining(sensors) * self._weights).sum()
+                / max(np.trace(self._weights), 1e-30)
+            )
+        )
+
+    def by_junction(self, sensors: list[int]) -> Floats:
+        after, before = (
+            ((self._heads @ self._remaining(sensors)) * self._heads).sum(axis=1),
+            (self._heads**2).sum(axis=1),
+        )
+        return np.asarray(1 - np.sqrt(after.clip(min=0) / np.where(before > 1e-12, before, np.nan)))
+
+
+class _Bursts:
+    """The pipe along which a burst lowers the pressure at some logger by more than its noise."""
+
+    def __init__(
+        self, solver: Solver, flow: float, noise_m: float, random: np.random.Generator
+    ) -> None:
+        arrays, supplied = solver.arrays, solver.supplied_junctions
+        self._count = arrays.count("junctions")
+        self._sites = np.sort(
+            random.permutation(supplied)[: min(_MOST_BURSTS, _MOST_BURST_VALUES // self._count)]
+        )
+        ends = np.array(arrays.ends)[:, arrays.span["pipes"]]
+        self._lengths = (
+            np.bincount(ends.ravel(), np.tile(arrays.pipes["length_m"], 2), len(arrays.node_ids))[
+                self._sites
+            ]
+            + 1e-9
+        )
+        self._falls = np.zeros((len(self._sites), self._count), np.float32)
+        for row, site in enumerate(self._sites):
+            with suppress(SolveError):  # such a burst counts as unnoticed
+                falls = solver.heads - solver.with_draws(np.array([site]), np.array([flow])).heads
+                self._falls[row] = np.nan_to_num(falls[: self._count]) > noise_m
+
+    def _noticed(self, sensors: list[int]) -> np.ndarray:
+        return np.asarray(self._falls[:, sensors].any(axis=1))
+
+    def gains(self, sensors: list[int]) -> Floats:
+        return np.asarray(
+            (self._lengths * ~self._noticed(sensors)).astype(np.float32) @ self._falls, float
+        )
+
+    def covered(self, sensors: list[int]) -> float:
+        return float(np.average(self._noticed(sensors), weights=self._lengths))
+
+    def by_junction(self, sensors: list[int]) -> Floats:
+        shares = np.full(self._count, np.nan)
+        shares[self._sites] = self._noticed(sensors)
+        return shares

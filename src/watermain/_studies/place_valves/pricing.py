@@ -1,0 +1,131 @@
+"""What a search for valves may change, and the cost of each layout that it tries."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from watermain._engine.isolation import placement as p
+from watermain._engine.isolation.pack_outages import SegmentLosses
+from watermain._engine.isolation.placement import Placement
+from watermain._engine.model import records as r
+from watermain._engine.model.records import INDEX, NONE, Floats
+from watermain._studies.parallel import Shared
+from watermain._studies.valves.places import Places, place_nodes
+from watermain._studies.valves.supply import Supply
+
+_KNOWN_LOSSES = 2**18 - 5  # a prime
+_CROSSING_PREFERENCE = 5
+_SMALL_NETWORK_LINKS = 80  # up to here, hydraulics judge every move
+_UNLIMITED = 2**30
+
+
+@dataclass(frozen=True)
+class Freedom:
+    """What a search may change."""
+
+    fixed: Places
+    homes: Places  # today's valves that may be moved
+    allowed: Places  # for the movable ones
+    movable: int
+    most_new: int  # valves at places that have none today
+
+
+class Terrain(Shared):
+    """What all searches on one network share."""
+
+    def __init__(self, supply: Supply, pipe_weights: Floats, is_topological: bool) -> None:
+        self.supply, self.is_topological = supply, is_topological
+        self.losses, arrays = SegmentLosses(supply.solver), supply.arrays
+        if not is_topological:
+            unserved = supply.unserved(list(self.losses.links[:, None]))
+            self.losses.correct(np.nan_to_num(unserved, nan=supply.demand) - supply.intact_unserved)
+        node_count = len(arrays.node_ids)
+        self.elements = np.zeros(node_count + len(arrays.link_ids), p.ELEMENT)
+        weights = arrays.pipes["length_m"] if is_topological else pipe_weights / supply.demand
+        self.elements["weight"][node_count:][: len(weights)] = weights
+        self.elements["source"] = NONE
+        sources = np.arange(arrays.count("junctions"), node_count)
+        self.elements["source"][sources] = sources
+        self.elements["key"] = np.random.default_rng(0).integers(1, 2**62, len(self.elements))
+
+
+class Pricer:
+    """One thread's layout of valves. Its cost is the objective, less any intact shortfall."""
+
+    def __init__(self, terrain: Terrain, freedom: Freedom, seed: int) -> None:
+        self._terrain, self._fixed = terrain, freedom.fixed
+        supply, nodes = terrain.supply, place_nodes(terrain.supply.arrays)
+        places = np.zeros(len(nodes), p.PLACE_STATE)
+        places["node"] = nodes
+        places["is_allowed"][freedom.allowed] = places["is_home"][freedom.homes] = True
+        degrees = np.bincount(nodes, minlength=len(supply.arrays.node_ids))
+        is_promising = (degrees >= 3) | (
+            np.arange(len(degrees)) >= supply.arrays.count("junctions")
+        )
+        annealer = np.zeros(1, p.ANNEALER)
+        settings = annealer[0]
+        settings.random = np.random.default_rng(seed).integers(2**62)
+        settings.is_topological, settings.trusts_estimates = terrain.is_topological, True
+        settings.intact_loss, settings.total_loss = (
+            supply.intact_unserved,
+            supply.demand - supply.intact_unserved,
+        )
+        settings.most_new_valves, settings.total_weight = (
+            freedom.most_new,
+            terrain.elements["weight"].sum(),
+        )
+        count = len(terrain.elements)
+        self._placement = Placement(
+            annealer,
+            places,
+            np.cumsum([0, *degrees], dtype=INDEX),
+            np.argsort(nodes, kind="stable").astype(INDEX),
+            np.repeat(
+                freedom.allowed,
+                np.where(is_promising[nodes[freedom.allowed]], _CROSSING_PREFERENCE, 1),
+            ).astype(INDEX),
+            freedom.homes.astype(INDEX),
+            np.zeros(0, INDEX),
+            np.zeros(0, INDEX),
+            terrain.elements.copy(),
+            np.zeros(count, p.SEGMENT),
+            np.zeros(3, p.FILLING),
+            np.zeros(count, INDEX),
+            np.zeros(3 * count, INDEX),
+            np.zeros(_KNOWN_LOSSES, p.KNOWN_LOSS),
+            np.zeros(2, INDEX),
+            np.zeros(1),
+        )
+        self._scratch = terrain.losses.scratch()
+        if len(supply.arrays.link_ids) <= _SMALL_NETWORK_LINKS:
+            self.use_hydraulics()
+            settings.trusts_estimates = False
+
+    @property
+    def settings(self) -> r.Record:
+        return self._placement.annealer[0]
+
+    def price(self, valves: Places) -> float:
+        """Start from these movable valves, forgetting the best so far, and return their cost."""
+        self._placement = self._placement._replace(
+            valves=valves.astype(INDEX), best_valves=valves.astype(INDEX)
+        )
+        has_valve = self._placement.places["has_valve"]
+        has_valve[:] = False
+        has_valve[self._fixed] = has_valve[valves] = True
+        self.settings.best_cost = np.inf
+        self.move(0.0, 0)
+        return float(self.settings.cost)
+
+    def move(self, temperature: float, moves: int, most_solves: int = _UNLIMITED) -> None:
+        losses = self._terrain.losses
+        losses.move_valves(self._placement, self._scratch, temperature, moves, most_solves)
+
+    def use_hydraulics(self) -> None:
+        self.settings.uses_hydraulics = not self._terrain.is_topological
+
+    @property
+    def best(self) -> Places:
+        return self._placement.best_valves.astype(np.intp)

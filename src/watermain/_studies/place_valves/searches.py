@@ -1,0 +1,141 @@
+"""Two searches for a layout of valves: annealing, and the published genetic algorithm."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from watermain._studies.place_valves.pricing import Freedom, Pricer, Terrain
+from watermain._studies.progress import progress_listener, until_interrupted
+from watermain._studies.valves.places import Places
+
+_CHAINS = 2
+_STAGES = 100
+_MOVES_PER_VALVE = 30_000
+_MOVES = (150_000, 8_000_000)
+# Temperatures, as shares of the mean cost per valve.
+_HOT, _COOL, _COLD = 0.25, 0.01, 0.002
+_POLISHING_EFFORT = 12_000_000  # solves times links
+_POLISHING_SHARE = 0.25  # of a time limit
+_TIE_BREAK = 1e-5
+
+_ELITE_SHARE, _MUTATION_RATE = 0.05, 0.01
+_STALLED_AFTER, _MOST_GENERATIONS = 100, 1000
+
+
+def first_layout(freedom: Freedom, random: np.random.Generator) -> Places:
+    """Today's valves as far as they go, and the rest at random."""
+    return _filled_up(random.permutation(freedom.homes)[: freedom.movable], freedom, random)
+
+
+def _filled_up(valves: Places, freedom: Freedom, random: np.random.Generator) -> Places:
+    free = random.permutation(np.setdiff1d(freedom.allowed, valves))
+    return np.concatenate([valves, free[: freedom.movable - len(valves)]])
+
+
+def _stages(seconds: float | None, count: int) -> Callable[[], float | None]:
+    """Gives how far a phase has come, by its stages or by the clock, and None at its end."""
+    start, done = time.monotonic(), iter(np.linspace(0, 1, count))
+
+    def progress() -> float | None:
+        if seconds is None:
+            return next(done, None)
+        elapsed = time.monotonic() - start
+        return elapsed / seconds if elapsed < seconds else None
+
+    return progress
+
+
+def anneal_layout(
+    terrain: Terrain, freedom: Freedom, seed: int, time_limit_s: float | None, effort: float = 1.0
+) -> Places:
+    """Independent chains cool on the estimate, and are then polished with hydraulics."""
+    if not freedom.movable:
+        return np.zeros(0, np.intp)
+    workers, report = terrain.supply.workers, progress_listener.get()
+    links = len(terrain.supply.arrays.link_ids)
+    changing = min(freedom.movable, 3 * freedom.most_new)
+    moves = int(effort * np.clip(_MOVES_PER_VALVE * changing, *_MOVES)) // _STAGES
+    pricers = [Pricer(terrain, freedom, _CHAINS * seed + chain) for chain in range(_CHAINS)]
+    for chain, pricer in enumerate(pricers):
+        pricer.price(first_layout(freedom, np.random.default_rng([seed, chain])))
+    valve_count = freedom.movable + len(freedom.fixed)
+
+    def cool(
+        start: float, end: float, progress: Callable[[], float | None], moves: int, solves: float
+    ) -> None:
+        while (done := progress()) is not None:
+            heat = start * (end / start) ** done / valve_count
+            pricers[:] = workers.map(
+                partial(_stage, heat, moves, int(solves * (done + 0.05))), pricers
+            )
+            report("Placing valves", done, 1)
+
+    polishing_s = None if time_limit_s is None else _POLISHING_SHARE * time_limit_s
+    cooling_s = None if time_limit_s is None else (1 - _POLISHING_SHARE) * time_limit_s
+    solves = effort * _POLISHING_EFFORT / links + valve_count
+    for pricer in pricers:
+        pricer.settings.change_cost = _TIE_BREAK * abs(pricer.settings.best_cost) / valve_count
+    with until_interrupted():
+        few = moves if cooling_s is None else min(moves, 20_000)
+        cool(_HOT, _COLD, _stages(cooling_s, _STAGES), few, 1e9)
+        for pricer in pricers:
+            pricer.use_hydraulics()
+            pricer.settings.solves = 0
+            pricer.price(pricer.best)
+        few = moves if polishing_s is None else min(moves, 2_000)
+        cool(_COOL, _COLD / 4, _stages(polishing_s, _STAGES // 5), few, solves)
+    return min(pricers, key=lambda pricer: pricer.settings.best_cost).best
+
+
+def _stage(heat: float, moves: int, most_solves: int, pricer: Pricer) -> Pricer:
+    pricer.move(heat * abs(pricer.settings.best_cost), moves, most_solves)
+    return pricer
+
+
+def _priced(pricers: list[Pricer], share: tuple[int, Places]) -> list[float]:
+    return [pricers[share[0]].price(layout) for layout in share[1]]
+
+
+def evolve_layout(
+    terrain: Terrain, freedom: Freedom, seed: int, time_limit_s: float | None
+) -> Places:
+    """A gene is one valve's place. The population grows with the number of valves."""
+    if not freedom.movable:
+        return np.zeros(0, np.intp)
+    random, workers = np.random.default_rng(seed), terrain.supply.workers
+    deadline = time.monotonic() + (math.inf if time_limit_s is None else time_limit_s)
+    size = int(np.clip(2 * freedom.movable, 100, 400))
+    elite = math.ceil(_ELITE_SHARE * size)
+    pricers = [Pricer(terrain, freedom, seed) for _ in range(_CHAINS)]
+
+    def costs_of(layouts: Places) -> np.ndarray:
+        shares = list(enumerate(np.array_split(layouts, len(pricers))))
+        return np.concatenate(workers.map(partial(_priced, pricers), shares))
+
+    population = np.array(
+        [random.choice(freedom.allowed, freedom.movable, replace=False) for _ in range(size)]
+    )
+    population[0] = first_layout(freedom, random)
+    costs, stalled = costs_of(population), 0
+    with until_interrupted():
+        for generation in range(_MOST_GENERATIONS if time_limit_s is None else 10**9):
+            if time.monotonic() >= deadline or (time_limit_s is None and stalled >= _STALLED_AFTER):
+                break
+            order = np.argsort(costs, kind="stable")
+            mothers, fathers = population[
+                order[random.integers(size, size=(2, 2, size - elite)).min(axis=0)]
+            ]
+            children = np.where(random.random(mothers.shape) < 0.5, mothers, fathers)
+            is_mutated = random.random(children.shape) < _MUTATION_RATE
+            children[is_mutated] = random.choice(freedom.allowed, is_mutated.sum())
+            later = np.r_[costs[order[:elite]], costs_of(children)]
+            population, costs = np.vstack([population[order[:elite]], children]), later
+            stalled = 0 if costs.min() < costs[0] else stalled + 1
+            progress_listener.get()("Breeding layouts", generation, _MOST_GENERATIONS)
+    best = np.unique(population[costs.argmin()])  # two genes may have named one place
+    return _filled_up(best, freedom, random)

@@ -1,1 +1,0 @@
-"""System curves, and choosing a pump for them."""

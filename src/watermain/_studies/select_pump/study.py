@@ -1,0 +1,243 @@
+"""Which of a catalogue's pumps suit a place, and which of them uses least energy."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.interpolate import PchipInterpolator
+from scipy.optimize import brentq
+
+from watermain._engine.model.records import Floats
+from watermain._errors import InputError, Problem, SolveError
+from watermain._formats.tables import Table, TableLike
+from watermain._network.arrays import Arrays
+from watermain._network.model import Network, unused_id
+from watermain._network.operation import Action
+from watermain._network.own_units import in_own_units
+from watermain._network.physics import LIFT_PER_KW
+from watermain._network.scenarios import variant
+from watermain._network.validation import checked
+from watermain._studies.recipe import repeatable
+from watermain._studies.result import Result
+from watermain._studies.system_curve.station import ENVELOPES, Station
+from watermain._studies.system_curve.study import curve_table, duty_points
+from watermain._units import quantity
+
+System = Callable[[float], Any]
+
+
+@dataclass(frozen=True)
+class Offer:
+    """The falling part of a pump's curve, in straight segments as EPANET has it."""
+
+    name: str
+    flows: Floats
+    heads: Floats
+    efficiencies: Floats  # from 0 to 1
+
+    def duty(self, system: System, speed: float = 1.0) -> float:
+        """The flow; NaN if the system does not meet the curve."""
+
+        def excess(flow: float) -> float:
+            return float(speed**2 * np.interp(flow / speed, self.flows, self.heads) - system(flow))
+
+        least, most = speed * self.flows[[0, -1]]
+        return float(brentq(excess, least, most)) if excess(least) > 0 >= excess(most) else np.nan
+
+    def speed_for(self, flow: float, head: float, slowest: float) -> float:
+        """The nearest to it within reach."""
+
+        def excess(speed: float) -> float:
+            return float(speed**2 * np.interp(flow / speed, self.flows, self.heads, right=0) - head)
+
+        return (
+            1.0
+            if excess(1) <= 0
+            else slowest
+            if excess(slowest) >= 0
+            else float(brentq(excess, slowest, 1))
+        )
+
+    def efficiency(self, flow: float, speed: float) -> float:
+        return float(1 - (1 - np.interp(flow / speed, self.flows, self.efficiencies)) * speed**-0.1)
+
+
+def read_offers(source: TableLike) -> list[Offer]:
+    headings = {
+        "pump": ("name", "model", "id"),
+        "flow_lps": (),
+        "head_m": ("head",),
+        "efficiency": ("efficiency_percent", "eta"),
+    }
+    table = Table(source, headings)
+    points = pd.DataFrame({name: table.numbers(name) for name in list(headings)[1:]}, table.lines)
+    points["efficiency"] /= 100 if points["efficiency"].max() > 1 else 1
+    offers, problems = [], []
+    for name, own in points.groupby(
+        pd.Series(table.cells("pump"), table.lines).replace("", None).ffill(), sort=False
+    ):
+        flows, heads, efficiencies = (
+            own.sort_values("flow_lps").drop_duplicates("flow_lps").to_numpy().T
+        )
+        is_falling = heads > np.r_[np.maximum.accumulate(heads[::-1])[::-1][1:], -1]
+        if is_falling.sum() < 2 or efficiencies.max() > 1:
+            text = (
+                f"Pump {name} needs two or more points with falling heads, and efficiencies up to "
+                "100%."
+            )
+            problems.append(Problem(text, table.path, int(own.index[0])))
+        offers.append(
+            Offer(str(name), flows[is_falling], heads[is_falling], efficiencies[is_falling])
+        )
+    if problems:
+        raise InputError(problems)
+    return offers
+
+
+@repeatable
+def select_pump(
+    net: Network,
+    pump: str,
+    catalogue: TableLike,
+    *,
+    flow_lps: float | str | None = None,
+    tolerance_percent: float | str = 15.0,
+    variable_speed: bool = False,
+    min_speed: float = 0.6,
+    scenario: str | None = None,
+) -> Result:
+    """The pumps whose flow on both envelopes is within a tolerance of the wanted one, by kWh/m³.
+
+    The wanted flow is by default today's. The result's `network` has the best in this pump's place.
+    """
+    station = Station(arrays := checked(variant(net, scenario)), pump)
+    if len(station.stages) > 1:
+        raise InputError(
+            f"{pump} works in series with another pump. Model the two as one to replace them."
+        )
+    offers, envelopes = read_offers(catalogue), {name: station.envelope(name) for name in ENVELOPES}
+    tolerance = quantity(str(tolerance_percent).removesuffix("%"), "number", "tolerance") / 100
+    if not 0 < (slowest := quantity(min_speed, "number", "least speed")) <= 1:
+        raise InputError(
+            f"The least speed is {min_speed}. Give a share of the full one, such as 0.6."
+        )
+    today = duty_points(station, envelopes).iloc[0]
+    wanted = (
+        float(today.filter(like="flow_lps").mean())
+        if flow_lps is None
+        else quantity(flow_lps, "flow", "wanted flow")
+    )
+    if not wanted > 1e-3:
+        raise InputError(
+            "The pump delivers nothing today, so the wanted flow is unknown. Give --flow."
+        )
+    curves = curve_table(station, envelopes, np.linspace(0, (2 + tolerance) * wanted, 81))
+    systems = {name: _system(curves, name) for name in ENVELOPES}
+    kwh_per_m3_and_m = arrays.net.options.specific_gravity / LIFT_PER_KW / 3600
+    rows = []
+    for offer in offers:
+        row: dict[str, Any] = {"pump": offer.name}
+        for name, system in systems.items():
+            speed = offer.speed_for(wanted, system(wanted), slowest) if variable_speed else 1.0
+            flow = offer.duty(system, speed)
+            head, efficiency = float(system(flow)), offer.efficiency(flow, speed)
+            row |= {
+                f"{name}_flow_lps": flow,
+                f"{name}_head_m": head,
+                f"{name}_speed": speed,
+                f"{name}_efficiency_percent": 100 * efficiency,
+            }
+            row[f"{name}_kwh_per_m3"] = (
+                kwh_per_m3_and_m * head / efficiency if efficiency > 0 else np.nan
+            )
+        rows.append(row)
+    table = pd.DataFrame(rows)
+    table.insert(1, "energy_kwh_per_m3", table.filter(like="kwh").mean(axis=1, skipna=False))
+    misses = (
+        (table.filter(like="flow_lps") / wanted - 1)
+        .abs()
+        .max(axis=1, skipna=False)
+        .where(table["energy_kwh_per_m3"].notna())
+    )
+    fitting = table[misses <= tolerance].sort_values("energy_kwh_per_m3", kind="stable")
+    if not len(fitting):
+        raise SolveError(_why_none(arrays.net, table, misses, wanted, systems, variable_speed))
+    best = offers[fitting.index[0]]
+    summary = {
+        "pump": arrays.link_ids[station.pump],
+        "best": best.name,
+        "flow_lps": wanted,
+        "energy_kwh_per_m3": fitting["energy_kwh_per_m3"].iloc[0],
+        "today_kwh_per_m3": today.filter(like="kwh").mean(),
+        "fitting": len(fitting),
+        "offered": len(offers),
+        **station.hour_summary(),
+    }
+    changed = _installed(
+        arrays, summary["pump"], best, float(fitting.iloc[0].filter(like="speed").mean())
+    )
+    tables = {"pumps": fitting.reset_index(drop=True), "curves": curves}
+    return Result(
+        "select-pump", arrays, summary, tables, (), changed, [offers[n] for n in fitting.index]
+    )
+
+
+def _system(curves: pd.DataFrame, envelope: str) -> System:
+    """Past the flows that the network takes, no head is enough."""
+    flows, heads = curves[["flow_lps", f"{envelope}_head_m"]].dropna().to_numpy().T
+    if len(flows) < 2:
+        raise SolveError(f"The network takes no flow from this pump on its {envelope} envelope.")
+    smooth = PchipInterpolator(flows, heads)
+    return lambda flow: smooth(min(flow, flows[-1])) + 1e6 * max(flow - flows[-1] - 1e-9, 0)
+
+
+def _why_none(
+    net: Network,
+    table: pd.DataFrame,
+    misses: pd.Series[float],
+    wanted: float,
+    systems: dict[str, System],
+    is_variable: bool,
+) -> str:
+    low, high = (in_own_units(net, systems[e](wanted), "length", ".1f") for e in ("lower", "upper"))
+    flow = in_own_units(net, wanted, "flow")
+    text = f"No pump of the catalogue gives {flow} at both {low} and {high}."
+    if misses.notna().any():
+        text += (
+            f" The nearest, {table['pump'].iloc[int(misses.argmin())]}, misses by "
+            f"{100 * misses.min():.0f}%."
+        )
+    return (
+        f"{text} Widen --tolerance{'' if is_variable else ', allow --variable-speed'} or change "
+        "--flow."
+    )
+
+
+def _installed(arrays: Arrays, id: str, offer: Offer, speed: float) -> Network:
+    net = arrays.net.copy()
+    # EPANET would fit a power law to three points.
+    flows = np.union1d(offer.flows, [offer.flows[:2].mean()] if len(offer.flows) == 3 else [])
+    for column, name, values in (
+        ("curve", offer.name, offer.heads),
+        ("efficiency_curve", f"{offer.name}-eff", 100 * offer.efficiencies),
+    ):
+        net.pumps.loc[id, column] = curve = unused_id(name.replace(" ", "-"), net.curves)
+        net.curves[curve] = list(
+            zip(flows.tolist(), np.interp(flows, offer.flows, values).tolist(), strict=True)
+        )
+    net.pumps.loc[id, ["power_kw", "flow_lps", "shutoff_head_m", "speed"]] = (
+        np.nan,
+        np.nan,
+        np.nan,
+        round(speed, 3),
+    )
+    if speed < 1:  # to open a pump is to run it at full speed
+        net.controls = [
+            replace(c, action=Action(id, round(speed, 3))) if c.action == Action(id, "open") else c
+            for c in net.controls
+        ]
+    return net

@@ -1,0 +1,170 @@
+"""Running a network over time, in one go or step by step."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+
+from watermain._engine.extended.run import SERIES, Run
+from watermain._errors import InputError, Problem, SolveError, one_of
+from watermain._formats.tables import TableLike
+from watermain._network.model import Network
+from watermain._network.operation import Action
+from watermain._network.scenarios import variant
+from watermain._network.validation import action_faults, checked
+from watermain._studies.calibrate.readings import read_readings, starting_as_measured
+from watermain._studies.progress import keeping_the_best, progress_listener, until_interrupted
+from watermain._studies.recipe import recipe_of, repeatable
+from watermain._studies.result import Result
+from watermain._studies.simulate.profile import check_route
+from watermain._studies.simulate.tables import run_result
+from watermain._studies.solve.study import link_statuses
+from watermain._studies.state import Time, seconds
+
+
+class Simulation:
+    """A run that the caller advances. Between calls it stands solved at `time_s`.
+
+    `keep` names the series to record, and `nodes` and `links` the elements that they cover.
+    `route` lists nodes that the pressure profile passes through. `start` holds measurements, whose
+    tank levels and pump flows at time zero set the start.
+    """
+
+    def __init__(
+        self,
+        net: Network,
+        *,
+        duration_s: Time | None = None,
+        keep: Iterable[str] = SERIES,
+        nodes: Iterable[str] | None = None,
+        links: Iterable[str] | None = None,
+        route: Sequence[str] = (),
+        start: TableLike | None = None,
+        scenario: str | None = None,
+    ) -> None:
+        self._recipe = recipe_of({k: v for k, v in locals().items() if k != "self"})
+        arrays = checked(net := variant(net, scenario))
+        if start is not None:
+            arrays = checked(starting_as_measured(arrays, read_readings(arrays, start, "L/s")))
+        self._arrays = arrays
+        self.duration_s = seconds(
+            net.times.duration_s if duration_s is None else duration_s, "duration"
+        )
+        self._route = check_route(arrays, route)
+        self._run = Run(arrays, self.duration_s)
+        self._run.keep(
+            [one_of(name, SERIES, "series") for name in _listed(keep)],
+            range(len(arrays.node_ids)) if nodes is None else [*map(arrays.node, _listed(nodes))],
+            range(len(arrays.link_ids)) if links is None else [*map(arrays.link, _listed(links))],
+        )
+        self._failure: SolveError | None = None
+        self.advance_to(0)
+
+    @property
+    def time_s(self) -> int:
+        return self._run.solver.time_s
+
+    @property
+    def finished(self) -> bool:
+        return self.time_s >= self.duration_s
+
+    def advance(self, by_s: Time | None = None) -> int:
+        """Go on by that long, by default one hydraulic step. Returns the new time."""
+        return self.advance_to(
+            self.time_s + (self._run.step_s if by_s is None else seconds(by_s, "step"))
+        )
+
+    def advance_to(self, time_s: Time) -> int:
+        """Go on to that time, or to the end if it comes first. Returns the new time."""
+        until = min(seconds(time_s, "time"), self.duration_s)
+        if until < self.time_s:
+            raise InputError("That time has passed. Start a new simulation to go back.")
+        self._go(until)
+        return self.time_s
+
+    def set(self, link: str, value: str | float) -> None:
+        """Give a link a status (`open`, `closed`, `active`) or a setting, and solve again.
+
+        It holds until a control, a rule or a speed pattern next acts on that link.
+        """
+        action = Action(link, value)
+        if faults := action_faults(self._arrays, action):
+            raise InputError([Problem(f"The command {text}") for text in faults])
+        self._run.command(action)
+        self._go(self.time_s)
+
+    def _go(self, until: int) -> None:
+        if self._failure:
+            raise self._failure
+        report = progress_listener.get()
+        try:
+            self._run.advance(until, lambda time: report("Simulating", time, self.duration_s))
+        except SolveError as error:
+            self._failure = error
+            error.result = self.result() if self._run.ledger.clock["steps"][0] else None
+            raise
+
+    def head_m(self, node: str) -> float:
+        """NaN if no source reaches the node."""
+        return float(self._run.solver.heads[self._arrays.node(node)])
+
+    def pressure_m(self, node: str) -> float:
+        """At a tank, this is its level."""
+        return float(self._run.solver.pressures[self._arrays.node(node)])
+
+    def demand_lps(self, node: str) -> float:
+        """All that leaves the node, so it is negative at a source."""
+        now = self._run.solver.state.nodes[self._arrays.node(node)]
+        return float(1000 * (now["delivered"] + now["escaped"]))
+
+    def flow_lps(self, link: str) -> float:
+        """Positive from its `from_node` to its `to_node`."""
+        return float(1000 * self._run.solver.state.links["flow"][self._arrays.link(link)])
+
+    def status(self, link: str) -> str:
+        """As in the table `links` of `solve`."""
+        return str(link_statuses(self._run.solver)[self._arrays.link(link)])
+
+    def result(self) -> Result:
+        """The results up to now."""
+        result = run_result(self._run, self._route, self._failure)
+        result._recipe = self._recipe
+        return result
+
+
+def _listed(names: Iterable[str]) -> list[str]:
+    return [names] if isinstance(names, str) else list(dict.fromkeys(names))
+
+
+@repeatable
+def simulate(
+    net: Network,
+    *,
+    duration_s: Time | None = None,
+    keep: Iterable[str] = SERIES,
+    nodes: Iterable[str] | None = None,
+    links: Iterable[str] | None = None,
+    route: Sequence[str] = (),
+    start: TableLike | None = None,
+    scenario: str | None = None,
+) -> Result:
+    """Run the network for its own duration, or the one given. The options are `Simulation`'s.
+
+    If a step has no solution, the SolveError carries the `result` up to then.
+    """
+    simulation = Simulation(
+        net,
+        duration_s=duration_s,
+        keep=keep,
+        nodes=nodes,
+        links=links,
+        route=route,
+        start=start,
+        scenario=scenario,
+    )
+
+    def run() -> Result:
+        with until_interrupted():
+            simulation.advance_to(simulation.duration_s)
+        return simulation.result()
+
+    return keeping_the_best(run)

@@ -1,1 +1,0 @@
-"""For each study, its `brief` in words and tables, and its `pictures`, which load Bokeh."""
