@@ -56,4 +56,3 @@ from ._studies.variants.prepared import Solver as Solver
 from ._studies.vulnerability.study import vulnerability as vulnerability
 
 __version__: str
-__all__: list[str]

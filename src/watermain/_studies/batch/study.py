@@ -69,7 +69,7 @@ def batch(
     A folder stands for the networks in it, and `scenarios` may be `all`. `options` are the study's
     keywords. A run that fails has its reason in the column `error`.
     """
-    names = [name for name in watermain.__all__ if _takes_a_network(name)]
+    names = [name for name in dir(watermain) if _takes_a_network(name)]
     name, options = one_of(study.replace("-", "_"), names, "study"), dict(options or {})
     _check_options(name, options, seeds is not None)
     if isinstance(seeds, int):
