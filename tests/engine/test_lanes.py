@@ -7,9 +7,9 @@ import pytest
 
 from tests.engine.tangles import tangle
 from tests.networks import ROUGHNESS, town
-from watermain._engine.steady.solver import Solver
+from watermain._engine.steady.solver import Snapshot
 from watermain._engine.sweeps.draws import AT_FLOW, DRAW, LIMIT, OPEN_OUTLET, UP_TO_LIMITS
-from watermain._engine.sweeps.pipe_sweep import TRIAL, Bounds, NewPipes
+from watermain._engine.sweeps.pipe_sweep import TRIAL, NewPipes, SideEffectLimits
 from watermain._engine.sweeps.variants import sweep
 from watermain._studies.state import operating_state
 
@@ -19,7 +19,7 @@ RESIDUAL_M = 10.0
 def draws_and_limits(solver, velocity=3.0):
     """Every kind of draw at every junction, under limits that hold at rest."""
     arrays, nodes = solver.arrays, solver.supplied_junctions
-    kept, pipes = nodes[solver.pressures[nodes] > RESIDUAL_M + 1], solver.placed_pipes
+    kept, pipes = nodes[solver.pressures[nodes] > RESIDUAL_M + 1], solver.connected_pipes
     most = velocity * arrays.flow_areas[pipes] + np.abs(solver.state.links["flow"][pipes])
     limits = np.zeros(len(kept) + len(pipes), LIMIT)
     limits["element"] = np.r_[kept, ~pipes]
@@ -53,7 +53,7 @@ def tried(solver, chosen=slice(None)):
     trials = np.zeros(len(pairs), TRIAL)
     (trials["start"], trials["end"]), trials["length"] = pairs.T, 150.0
     inflows = solver.state.nodes["delivered"][solver.arrays.count("junctions") :]
-    bounds = Bounds(solver.heads - 0.1, solver.heads + 0.1, inflows + 1e-3)
+    bounds = SideEffectLimits(solver.heads - 0.1, solver.heads + 0.1, inflows + 1e-3)
     metre = solver.pipe(1.0, 100.0, ROUGHNESS[solver.arrays.net.options.headloss])
     NewPipes(solver, metre, junctions, bounds).solve(trials := trials[chosen].copy())
     return trials
@@ -63,7 +63,7 @@ def tried(solver, chosen=slice(None)):
 def both_ways(monkeypatch):
     def solved(job, solver):
         with monkeypatch.context() as patch:
-            patch.setattr(Solver, "may_use_lanes", False)
+            patch.setattr(Snapshot, "may_use_lanes", False)
             alone = job(solver)
         return job(solver), alone
 
@@ -92,9 +92,9 @@ def test_draws_agree(both_ways):
 def test_new_pipes_agree(both_ways):
     for solver in towns():
         together, alone = both_ways(tried, solver)
-        for name in "flow", "mean_fall", "peak_fall":
+        for name in "flow", "mean_sensitivity", "peak_sensitivity":
             assert together[name] == pytest.approx(alone[name], rel=1e-3, abs=1e-6)
-        for name in "flooded", "strained":
+        for name in "overfed_node", "worst_node":
             assert ((together[name] < 0) == (alone[name] < 0)).all()
 
 
@@ -114,7 +114,7 @@ def test_they_agree_where_taps_change_statuses(both_ways):
 
 @pytest.mark.parametrize(
     ("job", "names"),
-    [(drawn, ("flow", "margin")), (paired, ("flow",)), (tried, ("flow", "mean_fall"))],
+    [(drawn, ("flow", "margin")), (paired, ("flow",)), (tried, ("flow", "mean_sensitivity"))],
 )
 def test_a_result_does_not_depend_on_the_other_lanes(job, names):
     for solver in [*towns(), *(operating_state(tangle(seed), 0) for seed in range(0, 60, 2))]:
@@ -127,7 +127,7 @@ def test_a_result_does_not_depend_on_the_other_lanes(job, names):
 @pytest.mark.parametrize("in_lanes", [True, False])
 def test_the_available_flow_is_where_a_limit_first_breaks(monkeypatch, in_lanes):
     """Regulators keep the head at some of these hydrants steady while the flow rises."""
-    monkeypatch.setattr(Solver, "may_use_lanes", in_lanes)
+    monkeypatch.setattr(Snapshot, "may_use_lanes", in_lanes)
     tangles = [operating_state(tangle(seed), 0) for seed in (40, 84, 88, 136, 142, 322, 376)]
     for solver in [*towns(), *tangles]:
         found = drawn(solver, slice(2, None, 3))

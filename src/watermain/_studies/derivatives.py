@@ -13,7 +13,7 @@ import numpy as np
 
 from watermain._engine.laws.pipe_law import pipe_losses
 from watermain._engine.model.records import Floats
-from watermain._engine.steady.solver import Solver
+from watermain._engine.steady.solver import Snapshot
 
 _NUDGE = 1e-6
 
@@ -28,7 +28,7 @@ class Row(NamedTuple):
 class Derivatives:
     """In metres and m³/s. Heads are by node, and flows and detours by link."""
 
-    def __init__(self, solver: Solver) -> None:
+    def __init__(self, solver: Snapshot) -> None:
         self.solver, self.arrays = solver, solver.arrays
         self.flows = solver.state.links["flow"].copy()
         self._ends = solver.model.links["start"], solver.model.links["end"]

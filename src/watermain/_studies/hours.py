@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from watermain._engine.model.pack import pack
 from watermain._engine.model.records import NONE, Floats, Records
-from watermain._engine.steady.solver import Solver
+from watermain._engine.steady.solver import Snapshot
 from watermain._network.arrays import Arrays
 from watermain._network.model import Network
 from watermain._results.hour import Hour
@@ -82,7 +82,7 @@ def demand_extremes(arrays: Arrays) -> tuple[int, int]:
     return _first_greatest(moments, -totals), _first_greatest(moments, totals)
 
 
-def hour_of(solver: Solver) -> Hour:
+def hour_of(solver: Snapshot) -> Hour:
     """For `Result(..., hour=...)`, which then states it in every form of the answer."""
     return _Consumption(solver.arrays.net, solver.model.demands).hour(solver.time_s)
 
@@ -99,6 +99,6 @@ def busiest_hour(arrays: Arrays, times_s: Iterable[int]) -> Hour:
     return hour._replace(subject="The busiest hour studied") if np.ptp(moments) else hour
 
 
-def hour_of_empty_run(solver: Solver) -> Hour:
+def hour_of_empty_run(solver: Snapshot) -> Hour:
     """For a study that follows a run, when that has no duration."""
     return hour_of(solver)._replace(remedy=GIVE_A_DURATION)

@@ -12,7 +12,7 @@ from typing import Any, ParamSpec
 import numpy as np
 import pandas as pd
 
-from watermain._engine.extended.audit import hearing_doubts, worded
+from watermain._engine.extended.audit import collecting_warnings, warning_texts
 from watermain._errors import Interrupted, SolveError, counted
 from watermain._formats.remarks import gathering_remarks
 from watermain._formats.text import named_encoding
@@ -39,7 +39,7 @@ def repeatable(study: Callable[Options, Result]) -> Callable[Options, Result]:
         def keep_with(result: Result | None) -> None:
             if result is None:
                 return
-            heard = *remarks, *worded(doubts)
+            heard = *remarks, *warning_texts(doubts)
             result.warnings += [text for text in heard if text not in result.warnings]
             # What another study made and this one only hands on keeps its own recipe.
             if not result._recipe or result.study.replace("-", "_") == study.__name__:
@@ -56,7 +56,7 @@ def repeatable(study: Callable[Options, Result]) -> Callable[Options, Result]:
             result._inputs = {*result._inputs, *input_files([positional, named])}
 
         try:
-            with gathering_remarks() as remarks, hearing_doubts() as doubts:
+            with gathering_remarks() as remarks, collecting_warnings() as doubts:
                 result = study(*positional, **named)
         except (SolveError, Interrupted) as error:
             keep_with(error.result)

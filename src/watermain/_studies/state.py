@@ -9,7 +9,7 @@ import numpy as np
 from watermain._engine.extended.run import Run
 from watermain._engine.model import records as r
 from watermain._engine.model.records import Flags
-from watermain._engine.steady.solver import Solver
+from watermain._engine.steady.solver import Snapshot
 from watermain._engine.steady.status import FLOW_TOLERANCE
 from watermain._errors import InputError, listing
 from watermain._network.arrays import Arrays
@@ -45,17 +45,17 @@ def moment(arrays: Arrays, at_s: Time) -> int:
     return seconds(at_s, "time")
 
 
-def operating_state(net: Network, at_s: Time = 0) -> Solver:
+def operating_state(net: Network, at_s: Time = 0) -> Snapshot:
     """The network solved at that time or at `peak`, with tanks and controls run up to it."""
     arrays = checked(net)
     return next(states_at(arrays, [moment(arrays, at_s)]))
 
 
-def states_at(arrays: Arrays, times: Iterable[int]) -> Iterator[Solver]:
+def states_at(arrays: Arrays, times: Iterable[int]) -> Iterator[Snapshot]:
     """The same for several times, earliest first."""
     times = sorted(times)
     if times == [0] and not arrays.net.level_controls:
-        yield Solver.at_start(arrays)
+        yield Snapshot.at_start(arrays)
         return
     run = Run(arrays, times[-1])
     for time in times:
@@ -63,13 +63,13 @@ def states_at(arrays: Arrays, times: Iterable[int]) -> Iterator[Solver]:
         yield run.steady_state()
 
 
-def state_warnings(solver: Solver) -> list[str]:
+def state_warnings(solver: Snapshot) -> list[str]:
     nodes, links = solver.state.nodes, solver.state.links
     return hydraulic_warnings(
         solver.arrays,
         cut_off=~solver.is_supplied,
         below_zero=is_suction(solver.pressures),
-        drawing_in=nodes["escaped"] < -FLOW_TOLERANCE,
+        drawing_in=nodes["leakage"] < -FLOW_TOLERANCE,
         unable=links["status"] == r.UNABLE,
         without_lift=links["status"] == r.NO_LIFT,
     )
@@ -107,6 +107,6 @@ def hydraulic_warnings(
     return [f"{text}: {listing(ids, 20)}." for ids, text in troubles if len(ids)]
 
 
-def closed_links(solver: Solver) -> Flags:
+def closed_links(solver: Snapshot) -> Flags:
     """Those that an operator has closed, as opposed to the water."""
     return np.asarray(solver.state.links["command"][: len(solver.arrays.link_ids)] == r.CLOSED)

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from watermain._engine.model.records import Flags, Floats
-from watermain._engine.steady.solver import Solver
+from watermain._engine.steady.solver import Snapshot
 
 
-def volume_at(solver: Solver, number: int, head: float) -> float:
+def volume_at(solver: Snapshot, number: int, head: float) -> float:
     tank, arrays = solver.model.tanks[number], solver.arrays
     if curve := arrays.tanks["volume_curve"][number]:
         levels, volumes = np.transpose(arrays.net.curves[curve])
@@ -16,12 +16,12 @@ def volume_at(solver: Solver, number: int, head: float) -> float:
     return float(tank["min_volume"] + (head - tank["min_head"]) * tank["area"])
 
 
-def is_at_limit(solver: Solver) -> Flags:
+def is_at_limit(solver: Snapshot) -> Flags:
     tanks, volumes = solver.model.tanks, solver.state.volumes
     return np.asarray((volumes >= tanks["max_volume"]) | (volumes <= tanks["min_volume"]))
 
 
-def surfaces(solver: Solver) -> Floats:
+def surfaces(solver: Snapshot) -> Floats:
     heads = solver.state.nodes["head"][solver.model.tanks["node"]]
     slices = [
         volume_at(solver, n, h + 0.01) - volume_at(solver, n, h - 0.01) for n, h in enumerate(heads)

@@ -17,7 +17,7 @@ from watermain._errors import listing
 if TYPE_CHECKING:
     from watermain._engine.extended.run import Run
 
-Doubts = dict[str, set[str]]  # by sentence, the elements that it names
+RunWarnings = dict[str, set[str]]  # by sentence, the elements that it names
 
 _MOST_IMBALANCE_PERCENT = 0.1
 _MOST_SHORT_STEPS = 500
@@ -35,7 +35,7 @@ _COLLAPSED = (
     "the controls, or check the size of the tank that they watch."
 )
 
-_heard: ContextVar[Doubts | None] = ContextVar("heard", default=None)
+_heard: ContextVar[RunWarnings | None] = ContextVar("heard", default=None)
 
 
 def water_balance(run: Run) -> dict[str, float]:
@@ -57,9 +57,9 @@ def water_balance(run: Run) -> dict[str, float]:
     }
 
 
-def doubts_about(run: Run) -> Doubts:
+def audit_run(run: Run) -> RunWarnings:
     arrays, clock, tanks = run.solver.arrays, run.ledger.clock[0], run.ledger.tanks
-    doubts: Doubts = {}
+    doubts: RunWarnings = {}
     if (is_restless := tanks["hasty_arrivals"] >= RESTLESS_AFTER).any():
         doubts[_RESTLESS] = set(arrays.tanks["id"][is_restless])
     if clock["short_steps"] > max(_MOST_SHORT_STEPS, clock["steps"] / 4):
@@ -73,20 +73,20 @@ def doubts_about(run: Run) -> Doubts:
     return doubts
 
 
-def worded(doubts: Doubts) -> list[str]:
+def warning_texts(doubts: RunWarnings) -> list[str]:
     return [sentence.format(listing(sorted(ids))) for sentence, ids in doubts.items()]
 
 
-def tell_doubts(run: Run) -> None:
-    """Pass them to whoever is `hearing_doubts`."""
+def report_warnings(run: Run) -> None:
+    """Pass them to whoever is `collecting_warnings`."""
     if (heard := _heard.get()) is not None:
-        for sentence, ids in doubts_about(run).items():
+        for sentence, ids in audit_run(run).items():
             if sentence != _OFF_BALANCE or run.solver.time_s >= run.duration_s:
                 heard[sentence] |= ids
 
 
 @contextmanager
-def hearing_doubts(*, passes_on: bool = True) -> Iterator[Doubts]:
+def collecting_warnings(*, propagate: bool = True) -> Iterator[RunWarnings]:
     """Collects those of every run in this part. A search need not pass on those of its trials."""
     outer, heard = _heard.get(), defaultdict[str, set[str]](set)
     token = _heard.set(heard)
@@ -95,5 +95,5 @@ def hearing_doubts(*, passes_on: bool = True) -> Iterator[Doubts]:
     finally:
         _heard.reset(token)
         for sentence, ids in heard.items():
-            if outer is not None and passes_on:
+            if outer is not None and propagate:
                 outer[sentence] |= ids

@@ -45,8 +45,8 @@ def note_state(model: Model, state: State, ledger: Ledger) -> None:
             demand += max(now.demand, 0.0)
             consumption += max(now.delivered, 0.0)
             inflow += max(-now.delivered, 0.0)
-            escape += now.escaped
-            seen.drew_in |= now.escaped < -FLOW_TOLERANCE
+            escape += now.leakage
+            seen.had_backflow |= now.leakage < -FLOW_TOLERANCE
         elif model.nodes[node].tank == NONE:
             inflow += max(-now.delivered, 0.0)
             returned += max(now.delivered, 0.0)
@@ -172,7 +172,7 @@ def write_report(model: Model, state: State, ledger: Ledger, series: Series) -> 
         series.pressures[row, column] = pressure if now.is_supplied else math.nan
     for column in range(series.demands.shape[1]):
         now = state.nodes[series.nodes[column]]
-        series.demands[row, column] = 1000 * (now.delivered + now.escaped)
+        series.demands[row, column] = 1000 * (now.delivered + now.leakage)
     for column in range(series.flows.shape[1]):
         series.flows[row, column] = 1000 * state.links[series.links[column]].flow
 
@@ -186,6 +186,6 @@ def write_tape(state: State, ledger: Ledger) -> None:
             tape.flows[clock.taped, link] = state.links[link].flow
         for node in range(len(state.nodes)):
             tape.outflows[clock.taped, node] = (
-                state.nodes[node].delivered + state.nodes[node].escaped
+                state.nodes[node].delivered + state.nodes[node].leakage
             )
         clock.taped += 1

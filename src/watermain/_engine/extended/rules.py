@@ -111,7 +111,7 @@ def _value(model: Model, state: State, clock: Record, condition: Record) -> floa
         if model.links[element].kind >= FIRST_PUMP or state.links[element].command == ACTIVE:
             value = state.links[element].setting
     elif variable == t.DEMAND:
-        value = state.nodes[element].delivered + state.nodes[element].escaped
+        value = state.nodes[element].delivered + state.nodes[element].leakage
     elif variable == t.HEAD:
         value = state.nodes[element].head
     elif variable == t.LEVEL:

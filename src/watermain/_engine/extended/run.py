@@ -7,7 +7,7 @@ from copy import copy
 
 import numpy as np
 
-from watermain._engine.extended.audit import tell_doubts
+from watermain._engine.extended.audit import report_warnings
 from watermain._engine.extended.stepping import GO_ON, SOLVE_AGAIN, START, advance
 from watermain._engine.extended.timeline import Ledger, Series
 from watermain._engine.model import records as r
@@ -17,7 +17,7 @@ from watermain._engine.model.pack_timeline import pack_ledger, pack_logic
 from watermain._engine.model.records import Records
 from watermain._engine.reduction.layout import describe_slots
 from watermain._engine.steady.edits import Edits, apply_edits, describable, editable
-from watermain._engine.steady.solver import Solver, copied
+from watermain._engine.steady.solver import Snapshot, copied
 from watermain._errors import InputError
 from watermain._network.arrays import Arrays
 from watermain._network.operation import Action
@@ -29,7 +29,7 @@ _MOST_STEPS = 200_000_000
 _MOST_KEPT_VALUES = 500_000_000
 
 
-def check_room(values: int, remedy: str) -> None:
+def check_result_size(values: int, remedy: str) -> None:
     if values > _MOST_KEPT_VALUES:
         raise InputError(f"The results would fill {values * 8e-9:,.0f} GB. {remedy}")
 
@@ -37,7 +37,7 @@ def check_room(values: int, remedy: str) -> None:
 class Run:
     def __init__(self, arrays: Arrays, duration_s: int) -> None:
         self.duration_s = duration_s
-        self.solver = solver = Solver.unsolved(arrays)
+        self.solver = solver = Snapshot.unsolved(arrays)
         solver.model.settings["flow_error"] = _FLOW_ERROR
         curves = CurveShelf(arrays.net.curves, solver.model.curves)
         self.logic = pack_logic(arrays, curves)
@@ -56,7 +56,7 @@ class Run:
         """Choose the series to record, before the run begins."""
         rows = len(self.report_times)
         widths = [len(links if name == "flow_lps" else nodes) * (name in names) for name in SERIES]
-        check_room(
+        check_result_size(
             rows * sum(widths), "Keep fewer series or elements, or lengthen the report step."
         )
         tables = [np.empty((rows, width)) for width in widths]
@@ -69,7 +69,7 @@ class Run:
 
     def variants(self, edits: Edits) -> Iterator[Run]:
         """Of this run, which must not have begun. Each takes the place of the one before."""
-        run, own = copy(self), self.solver.snapshot()
+        run, own = copy(self), self.solver.copy()
         own.model, own.layout = editable(own.model, edits), describable(own.layout)
         run.ledger = Ledger._make([*map(copied, self.ledger[:-1]), self.ledger.tape])
         run.series = Series._make([*self.series[:2], *map(np.empty_like, self.series[2:])])
@@ -80,7 +80,7 @@ class Run:
                 used[:] = new
             run.solver, run._events, run._beginning, own.time_s = own, [], START, 0
             if apply_edits(own.model, own.state, edits, variant):
-                run.solver = own.refolded(own.model, own.state)
+                run.solver = own.rebuilt(own.model, own.state)
             else:
                 describe_slots(own.model, own.state, own.layout)
             run.first_volumes = own.state.volumes.copy()
@@ -91,10 +91,10 @@ class Run:
         return np.concatenate([self.ledger.events[:0], *self._events])
 
     def advance(self, until_s: int, on_progress: Callable[[int], None] = lambda _: None) -> None:
-        self.advance_quietly(until_s, on_progress)
-        tell_doubts(self)
+        self.advance_unaudited(until_s, on_progress)
+        report_warnings(self)
 
-    def advance_quietly(
+    def advance_unaudited(
         self, until_s: int, on_progress: Callable[[int], None] = lambda _: None
     ) -> None:
         """For a caller who asks for the run's doubts itself."""
@@ -121,9 +121,9 @@ class Run:
             solver.check(outcome)
             on_progress(solver.time_s)
 
-    def steady_state(self) -> Solver:
+    def steady_state(self) -> Snapshot:
         """A copy of the present state, solved as finely as steady studies need."""
-        state, settings = self.solver.snapshot(), self.solver.model.settings.copy()
+        state, settings = self.solver.copy(), self.solver.model.settings.copy()
         settings["flow_error"] = STEADY_FLOW_ERROR
         state.model = state.model._replace(settings=settings)
         return state.solve()
@@ -140,5 +140,5 @@ class Run:
         if not model.links["is_device"][link]:
             model.links["is_device"][link] = True
             pin_devices(model.nodes, model.links)
-            self.solver = self.solver.refolded(model, state)
+            self.solver = self.solver.rebuilt(model, state)
         self._beginning = SOLVE_AGAIN

@@ -103,7 +103,9 @@ TANK_TOTALS = record(
     slack=REAL,  # a volume too small to make haste for
     left_over=REAL,  # of its surplus
 )
-NODE_EXTREMES = record(lowest=REAL, highest=REAL, supplied=REAL, was_cut_off=FLAG, drew_in=FLAG)
+NODE_EXTREMES = record(
+    lowest=REAL, highest=REAL, supplied=REAL, was_cut_off=FLAG, had_backflow=FLAG
+)
 LINK_EXTREMES = record(least=REAL, most=REAL)
 LINK_HISTORY = record(
     setting=REAL,

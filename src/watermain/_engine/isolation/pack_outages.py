@@ -17,7 +17,7 @@ from watermain._engine.isolation.placement import Placement, anneal
 from watermain._engine.model import records as r
 from watermain._engine.model.records import INDEX, NONE, Floats, Records, State
 from watermain._engine.model.slots import slots_by_link
-from watermain._engine.steady.solver import Solver
+from watermain._engine.steady.solver import Snapshot
 
 
 class Scratch(NamedTuple):
@@ -30,10 +30,10 @@ class Scratch(NamedTuple):
 class SegmentLosses:
     """What the loss of any segment costs an intact network. Searches share it."""
 
-    def __init__(self, intact: Solver) -> None:
+    def __init__(self, intact: Snapshot) -> None:
         unrationed = intact.state_copy()
-        unrationed.nodes["is_rationed"] = False
-        folded = intact.refolded(intact.model, unrationed)
+        unrationed.nodes["is_pressure_driven"] = False
+        folded = intact.rebuilt(intact.model, unrationed)
         self._intact, self._layout, self._outages = intact, folded.layout, _outages(folded)
         # Those that a source can reach.
         self.links = folded.layout.slots["link"].astype(np.intp)
@@ -68,7 +68,7 @@ class SegmentLosses:
         )
 
 
-def _outages(solver: Solver) -> Outages:
+def _outages(solver: Snapshot) -> Outages:
     layout, junctions = solver.layout, solver.supplied_junctions
     carried = solver.by_position(junctions, solver.state.nodes["delivered"][junctions].clip(min=0))
     core = np.zeros(len(layout.core_nodes), CORE_SUPPLY)
@@ -83,7 +83,7 @@ def _outages(solver: Solver) -> Outages:
     )
 
 
-def _passages(solver: Solver) -> Records:
+def _passages(solver: Snapshot) -> Records:
     model, layout = solver.model, solver.layout
     passages, devices = np.zeros(len(layout.chains), PASSAGE), layout.devices
     links = layout.chains["link"][devices]

@@ -32,10 +32,10 @@ from watermain._engine.model.records import (
 )
 from watermain._engine.search.chance import uniform
 
-PLACE_STATE = record(node=INDEX, has_valve=FLAG, is_allowed=FLAG, is_home=FLAG)
+VALVE_SITE = record(node=INDEX, has_valve=FLAG, is_allowed=FLAG, is_existing=FLAG)
 ELEMENT = record(label=INDEX, weight=REAL, source=INDEX, key=SECONDS, seen=SECONDS, lost=SECONDS)
 SEGMENT = record(weight=REAL, estimate=REAL, loss=REAL)
-FILLING = record(
+NEW_SEGMENT = record(
     first=INDEX,  # in `members`
     stop=INDEX,
     first_link=INDEX,  # in `lost_links`
@@ -46,7 +46,7 @@ FILLING = record(
     estimate=REAL,
     loss=REAL,
 )
-KNOWN_LOSS = record(key=SECONDS, loss=REAL)
+CACHED_LOSS = record(key=SECONDS, loss=REAL)
 ANNEALER = record(
     random=SECONDS,
     stamp=SECONDS,
@@ -213,7 +213,7 @@ def _propose(placement: Placement) -> tuple[int, int]:
                 if not places[home].has_valve:
                     return valve, home
         for _ in range(4 * len(valves)):  # only a valve that is new already may go elsewhere
-            if not places[valves[valve]].is_home:
+            if not places[valves[valve]].is_existing:
                 break
             valve = int(uniform(annealer) * len(valves))
     if kind > 0.97 and len(placement.homes):
@@ -278,7 +278,7 @@ def anneal(
         )
     annealer.new_valves = 0
     for place in placement.valves:
-        annealer.new_valves += not places[place].is_home
+        annealer.new_valves += not places[place].is_existing
     annealer.cost += annealer.change_cost * annealer.new_valves
     _note_if_best(placement)
 
@@ -287,7 +287,7 @@ def anneal(
             return
         valve, new = _propose(placement)
         old = placement.valves[valve]
-        newly_new = int(places[old].is_home) - int(places[new].is_home)
+        newly_new = int(places[old].is_existing) - int(places[new].is_existing)
         is_free = places[new].is_allowed and not places[new].has_valve
         if not is_free or annealer.new_valves + newly_new > annealer.most_new_valves:
             continue

@@ -19,7 +19,7 @@ from watermain._engine.isolation.shutdowns import isolate_each
 from watermain._engine.model import records as r
 from watermain._engine.model.records import INDEX, Floats, Indices, State
 from watermain._engine.model.slots import slots_by_link
-from watermain._engine.steady.solver import Solver, starts_of
+from watermain._engine.steady.solver import Snapshot, starts_of
 
 _FLOW_ERROR = 1e-4  # supply depends on heads, and they are still solved to 0.05 mm
 
@@ -52,15 +52,15 @@ class Isolator:
     `intact` is that state with all its links, and raises SolveError here if there is none.
     """
 
-    def __init__(self, solver: Solver) -> None:
+    def __init__(self, solver: Snapshot) -> None:
         self.demand = float(solver.state.nodes["demand"].clip(min=0).sum())
         self.intact = replace(solver, state=solver.state_copy())
-        self.intact.state.nodes["is_rationed"] = False
+        self.intact.state.nodes["is_pressure_driven"] = False
         self.intact_unserved, self.intact.state = self.without(np.zeros(0, INDEX))
         settings = solver.model.settings.copy()
         settings["flow_error"] = _FLOW_ERROR
         model = solver.model._replace(settings=settings)
-        self._folded = solver.refolded(model, self.intact.state_copy()).solve()
+        self._folded = solver.rebuilt(model, self.intact.state_copy()).solve()
         self._severing = _severing(self._folded)
 
     def block_size(self, most: int) -> int:
@@ -101,10 +101,10 @@ def _packed(removals: Removals) -> tuple[Indices, Indices]:
     return starts, np.ascontiguousarray(removals.links, INDEX)
 
 
-def _severing(solver: Solver) -> Severing:
+def _severing(solver: Snapshot) -> Severing:
     model, layout, nodes = solver.model, solver.layout, solver.state.nodes
     junctions = np.flatnonzero(layout.positions[solver.arrays.span["junctions"]] != r.NONE)
-    demands, is_rationed = nodes["demand"][junctions], nodes["is_rationed"][junctions]
+    demands, is_rationed = nodes["demand"][junctions], nodes["is_pressure_driven"][junctions]
     consumers = model.outlets[model.outlets["kind"] == r.CONSUMER]
     satisfied = np.full(len(nodes), -np.inf)
     satisfied[consumers["node"]] = consumers["satisfied_head"]

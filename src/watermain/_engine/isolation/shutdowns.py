@@ -52,10 +52,10 @@ def _ration_more(model: Model, state: State, is_solved: bool) -> bool:
     has_changed = False
     for outlet in model.outlets:
         now = state.nodes[outlet.node]
-        if outlet.kind == CONSUMER and now.demand > 0 and not now.is_rationed:
+        if outlet.kind == CONSUMER and now.demand > 0 and not now.is_pressure_driven:
             is_short = now.is_supplied and now.head < outlet.satisfied_head
             if is_short or must_ration_all:
-                now.is_rationed = has_changed = True
+                now.is_pressure_driven = has_changed = True
     return has_changed
 
 

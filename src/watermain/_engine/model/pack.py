@@ -71,7 +71,7 @@ def pack(arrays: Arrays) -> tuple[Model, State]:
     node_states = np.zeros(len(nodes), r.NODE_STATE)
     node_states["head"] = nodes["elevation"]
     node_states["head"][arrays.span["tanks"]] += arrays.tanks["level_m"]
-    node_states["is_rationed"][demands["node"]] = net.options.pressure_driven
+    node_states["is_pressure_driven"][demands["node"]] = net.options.pressure_driven
     return model, State(node_states, pack_link_states(arrays), np.zeros(len(outlets)), volumes)
 
 

@@ -147,9 +147,9 @@ NODE_STATE = record(
     demand=REAL,  # what consumers ask for
     drawn=REAL,  # by a study, on top of that
     delivered=REAL,  # what they get; at a tank or reservoir, the net inflow
-    escaped=REAL,  # through emitters, leaks and outfalls
+    leakage=REAL,  # through emitters, leaks and outfalls
     is_supplied=FLAG,
-    is_rationed=FLAG,  # its demand depends on pressure
+    is_pressure_driven=FLAG,  # its demand depends on pressure
     # Loss per q² at a tank's limit: in its inlets or, if negative, its outlets. Zero shuts them.
     throttle=np.float32,
 )

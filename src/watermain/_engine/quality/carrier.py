@@ -31,7 +31,7 @@ _AGE_TOLERANCE_H, _SOURCE_AGE_TOLERANCE_H, _SHARE_TOLERANCE = 0.04, 0.25, 0.002
 _OF_FILE_TOLERANCE = 0.4  # merging errs less than in EPANET
 
 
-class Carrier:
+class QualityRun:
     """`sources` are the nodes that have a share. Each of the `trials` is a chemical's run with one
     more flow-paced dose, as (node, strength), beside the run without.
     """
@@ -163,7 +163,7 @@ def _fill(
         held[:, [q.BIRTH, q.LATEST_BIRTH, q.EARLIEST_BIRTH][: 3 if kind == q.AGE else 1]] = (
             0.0 - initial[:, None]
         )
-        held[:, q.FILLING] = 1.0
+        held[:, q.INITIAL_WATER] = 1.0
     size = int(
         np.clip(
             2 ** np.floor(np.log2(_MOST_VALUES / max(len(vessels), 1) / (width + 1))), *_RING_SIZES
@@ -245,7 +245,7 @@ def _tolerances(arrays: Arrays, kind: int, width: int) -> Floats:
             width, max(_OF_FILE_TOLERANCE * min(arrays.net.quality.tolerance, 0.01), 1e-9)
         )
     tolerances = np.full(width, _AGE_TOLERANCE_H if kind == q.AGE else np.inf)
-    tolerances[q.FILLING] = _SHARE_TOLERANCE
+    tolerances[q.INITIAL_WATER] = _SHARE_TOLERANCE
     if kind == q.SOURCES:
         tolerances[q.BIRTH] = _SOURCE_AGE_TOLERANCE_H
         tolerances[q.FIRST_SHARE : (width + q.FIRST_SHARE) // 2] = _SHARE_TOLERANCE

@@ -26,7 +26,7 @@ from watermain._engine.model.records import (
 AGE, SOURCES, CHEMICAL = range(3)
 # Channels of age. Those of sources begin alike, and go on with each one's share and then with each
 # one's share times its hour of birth. Each channel of a chemical is a run of its own.
-BIRTH, FILLING, LATEST_BIRTH, EARLIEST_BIRTH = range(4)
+BIRTH, INITIAL_WATER, LATEST_BIRTH, EARLIEST_BIRTH = range(4)
 FIRST_SHARE = 2
 
 JUNCTION, RESERVOIR, MIXED, TWO_ZONES, FIFO, LIFO = range(6)

@@ -19,10 +19,10 @@ from watermain._engine.quality.records import (
     DRAWN,
     EARLIEST_BIRTH,
     ENTERED,
-    FILLING,
     FIRST_SHARE,
     FLOW_PACED,
     FRESH,
+    INITIAL_WATER,
     JUNCTION,
     LATEST_BIRTH,
     LEFT,
@@ -184,7 +184,7 @@ def _make_fresh(model: Model, waters: Waters, place: Record, hour: float) -> Non
     if rules.kind == AGE:
         fresh[BIRTH] = fresh[LATEST_BIRTH] = fresh[EARLIEST_BIRTH] = birth
     elif rules.kind == SOURCES and place.channel == NONE:
-        fresh[BIRTH], fresh[FILLING] = birth, 1.0
+        fresh[BIRTH], fresh[INITIAL_WATER] = birth, 1.0
     elif rules.kind == SOURCES:
         fresh[BIRTH] = fresh[place.channel + (len(fresh) - FIRST_SHARE) // 2] = birth
         fresh[place.channel] = 1.0

@@ -192,7 +192,7 @@ def _find_reached(
 
 @inner
 def _is_pinned(model: Model, state: State, node: int) -> bool:
-    pinned: bool = model.nodes[node].pinned or state.nodes[node].is_rationed
+    pinned: bool = model.nodes[node].pinned or state.nodes[node].is_pressure_driven
     return pinned
 
 
@@ -331,7 +331,7 @@ def _list_outlets(model: Model, state: State, positions: Indices, outlets: Indic
     count = 0
     for k in range(len(model.outlets)):
         node = model.outlets[k].node
-        is_live = model.outlets[k].kind != CONSUMER or state.nodes[node].is_rationed
+        is_live = model.outlets[k].kind != CONSUMER or state.nodes[node].is_pressure_driven
         if is_live and positions[node] != NONE:
             outlets[count] = k
             count += 1

@@ -40,7 +40,7 @@ def load(model: Model, layout: Layout, state: State, work: Work) -> None:
     for node in range(model.settings[0].junctions):
         now = state.nodes[node]
         if layout.positions[node] != NONE:
-            is_outlet = now.is_rationed and now.demand > 0
+            is_outlet = now.is_pressure_driven and now.demand > 0
             carried[layout.positions[node]] = now.drawn + (0.0 if is_outlet else now.demand)
     settle_trees(model, layout, work)
     for c in range(len(layout.chains)):
@@ -138,7 +138,7 @@ def store(model: Model, layout: Layout, state: State, work: Work) -> None:
         now.is_supplied = position != NONE and (not has_islands or supplied[position] != 0)
         now.head = math.nan if position == NONE else work.heads[position]
         now.delivered = now.demand if now.is_supplied else 0.0
-        now.escaped = 0.0
+        now.leakage = 0.0
     if len(layout.slots) < len(state.links):
         for now in state.links:
             now.flow = 0.0
@@ -151,7 +151,7 @@ def store(model: Model, layout: Layout, state: State, work: Work) -> None:
     for k in layout.outlets:
         now = state.nodes[model.outlets[k].node]
         if now.is_supplied and model.outlets[k].kind != CONSUMER:
-            now.escaped += state.outlet_flows[k]
+            now.leakage += state.outlet_flows[k]
         elif now.is_supplied and now.demand > 0:
             now.delivered = state.outlet_flows[k]
     for node in range(junctions, len(state.nodes)):

@@ -25,19 +25,19 @@ _SPENT = 0.9  # of the budget
 
 
 @bundle
-class Lists(NamedTuple):
+class IndexLists(NamedTuple):
     starts: Indices
     items: Indices
 
 
 @bundle
-class Covering(NamedTuple):
+class CoverProblem(NamedTuple):
     """Works are numbered site × sizes + size, and a larger size serves for a smaller one."""
 
-    works: Lists  # by package
-    hydrants: Lists  # by package: those that it mends
-    bans: Lists  # works that may not all be built
-    excuses: Lists  # by ban: works that lift it if all are built
+    works: IndexLists  # by package
+    hydrants: IndexLists  # by package: those that it mends
+    bans: IndexLists  # works that may not all be built
+    excuses: IndexLists  # by ban: works that lift it if all are built
     costs: Floats  # by site and size
     weights: Floats  # by hydrant
     # The share of each allowance that is used up, which may add up to 1 at most.
@@ -47,7 +47,7 @@ class Covering(NamedTuple):
 
 
 @bundle
-class Choice(NamedTuple):
+class CoverState(NamedTuple):
     """Scratch space, which starts as zeros but for the random state."""
 
     is_chosen: Flags  # by package
@@ -61,7 +61,7 @@ class Choice(NamedTuple):
 
 
 @inner
-def _size(choice: Choice, site: int) -> int:
+def _size(choice: CoverState, site: int) -> int:
     size: int = choice.uses.shape[1] - 1
     while size != NONE and not choice.uses[site, size]:
         size -= 1
@@ -69,7 +69,7 @@ def _size(choice: Choice, site: int) -> int:
 
 
 @inner
-def _toggle(problem: Covering, choice: Choice, package: int) -> None:
+def _toggle(problem: CoverProblem, choice: CoverState, package: int) -> None:
     step = -1 if choice.is_chosen[package] else 1
     choice.is_chosen[package] = step > 0
     for n in range(len(choice.strains)):
@@ -93,7 +93,7 @@ def _toggle(problem: Covering, choice: Choice, package: int) -> None:
 
 
 @inner
-def _is_built(choice: Choice, lists: Lists, number: int) -> bool:
+def _is_built(choice: CoverState, lists: IndexLists, number: int) -> bool:
     for at in range(lists.starts[number], lists.starts[number + 1]):
         site, size = divmod(lists.items[at], choice.uses.shape[1])
         if _size(choice, site) < size:
@@ -102,7 +102,7 @@ def _is_built(choice: Choice, lists: Lists, number: int) -> bool:
 
 
 @inner
-def _is_banned(problem: Covering, choice: Choice) -> bool:
+def _is_banned(problem: CoverProblem, choice: CoverState) -> bool:
     for strain in choice.strains:
         if strain > 1:
             return True
@@ -113,7 +113,7 @@ def _is_banned(problem: Covering, choice: Choice) -> bool:
 
 
 @inner
-def _weight_with(problem: Covering, choice: Choice, package: int, covers: int) -> float:
+def _weight_with(problem: CoverProblem, choice: CoverState, package: int, covers: int) -> float:
     """Of the package's hydrants that so many chosen packages mend."""
     weight = 0.0
     for at in range(problem.hydrants.starts[package], problem.hydrants.starts[package + 1]):
@@ -123,7 +123,7 @@ def _weight_with(problem: Covering, choice: Choice, package: int, covers: int) -
 
 
 @inner
-def _added_cost(problem: Covering, choice: Choice, package: int) -> float:
+def _added_cost(problem: CoverProblem, choice: CoverState, package: int) -> float:
     cost = 0.0
     for at in range(problem.works.starts[package], problem.works.starts[package + 1]):
         site, size = divmod(problem.works.items[at], problem.costs.shape[1])
@@ -132,7 +132,7 @@ def _added_cost(problem: Covering, choice: Choice, package: int) -> float:
 
 
 @inner
-def _fits(problem: Covering, choice: Choice, package: int) -> bool:
+def _fits(problem: CoverProblem, choice: CoverState, package: int) -> bool:
     """Whether it can join the chosen ones. If not, it is barred."""
     _toggle(problem, choice, package)
     choice.is_barred[package] = _is_banned(problem, choice)
@@ -142,7 +142,7 @@ def _fits(problem: Covering, choice: Choice, package: int) -> bool:
 
 @inner
 def _best_addition(
-    problem: Covering, choice: Choice, budget: float, noise: float, toll: float
+    problem: CoverProblem, choice: CoverState, budget: float, noise: float, toll: float
 ) -> int:
     """The most weight for its cost, which includes a toll on the allowances that it uses up."""
     best, highest = NONE, 0.0
@@ -161,7 +161,7 @@ def _best_addition(
 
 
 @inner
-def _recreate(problem: Covering, choice: Choice, budget: float, noise: float) -> None:
+def _recreate(problem: CoverProblem, choice: CoverState, budget: float, noise: float) -> None:
     toll = choice.totals[0].cost * uniform(choice.totals[0]) ** 3
     for package in range(len(choice.is_barred)):
         choice.is_barred[package] = False
@@ -179,7 +179,7 @@ def _recreate(problem: Covering, choice: Choice, budget: float, noise: float) ->
 
 
 @inner
-def _sites_used(choice: Choice) -> int:
+def _sites_used(choice: CoverState) -> int:
     used = 0
     for paid in choice.paid:
         used += paid > 0
@@ -187,7 +187,7 @@ def _sites_used(choice: Choice) -> int:
 
 
 @inner
-def _ruin(problem: Covering, choice: Choice) -> None:
+def _ruin(problem: CoverProblem, choice: CoverState) -> None:
     """Give up one site, and with it every package that needs it."""
     used = _sites_used(choice)
     site, left = NONE, int(uniform(choice.totals[0]) * used)
@@ -203,7 +203,7 @@ def _ruin(problem: Covering, choice: Choice) -> None:
 
 
 @inner
-def _force(problem: Covering, choice: Choice, budget: float) -> None:
+def _force(problem: CoverProblem, choice: CoverState, budget: float) -> None:
     """Make room for one package that the greedy step might never take: the best of a few."""
     totals, forced, most = choice.totals[0], NONE, -math.inf
     worth = totals.weight / (totals.cost + 1e-9) / 2
@@ -226,7 +226,7 @@ def _force(problem: Covering, choice: Choice, budget: float) -> None:
 
 @kernel
 def choose_packages(
-    problem: Covering, choice: Choice, budget: float, rounds: int, best: Flags
+    problem: CoverProblem, choice: CoverState, budget: float, rounds: int, best: Flags
 ) -> tuple[float, float]:
     """Improve on the packages in `best`, in place. Returns their weight and their cost."""
     count, unit, totals = len(best), math.inf, choice.totals[0]

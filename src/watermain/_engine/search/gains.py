@@ -31,13 +31,13 @@ SITE = record(
     end=INDEX,
     length=REAL,
     resistance=REAL,  # of the main that is there; infinite for a new link
-    around=REAL,  # of the network between the ends of a new link, as a loss per q²
+    loop_resistance=REAL,  # of the network between the ends of a new link, as a loss per q²
 )
 FIRE = record(
-    need=REAL,  # the head that is lacking at the tightest limit
+    head_deficit=REAL,  # the head that is lacking at the tightest limit
     exponent=REAL,  # of the flow in a pipe's loss
-    boldness=REAL,  # from 0 to 1: how far a work is trusted to attract flow
-    money=REAL,  # the most that may be added
+    optimism=REAL,  # from 0 to 1: how far a work is trusted to attract flow
+    budget=REAL,  # the most that may be added
 )
 
 _NEGLIGIBLE = 0.002  # of the need
@@ -45,7 +45,7 @@ _HALVINGS = 30
 
 
 @bundle
-class Offer(NamedTuple):
+class WorkOptions(NamedTuple):
     sites: Records
     resistances: Floats  # per metre, by size, falling
     costs: Floats  # by site and size; infinite where it may not be built
@@ -64,7 +64,7 @@ def _gain(
     if math.isinf(present):
         passing = n * drop / pull
         # What the fire's own path does not explain lies in side branches, in series with the link.
-        side = (1 - fire.boldness) * max(site.around - drop / passing**2, 0.0)
+        side = (1 - fire.optimism) * max(site.loop_resistance - drop / passing**2, 0.0)
         alone = (drop / resistance) ** (1 / n)
         taken = 1 / (1 + passing * math.sqrt(1 / alone**2 + side / drop))
         gain = drop * taken * (2 - taken)
@@ -72,37 +72,43 @@ def _gain(
         share = min(pull * (drop / present) ** (1 / n) / (n * drop), 1.0)
         least = share * drop * (1 - resistance / present)
         most = drop * (1 - (share * (present / resistance) ** (1 / n) + 1 - share) ** -n)
-        gain = least + fire.boldness * (most - least)
+        gain = least + fire.optimism * (most - least)
     return float(gain)
 
 
 @inner
 def _options(
-    offer: Offer, number: int, size: int, heads: Singles, falls: Singles, fire: Record, row: Floats
+    offer: WorkOptions,
+    number: int,
+    size: int,
+    heads: Singles,
+    falls: Singles,
+    fire: Record,
+    row: Floats,
 ) -> bool:
     """Fill the row with each larger size's gain and added price. Returns whether any helps."""
     site, count = offer.sites[number], len(offer.resistances)
     drop = float(heads[site.start] - heads[site.end])
     pull = float(falls[site.end] - falls[site.start])
-    if not (drop * pull > 0 and abs(drop) > _NEGLIGIBLE * fire.need):
+    if not (drop * pull > 0 and abs(drop) > _NEGLIGIBLE * fire.head_deficit):
         return False
     present, paid, helps = site.resistance, 0.0, False
     if size != NONE:
         present, paid = offer.resistances[size] * site.length, offer.costs[number, size]
     for other in range(count):
         row[other], cost = 0.0, offer.costs[number, other] - paid
-        if other > size and cost <= fire.money:
+        if other > size and cost <= fire.budget:
             resistance = offer.resistances[other] * site.length
             gain = _gain(site, present, resistance, abs(drop), abs(pull), fire)
-            if gain > _NEGLIGIBLE * fire.need:
-                row[other], helps = min(gain, fire.need), True
+            if gain > _NEGLIGIBLE * fire.head_deficit:
+                row[other], helps = min(gain, fire.head_deficit), True
         row[count + other] = max(cost, 1e-9) * offer.prices[number]
     return helps
 
 
 @kernel
 def best_works(
-    offer: Offer,
+    offer: WorkOptions,
     sizes: Indices,
     first: int,
     stop: int,
@@ -135,7 +141,7 @@ def best_works(
 
 @kernel
 def cheapest_cover(
-    offer: Offer,
+    offer: WorkOptions,
     sizes: Indices,
     numbers: Indices,
     heads: Singles,
@@ -168,7 +174,7 @@ def cheapest_cover(
                 works[found] = int(scratch[row, 2 * count]) * count + size
                 found, price = found + 1, price + scratch[row, count + size]
                 gain += scratch[row, size]
-        if gain >= fire.need:
+        if gain >= fire.head_deficit:
             high = worth
         else:
             low = worth

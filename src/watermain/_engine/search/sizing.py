@@ -34,7 +34,7 @@ from watermain._engine.model.slots import slots_by_link
 from watermain._engine.reduction.unfold import load, start_from, store
 from watermain._engine.search.chance import uniform
 from watermain._engine.steady.edits import describable
-from watermain._engine.steady.solver import Solver, copied
+from watermain._engine.steady.solver import Snapshot, copied
 
 SEARCH = record(
     random=SECONDS,
@@ -44,9 +44,9 @@ SEARCH = record(
     cost=REAL,
     fault=REAL,  # the summed excess of the design judged last
     best_cost=REAL,
-    best_fault=REAL,
+    best_violation=REAL,
 )
-CHOICE = record(size=INDEX, best=INDEX, liveliness=REAL)
+CHOICE = record(size=INDEX, best=INDEX, acceptance_rate=REAL)
 SIZED_PIPE = record(
     link=INDEX,
     slot=INDEX,  # scratch
@@ -63,7 +63,7 @@ _LEAST_LIVELINESS = 0.01
 
 
 @bundle
-class Terms(NamedTuple):
+class SizingProblem(NamedTuple):
     """What all searches share. The limits are by load."""
 
     pipes: Records
@@ -77,7 +77,7 @@ class Terms(NamedTuple):
 
 
 @bundle
-class Chain(NamedTuple):
+class SizingSearch(NamedTuple):
     """One search. A load's limits are those of its junctions, and then those of the pipes."""
 
     search: Records
@@ -88,7 +88,12 @@ class Chain(NamedTuple):
 
 
 def anneal_sizes(
-    solver: Solver, terms: Terms, chain: Chain, temperature: float, broken_share: float, moves: int
+    solver: Snapshot,
+    terms: SizingProblem,
+    chain: SizingSearch,
+    temperature: float,
+    broken_share: float,
+    moves: int,
 ) -> None:
     """Move the chain on. `broken_share` is how much of the time a limit should be broken."""
     model, layout, _, _, work = solver.variant_arguments()
@@ -103,8 +108,8 @@ def _anneal(
     model: Model,
     layout: Layout,
     work: Work,
-    terms: Terms,
-    chain: Chain,
+    terms: SizingProblem,
+    chain: SizingSearch,
     temperature: float,
     broken_share: float,
     moves: int,
@@ -137,14 +142,14 @@ def _anneal(
             _fit(layout, terms, first, old_first)
             _fit(layout, terms, second, choices[second].size)
         if move:
-            choices[first].liveliness += 0.05 * (is_taken - choices[first].liveliness)
+            choices[first].acceptance_rate += 0.05 * (is_taken - choices[first].acceptance_rate)
             search.moves += 1
             if search.moves % (count // 2 + 8) == 0 and penalty < math.inf:
                 penalty = _reprice(chain, 0.1 * temperature, broken_share)
 
 
 @inner
-def _fit(layout: Layout, terms: Terms, pipe: int, size: int) -> None:
+def _fit(layout: Layout, terms: SizingProblem, pipe: int, size: int) -> None:
     slot, law = terms.pipes[pipe].slot, terms.laws[size]
     if slot == NONE:
         return
@@ -157,12 +162,12 @@ def _fit(layout: Layout, terms: Terms, pipe: int, size: int) -> None:
 
 
 @inner
-def _pick_pipes(terms: Terms, chain: Chain) -> tuple[int, int]:
+def _pick_pipes(terms: SizingProblem, chain: SizingSearch) -> tuple[int, int]:
     """One, oftener if its moves are often taken; and itself again, or a partner."""
     search = chain.search[0]
     while True:
         first = int(uniform(search) * len(chain.choices))
-        if 0.2 * uniform(search) < chain.choices[first].liveliness + _LEAST_LIVELINESS:
+        if 0.2 * uniform(search) < chain.choices[first].acceptance_rate + _LEAST_LIVELINESS:
             break
     if uniform(search) < _PAIR_SHARE:
         return first, int(terms.partners[first, int(uniform(search) * terms.partners.shape[1])])
@@ -170,7 +175,7 @@ def _pick_pipes(terms: Terms, chain: Chain) -> tuple[int, int]:
 
 
 @inner
-def _resize(terms: Terms, chain: Chain, first: int, second: int) -> float:
+def _resize(terms: SizingProblem, chain: SizingSearch, first: int, second: int) -> float:
     """Make the one larger and the other smaller. Returns what that costs."""
     search = chain.search[0]
     step = 1 if uniform(search) < 0.85 else 2 if uniform(search) < 0.7 else 100
@@ -185,7 +190,7 @@ def _resize(terms: Terms, chain: Chain, first: int, second: int) -> float:
 
 
 @inner
-def _step(terms: Terms, choice: Record, pipe: Record, step: int) -> float:
+def _step(terms: SizingProblem, choice: Record, pipe: Record, step: int) -> float:
     before = terms.costs[choice.size]
     choice.size = min(max(choice.size + step, pipe.first_size), pipe.stop_size - 1)
     return float(terms.costs[choice.size] - before)
@@ -203,7 +208,12 @@ def _state(states: State, side: int, number: int) -> State:
 
 @inner
 def _judge(
-    model: Model, layout: Layout, work: Work, terms: Terms, chain: Chain, bearable: float
+    model: Model,
+    layout: Layout,
+    work: Work,
+    terms: SizingProblem,
+    chain: SizingSearch,
+    bearable: float,
 ) -> float:
     """The price of all excesses, or anything over what is bearable."""
     search, junctions = chain.search[0], model.settings[0].junctions
@@ -237,17 +247,17 @@ def _judge(
 
 
 @inner
-def _remember(chain: Chain) -> None:
+def _remember(chain: SizingSearch) -> None:
     search = chain.search[0]
-    is_cheaper = search.fault == search.best_fault and search.cost < search.best_cost - 1e-6
-    if search.fault < search.best_fault or is_cheaper:
-        search.best_fault, search.best_cost = search.fault, search.cost
+    is_cheaper = search.fault == search.best_violation and search.cost < search.best_cost - 1e-6
+    if search.fault < search.best_violation or is_cheaper:
+        search.best_violation, search.best_cost = search.fault, search.cost
         for choice in chain.choices:
             choice.best = choice.size
 
 
 @inner
-def _reprice(chain: Chain, least: float, broken_share: float) -> float:
+def _reprice(chain: SizingSearch, least: float, broken_share: float) -> float:
     """Returns the present design's penalty at the new prices."""
     rise, fall = math.exp(_PRICE_STEP * (1 - broken_share)), math.exp(-_PRICE_STEP * broken_share)
     excesses, prices, penalty = chain.excesses[chain.search[0].side], chain.prices, 0.0

@@ -29,7 +29,7 @@ _BLOCK_EFFORT = 5e6
 
 
 @dataclass
-class Solver:
+class Snapshot:
     arrays: Arrays
     model: Model
     state: State
@@ -39,23 +39,23 @@ class Solver:
     may_use_lanes: ClassVar[bool] = True  # off only to check that they change nothing
 
     @classmethod
-    def unsolved(cls, arrays: Arrays) -> Solver:
+    def unsolved(cls, arrays: Arrays) -> Snapshot:
         if arrays.count("junctions") == len(arrays.node_ids):
             raise InputError("The network has no source of water. Add a reservoir or a tank.")
         model, state = pack(arrays)
         return cls(arrays, model, state, *fold(model, state))
 
     @classmethod
-    def at_start(cls, arrays: Arrays) -> Solver:
+    def at_start(cls, arrays: Arrays) -> Snapshot:
         solver = cls.unsolved(arrays)
         return solver.operate().solve(is_cold=True)
 
-    def operate(self) -> Solver:
+    def operate(self) -> Snapshot:
         """Apply the patterns and controls of `time_s` to the state, without solving it."""
         operate(self.model, self.layout, self.state, self.time_s)
         return self
 
-    def solve(self, *, is_cold: bool = False) -> Solver:
+    def solve(self, *, is_cold: bool = False) -> Snapshot:
         self.check(solve_state(self.model, self.layout, self.state, self.work, is_cold))
         return self
 
@@ -76,9 +76,9 @@ class Solver:
         place = f"link {ids[outcome]}" if 0 <= outcome < len(ids) else "the new pipe"
         return f"the flow does not settle around {place}"
 
-    def refolded(self, model: Model, state: State) -> Solver:
+    def rebuilt(self, model: Model, state: State) -> Snapshot:
         """A solver for a changed model or state; its next solve starts from that state."""
-        return Solver(self.arrays, model, state, *fold(model, state), self.time_s)
+        return Snapshot(self.arrays, model, state, *fold(model, state), self.time_s)
 
     def state_copy(self) -> State:
         return State(*(copied(part) for part in self.state))
@@ -88,10 +88,10 @@ class Solver:
         work = Work(*(copied(part) for part in self.work))
         return self.model, self.layout, self.state, self.state_copy(), work
 
-    def snapshot(self) -> Solver:
+    def copy(self) -> Snapshot:
         """A copy that later solves of this one leave as it is."""
         model, layout, _, state, work = self.variant_arguments()
-        return Solver(self.arrays, model, state, layout, work, self.time_s)
+        return Snapshot(self.arrays, model, state, layout, work, self.time_s)
 
     def pipe(self, length_m: float, diameter_mm: float, roughness: float) -> Records:
         """One record for a new pipe, without its ends."""
@@ -104,7 +104,7 @@ class Solver:
         )
         return link
 
-    def with_pipe(self, metre_of_pipe: Records, start: int, end: int, length_m: float) -> Solver:
+    def with_pipe(self, metre_of_pipe: Records, start: int, end: int, length_m: float) -> Snapshot:
         """This state solved again with one more pipe, which comes after all other links."""
         pipe, opened = metre_of_pipe.copy(), np.zeros(1, r.LINK_STATE)
         pipe["start"], pipe["end"] = start, end
@@ -115,9 +115,9 @@ class Solver:
         pin_devices(nodes, pipe)
         model = self.model._replace(nodes=nodes, links=joined(self.model.links, pipe))
         state = self.state_copy()._replace(links=joined(self.state.links, opened))
-        return self.refolded(model, state).solve()
+        return self.rebuilt(model, state).solve()
 
-    def with_outlets(self, nodes: NDArray[np.intp], kind: int, coefficient: float) -> Solver:
+    def with_outlets(self, nodes: NDArray[np.intp], kind: int, coefficient: float) -> Snapshot:
         """An unsolved copy with an opening to the air at each node, after all other outlets."""
         outlets = np.zeros(len(nodes), r.OUTLET)
         outlets["node"], outlets["kind"], outlets["coefficient"] = nodes, kind, coefficient
@@ -126,26 +126,26 @@ class Solver:
         pinned["pinned"][nodes] = True
         model = self.model._replace(nodes=pinned, outlets=joined(self.model.outlets, outlets))
         flows = np.r_[self.state.outlet_flows, np.zeros(len(nodes))]
-        return self.refolded(model, self.state_copy()._replace(outlet_flows=flows))
+        return self.rebuilt(model, self.state_copy()._replace(outlet_flows=flows))
 
-    def with_draws(self, nodes: NDArray[np.intp], flows: Floats) -> Solver:
+    def with_draws(self, nodes: NDArray[np.intp], flows: Floats) -> Snapshot:
         """This state solved again with further demands, which are met at any pressure."""
-        drawn = self.snapshot()
+        drawn = self.copy()
         drawn.state.nodes["drawn"][nodes] = flows
         return drawn.solve()
 
-    def as_linear_pipework(self) -> Solver:
+    def as_resistor_network(self) -> Snapshot:
         """A copy whose `response` treats each link's quadratic resistance as its slope."""
         model, layout, state, _, work = self.variant_arguments()
         links = model.links[layout.slots["link"]]
         work.slots[r.SLOPE, :-1] = links["resistance"]
-        return Solver(self.arrays, model, state, layout, work, self.time_s)
+        return Snapshot(self.arrays, model, state, layout, work, self.time_s)
 
     def block_size(self, most: int) -> int:
         """How many variants take up to about a tenth of a second."""
         return int(np.clip(_BLOCK_EFFORT // self.effort, 1, most))
 
-    def tap_block_size(self, most: int) -> int:
+    def lane_block_size(self, most: int) -> int:
         """The same for draws and new pipes, which are best solved with all lanes full."""
         size = self.block_size(most)
         pairs = 2 * LANE_COUNT  # a draw may follow another in its lane
@@ -182,7 +182,7 @@ class Solver:
         return np.flatnonzero(self.is_supplied[self.arrays.span["junctions"]])
 
     @property
-    def placed_pipes(self) -> NDArray[np.intp]:
+    def connected_pipes(self) -> NDArray[np.intp]:
         """The model's own pipes that a source can reach, but for those that stay closed."""
         links = self.layout.slots["link"].astype(np.intp)
         return np.sort(links[links < self.arrays.count("pipes")])
@@ -195,7 +195,7 @@ class Solver:
         conductances[layout.slots["link"]] = conducts / (work.slots[r.SLOPE, :-1] + LEAST_SLOPE)
         return conductances
 
-    def walking_order(self, nodes: NDArray[np.intp]) -> NDArray[np.intp]:
+    def traversal_order(self, nodes: NDArray[np.intp]) -> NDArray[np.intp]:
         """Places in `nodes`, with neighbours next to each other. No source reaches the rest."""
         positions = self.layout.positions[nodes]
         return np.argsort(positions, kind="stable")[np.count_nonzero(positions == NONE) :]
@@ -234,7 +234,7 @@ class Solver:
         return self.response(self.supplied_junctions)[0]
 
 
-def is_unchanging(part: object) -> bool:
+def is_read_only(part: object) -> bool:
     """Whether it is one of those parts of a solver that threads share."""
     return isinstance(part, Model | Layout)
 

@@ -44,7 +44,7 @@ def gas_volume(node: Record, head: float, step_s: float) -> float:
 def boiled_volume(node: Record, head: float, step_s: float) -> float:
     """Of vapour, or of air that an air valve has just let in."""
     vapour = node.cavity if node.vent == 0 else 0.0
-    return float(max(vapour + _BOILING * step_s * (node.floor - head), 0.0))
+    return float(max(vapour + _BOILING * step_s * (node.vapour_head - head), 0.0))
 
 
 @inner

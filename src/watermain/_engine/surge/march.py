@@ -93,12 +93,12 @@ def _carry_waves(conduit: Record, points: Records, step_s: float) -> None:
         backward_slope = least_slope + resistance * abs(ahead.inflow)
         inflow = outflow = (forward - backward) / (forward_slope + backward_slope)
         head = forward - forward_slope * inflow
-        if point.cavity > 0 or head < point.floor:
+        if point.cavity > 0 or head < point.vapour_head:
             to_fill = point.cavity / step_s / (1 / forward_slope + 1 / backward_slope)
-            head = max(head - to_fill, point.floor)
+            head = max(head - to_fill, point.vapour_head)
             inflow, outflow = (forward - head) / forward_slope, (head - backward) / backward_slope
             grown = max(point.cavity + step_s * (outflow - inflow), 0.0)
-            point.cavity = grown if head == point.floor else 0.0
+            point.cavity = grown if head == point.vapour_head else 0.0
             point.largest_cavity = max(point.largest_cavity, point.cavity)
         forward = point.head + impedance * point.outflow - bias
         forward_slope = least_slope + resistance * abs(point.outflow)

@@ -38,13 +38,13 @@ POINT = record(
     inflow=REAL,
     outflow=REAL,  # differs from the inflow at a cavity
     cavity=REAL,
-    floor=REAL,  # the head at which water boils
+    vapour_head=REAL,  # the head at which water boils
     highest=REAL,
     lowest=REAL,
     largest_cavity=REAL,
 )
 # It loses (resistance + throttle)·q|q| + linear·q + bias − lift·speed² + inertia·dq/dt.
-JOINT = record(
+RIGID_LINK = record(
     start=INDEX,
     end=INDEX,
     is_one_way=FLAG,
@@ -61,7 +61,7 @@ NODE = record(
     head=REAL,
     trial=REAL,
     elevation=REAL,
-    floor=REAL,
+    vapour_head=REAL,
     fixed_flow=REAL,
     orifice=REAL,  # outflow per root of pressure
     surface=REAL,  # volume stored per metre of head

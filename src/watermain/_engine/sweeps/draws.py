@@ -42,14 +42,14 @@ DRAW = record(
     stop_limit=INDEX,
     outcome=INDEX,  # SOLVED, or the link where the flow did not settle
     margin=REAL,  # at a given flow: by how much the tightest limit is kept
-    reach=REAL,  # and roughly what multiple of that flow would keep all limits
+    flow_factor=REAL,  # and roughly what multiple of that flow would keep all limits
     binding=INDEX,  # the tightest limit, or NONE if that is the hydrant's own head
     switched=INDEX,  # a bit for each control on pressure that has acted
 )
 LIMIT = record(
     element=INDEX,  # a node with a least head, or ~link with a greatest flow
     bound=REAL,
-    may_lapse=FLAG,  # it does not count in a variant that breaks it without a draw
+    is_waivable=FLAG,  # it does not count in a variant that breaks it without a draw
 )
 
 
@@ -83,7 +83,7 @@ def set_gauges(
             place, margin = layout.positions[element], rest.nodes[element].head - bound
         else:
             place, bound, margin = 0, math.inf, -math.inf
-        if is_dry or (margin < 0 and limits[n].may_lapse):
+        if is_dry or (margin < 0 and limits[n].is_waivable):
             place, bound, margin = 0, -math.inf, math.inf
         gauges.places[n], gauges.bounds[n], gauges.rest_margins[n] = place, bound, margin
 
@@ -143,5 +143,5 @@ def judge_draw(
         is_served &= state.links[link].status != UNABLE or rest.links[link].status == UNABLE
     if not is_served:
         least, used, binding, most_used = -math.inf, math.inf, NONE, NONE
-    draw.margin, draw.reach, draw.binding = least, 1 / math.sqrt(max(used, 1e-12)), binding
+    draw.margin, draw.flow_factor, draw.binding = least, 1 / math.sqrt(max(used, 1e-12)), binding
     return most_used

@@ -30,7 +30,7 @@ _FAR_BEYOND = 0.9  # a reach
 @inner
 def can_draw(layout: Layout, rest: State, gauges: Gauges, draw: Record) -> bool:
     draw.outcome, draw.binding, draw.switched = SOLVED, NONE, 0
-    draw.margin, draw.reach = -math.inf, 0.0
+    draw.margin, draw.flow_factor = -math.inf, 0.0
     if draw.kind == AT_FLOW:
         return bool(layout.positions[draw.node] != NONE)
     draw.flow, now = 0.0, rest.nodes[draw.node]
@@ -80,7 +80,7 @@ def _solve(
 ) -> bool:
     if not solve_loaded(model, layout, state, work, False):
         draw.outcome = troubled_link(layout, work)
-        draw.flow = draw.margin = draw.reach = math.nan
+        draw.flow = draw.margin = draw.flow_factor = math.nan
         return False
     draw.flow, draw.switched = max(work.tap[0].flow, 0.0), switched_controls(layout, rest, state)
     return True
@@ -108,7 +108,7 @@ def _search(
             return
         spread(layout, work.heads, work.slots[LOSS])
         most_used = judge_draw(layout, rest, state, work, 0, gauges, draw)
-        flow, reach = max(draw.flow, _NO_FLOW), max(draw.reach, 1e-6)
+        flow, reach = max(draw.flow, _NO_FLOW), max(draw.flow_factor, 1e-6)
         if abs(reach - 1) <= _PRECISION:
             draw.binding = most_used
             return

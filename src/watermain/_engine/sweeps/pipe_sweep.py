@@ -41,7 +41,7 @@ from watermain._engine.model.records import (
 from watermain._engine.reduction.unfold import is_supplied, net_inflow, spread, start_from
 from watermain._engine.steady.iteration import factorise_at_solution
 from watermain._engine.steady.response import respond_to_demand
-from watermain._engine.steady.solver import Solver
+from watermain._engine.steady.solver import Snapshot
 from watermain._engine.sweeps.draws import Gauges
 from watermain._engine.sweeps.lockstep import (
     hand_over,
@@ -59,17 +59,17 @@ TRIAL = record(
     estimate=REAL,  # from screening
     gain=REAL,
     is_solved=FLAG,
-    mean_fall=REAL,  # local sensitivity over the watched junctions
-    peak_fall=REAL,
+    mean_sensitivity=REAL,  # local sensitivity over the watched junctions
+    peak_sensitivity=REAL,
     flow=REAL,
-    flooded=INDEX,  # the tank or reservoir that takes in most beyond its allowance
-    flooded_inflow=REAL,
-    strained=INDEX,  # the node that lies furthest outside its limits
-    strained_head=REAL,
+    overfed_node=INDEX,  # the tank or reservoir that takes in most beyond its allowance
+    overfed_inflow=REAL,
+    worst_node=INDEX,  # the node that lies furthest outside its limits
+    worst_head=REAL,
 )
 
 
-class Bounds(NamedTuple):
+class SideEffectLimits(NamedTuple):
     """Beyond these, a new pipe has a side effect."""
 
     lowest_heads: Floats  # by node
@@ -81,7 +81,11 @@ class NewPipes:
     """Solves trials of one size of pipe, and measures the sensitivity of the watched junctions."""
 
     def __init__(
-        self, solver: Solver, metre_of_pipe: Records, watched: NDArray[np.intp], bounds: Bounds
+        self,
+        solver: Snapshot,
+        metre_of_pipe: Records,
+        watched: NDArray[np.intp],
+        bounds: SideEffectLimits,
     ) -> None:
         self._solver, self._metre = solver, metre_of_pipe
         junctions, self.local = solver.supplied_junctions, solver.local_sensitivities()
@@ -164,7 +168,7 @@ def _solve_opened(
         start_from(layout, base, state, work)
         trial.is_solved, trial.flow = solve_loaded(model, layout, state, work, False), 0.0
     if not trial.is_solved:
-        trial.flooded = trial.strained = NONE
+        trial.overfed_node = trial.worst_node = NONE
     elif not work.progress[0].stands:
         _measure(layout, work, watch, one)
     close_taps(model, layout, work)
@@ -200,22 +204,26 @@ def _measure_sensitivity(layout: Layout, work: Work, watch: _Watch, trials: Reco
         total -= rises[position]
         peak = max(peak, -rises[position])
     for lane in range(len(trials)):
-        trials[lane].mean_fall = in_lane(total, lane) / len(watch.positions)
-        trials[lane].peak_fall = in_lane(peak, lane)
+        trials[lane].mean_sensitivity = in_lane(total, lane) / len(watch.positions)
+        trials[lane].peak_sensitivity = in_lane(peak, lane)
 
 
 @inner
 def _find_flooded(layout: Layout, work: Work, watch: _Watch, trials: Records) -> None:
     for lane in range(len(trials)):
         trial, tap, worst = trials[lane], work.tap[lane], 0.0
-        trial.flooded = NONE
+        trial.overfed_node = NONE
         start, end = work.tap_ends[lane, 0].anchor, work.tap_ends[lane, 1].anchor
         for node in range(layout.free_count, len(layout.core_nodes)):
             inflow = in_lane(net_inflow(layout, work, node), lane)
             inflow += tap.flow * (int(end == node) - int(start == node))
             excess = inflow - watch.inflow_allowances[node - layout.free_count]
             if excess > worst:
-                worst, trial.flooded, trial.flooded_inflow = excess, layout.core_nodes[node], inflow
+                worst, trial.overfed_node, trial.overfed_inflow = (
+                    excess,
+                    layout.core_nodes[node],
+                    inflow,
+                )
 
 
 @inner
@@ -229,5 +237,5 @@ def _find_strained(layout: Layout, work: Work, watch: _Watch, trials: Records) -
             node = where(excess > worst, watch.nodes[position], node)
             its_head, worst = where(excess > worst, head, its_head), max(worst, excess)
     for lane in range(len(trials)):
-        trials[lane].strained = int(in_lane(node, lane))
-        trials[lane].strained_head = in_lane(its_head, lane)
+        trials[lane].worst_node = int(in_lane(node, lane))
+        trials[lane].worst_head = in_lane(its_head, lane)

@@ -11,11 +11,11 @@ from watermain._engine.compile import bundle, kernel
 from watermain._engine.model.records import STEP, Floats, Indices, Layout, Records, Singles, Work
 from watermain._engine.steady.iteration import factorise_at_solution
 from watermain._engine.steady.response import respond_to_unit_demand
-from watermain._engine.steady.solver import Solver
+from watermain._engine.steady.solver import Snapshot
 
 
 @bundle
-class Fires(NamedTuple):
+class FireSample(NamedTuple):
     """A sample of open hydrants: one column for each, and where it applies one row per node."""
 
     heads: Singles
@@ -26,7 +26,7 @@ class Fires(NamedTuple):
     caps: Singles  # gain beyond which the hydrant no longer counts
 
 
-def falls_between(solver: Solver, starts: Indices, ends: Indices) -> Floats:
+def sensitivities_between(solver: Snapshot, starts: Indices, ends: Indices) -> Floats:
     """The fall in head at each end per unit of demand at its start. Equal starts should adjoin."""
     _, layout, _, _, work = solver.variant_arguments()
     falls = np.zeros(len(starts))
@@ -47,7 +47,7 @@ def _find_falls(
 
 @kernel
 def estimate_fire_gains(
-    fires: Fires, pairs: Records, per_metre: float, between: Floats, gains: Singles
+    fires: FireSample, pairs: Records, per_metre: float, between: Floats, gains: Singles
 ) -> None:
     """Sum over the sample the flow that the pipe would carry, times the pull across it.
 

@@ -34,7 +34,7 @@ from watermain._engine.reduction.layout import describe_slots, fold
 from watermain._engine.reduction.unfold import load, restore, start_from, store
 from watermain._engine.steady.edits import NO_EDITS, Edits, apply_edits, describable, editable
 from watermain._engine.steady.newton import troubled_link
-from watermain._engine.steady.solver import Solver, copied, joined, starts_of
+from watermain._engine.steady.solver import Snapshot, copied, joined, starts_of
 from watermain._engine.sweeps.draws import (
     DRAW,
     LIMIT,
@@ -72,11 +72,13 @@ class Measures(NamedTuple):
     link_flows: Floats  # by variant and link
     draws: Records
     draw_heads: Singles  # by draw and node
-    draw_falls: Singles  # likewise: the fall at the draw's tightest limit per demand at the node
+    draw_sensitivities: (
+        Singles  # likewise: the fall at the draw's tightest limit per demand at the node
+    )
 
 
 def sweep(
-    solver: Solver,
+    solver: Snapshot,
     changes: PipeChanges | None = None,
     draws: Records | None = None,
     draw_counts: Counts | None = None,
@@ -94,10 +96,10 @@ def sweep(
     return arguments[-1]
 
 
-class OneByOne:
+class VariantSolver:
     """Solves single variants for one thread at a time, which saves making room for each."""
 
-    def __init__(self, solver: Solver) -> None:
+    def __init__(self, solver: Snapshot) -> None:
         self._model, one = solver.model, NO_EDITS._replace(values=np.zeros((1, 0)))
         kept: Kept = ("heads", "outflows", "link_flows")
         self._room = _arguments(solver, None, None, None, None, kept, one)
@@ -117,7 +119,7 @@ class OneByOne:
 
 
 def _arguments(
-    solver: Solver,
+    solver: Snapshot,
     changes: PipeChanges | None,
     draws: Records | None,
     draw_counts: Counts | None,
@@ -183,7 +185,7 @@ class _Batch(NamedTuple):
     may_use_lanes: bool
 
 
-def _packed(solver: Solver, changes: PipeChanges) -> tuple[Indices, Records]:
+def _packed(solver: Snapshot, changes: PipeChanges) -> tuple[Indices, Records]:
     """A changed pipe keeps its fittings and its check valve."""
     model, pipes, is_added = solver.model, solver.arrays.pipes, changes.links == NONE
     columns = {name: getattr(changes, name) for name in ("length_m", "diameter_mm", "roughness")}
@@ -212,7 +214,7 @@ def _run(
     measures: Measures,
 ) -> None:
     drawing = bundled(
-        Drawing(measures.draws, batch.limits, measures.draw_heads, measures.draw_falls)
+        Drawing(measures.draws, batch.limits, measures.draw_heads, measures.draw_sensitivities)
     )
     for variant in range(len(measures.outcomes)):
         first, stop = batch.change_starts[variant], batch.change_starts[variant + 1]
@@ -283,7 +285,7 @@ def _measure_rest(rest: State, batch: _Batch, measures: Measures, variant: int) 
         now = rest.nodes[node]
         measures.heads[variant, node] = now.head if now.is_supplied else math.nan
     for node in range(len(rest.nodes) if len(measures.outflows) else 0):
-        measures.outflows[variant, node] = rest.nodes[node].delivered + rest.nodes[node].escaped
+        measures.outflows[variant, node] = rest.nodes[node].delivered + rest.nodes[node].leakage
     for link in range(measures.link_flows.shape[1] if len(measures.link_flows) else 0):
         measures.link_flows[variant, link] = rest.links[link].flow
 
@@ -292,4 +294,4 @@ def _measure_rest(rest: State, batch: _Batch, measures: Measures, variant: int) 
 def _fail_draws(draws: Records, outcome: int) -> None:
     for draw in draws:
         draw.outcome, draw.binding, draw.switched = outcome, NONE, 0
-        draw.flow = draw.margin = draw.reach = math.nan
+        draw.flow = draw.margin = draw.flow_factor = math.nan

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from watermain._engine.model.records import Flags, Floats
-from watermain._engine.steady.solver import Solver
+from watermain._engine.steady.solver import Snapshot
 from watermain._network.arrays import Arrays
 from watermain._network.model import Network
 from watermain._network.zones import standing_closures
@@ -73,7 +73,7 @@ def linear_patterns(
     return patterns
 
 
-def _per_cause(solver: Solver, is_closed: Flags) -> Callable[[Row], Floats]:
+def _per_cause(solver: Snapshot, is_closed: Flags) -> Callable[[Row], Floats]:
     arrays, heads, flows = solver.arrays, np.nan_to_num(solver.heads), solver.state.links["flow"]
     start, end = arrays.ends
     drops, losses = heads[start] - heads[end], flows * np.abs(flows)

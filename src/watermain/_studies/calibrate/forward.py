@@ -18,7 +18,7 @@ import pandas as pd
 from watermain._engine.extended.run import Run
 from watermain._engine.model import records as r
 from watermain._engine.model.records import Flags, Floats, Records
-from watermain._engine.steady.solver import Solver
+from watermain._engine.steady.solver import Snapshot
 from watermain._errors import SolveError
 from watermain._network.arrays import Arrays
 from watermain._network.model import Network
@@ -33,8 +33,8 @@ _WORTH_A_SWITCH, _BETTER = 0.5, 0.6
 
 
 class Moment(NamedTuple):
-    solver: Solver
-    tested: Solver  # the same, with any hydrants open
+    solver: Snapshot
+    tested: Snapshot  # the same, with any hydrants open
     rows: np.ndarray  # read now
     arrived: Floats  # the heads before the tanks were set
 
@@ -85,7 +85,7 @@ class Forward:
             if self._follows:
                 self._hold(solver, controls)
 
-    def _follow(self, solver: Solver, rows: np.ndarray) -> None:
+    def _follow(self, solver: Snapshot, rows: np.ndarray) -> None:
         model, state = solver.model, solver.state
         for row in rows[self._is_level[rows]]:
             number = model.nodes["tank"][self.elements[row]]
@@ -104,7 +104,7 @@ class Forward:
             _switch(solver, link, runs)
         solver.solve()
 
-    def _hold(self, solver: Solver, controls: Records) -> None:
+    def _hold(self, solver: Snapshot, controls: Records) -> None:
         """If the next reading is near, a link whose state is known keeps it until then."""
         later = self.times[self.times > solver.time_s]
         is_near = len(later) > 0 and later[0] - solver.time_s <= HOUR_S
@@ -178,14 +178,14 @@ class Forward:
         return jacobian
 
 
-def _switch(solver: Solver, link: int, runs: bool) -> None:
+def _switch(solver: Snapshot, link: int, runs: bool) -> None:
     now = solver.state.links[link]
     now["command"] = now["status"] = r.OPEN if runs else r.CLOSED
     if solver.model.links["kind"][link] >= r.FIRST_PUMP:
         now["setting"] = now["setting"] or float(runs)
 
 
-def _settle(solver: Solver, link: int, nodes: np.ndarray, heads: Floats, noise: Floats) -> bool:
+def _settle(solver: Snapshot, link: int, nodes: np.ndarray, heads: Floats, noise: Floats) -> bool:
     """Leave the link in the state that fits these heads clearly better, and return that."""
 
     def misfit() -> float:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from watermain._engine.model.records import NONE, Floats, Indices, Records
-from watermain._engine.steady.solver import Solver
+from watermain._engine.steady.solver import Snapshot
 from watermain._engine.sweeps.draws import AT_FLOW, DRAW, LIMIT, OPEN_OUTLET, UP_TO_LIMITS
 from watermain._engine.sweeps.variants import sweep
 from watermain._network import physics
@@ -26,7 +26,7 @@ def outlet_resistance(loss: float) -> float:
     return loss * physics.velocity_head(OUTLET_DIAMETER_M, physics.GRAVITY)
 
 
-def new_draws(solver: Solver, nodes: Nodes, kind: int, pressures: float | Floats) -> Records:
+def new_draws(solver: Snapshot, nodes: Nodes, kind: int, pressures: float | Floats) -> Records:
     draws = np.zeros(len(nodes), DRAW)
     draws["node"], draws["kind"] = nodes, kind
     draws["least_head"] = solver.arrays.elevations[nodes] + pressures
@@ -34,26 +34,26 @@ def new_draws(solver: Solver, nodes: Nodes, kind: int, pressures: float | Floats
 
 
 def solved_draws(
-    solver: Solver, draws: Records, workers: Workers, limits: Records | None = None
+    solver: Snapshot, draws: Records, workers: Workers, limits: Records | None = None
 ) -> Records:
     """A hydrant that is cut off gives nothing, and one without a finite flow has NaN."""
 
     def solved(block: Records) -> Records:
         return sweep(solver, draws=block, limits=limits).draws
 
-    blocks = [draws[block] for block in cut(len(draws), solver.tap_block_size(_BLOCK))]
+    blocks = [draws[block] for block in cut(len(draws), solver.lane_block_size(_BLOCK))]
     draws = workers.sweep(solved, blocks, "" if workers is ALONE else "Opening hydrants", DRAW)
     draws["flow"][draws["flow"] >= BOUNDLESS] = np.nan
     return draws
 
 
-def _open_outlets(solver: Solver, nodes: Nodes, loss: float) -> Records:
+def _open_outlets(solver: Snapshot, nodes: Nodes, loss: float) -> Records:
     draws = new_draws(solver, nodes, OPEN_OUTLET, 0.0)
     draws["resistance"] = outlet_resistance(loss)
     return draws
 
 
-def open_flows(solver: Solver, nodes: Nodes, loss: float, workers: Workers) -> Floats:
+def open_flows(solver: Snapshot, nodes: Nodes, loss: float, workers: Workers) -> Floats:
     return solved_draws(solver, _open_outlets(solver, nodes, loss), workers)["flow"].copy()
 
 
@@ -62,7 +62,7 @@ def _binding(draws: Records, limits: Records) -> Nodes:
     return np.where(draws["binding"] == NONE, draws["node"], elements).astype(np.intp)
 
 
-def consumers_of(solver: Solver) -> Nodes:
+def consumers_of(solver: Snapshot) -> Nodes:
     """The supplied junctions that have a demand at any hour."""
     demands = solver.model.demands
     consumers = np.unique(demands["node"][demands["base_flow"] > 0]).astype(np.intp)
@@ -82,7 +82,7 @@ class FireLimits:
     @classmethod
     def of(
         cls,
-        solver: Solver,
+        solver: Snapshot,
         residual_m: float,
         max_velocity_mps: float | None,
         ignore_low: bool,
@@ -95,14 +95,14 @@ class FireLimits:
         kept = kept[np.argsort(zones[kept], kind="stable")]
         return cls(residual_m, max_velocity_mps, zones, kept, consumers[is_low])
 
-    def available(self, solver: Solver, nodes: Nodes, workers: Workers) -> tuple[Floats, Nodes]:
+    def available(self, solver: Snapshot, nodes: Nodes, workers: Workers) -> tuple[Floats, Nodes]:
         """The flows, and what limits each: a node's number, or ~number for a pipe."""
         draws, limits = self._draws(solver, nodes, UP_TO_LIMITS)
         draws = solved_draws(solver, draws, workers, limits)
         return self._past_controls(solver, draws, limits, workers)
 
     def open_and_available(
-        self, solver: Solver, nodes: Nodes, loss: float, workers: Workers
+        self, solver: Snapshot, nodes: Nodes, loss: float, workers: Workers
     ) -> tuple[Floats, Floats, Nodes]:
         """Quicker than each by itself, since one solution is a good start for the other."""
         limited, limits = self._draws(solver, nodes, UP_TO_LIMITS)
@@ -111,12 +111,12 @@ class FireLimits:
         draws = solved_draws(solver, draws, workers, limits)
         return draws["flow"][::2].copy(), *self._past_controls(solver, draws[1::2], limits, workers)
 
-    def margins(self, solver: Solver, nodes: Nodes, flows: Floats, workers: Workers) -> Floats:
+    def margins(self, solver: Snapshot, nodes: Nodes, flows: Floats, workers: Workers) -> Floats:
         """Zero or more where a hydrant keeps all limits at that flow; NaN without a solution."""
         return self._at_flows(solver, nodes, flows, workers)["margin"].copy()
 
     def _past_controls(
-        self, solver: Solver, draws: Records, limits: Records, workers: Workers
+        self, solver: Snapshot, draws: Records, limits: Records, workers: Workers
     ) -> tuple[Floats, Nodes]:
         flows, binding = draws["flow"].copy(), _binding(draws, limits)
         has_switches = (solver.model.controls["node"] != NONE).any()
@@ -130,25 +130,25 @@ class FireLimits:
             flows[is_switched], binding[is_switched] = first_failures(probe, len(switching))
         return flows, binding
 
-    def _at_flows(self, solver: Solver, nodes: Nodes, flows: Floats, workers: Workers) -> Records:
+    def _at_flows(self, solver: Snapshot, nodes: Nodes, flows: Floats, workers: Workers) -> Records:
         draws, limits = self._draws(solver, nodes, AT_FLOW)
         draws["flow"] = flows
         return solved_draws(solver, draws, workers, limits)
 
-    def _draws(self, solver: Solver, nodes: Nodes, kind: int) -> tuple[Records, Records]:
+    def _draws(self, solver: Snapshot, nodes: Nodes, kind: int) -> tuple[Records, Records]:
         limits, zones = self._packed(solver)
         draws = new_draws(solver, nodes, kind, self.residual_m)
         draws["first_limit"] = np.searchsorted(zones, self.zones[nodes], "left")
         draws["stop_limit"] = np.searchsorted(zones, self.zones[nodes], "right")
         return draws, limits
 
-    def _packed(self, solver: Solver) -> tuple[Records, Indices]:
+    def _packed(self, solver: Snapshot) -> tuple[Records, Indices]:
         """The limits, sorted by zone, and the zone of each."""
         arrays = solver.arrays
         elements = self.consumers[solver.is_supplied[self.consumers]]
         bounds, zones = arrays.elevations[elements] + self.residual_m, self.zones[elements]
         if self.max_velocity_mps:
-            pipes = solver.placed_pipes
+            pipes = solver.connected_pipes
             elements = np.r_[elements, ~pipes]
             bounds = np.r_[bounds, self.max_velocity_mps * arrays.flow_areas[pipes]]
             zones = np.r_[zones, self.zones[arrays.ends[0][pipes]]]
@@ -158,7 +158,7 @@ class FireLimits:
 
 
 def pressure_flow_curves(
-    solver: Solver, nodes: Nodes, threads: int | None
+    solver: Snapshot, nodes: Nodes, threads: int | None
 ) -> tuple[Floats, Floats]:
     """Flows and pressures, one row per hydrant, from rest down to no pressure."""
     shares = 1 - np.linspace(0, 1, 7) ** 2  # which spaces the flows about evenly

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from watermain._engine.model.records import Floats
-from watermain._engine.steady.solver import Solver
+from watermain._engine.steady.solver import Snapshot
 from watermain._errors import listing
 from watermain._formats.files import PathLike
 from watermain._network.model import Network
@@ -74,7 +74,7 @@ def hydrants(
     required = required_flows(arrays, required_flow_lps)[chosen]
     ignore_low |= whole_network
 
-    states: dict[int, tuple[Solver, FireLimits]] = {}
+    states: dict[int, tuple[Snapshot, FireLimits]] = {}
     table = None
     for solver in states_at(arrays, times := times_to_try(arrays, at_s)):
         limits = FireLimits.of(solver, residual_m, velocity, ignore_low, whole_network)
@@ -122,7 +122,7 @@ def hydrants(
 
 
 def _hydrant_table(
-    solver: Solver,
+    solver: Snapshot,
     chosen: Nodes,
     required: Floats,
     limits: FireLimits,
@@ -167,7 +167,7 @@ def _worse_of(kept: pd.DataFrame, found: pd.DataFrame) -> pd.DataFrame:
 
 
 def _curves(
-    solvers: list[Solver], chosen: Nodes, times: Nodes, threads: int | None
+    solvers: list[Snapshot], chosen: Nodes, times: Nodes, threads: int | None
 ) -> tuple[Floats, Floats]:
     """Each hydrant's flows and pressures, at its own hour."""
     places = [np.flatnonzero(times == solver.time_s) for solver in solvers]
@@ -184,7 +184,7 @@ def mean_of_known(values: Floats) -> float:
 
 
 def low_consumer_warnings(
-    solver: Solver, limits: FireLimits, chosen: Nodes, are_ignored: bool
+    solver: Snapshot, limits: FireLimits, chosen: Nodes, are_ignored: bool
 ) -> list[str]:
     low = limits.already_low[np.isin(limits.zones[limits.already_low], limits.zones[chosen])]
     if not len(low):

@@ -8,7 +8,7 @@ import numpy as np
 
 from watermain._engine.model import records as r
 from watermain._engine.model.records import Floats
-from watermain._engine.steady.solver import Solver
+from watermain._engine.steady.solver import Snapshot
 from watermain._errors import SolveError
 from watermain._studies.hydrants.choice import Nodes
 from watermain._studies.hydrants.first_failure import Probe, first_failures
@@ -17,14 +17,14 @@ from watermain._studies.hydrants.flows import FireLimits, outlet_resistance
 _LEAST_LOSS = 1e-6  # an outlet's coefficient is the inverse of its loss
 
 
-def flows_together(solver: Solver, nodes: Nodes, loss: float) -> Floats:
+def flows_together(solver: Snapshot, nodes: Nodes, loss: float) -> Floats:
     coefficient = outlet_resistance(max(loss, _LEAST_LOSS)) ** -0.5
     opened = solver.with_outlets(nodes, r.OUTFALL, coefficient).solve()
     return opened.state.outlet_flows[-len(nodes) :] * opened.is_supplied[nodes]
 
 
 def available_together(
-    solver: Solver, nodes: Nodes, shares: Floats, limits: FireLimits
+    solver: Snapshot, nodes: Nodes, shares: Floats, limits: FireLimits
 ) -> tuple[Floats, Nodes]:
     """The most that they can draw in the given proportions, and what limits that."""
     shares = shares * solver.is_supplied[nodes]
@@ -36,7 +36,7 @@ def available_together(
     return scale * shares, np.full(len(nodes), binding[0])
 
 
-def probe_together(solver: Solver, nodes: Nodes, flows: Floats, limits: FireLimits) -> Probe:
+def probe_together(solver: Snapshot, nodes: Nodes, flows: Floats, limits: FireLimits) -> Probe:
     """Whether they keep all limits at these flows, as one case."""
     arrays, opened = solver.arrays, nodes[flows > 0] if flows.any() else nodes
     opened = opened[solver.is_supplied[opened]] if solver.is_supplied[opened].any() else opened

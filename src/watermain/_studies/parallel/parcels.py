@@ -12,7 +12,7 @@ from typing import Any
 from numba.extending import is_jitted
 
 from watermain import __version__
-from watermain._engine.steady.solver import is_unchanging
+from watermain._engine.steady.solver import is_read_only
 from watermain._errors import InputError
 from watermain._network.arrays import Arrays
 
@@ -24,7 +24,7 @@ class Shared:
 
 
 def is_shared(thing: object) -> bool:
-    return isinstance(thing, Shared | Arrays) or is_unchanging(thing)
+    return isinstance(thing, Shared | Arrays) or is_read_only(thing)
 
 
 def pack(thing: object, key_of: Callable[[object], str | None]) -> bytes:

@@ -16,7 +16,7 @@ from typing import Any, ParamSpec, TypeVar
 import numpy as np
 from numpy.typing import DTypeLike
 
-from watermain._engine.extended.audit import hearing_doubts
+from watermain._engine.extended.audit import collecting_warnings
 from watermain._errors import InputError
 from watermain._studies.parallel.checkpoint import Checkpoint, Saved, Tally
 from watermain._studies.parallel.cluster import Cluster
@@ -115,7 +115,7 @@ class Workers:
         elif self.threads > 1 and len(left) > 1:
             outcomes = _on_threads(work, left, self.threads)
         # Nothing but its outcome comes back from another thread, so nothing else does from this.
-        with closing(outcomes), hearing_doubts(passes_on=False):
+        with closing(outcomes), collecting_warnings(propagate=False):
             for done, outcome in enumerate(outcomes, first + 1):
                 add(outcome)
                 report(task, done, len(blocks))

@@ -8,7 +8,7 @@ from contextlib import suppress
 import numpy as np
 
 from watermain._engine.model.records import Floats
-from watermain._engine.steady.solver import Solver
+from watermain._engine.steady.solver import Snapshot
 from watermain._errors import InputError, SolveError, one_of
 from watermain._network.model import Network
 from watermain._network.scenarios import variant
@@ -127,7 +127,7 @@ def _choose(
 class _Errors:
     """The doubt in each head, from doubt in roughness and demand, that loggers remove."""
 
-    def __init__(self, solver: Solver, noise_m: float, random: np.random.Generator) -> None:
+    def __init__(self, solver: Snapshot, noise_m: float, random: np.random.Generator) -> None:
         state, groups = (
             Derivatives(solver),
             Parameters(solver.arrays, ("roughness", "demand"), None),
@@ -176,7 +176,7 @@ class _Bursts:
     """The pipe along which a burst lowers the pressure at some logger by more than its noise."""
 
     def __init__(
-        self, solver: Solver, flow: float, noise_m: float, random: np.random.Generator
+        self, solver: Snapshot, flow: float, noise_m: float, random: np.random.Generator
     ) -> None:
         arrays, supplied = solver.arrays, solver.supplied_junctions
         self._count = arrays.count("junctions")

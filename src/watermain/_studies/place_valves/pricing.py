@@ -57,9 +57,9 @@ class Pricer:
     def __init__(self, terrain: Terrain, freedom: Freedom, seed: int) -> None:
         self._terrain, self._fixed = terrain, freedom.fixed
         supply, nodes = terrain.supply, place_nodes(terrain.supply.arrays)
-        places = np.zeros(len(nodes), p.PLACE_STATE)
+        places = np.zeros(len(nodes), p.VALVE_SITE)
         places["node"] = nodes
-        places["is_allowed"][freedom.allowed] = places["is_home"][freedom.homes] = True
+        places["is_allowed"][freedom.allowed] = places["is_existing"][freedom.homes] = True
         degrees = np.bincount(nodes, minlength=len(supply.arrays.node_ids))
         is_promising = (degrees >= 3) | (
             np.arange(len(degrees)) >= supply.arrays.count("junctions")
@@ -91,10 +91,10 @@ class Pricer:
             np.zeros(0, INDEX),
             terrain.elements.copy(),
             np.zeros(count, p.SEGMENT),
-            np.zeros(3, p.FILLING),
+            np.zeros(3, p.NEW_SEGMENT),
             np.zeros(count, INDEX),
             np.zeros(3 * count, INDEX),
-            np.zeros(_KNOWN_LOSSES, p.KNOWN_LOSS),
+            np.zeros(_KNOWN_LOSSES, p.CACHED_LOSS),
             np.zeros(2, INDEX),
             np.zeros(1),
         )

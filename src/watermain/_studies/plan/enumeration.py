@@ -44,7 +44,7 @@ def try_every_programme(search: Search) -> bool:
         return False
     tried = search.trials.spread(programmes, [hydrants] * len(programmes), search.workers)
     margins, reach = (
-        tried.draws[name].reshape(len(programmes), -1) for name in ("margin", "reach")
+        tried.draws[name].reshape(len(programmes), -1) for name in ("margin", "flow_factor")
     )
     passed, failing = search.judge.passed, search.failing
     is_sound = tried.is_sound & (margins >= search.inspector.floors)[:, passed].all(axis=1)

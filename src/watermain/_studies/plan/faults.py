@@ -43,7 +43,7 @@ class Inspector:
         self.solves, self._solves_per_run = 0, _SOLVES_PER_BUILD + (judge.steps_in_day or 0)
         passed = np.flatnonzero(judge.passed)
         today = trials.spread([()], [passed], judge.workers).draws
-        self.fragile = np.sort(passed[np.argsort(today["reach"], kind="stable")[:_FRAGILE]])
+        self.fragile = np.sort(passed[np.argsort(today["flow_factor"], kind="stable")[:_FRAGILE]])
         # The least safe margin, which is below zero where a hydrant only just passes today.
         self.floors = np.zeros(len(judge.passed))
         self.floors[passed] = (today["margin"] - judge.before.margins[passed] / 2).clip(max=0)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from watermain._engine.model.records import Floats, Records
-from watermain._engine.steady.solver import Solver
+from watermain._engine.steady.solver import Snapshot
 from watermain._engine.sweeps.draws import AT_FLOW, LIMIT
 from watermain._errors import InputError
 from watermain._formats.tables import Table, TableLike
@@ -41,23 +41,23 @@ class Fires:
     weights: Floats
     residual_m: float
 
-    def draws(self, solver: Solver, hydrants: Nodes, limits: Records, safety_m: float) -> Records:
+    def draws(self, solver: Snapshot, hydrants: Nodes, limits: Records, safety_m: float) -> Records:
         draws = new_draws(solver, self.nodes[hydrants], AT_FLOW, self.residual_m + safety_m)
         draws["flow"], draws["stop_limit"] = self.flows[hydrants], len(limits)
         return draws
 
-    def limits(self, today: Solver, safety_m: float) -> Records:
+    def limits(self, today: Snapshot, safety_m: float) -> Records:
         """Every consumer who has the residual pressure without a fire, today or after the works."""
         consumers = consumers_of(today)
         spare = today.pressures[consumers] - self.residual_m
         limits = np.zeros(len(consumers), LIMIT)
-        limits["element"], limits["may_lapse"] = consumers, spare < 0
+        limits["element"], limits["is_waivable"] = consumers, spare < 0
         floors = today.arrays.elevations[consumers] + self.residual_m
         limits["bound"] = floors + (spare / 4).clip(0, safety_m)
         return limits
 
     def solved(
-        self, today: Solver, solver: Solver, hydrants: Nodes, safety_m: float, workers: Workers
+        self, today: Snapshot, solver: Snapshot, hydrants: Nodes, safety_m: float, workers: Workers
     ) -> Records:
         """Their draws in a state, given the state of today's network at the same hour."""
         limits = self.limits(today, safety_m)

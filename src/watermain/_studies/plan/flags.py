@@ -8,7 +8,7 @@ import numpy as np
 
 from watermain._engine.extended.operation import SOLVED
 from watermain._engine.model.records import NONE, Flags, Floats
-from watermain._engine.steady.solver import Solver
+from watermain._engine.steady.solver import Snapshot
 from watermain._engine.sweeps.variants import Measures, PipeChanges
 from watermain._errors import SolveError
 from watermain._network import physics
@@ -20,7 +20,11 @@ FLAGS = ("short-circuit", "bypass", "pressure", "stagnant", "tank-empties", "tan
 
 class Rules:
     def __init__(
-        self, today: Solver, min_pressure_m: float, max_pressure_m: float, allowed: Collection[str]
+        self,
+        today: Snapshot,
+        min_pressure_m: float,
+        max_pressure_m: float,
+        allowed: Collection[str],
     ) -> None:
         self._today, self.allowed, self.zones = today, allowed, link_zones(today)
         soundness = Soundness(today, min_pressure_m, max_pressure_m)
@@ -90,9 +94,9 @@ class Rules:
                 yield Flag("stagnant", pipe, np.nan, velocities[n], "mps", reason)
 
 
-def _static_pressures(today: Solver) -> Floats:
+def _static_pressures(today: Snapshot) -> Floats:
     """With no demand. Works that only take away friction do not raise a node above these."""
-    idle = today.snapshot()
+    idle = today.copy()
     idle.state.nodes["demand"] = 0.0
     try:
         return idle.solve().pressures

@@ -10,7 +10,7 @@ import numpy as np
 
 from watermain._engine.extended.run import Run
 from watermain._engine.model.records import Flags, Floats
-from watermain._engine.steady.solver import Solver
+from watermain._engine.steady.solver import Snapshot
 from watermain._errors import SolveError
 from watermain._network.model import Network
 from watermain._network.validation import checked
@@ -25,7 +25,7 @@ from watermain._studies.reinforce.soundness import Flag, Replay
 from watermain._studies.state import states_at
 from watermain._units import DAY_S
 
-_MOST_RUN_EFFORT = 1e8  # for a day, in the units of `Solver.effort`
+_MOST_RUN_EFFORT = 1e8  # for a day, in the units of `Snapshot.effort`
 _LEAST_STEPS = 1500  # that any network may take, however large
 _COUNTED_EVERY_S = 600
 
@@ -39,8 +39,8 @@ class Verdicts(NamedTuple):
 
 def verdicts(
     fires: Fires,
-    todays: Sequence[Solver],
-    states: Sequence[Solver],
+    todays: Sequence[Snapshot],
+    states: Sequence[Snapshot],
     hydrants: Nodes,
     safety_m: float,
     workers: Workers,
@@ -50,9 +50,9 @@ def verdicts(
     reach = np.full(count, np.inf)
     for today, state in zip(todays, states, strict=True):
         draws = fires.solved(today, state, hydrants, safety_m, workers)
-        is_worse = np.nan_to_num(draws["reach"]) < reach
+        is_worse = np.nan_to_num(draws["flow_factor"]) < reach
         reach[is_worse], worst.times[is_worse] = (
-            np.nan_to_num(draws["reach"][is_worse]),
+            np.nan_to_num(draws["flow_factor"][is_worse]),
             state.time_s,
         )
         np.minimum(worst.margins, np.nan_to_num(draws["margin"], nan=-np.inf), out=worst.margins)
@@ -86,8 +86,8 @@ class Judge:
         works: Works,
         fires: Fires,
         rules: Rules,
-        todays: list[Solver],
-        main: Solver,
+        todays: list[Snapshot],
+        main: Snapshot,
         workers: Workers,
     ) -> None:
         self.works, self.fires, self.rules, self.workers = works, fires, rules, workers
@@ -115,7 +115,7 @@ class Judge:
         return Built(self, works)
 
     def deficits(
-        self, states: Sequence[Solver], hydrants: Nodes, times: np.ndarray
+        self, states: Sequence[Snapshot], hydrants: Nodes, times: np.ndarray
     ) -> tuple[Floats, Nodes]:
         """The flow that each lacks, and the node that limits it. `times` are by any hydrant."""
         available, limiting = np.zeros(len(hydrants)), self.fires.nodes[hydrants]
@@ -144,9 +144,9 @@ class Built:
             self.states = list(states_at(self.arrays, [today.time_s for today in judge.todays]))
         self.main = next(state for state in self.states if state.time_s == judge.main.time_s)
 
-    def _with_levels_of(self, today: Solver) -> Solver:
+    def _with_levels_of(self, today: Snapshot) -> Snapshot:
         """Solved with the demands, tank levels and commands of today's network at that hour."""
-        solver = Solver.unsolved(self.arrays)
+        solver = Snapshot.unsolved(self.arrays)
         solver.time_s, solver.state.nodes[:] = today.time_s, today.state.nodes
         solver.state.volumes[:] = today.state.volumes
         solver.state.links[[*map(self.arrays.link, today.arrays.link_ids)]] = today.state.links

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from watermain._engine.model.records import INDEX, NONE, Floats, Singles
-from watermain._engine.search.gains import FIRE, Offer, best_works, cheapest_cover
+from watermain._engine.search.gains import FIRE, WorkOptions, best_works, cheapest_cover
 from watermain._studies.hydrants.choice import Nodes
 from watermain._studies.parallel import Shared
 from watermain._studies.plan.survey import Survey
@@ -25,7 +25,7 @@ _MOST_STEPS = 9
 _FREE_STEPS = 3  # after these, only replacements finish the job
 _LINKS_TRIED = 4
 _MAINS_TRIED = 2
-_SITES_PER_EFFORT = 3  # that are estimated in a unit of `Solver.effort`
+_SITES_PER_EFFORT = 3  # that are estimated in a unit of `Snapshot.effort`
 _EFFORT_PER_PACKAGE = 1e7  # for finding the hydrants that it mends
 _KEPT = 2  # of the packages found for one hydrant
 _SHARED_PRICE = 0.1  # of a work that is wanted for other hydrants anyway
@@ -87,11 +87,11 @@ class Packer:
         if not is_plain:
             noise = random.lognormal(0, random.uniform(0, 0.5), len(prices))
             prices = noise * market.appeal ** -random.uniform(0, 1)
-        self._offer = Offer(
+        self._offer = WorkOptions(
             works.sites, works.resistances, market.costs, prices * market.surcharges
         )
         self._fire = np.zeros(1, FIRE)
-        self._fire["exponent"], self._fire["boldness"] = works.exponent, random.uniform(0, 1) ** 2
+        self._fire["exponent"], self._fire["optimism"] = works.exponent, random.uniform(0, 1) ** 2
         self._sizes = np.full(len(works.sites), NONE, INDEX)
         self._mains = np.arange(len(works.pipes), dtype=INDEX)
         self._scratch = np.zeros((_LINKS_TRIED + 1, 2 * works.size_count + 1))
@@ -242,7 +242,7 @@ class Packer:
         self._sizes[:] = NONE
         self._sizes[sites] = sizes
         money = min(self._market.budget - self._works.cost(programme), 1e300)
-        self._fire["need"], self._fire["money"] = need_m, money
+        self._fire["head_deficit"], self._fire["budget"] = need_m, money
 
     def _cover(
         self, programme: Programme, heads: Singles, falls: Singles
@@ -256,7 +256,7 @@ class Packer:
         count, price, gain = cheapest_cover(
             self._offer, self._sizes, sites, heads, falls, self._fire, self._scratch, works
         )
-        shortage = max(self._fire["need"][0] / gain, 1) if gain else math.inf
+        shortage = max(self._fire["head_deficit"][0] / gain, 1) if gain else math.inf
         return works[:count].tolist(), price * shortage if gain else math.inf
 
     def _singles(self, heads: Singles, falls: Singles) -> list[int]:

@@ -8,7 +8,13 @@ from itertools import chain
 import numpy as np
 
 from watermain._engine.model.records import INDEX, Floats
-from watermain._engine.search.covering import TOTALS, Choice, Covering, Lists, choose_packages
+from watermain._engine.search.covering import (
+    TOTALS,
+    CoverProblem,
+    CoverState,
+    IndexLists,
+    choose_packages,
+)
 from watermain._studies.hydrants.choice import Nodes
 from watermain._studies.parallel import Workers
 from watermain._studies.plan.packages import Package
@@ -60,10 +66,10 @@ class Pool:
         everything = chain(*self.packages, *self._bans, *self._bans.values())
         sites = np.unique(np.fromiter(everything, int) // count)
 
-        def renumbered(programmes: Sequence[Programme]) -> Lists:
+        def renumbered(programmes: Sequence[Programme]) -> IndexLists:
             starts, works = _lists(programmes)
             own = np.searchsorted(sites, works // count) * count + works % count
-            return Lists(starts, own.astype(INDEX))
+            return IndexLists(starts, own.astype(INDEX))
 
         members = renumbered(list(self.packages))
         singles, first = np.unique(np.fromiter(chain(*self.packages), int), return_index=True)
@@ -73,7 +79,7 @@ class Pool:
         of_members = np.add.reduceat(of_works[members.items], members.starts[:-1])
         # Strains only roughly add up, so each choice takes the allowances a little differently.
         scale = np.random.default_rng(seed).uniform(*_STRAIN_SCALES)
-        problem = Covering(
+        problem = CoverProblem(
             members,
             _lists([package.mended for package in packages]),
             renumbered(list(self._bans)),
@@ -91,7 +97,7 @@ class Pool:
         def island(number: int) -> tuple[float, float, np.ndarray]:
             totals = np.zeros(1, TOTALS)
             totals["random"] = seed * _ISLANDS + number
-            choice = Choice(
+            choice = CoverState(
                 np.zeros(len(was_chosen), bool),
                 np.zeros(len(was_chosen), bool),
                 np.zeros(len(was_chosen), bool),
@@ -110,6 +116,6 @@ class Pool:
         return self._works.merged(*self.chosen)
 
 
-def _lists(lists: Sequence[Sequence[int] | Nodes]) -> Lists:
+def _lists(lists: Sequence[Sequence[int] | Nodes]) -> IndexLists:
     items = np.concatenate([np.zeros(0), *lists]).astype(INDEX)
-    return Lists(np.cumsum([0, *map(len, lists)], dtype=INDEX), items)
+    return IndexLists(np.cumsum([0, *map(len, lists)], dtype=INDEX), items)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from watermain._engine.model.records import Floats
-from watermain._engine.steady.solver import Solver
+from watermain._engine.steady.solver import Snapshot
 from watermain._engine.sweeps.variants import PipeChanges, sweep
 from watermain._studies.hydrants.choice import Nodes
 from watermain._studies.parallel import Workers, cut
@@ -21,12 +21,12 @@ UNMENDABLE = (CUT_OFF, TOO_HIGH, WEAK_SOURCE)
 
 _WIDE_MM = 1500.0  # at least; a fire then loses millimetres to the kilometre
 _WIDENINGS = 5
-_MOST_EFFORT = 1e7  # hydrants times `Solver.effort`, up to which each gets widenings of its own
+_MOST_EFFORT = 1e7  # hydrants times `Snapshot.effort`, up to which each gets widenings of its own
 _HELPS_M = 1e-3
 
 
 def why_failing(
-    today: Solver, fires: Fires, hydrants: Nodes, largest: pd.Series[float], workers: Workers
+    today: Snapshot, fires: Fires, hydrants: Nodes, largest: pd.Series[float], workers: Workers
 ) -> np.ndarray:
     """By hydrant, the reason; or nothing, if mains of the catalogue's largest size mend it."""
     pipes, reasons = today.arrays.pipes, np.full(len(hydrants), CUT_OFF, object)
@@ -53,7 +53,7 @@ def why_failing(
 
 
 def _reasons(
-    today: Solver,
+    today: Snapshot,
     fires: Fires,
     diameters: Floats,
     roughness: Floats,
@@ -67,14 +67,14 @@ def _reasons(
     """
 
     def widened(is_wide: np.ndarray) -> PipeChanges:
-        arrays, pipes = today.arrays, today.placed_pipes[np.nonzero(is_wide)[1]]
+        arrays, pipes = today.arrays, today.connected_pipes[np.nonzero(is_wide)[1]]
         start, end = arrays.ends
         columns = start, end, arrays.pipes["length_m"], diameters, roughness
         return PipeChanges._make([is_wide.sum(axis=1), pipes, *(c[pipes] for c in columns)])
 
     limits, nodes = fires.limits(today, 0.0), fires.nodes[hydrants]
     draws = fires.draws(today, hydrants, limits, 0.0)
-    start, end = (ends[today.placed_pipes] for ends in today.arrays.ends)
+    start, end = (ends[today.connected_pipes] for ends in today.arrays.ends)
     found = sweep(today, widened(np.ones((1, len(start)), bool)), draws, None, limits, ["heads"])
     passes, highest = found.draws["margin"] >= 0, np.fmax(found.heads[0], today.heads)[nodes]
     left = np.flatnonzero(~passes)
@@ -87,7 +87,7 @@ def _reasons(
         passes[left] = found.draws["margin"] >= 0
         highest[left] = np.fmax(highest[left], found.heads[rows, nodes[left]])
         drops = found.draw_heads[:, start] - found.draw_heads[:, end]
-        pulls = found.draw_falls[:, end] - found.draw_falls[:, start]
+        pulls = found.draw_sensitivities[:, end] - found.draw_sensitivities[:, start]
         helps = (drops * pulls > 0) & (np.abs(drops) > _HELPS_M) & ~is_wide
         goes_on = ~passes[left] & helps.any(axis=1)
         left, is_wide = left[goes_on], (is_wide | helps)[goes_on]

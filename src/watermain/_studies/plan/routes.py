@@ -8,7 +8,7 @@ import numpy as np
 
 from watermain._engine.model.records import Indices, Records
 from watermain._engine.search.gains import SITE
-from watermain._engine.steady.solver import Solver
+from watermain._engine.steady.solver import Snapshot
 from watermain._errors import InputError, listing
 from watermain._formats.polygons import read_area
 from watermain._formats.tables import TableLike
@@ -34,7 +34,7 @@ class Router:
 
     def __init__(
         self,
-        solver: Solver,
+        solver: Snapshot,
         max_length_m: Length | None,
         barriers: Any,
         routes: TableLike | None,
@@ -78,11 +78,11 @@ class Router:
     def bends(self, start: int, end: int) -> Points:
         return self._streets.bends(start, end) if self._streets else []
 
-    def links(self, solver: Solver, zones: Indices | None, workers: Workers) -> Records:
+    def links(self, solver: Snapshot, zones: Indices | None, workers: Workers) -> Records:
         """The sites of new links, each within one of the zones if those are given."""
         if self._candidates is None or not self._candidates.count:
             return np.zeros(0, SITE)
-        pipework = Resistances(solver.as_linear_pipework(), workers)
+        pipework = Resistances(solver.as_resistor_network(), workers)
         share = _MOST_LINKS / self._candidates.count
 
         def described(block: Block) -> Records:
@@ -92,9 +92,11 @@ class Router:
             sites = np.zeros(len(pairs), SITE)
             for name in "start", "end", "length":
                 sites[name] = pairs[name]
-            sites["resistance"], sites["around"] = np.inf, pipework.between(pairs)
+            sites["resistance"], sites["loop_resistance"] = np.inf, pipework.between(pairs)
             # Of too many, a varied share is kept that favours short cuts across long detours.
-            detours = np.log1p(sites["around"] / sites["length"]) / np.sqrt(sites["length"])
+            detours = np.log1p(sites["loop_resistance"] / sites["length"]) / np.sqrt(
+                sites["length"]
+            )
             merits = detours * np.random.default_rng(0).random(len(sites))
             return sites[np.sort(best(merits, int(share * len(sites)) + 1))]
 
@@ -109,7 +111,7 @@ def _has_distances(arrays: Arrays) -> bool:
     return True
 
 
-def link_zones(solver: Solver) -> Indices:
+def link_zones(solver: Snapshot) -> Indices:
     """Pressure zones that also end at check valves and at links that a control operates."""
     arrays = solver.arrays
     is_boundary = closed_links(solver) | np.isin(arrays.link_ids, list(operated_links(arrays.net)))

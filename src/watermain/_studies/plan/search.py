@@ -25,7 +25,7 @@ from watermain._studies.progress import progress_listener
 
 Case = TypeVar("Case")
 
-_EFFORT = 2e9  # in the units of `Solver.effort`
+_EFFORT = 2e9  # in the units of `Snapshot.effort`
 _OVERTIME = 5
 _STALLED_AFTER = 8  # rounds without a better programme
 _TASKS_IN_BLOCK = 8
@@ -111,7 +111,7 @@ class Search:
 
     def reaches(self, programmes: list[Programme], hydrants: list[Nodes]) -> list[Floats]:
         """Likewise, roughly the share of its required flow that each hydrant gives."""
-        return self._tried(programmes, hydrants, "reach", 0.0)
+        return self._tried(programmes, hydrants, "flow_factor", 0.0)
 
     def _tried(
         self, programmes: list[Programme], hydrants: list[Nodes], column: str, worst: float

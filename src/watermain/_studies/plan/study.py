@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from watermain._engine.extended.audit import hearing_doubts
+from watermain._engine.extended.audit import collecting_warnings
 from watermain._errors import InputError, listing, one_of
 from watermain._formats.tables import TableLike
 from watermain._network.arrays import Arrays
@@ -135,7 +135,7 @@ def plan(
             f"judged by them: {listing(arrays.node_ids[low])}."
         )
     if len(search.failing):
-        with hearing_doubts(passes_on=False):
+        with collecting_warnings(propagate=False):
             _search(search, limit)
     if limit.has_run_out:
         warnings.append(

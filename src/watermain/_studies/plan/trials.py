@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from watermain._engine.model.records import Flags, Floats, Records, Singles
-from watermain._engine.steady.solver import Solver
+from watermain._engine.steady.solver import Snapshot
 from watermain._engine.sweeps.draws import DRAW
 from watermain._engine.sweeps.variants import sweep
 from watermain._studies.hydrants.choice import Nodes
@@ -44,7 +44,7 @@ class Trials(Shared):
     """Flags are judged in the first of the states, and each hydrant in the one of its hour."""
 
     def __init__(
-        self, works: Works, fires: Fires, rules: Rules, states: list[Solver], hours: np.ndarray
+        self, works: Works, fires: Fires, rules: Rules, states: list[Snapshot], hours: np.ndarray
     ) -> None:
         self.works, self.fires, self.rules = works, fires, rules
         self.states, self.hours = states, hours
@@ -76,7 +76,7 @@ class Trials(Shared):
             )
             draws[rows] = found.draws
             if keep:
-                heads[rows], falls[rows] = found.draw_heads, found.draw_falls
+                heads[rows], falls[rows] = found.draw_heads, found.draw_sensitivities
             if not hour:
                 is_sound = self.rules.are_sound(changes, found)
         return Tried(is_sound, draws, np.r_[0, counts.cumsum()], heads, falls)

@@ -15,7 +15,7 @@ import pandas as pd
 from watermain._engine.laws.pipe_law import pipe_losses
 from watermain._engine.model.records import NONE, Floats, Records
 from watermain._engine.search.gains import SITE
-from watermain._engine.steady.solver import Solver
+from watermain._engine.steady.solver import Snapshot
 from watermain._engine.sweeps.variants import PipeChanges
 from watermain._network import physics
 from watermain._network.model import Network, link_ids, unused_id
@@ -37,7 +37,7 @@ class Works(Shared):
 
     def __init__(
         self,
-        solver: Solver,
+        solver: Snapshot,
         catalogue: pd.DataFrame,
         router: Router,
         links: Records,
@@ -63,7 +63,7 @@ class Works(Shared):
         self.size_count = len(order)
         self._diameters, self._roughness = self.sizes[["diameter_mm", "roughness"]].to_numpy().T
 
-        pipes = np.intersect1d(solver.placed_pipes, replaceable)
+        pipes = np.intersect1d(solver.connected_pipes, replaceable)
         pipes = pipes[~standing_closures(self.arrays)[pipes]]
         given = {name: column[pipes] for name, column in self.arrays.pipes.items()}
         present = per_metre(given["diameter_mm"], given["roughness"])

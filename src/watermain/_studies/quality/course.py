@@ -11,7 +11,7 @@ import numpy as np
 
 from watermain._engine.model.records import Floats
 from watermain._engine.quality import records as q
-from watermain._engine.quality.carrier import Carrier
+from watermain._engine.quality.carrier import QualityRun
 from watermain._errors import InputError
 from watermain._network.model import Network
 from watermain._studies.progress import progress_listener
@@ -78,7 +78,7 @@ def with_repeated_timetable(net: Network) -> tuple[Network, list[str]]:
 
 
 def follow(
-    carrier: Carrier, duration_s: int | None, shown: Callable[[np.ndarray, Floats], Floats]
+    carrier: QualityRun, duration_s: int | None, shown: Callable[[np.ndarray, Floats], Floats]
 ) -> Course:
     """Without a duration, until a cycle repeats the one before.
 
@@ -142,5 +142,5 @@ def _drawn_water(times: np.ndarray, rows: Floats) -> tuple[float, float]:
         return 0.0, float(len(times) == 0)
     ages = times[:, None] / HOUR_S - rows[:, :, q.BIRTH]
     return float(np.average(ages, weights=draws)), float(
-        np.average(rows[:, :, q.FILLING], weights=draws)
+        np.average(rows[:, :, q.INITIAL_WATER], weights=draws)
     )

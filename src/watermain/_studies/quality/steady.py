@@ -13,14 +13,14 @@ from scipy.sparse.linalg import splu
 from watermain._engine.model.records import Floats
 from watermain._engine.quality import records as q
 from watermain._engine.quality.carrier import pipe_volumes
-from watermain._engine.steady.solver import Solver
+from watermain._engine.steady.solver import Snapshot
 from watermain._studies.quality.course import Course
 from watermain._units import HOUR_S
 
 _STILL = 1e-7  # m³/s
 
 
-def steady_course(solver: Solver, kind: int, sources: Sequence[int]) -> Course:
+def steady_course(solver: Snapshot, kind: int, sources: Sequence[int]) -> Course:
     """As one report at time zero. Water that no flow renews has no age, and is NaN.
 
     A tank that is draining counts as a source of new water.
@@ -28,7 +28,7 @@ def steady_course(solver: Solver, kind: int, sources: Sequence[int]) -> Course:
     arrays, flows, nodes = solver.arrays, solver.state.links["flow"], solver.state.nodes
     count, junctions, volumes = len(nodes), arrays.count("junctions"), pipe_volumes(arrays)
     ups, downs = np.where(flows >= 0, arrays.ends, arrays.ends[::-1])
-    outflows = nodes["delivered"] + nodes["escaped"]
+    outflows = nodes["delivered"] + nodes["leakage"]
     is_fixed = (np.arange(count) >= junctions) & (outflows < -_STILL)
     is_fixed[arrays.span["reservoirs"]] = True
     is_fixed[[node for node in sources if outflows[node] >= 0 and node < junctions]] = True

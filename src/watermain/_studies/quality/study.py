@@ -11,8 +11,8 @@ import pandas as pd
 
 from watermain._engine.extended.run import Run
 from watermain._engine.quality import records as q
-from watermain._engine.quality.carrier import Carrier
-from watermain._engine.steady.solver import Solver
+from watermain._engine.quality.carrier import QualityRun
+from watermain._engine.steady.solver import Snapshot
 from watermain._errors import InputError, listing, one_of
 from watermain._network.arrays import Arrays
 from watermain._network.model import Network
@@ -131,7 +131,7 @@ class _Follower:
         self._arrays, self._kind, self._kept = arrays, kind, kept
         self._duration_s, self._step_s = duration_s, step_s
         self._steady = operating_state(arrays.net) if duration_s == 0 else None
-        self._carrier: Carrier | None = None
+        self._carrier: QualityRun | None = None
         self.sources: list[int] = []
         self.warnings: list[str] = []
 
@@ -166,7 +166,7 @@ class _Follower:
             net, self.warnings = with_repeated_timetable(net)
         arrays = self._arrays if net is self._arrays.net else Arrays(net)
         run = Run(arrays, LONGEST_S if duration is None else duration)
-        self._carrier = Carrier(
+        self._carrier = QualityRun(
             run,
             self._kind,
             self._step_s * (_TRIAL_STEPS if trials else 1),
@@ -182,7 +182,7 @@ class _Follower:
         return replace(course, times=zero, pipe_times=zero, kept_times=zero, **last)  # type: ignore[arg-type]
 
     @staticmethod
-    def _settling_time(solver: Solver) -> int:
+    def _settling_time(solver: Snapshot) -> int:
         """Reactions need not be linear, so a steady chemical is followed until it has settled."""
         births = steady_course(solver, q.AGE, ()).rows[0][:, [q.BIRTH, q.EARLIEST_BIRTH]] * (4, 1.1)
         hours = -np.nanmin(np.where(np.isinf(births[:, 1]), births[:, 0], births[:, 1]), initial=0)
@@ -213,7 +213,7 @@ class _Follower:
         elif carrier:
             warnings += run_warnings(carrier.run)
         if self._kind != q.CHEMICAL and not self._steady:
-            filling = findings.drawn_mean(course, course.rows[..., q.FILLING])
+            filling = findings.drawn_mean(course, course.rows[..., q.INITIAL_WATER])
             summary |= {"initial_percent": 100 * filling, "repeated": course.has_repeated}
             if filling > MEANINGFUL_FILLING or (
                 self._duration_s is None and not course.has_repeated
@@ -231,7 +231,7 @@ class _Follower:
         tables = found.tables | series
         return Result("quality", arrays, summary, tables, warnings, details=course.times, hour=hour)
 
-    def _steady_warnings(self, solver: Solver, course: Course) -> list[str]:
+    def _steady_warnings(self, solver: Snapshot, course: Course) -> list[str]:
         arrays = self._arrays
         draining = arrays.tanks["id"][solver.state.nodes["delivered"][arrays.span["tanks"]] < -1e-7]
         still = arrays.node_ids[np.isnan(course.rows[0, :, 0])]

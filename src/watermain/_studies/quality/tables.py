@@ -42,7 +42,7 @@ def in_units(kind: int, times: np.ndarray, channels: Floats) -> Floats:
     hours = times[:, None] / HOUR_S
     age, filling = (
         (hours - channels[..., q.BIRTH]).clip(min=0),
-        100 * channels[..., q.FILLING].clip(0, 1),
+        100 * channels[..., q.INITIAL_WATER].clip(0, 1),
     )
     if kind == q.SOURCES:
         shares = channels[..., q.FIRST_SHARE : (channels.shape[-1] + q.FIRST_SHARE) // 2]
@@ -159,7 +159,7 @@ def source_findings(arrays: Arrays, course: Course, sources: Sequence[int]) -> F
         main_source=np.where(is_reached, ids[main], ""),
         main_share_percent=100 * shares.max(axis=1),
         is_mixed=is_mixed,
-        initial_percent=100 * rows[..., q.FILLING].mean(axis=0),
+        initial_percent=100 * rows[..., q.INITIAL_WATER].mean(axis=0),
         demand_lps=demands,
     )
     at, source = np.nonzero(is_present)

@@ -11,7 +11,7 @@ import pandas as pd
 from watermain._engine.extended.run import Run
 from watermain._engine.model import records as r
 from watermain._engine.model.records import Flags, Floats
-from watermain._engine.steady.solver import Solver
+from watermain._engine.steady.solver import Snapshot
 from watermain._network.arrays import Arrays
 from watermain._network.model import Network
 
@@ -23,7 +23,7 @@ _MOST_STATES = 80
 class Record:
     """Some states of a run, by state and element, in metres and m³/s."""
 
-    solver: Solver
+    solver: Snapshot
     times: np.ndarray
     multipliers: Floats  # of all demand
     heads: Floats

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from watermain._engine.steady.solver import Solver
+from watermain._engine.steady.solver import Snapshot
 from watermain._errors import SolveError, counted, listing
 from watermain._network.model import Network, link_ids, unused_id
 from watermain._results.tables import by_id
@@ -43,11 +43,11 @@ class Proposal:
     is_measured: bool = False  # whether its hydrant flows were begun
 
     @property
-    def before(self) -> Solver:
+    def before(self) -> Snapshot:
         return self.choice.search.objective.solver
 
     @cached_property
-    def after(self) -> Solver:
+    def after(self) -> Snapshot:
         return self.choice.search.objective.with_pipe(self.choice.trial)
 
 
@@ -163,7 +163,7 @@ class Answer:
             hour_of(self.solver),
         )
 
-    def _cut_short_warnings(self, led: Solver) -> list[str]:
+    def _cut_short_warnings(self, led: Snapshot) -> list[str]:
         warnings = []
         if self._time_limit.has_run_out:
             warnings.append(
@@ -237,7 +237,7 @@ class Answer:
                 proposal.is_measured = True
                 self._measured([proposal.before, proposal.after])
 
-    def _measured(self, solvers: list[Solver]) -> bool:
+    def _measured(self, solvers: list[Snapshot]) -> bool:
         """Returns False if Ctrl-C came meanwhile."""
         was_interrupted = is_interrupted()
         with self._timed(self._deadline):
@@ -321,7 +321,7 @@ class Answer:
         within.insert(0, "max_length_m", limits)
         return {"front": table, "limits": within.reset_index(drop=True)}
 
-    def _node_table(self, states: dict[str, Solver]) -> pd.DataFrame:
+    def _node_table(self, states: dict[str, Snapshot]) -> pd.DataFrame:
         junctions, columns = self.arrays.span["junctions"], {}
         for when, solver in states.items():
             flows = np.full(self.arrays.count("junctions"), np.nan)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from watermain._engine.model.records import INDEX, Floats, Indices, Records
-from watermain._engine.steady.solver import Solver
+from watermain._engine.steady.solver import Snapshot
 from watermain._engine.sweeps.pairs import list_pairs
 from watermain._engine.sweeps.pipe_sweep import TRIAL
 from watermain._errors import InputError
@@ -43,7 +43,7 @@ def new_trials(starts: Any, ends: Any, lengths: Any) -> Records:
     return trials
 
 
-def joinable_nodes(solver: Solver) -> Indices:
+def joinable_nodes(solver: Snapshot) -> Indices:
     """Nodes that have water and at least one link."""
     has_link = (
         np.bincount(np.concatenate(solver.arrays.ends), minlength=len(solver.is_supplied)) > 0
@@ -52,7 +52,9 @@ def joinable_nodes(solver: Solver) -> Indices:
 
 
 class StraightLines(Shared):
-    def __init__(self, solver: Solver, points: Floats, limit_m: float, barrier: Any = None) -> None:
+    def __init__(
+        self, solver: Snapshot, points: Floats, limit_m: float, barrier: Any = None
+    ) -> None:
         """`points` are in metres; the barrier is in the network's own coordinates."""
         nodes = joinable_nodes(solver)
         nodes = nodes[~np.isnan(points[nodes, 0])]
@@ -158,7 +160,7 @@ class Routes:
         return self.around(trial, count)
 
 
-def read_routes(solver: Solver, source: TableLike) -> Records:
+def read_routes(solver: Snapshot, source: TableLike) -> Records:
     """Of several routes between two nodes, the shortest counts."""
     arrays, joinable = solver.arrays, set(joinable_nodes(solver).tolist())
 

@@ -10,9 +10,9 @@ import numpy as np
 
 from watermain._engine.model import records as r
 from watermain._engine.model.records import Flags, Floats, Records
-from watermain._engine.steady.solver import Solver
-from watermain._engine.sweeps.pipe_sweep import Bounds, NewPipes
-from watermain._engine.sweeps.screening import Fires, estimate_fire_gains
+from watermain._engine.steady.solver import Snapshot
+from watermain._engine.sweeps.pipe_sweep import NewPipes, SideEffectLimits
+from watermain._engine.sweeps.screening import FireSample, estimate_fire_gains
 from watermain._errors import SolveError
 from watermain._studies.hydrants.choice import Nodes
 from watermain._studies.hydrants.flows import FireLimits, open_flows, outlet_resistance
@@ -47,12 +47,12 @@ class Aim:
 class Objective(ABC):
     """Judges pipes of one diameter, laid in one solved state."""
 
-    def __init__(self, solver: Solver, aim: Aim, diameter_mm: float, workers: Workers) -> None:
+    def __init__(self, solver: Snapshot, aim: Aim, diameter_mm: float, workers: Workers) -> None:
         self.solver, self.aim, self.diameter_mm, self.workers = solver, aim, diameter_mm, workers
-        self.block_size = solver.tap_block_size(500)
+        self.block_size = solver.lane_block_size(500)
         self.metre = solver.pipe(1.0, diameter_mm, aim.roughness)
         self.soundness = soundness = Soundness(solver, aim.min_pressure_m, aim.max_pressure_m)
-        bounds = Bounds(
+        bounds = SideEffectLimits(
             soundness.lowest_heads, soundness.highest_heads, soundness.inflow_allowances
         )
         self._new_pipes = NewPipes(solver, self.metre, aim.district, bounds)
@@ -79,7 +79,7 @@ class Objective(ABC):
         before = getattr(self.local[self.aim.district], "max" if of == "peak" else "mean")()
         return 100 * (1 - trials[f"{of}_fall"] / before) if before > 0 else np.zeros(len(trials))
 
-    def with_pipe(self, trial: r.Record) -> Solver:
+    def with_pipe(self, trial: r.Record) -> Snapshot:
         return self.solver.with_pipe(self.metre, trial["start"], trial["end"], trial["length"])
 
     def prepare_estimates(self, pair_count: int) -> None:
@@ -156,7 +156,7 @@ class SensitivityObjective(Objective):
         pairs["gain"] = pairs["estimate"] + relief
 
 
-def _pull(solver: Solver, counted: Nodes) -> Floats:
+def _pull(solver: Snapshot, counted: Nodes) -> Floats:
     """By node, the summed fall in head at the counted junctions per unit of demand there."""
     return solver.response(counted, transposed=True)[0]
 
@@ -164,7 +164,7 @@ def _pull(solver: Solver, counted: Nodes) -> Floats:
 class FireObjective(Objective):
     """Each trial takes a sweep over the hydrants, so a search may judge on a `sample` of them."""
 
-    def __init__(self, solver: Solver, aim: Aim, diameter_mm: float, workers: Workers) -> None:
+    def __init__(self, solver: Snapshot, aim: Aim, diameter_mm: float, workers: Workers) -> None:
         super().__init__(solver, aim, diameter_mm, workers)
         self.block_size = self._pipes_per_block(len(aim.hydrants), 2)
         self._before = self._values(solver, slice(None), workers)
@@ -176,7 +176,7 @@ class FireObjective(Objective):
     def _of_shortfall(self) -> bool:
         return self.aim.objective == "shortfall"
 
-    def _values(self, solver: Solver, chosen: Nodes | slice, workers: Workers) -> Floats:
+    def _values(self, solver: Snapshot, chosen: Nodes | slice, workers: Workers) -> Floats:
         """By hydrant, the flow or the deficit."""
         aim = self.aim
         if aim.fire_limits is None:
@@ -188,7 +188,7 @@ class FireObjective(Objective):
     def improvable(self) -> Nodes:
         """Places in `aim.hydrants`, with neighbours in the network next to each other."""
         places = np.flatnonzero(self._before > 0 if self._of_shortfall else self._before >= 0)
-        return places[self.solver.walking_order(self.aim.hydrants[places])]
+        return places[self.solver.traversal_order(self.aim.hydrants[places])]
 
     def sample(self, size: int) -> tuple[Nodes, Floats]:
         """Evenly spread hydrants, and how many each stands for. Strong ones are taken oftener."""
@@ -235,11 +235,11 @@ class FireObjective(Objective):
         self._fires = self._trace_fires(
             nodes, flows.clip(min=1e-4), np.where(binding < 0, nodes, binding), weights, caps
         )
-        self._pipework = Resistances(solver.as_linear_pipework(), self.workers)
+        self._pipework = Resistances(solver.as_resistor_network(), self.workers)
 
     def _trace_fires(
         self, nodes: Nodes, flows: Floats, binding: Nodes, weights: Floats, caps: Floats
-    ) -> Fires:
+    ) -> FireSample:
         heads, pulls = np.zeros((2, len(self.local), len(nodes)), np.float32)
         slopes = np.zeros(len(nodes))
         outlet = 0.0 if self._of_shortfall else outlet_resistance(self.aim.loss)
@@ -255,7 +255,7 @@ class FireObjective(Objective):
             pulls[:, k] = np.nan_to_num(falls) / (slopes[k] + 2 * outlet * flows[k] + 1e-3)
             slopes[k] += 2 * outlet * flows[k]
         columns = (slopes / 2, slopes / (2 * flows), weights, caps)
-        return Fires(heads, pulls, *(column.astype(np.float32) for column in columns))
+        return FireSample(heads, pulls, *(column.astype(np.float32) for column in columns))
 
     def _estimate(self, pairs: Records, loop_slopes: Floats) -> None:
         scratch = np.zeros_like(self._fires.weights)
@@ -264,6 +264,6 @@ class FireObjective(Objective):
         pairs["gain"] = np.nan  # no second opinion
 
 
-def make_objective(solver: Solver, aim: Aim, diameter_mm: float, workers: Workers) -> Objective:
+def make_objective(solver: Snapshot, aim: Aim, diameter_mm: float, workers: Workers) -> Objective:
     kind = FireObjective if aim.objective in ("fire-flow", "shortfall") else SensitivityObjective
     return kind(solver, aim, diameter_mm, workers)

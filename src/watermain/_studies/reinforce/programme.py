@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from watermain._engine.model.records import Records
-from watermain._engine.steady.solver import Solver
+from watermain._engine.steady.solver import Snapshot
 from watermain._studies.parallel import Workers
 from watermain._studies.progress import is_interrupted, until_interrupted
 from watermain._studies.reinforce.candidates import Candidates
@@ -56,7 +56,7 @@ class Planner:
     def eligible(self, search: Search) -> Records:
         return search.archive.unflagged() if self.skip_flagged else search.archive.trials
 
-    def searches(self, solver: Solver, budget: float) -> list[Search]:
+    def searches(self, solver: Snapshot, budget: float) -> list[Search]:
         """One for each diameter of which any pipe is affordable, as far as time allows."""
         found = []
         for diameter, cost in self.costs.items():
@@ -74,7 +74,7 @@ class Planner:
         return not is_interrupted() and (deadline is None or self.time_limit.is_before(deadline))
 
     def _search(
-        self, solver: Solver, diameter: float, candidates: Candidates, limits: list[float]
+        self, solver: Snapshot, diameter: float, candidates: Candidates, limits: list[float]
     ) -> Search | None:
         """The search that is stopped is salvaged. Later ones only retry the leaders so far."""
         time_limit, site, search = self.time_limit, self.site, None
@@ -129,7 +129,7 @@ class Planner:
         return max(good, key=lambda option: (option.trial["gain"] if by_value else 1) / option.cost)
 
     def plan(
-        self, solver: Solver, first: list[Search], count: int, budget: float, by_value: bool
+        self, solver: Snapshot, first: list[Search], count: int, budget: float, by_value: bool
     ) -> list[Choice]:
         chosen: list[Choice] = []
         searches = first

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from watermain._engine.model.records import Floats, Records
-from watermain._engine.steady.solver import Solver
-from watermain._engine.sweeps.screening import falls_between
+from watermain._engine.steady.solver import Snapshot
+from watermain._engine.sweeps.screening import sensitivities_between
 from watermain._studies.derivatives import Derivatives
 from watermain._studies.parallel import Workers, cut
 from watermain._studies.progress import heartbeat
@@ -23,7 +23,7 @@ class Resistances:
     the head between two nodes is their resistance (Spielman and Srivastava).
     """
 
-    def __init__(self, solver: Solver, workers: Workers) -> None:
+    def __init__(self, solver: Snapshot, workers: Workers) -> None:
         self._solver, nodes = solver, joinable_nodes(solver)
         self._own, self._probes = np.zeros(len(solver.is_supplied)), None
         if len(nodes) * solver.response_effort > _MOST_EXACT_EFFORT:
@@ -36,7 +36,7 @@ class Resistances:
         else:
             blocks = [nodes[block] for block in cut(len(nodes), 2000)]
             self._own[nodes] = workers.sweep(
-                lambda b: falls_between(solver, b, b), blocks, "", float
+                lambda b: sensitivities_between(solver, b, b), blocks, "", float
             )
 
     def between(self, pairs: Records) -> Floats:
@@ -44,5 +44,5 @@ class Resistances:
         if self._probes is not None:
             heads = self._probes[starts] - self._probes[ends]
             return np.asarray(np.einsum("ij,ij->i", heads, heads) / _PROBES, float)
-        falls = falls_between(self._solver, starts, ends)
+        falls = sensitivities_between(self._solver, starts, ends)
         return np.asarray(np.abs(self._own[starts] + self._own[ends] - 2 * falls))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from watermain._engine.model.records import Floats
-from watermain._engine.steady.solver import Solver
+from watermain._engine.steady.solver import Snapshot
 from watermain._errors import InputError, listing
 from watermain._formats.polygons import is_area, read_area
 from watermain._formats.tables import TableLike
@@ -37,7 +37,7 @@ class Site:
 
     def __init__(
         self,
-        solver: Solver,
+        solver: Snapshot,
         max_length_m: Length | Sequence[Length] | None,
         barriers: Any,
         routes: TableLike | None,
@@ -78,7 +78,7 @@ class Site:
         if self._barrier is not None and not _overlaps(self._barrier, coordinates(arrays)):
             raise InputError("The barriers lie outside the network. Give them in its coordinates.")
 
-    def candidates(self, solver: Solver, limit_m: float) -> Candidates:
+    def candidates(self, solver: Snapshot, limit_m: float) -> Candidates:
         if self._routes is not None:
             return Routes(self._routes, limit_m)
         return StraightLines(solver, self.points, limit_m, self._barrier)
@@ -97,7 +97,7 @@ def _percentage(text: object, what: str) -> float | None:
     return None
 
 
-def _limits(solver: Solver, given: Length | Sequence[Length]) -> list[float]:
+def _limits(solver: Snapshot, given: Length | Sequence[Length]) -> list[float]:
     total, limits = solver.arrays.pipes["length_m"].sum(), set()
     for length in [given] if isinstance(given, str) or not np.iterable(given) else given:
         share = _percentage(length, "length limit")
@@ -111,7 +111,7 @@ def _limits(solver: Solver, given: Length | Sequence[Length]) -> list[float]:
     return sorted(limits)
 
 
-def district(solver: Solver, zone: Any) -> Nodes:
+def district(solver: Snapshot, zone: Any) -> Nodes:
     """The supplied junctions of a named zone, in a list, in a polygon, or the most sensitive."""
     junctions = supplied_junctions(solver)
     if zone is None:

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from watermain._engine.extended.audit import hearing_doubts
+from watermain._engine.extended.audit import collecting_warnings
 from watermain._engine.extended.run import Run
 from watermain._engine.model.records import NONE, Flags, Floats, Records
-from watermain._engine.steady.solver import Solver
+from watermain._engine.steady.solver import Snapshot
 from watermain._errors import SolveError, listing
 from watermain._network import physics
 from watermain._network.model import Network
@@ -42,7 +42,7 @@ class Flag(NamedTuple):
 
 
 class Soundness:
-    def __init__(self, solver: Solver, min_pressure_m: float, max_pressure_m: float) -> None:
+    def __init__(self, solver: Snapshot, min_pressure_m: float, max_pressure_m: float) -> None:
         self.solver, arrays = solver, solver.arrays
         self._closed = closed_links(solver)
         self.zones = pressure_zones(arrays, self._closed)
@@ -68,28 +68,28 @@ class Soundness:
 
     def is_flagged(self, trials: Records, diameter_mm: float) -> Flags:
         is_stagnant = np.abs(trials["flow"]) < least_flow(diameter_mm)
-        has_side_effect = (trials["flooded"] != NONE) | (trials["strained"] != NONE)
+        has_side_effect = (trials["overfed_node"] != NONE) | (trials["worst_node"] != NONE)
         return np.asarray(is_stagnant | has_side_effect | self.crosses_zones(trials))
 
     def flags(self, trial: Any, diameter_mm: float) -> Iterator[Flag]:
         solver, ids = self.solver, self.solver.arrays.node_ids
-        if trial["flooded"] != NONE:
-            store = ids[trial["flooded"]]
-            before = solver.state.nodes["delivered"][trial["flooded"]]
+        if trial["overfed_node"] != NONE:
+            store = ids[trial["overfed_node"]]
+            before = solver.state.nodes["delivered"][trial["overfed_node"]]
             water = "More water" if before > 0 else "Water now"
             reason = f"{water} runs into {store} from another source"
             yield Flag(
-                "short-circuit", store, 1000 * before, 1000 * trial["flooded_inflow"], "lps", reason
+                "short-circuit", store, 1000 * before, 1000 * trial["overfed_inflow"], "lps", reason
             )
         if self.crosses_zones(trial):
             bypassed = listing(self._links_between(trial["start"], trial["end"]), 4)
             reason = "Joins two pressure zones" + (f", bypassing {bypassed}" if bypassed else "")
             yield Flag("bypass", bypassed, 0.0, 1000 * abs(trial["flow"]), "lps", reason)
-        if trial["strained"] != NONE:
-            node = int(trial["strained"])
+        if trial["worst_node"] != NONE:
+            node = int(trial["worst_node"])
             before, after = (
                 solver.pressures[node],
-                trial["strained_head"] - solver.arrays.elevations[node],
+                trial["worst_head"] - solver.arrays.elevations[node],
             )
             reason = (
                 f"Pushes {ids[node]} {'above' if after > before else 'below'} its pressure limit"
@@ -125,7 +125,7 @@ class Replay:
 
     def flags(self, changed: Network) -> Iterator[Flag]:
         try:
-            with hearing_doubts(passes_on=False):
+            with collecting_warnings(propagate=False):
                 runs = self._before, self._run(changed)
         except SolveError as error:
             yield Flag("no-solution", "", np.nan, np.nan, "", str(error).partition(":")[0])

@@ -6,8 +6,8 @@ import numpy as np
 
 from watermain._engine.extended.run import Run
 from watermain._engine.model.records import Floats, Records
-from watermain._engine.search import plans as p
-from watermain._engine.search.plan_runner import Brief, PlanRunner
+from watermain._engine.search import schedules as p
+from watermain._engine.search.schedule_runner import ScheduleProblem, ScheduleRunner
 from watermain._network.arrays import Arrays
 from watermain._network.own_units import in_own_units
 from watermain._network.physics import area
@@ -62,7 +62,7 @@ class Judge:
         self.volume_m3 = max(
             float(clock["demanded_volume"]), float(today.ledger.pumps["volume"].sum()) / 2, 1.0
         )
-        terms, limits = np.zeros(1, p.TERMS), form.limits
+        terms, limits = np.zeros(1, p.CONSTRAINTS), form.limits
         terms[0] = (
             form.duration_s,
             _MOST_STEPS * max(form.duration_s // run.step_s, min(clock["steps"], 2000))
@@ -75,20 +75,20 @@ class Judge:
             _FAULT_SHARE * self.volume_m3,
         )
         solver, arrays = run.solver, form.arrays
-        pumps = np.zeros(len(arrays.link_ids), p.PUMP_WATCH)
-        pumps["is_planned"][list(map(arrays.link, form.pumps))] = True
-        brief = Brief(
+        pumps = np.zeros(len(arrays.link_ids), p.PUMP_SWITCHING)
+        pumps["is_scheduled"][list(map(arrays.link, form.pumps))] = True
+        brief = ScheduleProblem(
             terms,
             _node_terms(arrays, floors, reserve),
             pumps,
             *form.targets(len(solver.model.controls), len(run.logic.conditions)),
         )
-        self._runners = [PlanRunner(run, brief) for _ in range(_BLOCKS)]
+        self._runners = [ScheduleRunner(run, brief) for _ in range(_BLOCKS)]
 
     def __call__(self, plans: Floats) -> Records:
         rows = self._form.rows(plans)
         blocks = list(enumerate(rows[part] for part in cut(len(rows), -(-len(rows) // _BLOCKS))))
-        return self._workers.sweep(self._run, blocks, "", p.OUTCOME)
+        return self._workers.sweep(self._run, blocks, "", p.SCORE)
 
     def _run(self, block: tuple[int, Floats]) -> Records:
         return self._runners[block[0]].outcomes(block[1])
@@ -99,15 +99,15 @@ class Judge:
         return [
             _REASONS[fault.kind].format(
                 amount=in_own_units(arrays.net, fault.amount, "volume", ",.0f"),
-                node=arrays.node_ids.take(fault.culprit, mode="clip"),
-                link=arrays.link_ids.take(fault.culprit, mode="clip"),
+                node=arrays.node_ids.take(fault.element, mode="clip"),
+                link=arrays.link_ids.take(fault.element, mode="clip"),
             )
-            for fault in self._runners[0].faults(self._form.rows(plan[None])[0])
+            for fault in self._runners[0].violations(self._form.rows(plan[None])[0])
         ]
 
 
 def _node_terms(arrays: Arrays, floors: Floats, reserve: float) -> Records:
-    nodes, tanks = np.zeros(len(arrays.node_ids), p.NODE_TERMS), arrays.tanks
+    nodes, tanks = np.zeros(len(arrays.node_ids), p.NODE_CONSTRAINTS), arrays.tanks
     nodes["lowest_head"] = np.r_[floors, np.full(len(nodes) - len(floors), -np.inf)]
     sources, stores = nodes[arrays.span["reservoirs"]], nodes[arrays.span["tanks"]]
     sources["capacity"] = 0.9995 * np.nan_to_num(

@@ -34,9 +34,13 @@ def anneal_plans(
 
     def scores(outcomes: Records, done: float) -> Floats:
         penalty = strictness * _PENALTIES[0] * (_PENALTIES[1] / _PENALTIES[0]) ** done
-        faults = penalty * outcomes["fault"] / volume_m3 + 0.02 * done**2 * (outcomes["fault"] > 0)
+        faults = penalty * outcomes["violation"] / volume_m3 + 0.02 * done**2 * (
+            outcomes["violation"] > 0
+        )
         return np.asarray(
-            outcomes["cost"] / usual_cost + _PER_FILLING * outcomes["fillings"].clip(max=5) + faults
+            outcomes["cost"] / usual_cost
+            + _PER_FILLING * outcomes["tank_fills"].clip(max=5)
+            + faults
         )
 
     def is_touchy(plan: Floats, outcome: Records) -> bool:
@@ -45,7 +49,7 @@ def anneal_plans(
         near = judge(np.sort((plan + _NUDGE * waves).clip(0, 1), axis=-1))
         changes = (
             (near["cost"] - outcome["cost"]) / usual_cost,
-            (near["fault"] - outcome["fault"]) / volume_m3,
+            (near["violation"] - outcome["violation"]) / volume_m3,
         )
         return bool(np.abs(changes).max() > _TOUCHY)
 
@@ -54,8 +58,8 @@ def anneal_plans(
     begun, selections, sweep = time.monotonic(), 0, 0
     with until_interrupted():
         while True:
-            n = np.lexsort((scores(found, 1), found["fault"]))[0]
-            if (rank := (found["fault"][n], scores(found, 1)[n])) < best_rank and is_touchy(
+            n = np.lexsort((scores(found, 1), found["violation"]))[0]
+            if (rank := (found["violation"][n], scores(found, 1)[n])) < best_rank and is_touchy(
                 tried[n], found[n]
             ):
                 rank = rank[0] + 1e-9, rank[1]
@@ -69,13 +73,13 @@ def anneal_plans(
             if done >= 1:
                 break
             progress_listener.get()("Planning", done, 1)
-            tried, sweep = _moved(plans, outcomes["fault"] > 0, done, random), sweep + 1
+            tried, sweep = _moved(plans, outcomes["violation"] > 0, done, random), sweep + 1
             found, temperature = judge(tried), _HOT * (_COLD / _HOT) ** done
             is_taken = scores(found, done) - scores(
                 outcomes, done
             ) <= temperature * random.exponential(size=len(plans))
             plans[is_taken], outcomes[is_taken] = tried[is_taken], found[is_taken]
-            is_lost = (outcomes["fault"] > 0).all()
+            is_lost = (outcomes["violation"] > 0).all()
             strictness = (
                 min(strictness * _STRICTER, 100.0) if is_lost else max(0.999 * strictness, 1.0)
             )

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from watermain._engine.steady.solver import Solver
+from watermain._engine.steady.solver import Snapshot
 from watermain._errors import InputError, SolveError
 from watermain._network.model import Network
 from watermain._network.scenarios import variant
@@ -74,13 +74,13 @@ def sensitivity(
     )
 
 
-def supplied_junctions(solver: Solver) -> np.ndarray:
+def supplied_junctions(solver: Snapshot) -> np.ndarray:
     if not len(junctions := solver.supplied_junctions):
         raise SolveError("No junction is connected to a source. Check for closed links.")
     return junctions
 
 
-def _unit_response(solver: Solver, id: str, *, transposed: bool) -> tuple[np.ndarray, np.ndarray]:
+def _unit_response(solver: Snapshot, id: str, *, transposed: bool) -> tuple[np.ndarray, np.ndarray]:
     node = solver.arrays.junction(id)
     if not solver.is_supplied[node]:
         raise InputError(f"Junction {id} is cut off from every source. Name another.")

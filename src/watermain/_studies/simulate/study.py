@@ -114,7 +114,7 @@ class Simulation:
     def demand_lps(self, node: str) -> float:
         """All that leaves the node, so it is negative at a source."""
         now = self._run.solver.state.nodes[self._arrays.node(node)]
-        return float(1000 * (now["delivered"] + now["escaped"]))
+        return float(1000 * (now["delivered"] + now["leakage"]))
 
     def flow_lps(self, link: str) -> float:
         """Positive from its `from_node` to its `to_node`."""

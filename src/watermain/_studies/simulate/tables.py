@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from watermain._engine.extended.audit import doubts_about, water_balance, worded
+from watermain._engine.extended.audit import audit_run, warning_texts, water_balance
 from watermain._engine.extended.run import SERIES, Run
 from watermain._engine.model.pack_timeline import station_names
 from watermain._engine.model.records import Floats
@@ -84,11 +84,11 @@ def run_warnings(run: Run) -> list[str]:
     arrays, ledger = run.solver.arrays, run.ledger
     below_zero = is_suction(ledger.nodes["lowest"] - arrays.elevations)
     below_zero[arrays.span["reservoirs"]] = False
-    return worded(doubts_about(run)) + hydraulic_warnings(
+    return warning_texts(audit_run(run)) + hydraulic_warnings(
         arrays,
         cut_off=ledger.nodes["was_cut_off"],
         below_zero=below_zero,
-        drawing_in=ledger.nodes["drew_in"],
+        drawing_in=ledger.nodes["had_backflow"],
         unable=ledger.history["was_unable"],
         without_lift=ledger.history["had_no_lift"],
     )

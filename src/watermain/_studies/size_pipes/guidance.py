@@ -14,7 +14,7 @@ from scipy.optimize import linprog
 
 from watermain._engine.laws.pipe_law import link_losses
 from watermain._engine.model.records import Floats
-from watermain._engine.steady.solver import Solver
+from watermain._engine.steady.solver import Snapshot
 from watermain._errors import SolveError
 from watermain._studies.derivatives import Derivatives
 from watermain._studies.progress import heartbeat
@@ -38,7 +38,7 @@ def guided(problem: Problem, design: np.ndarray, steps: int) -> np.ndarray:
     return design
 
 
-def _critical(solver: Solver, margins: Floats, count: int) -> np.ndarray:
+def _critical(solver: Snapshot, margins: Floats, count: int) -> np.ndarray:
     """The junctions with least to spare; first those that have less than all their neighbours."""
     spare = np.r_[margins, np.full(len(solver.heads) - len(margins), np.inf)]
     (start, end), around = solver.arrays.ends, spare.copy()

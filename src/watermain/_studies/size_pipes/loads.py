@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from watermain._engine.model.records import Floats
-from watermain._engine.steady.solver import Solver
+from watermain._engine.steady.solver import Snapshot
 from watermain._errors import InputError
 from watermain._network.arrays import Arrays
 from watermain._network.model import Network
@@ -28,7 +28,7 @@ class Load:
     highest_velocity: float
     fire: tuple[int, float] | None = None  # its junction and its flow
 
-    def solved(self, net: Network) -> Solver:
+    def solved(self, net: Network) -> Snapshot:
         """All demand is drawn, whatever the pressure."""
         options = replace(net.options, pressure_driven=False)
         solver = operating_state(replace(net, options=options), self.time_s)
@@ -36,7 +36,7 @@ class Load:
             return solver
         return solver.with_draws(np.array([self.fire[0]]), np.array([self.fire[1]]))
 
-    def margins(self, solver: Solver) -> Floats:
+    def margins(self, solver: Snapshot) -> Floats:
         """By junction, the head above the lowest. One that is cut off has -inf if it needs any."""
         heads = solver.heads[: len(self.lowest_heads)]
         is_limited = np.isfinite(self.lowest_heads)

@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from watermain._engine.laws.pipe_law import LAW
+from watermain._engine.laws.pipe_law import LOSS_FIELDS
 from watermain._engine.model import records as r
 from watermain._engine.model.records import INDEX, Floats, State
 from watermain._engine.search import sizing as k
-from watermain._engine.steady.solver import Solver
+from watermain._engine.steady.solver import Snapshot
 from watermain._network.arrays import Arrays
 from watermain._studies.size_pipes.loads import Load
 from watermain._studies.size_pipes.sizes import Sizes
@@ -25,9 +25,9 @@ _PARTNERS = 32
 @dataclass(frozen=True)
 class Problem:
     sizes: Sizes
-    solver: Solver
+    solver: Snapshot
     states: tuple[State, ...]
-    terms: k.Terms
+    terms: k.SizingProblem
 
     @classmethod
     def without_loads(cls, sizes: Sizes) -> Problem:
@@ -35,17 +35,17 @@ class Problem:
         arrays = Arrays(
             replace(net, options=replace(net.options, pressure_driven=False)), sizes.arrays.tables
         )
-        solver, pipes = Solver.unsolved(arrays), np.zeros(len(sizes.pipes), k.SIZED_PIPE)
+        solver, pipes = Snapshot.unsolved(arrays), np.zeros(len(sizes.pipes), k.SIZED_PIPE)
         pipes["link"] = sizes.pipes
         pipes["first_size"], pipes["stop_size"] = sizes.starts[:-1], sizes.starts[1:]
         none = np.zeros((0, arrays.count("junctions")))
         costs = sizes.table["cost"].to_numpy(float, copy=True)
-        terms = k.Terms(
+        terms = k.SizingProblem(
             pipes, sizes.laws, costs, sizes.flow_areas, _partners(sizes), none, none, np.zeros(0)
         )
         return cls(sizes, solver, (), terms)
 
-    def with_load(self, load: Load, real: Solver, design: np.ndarray) -> Problem:
+    def with_load(self, load: Load, real: Snapshot, design: np.ndarray) -> Problem:
         """`real` is the load solved in that design's own network. It gives the tanks and pumps.
 
         The limits allow for any difference that remains, as from the law of two pipes as one.
@@ -70,31 +70,31 @@ class Problem:
         lowest = self.terms.lowest_heads + margin_m
         return replace(self, terms=self.terms._replace(lowest_heads=lowest))
 
-    def solved(self, design: np.ndarray, state: State) -> Solver:
+    def solved(self, design: np.ndarray, state: State) -> Snapshot:
         links = self.solver.model.links.copy()
-        for name in (*LAW, "resistance"):
+        for name in (*LOSS_FIELDS, "resistance"):
             links[name][self.sizes.pipes] = self.sizes.laws[name][design]
         own = State(*(part.copy() for part in state))
-        return self.solver.refolded(self.solver.model._replace(links=links), own).solve()
+        return self.solver.rebuilt(self.solver.model._replace(links=links), own).solve()
 
     def usual_cost(self, design: np.ndarray) -> float:
         """Of one pipe, or where most are kept as they are, of the least work on one."""
         costs, next_up = self.terms.costs, np.minimum(design + 1, self.sizes.widest)
         return float(np.where(costs[design] > 0, costs[design], costs[next_up]).mean()) or 1.0
 
-    def chain(self, design: np.ndarray, seed: int, price: float) -> k.Chain:
+    def chain(self, design: np.ndarray, seed: int, price: float) -> k.SizingSearch:
         search, choices = np.zeros(1, k.SEARCH), np.zeros(len(design), k.CHOICE)
-        search["random"], search["best_cost"], search["best_fault"] = seed, np.inf, np.inf
-        choices["size"], choices["best"], choices["liveliness"] = design, design, 0.2
+        search["random"], search["best_cost"], search["best_violation"] = seed, np.inf, np.inf
+        choices["size"], choices["best"], choices["acceptance_rate"] = design, design, 0.2
         loads, limits = self.terms.lowest_heads.shape
         limits += len(design) * bool(np.isfinite(self.terms.highest_velocities).any())
         states = State(*(_twice(parts) for parts in zip(*self.states, strict=True)))
         prices = np.full((loads, limits), price)
-        return k.Chain(search, choices, prices, np.zeros((2, loads, limits)), states)
+        return k.SizingSearch(search, choices, prices, np.zeros((2, loads, limits)), states)
 
     def annealed(
-        self, temperature: float, broken_share: float, moves: int, chain: k.Chain
-    ) -> k.Chain:
+        self, temperature: float, broken_share: float, moves: int, chain: k.SizingSearch
+    ) -> k.SizingSearch:
         k.anneal_sizes(self.solver, self.terms, chain, temperature, broken_share, moves)
         return chain
 

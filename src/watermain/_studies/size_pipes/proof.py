@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from watermain._engine.steady.solver import Solver
+from watermain._engine.steady.solver import Snapshot
 from watermain._errors import SolveError, listing
 from watermain._results.tables import by_id
 from watermain._studies.result import Result
@@ -42,7 +42,7 @@ class Proof:
         self._fails = np.c_[self._margins < 0, self._is_high, self._is_fast].any(axis=1)
         self.holds, self.margin_m = not self._fails.any(), float(self._margins.min())
 
-    def _velocities_in(self, solver: Solver) -> np.ndarray:
+    def _velocities_in(self, solver: Snapshot) -> np.ndarray:
         """Of a pair of pipes, the higher."""
         sizes, everywhere = (
             self._sizes,
@@ -54,7 +54,7 @@ class Proof:
         velocities[is_pair] = np.maximum(velocities[is_pair], twins)
         return np.asarray(velocities)
 
-    def failing(self) -> Iterator[tuple[Load, Solver]]:
+    def failing(self) -> Iterator[tuple[Load, Snapshot]]:
         return ((self.loads[n], self._solvers[n]) for n in np.flatnonzero(self._fails))
 
     def failures(self) -> str:

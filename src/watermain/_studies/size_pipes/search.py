@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from watermain._engine.search.sizing import Chain
+from watermain._engine.search.sizing import SizingSearch
 from watermain._studies.parallel import Workers
 from watermain._studies.progress import is_interrupted, progress_listener, until_interrupted
 from watermain._studies.size_pipes.guidance import guided
@@ -79,7 +79,7 @@ class Search:
         are_drafts: bool = False,
     ) -> list[Found]:
         """Best first. Drafts are first improved by linear programmes."""
-        chains: list[Chain] = []
+        chains: list[SizingSearch] = []
         with until_interrupted():
             if are_drafts:
                 starts = self._workers.map(partial(_guided, problem), starts, "Drafting designs")
@@ -115,7 +115,7 @@ def _guided(problem: Problem, design: np.ndarray) -> np.ndarray:
     return guided(problem, design, _GUIDED_STEPS)
 
 
-def _best_of(chain: Chain) -> Found:
+def _best_of(chain: SizingSearch) -> Found:
     search = chain.search[0]
     sizes = tuple(chain.choices["best"].tolist())
-    return Found(float(search["best_fault"]), round(float(search["best_cost"]), 4), sizes)
+    return Found(float(search["best_violation"]), round(float(search["best_cost"]), 4), sizes)

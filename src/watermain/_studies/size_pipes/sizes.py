@@ -11,7 +11,7 @@ from watermain._engine.laws.pipe_law import link_losses
 from watermain._engine.model import records as r
 from watermain._engine.model.pack_links import describe_pipes
 from watermain._engine.model.records import Flags, Floats, Records
-from watermain._engine.steady.solver import Solver
+from watermain._engine.steady.solver import Snapshot
 from watermain._network.arrays import Arrays
 from watermain._network.model import Network, link_ids, unused_id
 from watermain._network.physics import HAZEN_WILLIAMS_EXPONENT, area
@@ -70,7 +70,7 @@ class Sizes:
 
 
 def list_sizes(
-    solver: Solver, pipes: np.ndarray, exists: Flags, catalogue: pd.DataFrame, may_double: Flags
+    solver: Snapshot, pipes: np.ndarray, exists: Flags, catalogue: pd.DataFrame, may_double: Flags
 ) -> Sizes:
     """`catalogue` has diameter_mm, cost_per_m, replace_cost_per_m, and a roughness or NaN."""
     arrays = solver.arrays
@@ -111,7 +111,7 @@ def list_sizes(
     )
 
 
-def _laws(solver: Solver, links: np.ndarray, table: pd.DataFrame) -> tuple[Records, Floats]:
+def _laws(solver: Snapshot, links: np.ndarray, table: pd.DataFrame) -> tuple[Records, Floats]:
     """Two pipes side by side have the law of the new one, at its share of the flow."""
     options = solver.arrays.net.options
     old = {name: column[links] for name, column in solver.arrays.pipes.items()}

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from watermain._engine.model.records import Flags
-from watermain._engine.steady.solver import Solver
+from watermain._engine.steady.solver import Snapshot
 from watermain._errors import InputError, SolveError, listing
 from watermain._formats.tables import TableLike
 from watermain._network.arrays import Arrays
@@ -81,7 +81,7 @@ def size_pipes(
     limit_s = None if time_limit_s is None else quantity(time_limit_s, "time", "time limit")
     chosen, exists = _chosen_pipes(arrays, pipes, existing)
     may_double = np.full(len(chosen), parallel)
-    sizes = list_sizes(Solver.unsolved(arrays), chosen, exists, offered, may_double)
+    sizes = list_sizes(Snapshot.unsolved(arrays), chosen, exists, offered, may_double)
     widest = sizes.network(sizes.widest)
     loads, spared = eased(list_loads(arrays, limits, at_s, _fire_flows(arrays, fires)), widest)
     problem = Problem.without_loads(sizes)

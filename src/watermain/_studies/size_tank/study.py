@@ -11,7 +11,7 @@ from scipy.optimize import brentq
 
 from watermain._engine.extended.run import Run
 from watermain._engine.model.records import Floats
-from watermain._engine.steady.solver import Solver
+from watermain._engine.steady.solver import Snapshot
 from watermain._errors import InputError, listing
 from watermain._network.arrays import Arrays
 from watermain._network.model import Network, unused_id
@@ -97,7 +97,7 @@ def size_tank(
     if emergency_m3 is not None:
         emergency = quantity(emergency_m3, "volume", "emergency reserve")
 
-    floor, solver = arrays.elevations[node], Solver.unsolved(arrays)
+    floor, solver = arrays.elevations[node], Snapshot.unsolved(arrays)
     bottom, top = (floor + arrays.tanks[f"{end}_level_m"][number] for end in ("min", "max"))
     head, governing, time, unserved = _lowest_head(
         states, node, top, floor - _BELOW_FLOOR_M, least_m
@@ -162,12 +162,12 @@ def _two_runs(net: Network, duration_s: int) -> list[Result]:
 
 def _follow(
     arrays: Arrays, number: int, duration_s: int, event_times: pd.Series[int]
-) -> tuple[np.ndarray, Floats, list[Solver]]:
+) -> tuple[np.ndarray, Floats, list[Snapshot]]:
     """The volume at every step and switch, between which it changes evenly; and some states."""
     run, times = Run(arrays, duration_s), arrays.net.times
     changes = np.arange(-times.pattern_start_s, duration_s, times.pattern_step_s).clip(min=0)
     stops = np.unique(np.r_[0 : duration_s : max(run.step_s, 60), changes, event_times, duration_s])
-    volumes, busiest = [], dict[int, Solver]()
+    volumes, busiest = [], dict[int, Snapshot]()
     for time in stops.astype(int).tolist():
         run.advance(time)
         progress_listener.get()("Following the tank", time, duration_s)
@@ -178,12 +178,12 @@ def _follow(
     return stops.astype(int), np.array(volumes), list(busiest.values())
 
 
-def _outflow(solver: Solver, number: int) -> float:
+def _outflow(solver: Snapshot, number: int) -> float:
     return -float(solver.state.nodes["delivered"][solver.model.tanks["node"][number]])
 
 
 def _lowest_head(
-    states: list[Solver], node: int, top: float, deepest: float, least_m: float
+    states: list[Snapshot], node: int, top: float, deepest: float, least_m: float
 ) -> tuple[float, int | None, int | None, np.ndarray]:
     """With the consumer and the time that set it, if any; and those that a full tank fails."""
     arrays, model = states[0].arrays, states[0].model
@@ -192,14 +192,14 @@ def _lowest_head(
     consumers = np.unique(model.demands["node"][model.demands["base_flow"] > 0]).astype(int)
     needed = np.nan_to_num(arrays.junctions["required_pressure_m"][consumers], nan=least_m)
 
-    def margins(head: float, solver: Solver) -> Floats:
+    def margins(head: float, solver: Snapshot) -> Floats:
         solver.state.nodes["head"][node] = head
         return np.asarray(np.nan_to_num(solver.solve().pressures[consumers], nan=-1e3) - needed)
 
-    solvers = [state.refolded(model._replace(nodes=nodes), state.state) for state in states]
+    solvers = [state.rebuilt(model._replace(nodes=nodes), state.state) for state in states]
     is_served = np.all([margins(top, solver) >= 0 for solver in solvers], axis=0)
 
-    def least(head: float, solver: Solver) -> float:
+    def least(head: float, solver: Snapshot) -> float:
         return float(margins(head, solver)[is_served].min(initial=np.inf))
 
     head, governing, time = deepest, None, None

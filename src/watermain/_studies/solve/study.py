@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from watermain._engine.model import records as r
-from watermain._engine.steady.solver import Solver
+from watermain._engine.steady.solver import Snapshot
 from watermain._network.model import Network
 from watermain._network.scenarios import variant
 from watermain._results.tables import by_id
@@ -29,7 +29,7 @@ def solve(net: Network, *, at_s: Time = 0, scenario: str | None = None) -> Resul
         "time_s": solver.time_s,
         "demand_lps": 1000 * junctions["demand"].clip(min=0).sum(),
         "delivered_lps": 1000 * junctions["delivered"].clip(min=0).sum(),
-        "leakage_lps": 1000 * junctions["escaped"].sum(),
+        "leakage_lps": 1000 * junctions["leakage"].sum(),
         "min_pressure_m": pressures.min(),
         "min_pressure_node": pressures.idxmin() if len(pressures) else None,
         "max_pressure_m": pressures.max(),
@@ -39,7 +39,7 @@ def solve(net: Network, *, at_s: Time = 0, scenario: str | None = None) -> Resul
     return Result("solve", arrays, summary, tables, state_warnings(solver), hour=hour_of(solver))
 
 
-def node_table(solver: Solver) -> pd.DataFrame:
+def node_table(solver: Snapshot) -> pd.DataFrame:
     """As in EPANET, `demand_lps` is all that leaves a node: at a source it is negative."""
     nodes = solver.state.nodes
     shortfall = nodes["demand"] - nodes["delivered"]
@@ -48,19 +48,19 @@ def node_table(solver: Solver) -> pd.DataFrame:
         solver.arrays.node_ids,
         head_m=solver.heads,
         pressure_m=solver.pressures,
-        demand_lps=1000 * (nodes["delivered"] + nodes["escaped"]),
-        leakage_lps=1000 * nodes["escaped"],
+        demand_lps=1000 * (nodes["delivered"] + nodes["leakage"]),
+        leakage_lps=1000 * nodes["leakage"],
         shortfall_lps=1000 * shortfall,
     )
 
 
-def link_statuses(solver: Solver) -> np.ndarray:
+def link_statuses(solver: Snapshot) -> np.ndarray:
     links = solver.state.links
     statuses: np.ndarray = STATUS_WORDS[np.where(links["is_blocked"], r.CLOSED, links["status"])]
     return statuses
 
 
-def link_table(solver: Solver) -> pd.DataFrame:
+def link_table(solver: Snapshot) -> pd.DataFrame:
     """`headloss_m` is in the direction of flow, and negative across a running pump."""
     arrays, links, heads = solver.arrays, solver.state.links, solver.heads
     statuses = link_statuses(solver)

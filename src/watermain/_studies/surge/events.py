@@ -11,7 +11,7 @@ import numpy as np
 
 from watermain._engine.model import records as r
 from watermain._engine.model.records import Floats
-from watermain._engine.steady.solver import Solver
+from watermain._engine.steady.solver import Snapshot
 from watermain._engine.surge import records as s
 from watermain._errors import InputError
 from watermain._network.own_units import in_own_units
@@ -47,13 +47,13 @@ class Timing:
         return f"from {self.start_s:g} s to {end:g} s" if self.over_s else f"at {self.start_s:g} s"
 
 
-def _switched(solver: Solver, links: int | list[int], command: int) -> Solver:
+def _switched(solver: Snapshot, links: int | list[int], command: int) -> Snapshot:
     state = solver.state_copy()
     state.links["command"][links] = state.links["status"][links] = command
-    return solver.refolded(solver.model, state).solve(is_cold=True)
+    return solver.rebuilt(solver.model, state).solve(is_cold=True)
 
 
-def later_flows(solver: Solver, opened: list[int], draws: dict[int, float]) -> Floats:
+def later_flows(solver: Snapshot, opened: list[int], draws: dict[int, float]) -> Floats:
     """The steady flows after the events that can raise them."""
     if opened:
         solver = _switched(solver, opened, r.OPEN)
@@ -94,7 +94,7 @@ def valve_event(draft: Draft, link: int, opens: bool, closure: str, timing: Timi
     return Event(s.THROTTLE, joint, throttles, int(watched), words)
 
 
-def _check_opening(draft: Draft, flowing: Solver, link: int) -> None:
+def _check_opening(draft: Draft, flowing: Snapshot, link: int) -> None:
     """A lone junction behind the valve is an outlet; anything more would have to fill first."""
     solver, arrays = draft.solver, draft.solver.arrays
     id, woken = arrays.link_ids[link], np.flatnonzero(flowing.is_supplied & ~solver.is_supplied)
@@ -102,7 +102,7 @@ def _check_opening(draft: Draft, flowing: Solver, link: int) -> None:
         raise InputError(f"{id} is no closed pipe or valve at this time. Name one that is.")
     if len(woken) > 1 or not flowing.is_supplied[arrays.ends[0][link]]:
         raise InputError(f"The pipes behind {id} are empty, and filling them is not modelled.")
-    drawn = (flowing.state.nodes["delivered"] + flowing.state.nodes["escaped"])[woken]
+    drawn = (flowing.state.nodes["delivered"] + flowing.state.nodes["leakage"])[woken]
     draft.nodes["orifice"][woken] = orifice(
         drawn.clip(min=0), flowing.pressures[woken].clip(min=0.1)
     )
@@ -145,7 +145,7 @@ def draw_event(draft: Draft, node: int, flow: float, timing: Timing) -> Event:
     """The orifice changes so as to draw that much more, once the waves have died away."""
     solver, before = draft.solver, float(draft.nodes["orifice"][node])
     id, now = solver.arrays.node_ids[node], solver.state.nodes[node]
-    present = (now["delivered"] + now["escaped"]) * (before > 0)
+    present = (now["delivered"] + now["leakage"]) * (before > 0)
     if flow < -1.001 * present:
         drawn = in_own_units(solver.arrays.net, 1000 * present, "flow")
         raise InputError(f"{id} draws only {drawn}. Take away no more than that.")

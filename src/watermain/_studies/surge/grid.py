@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 from watermain._engine.laws.pipe_law import link_losses
 from watermain._engine.model import records as r
 from watermain._engine.model.records import INDEX, NONE, Floats, Record, Records
-from watermain._engine.steady.solver import Solver
+from watermain._engine.steady.solver import Snapshot
 from watermain._engine.surge import records as s
 from watermain._engine.surge.laws import SMOOTH_BELOW_M
 from watermain._errors import InputError
@@ -39,7 +39,7 @@ class Draft:
 
     def __init__(
         self,
-        solver: Solver,
+        solver: Snapshot,
         speeds: Floats,
         cuts: Cuts,
         opened: Sequence[int],
@@ -55,7 +55,7 @@ class Draft:
             np.zeros(len(solver.heads) + spare, s.NODE),
             len(solver.heads),
         )
-        self.joints, self._joint_count = np.zeros(len(start) + spare, s.JOINT), len(start)
+        self.joints, self._joint_count = np.zeros(len(start) + spare, s.RIGID_LINK), len(start)
         self.conduits = np.zeros(arrays.count("pipes"), s.CONDUIT)
         self.joints["linear"], self.joints["speed"] = LEAST_LINEAR, 1.0
         is_bypassed = solver.model.links["has_bypass"] & (links["command"] == r.CLOSED)
@@ -82,14 +82,14 @@ class Draft:
             np.minimum.at(
                 nodes["elevation"], here[is_reservoir], arrays.elevations[there[is_reservoir]]
             )
-        pressures, drawn = nodes["head"] - nodes["elevation"], now["delivered"] + now["escaped"]
+        pressures, drawn = nodes["head"] - nodes["elevation"], now["delivered"] + now["leakage"]
         is_orifice = (drawn > 0) & (pressures > _LEAST_PRESSURE_M)
         is_orifice[arrays.count("junctions") :] = False
         nodes["orifice"][is_orifice] = orifice(drawn[is_orifice], pressures[is_orifice])
         nodes["fixed_flow"] = drawn * ~is_orifice  # so a tank moves only as its inflow changes
         nodes["surface"] = _LEAST_SURFACE
         nodes["surface"][arrays.span["tanks"]] = surfaces(solver)
-        nodes["floor"] = np.minimum(nodes["elevation"] + s.VAPOUR_M, nodes["head"] - 1e-3)
+        nodes["vapour_head"] = np.minimum(nodes["elevation"] + s.VAPOUR_M, nodes["head"] - 1e-3)
 
     def _describe_links(self, speeds: Floats, later_flows: Floats) -> None:
         solver, arrays = self.solver, self.solver.arrays
@@ -138,7 +138,7 @@ class Draft:
     def node_beside(self, node: int) -> int:
         """A new one, at the same place and head."""
         new, self._node_count = self._node_count, self._node_count + 1
-        for name in "head", "elevation", "floor":
+        for name in "head", "elevation", "vapour_head":
             self.nodes[name][new] = self.nodes[name][node]
         self.nodes["surface"][new] = _LEAST_SURFACE
         return new
@@ -214,7 +214,7 @@ class Draft:
         points["head"] = points["highest"] = points["lowest"] = along(conduits, nodes["head"])
         points["inflow"] = points["outflow"] = np.repeat(flows, reaches + 1)
         boiling = along(conduits, nodes["elevation"]) + s.VAPOUR_M
-        points["floor"] = np.minimum(boiling, points["head"] - 1e-3)
+        points["vapour_head"] = np.minimum(boiling, points["head"] - 1e-3)
         surges = conduits["impedance"] * flows - conduits["bias"]
         conduits["earlier_forward"] = points["head"][conduits["first"]] + surges
         conduits["earlier_backward"] = points["head"][conduits["first"] + 1] - surges

@@ -76,7 +76,7 @@ def install(draft: Draft, device: Device) -> int:
         holder = draft.nodes[number := draft.node_beside(node)]
         throttle = velocity_head(bore_m, GRAVITY) / _DISCHARGE**2 if bore_m else 0.0
         draft.new_joint(node, number)["resistance"] = throttle
-        holder["floor"] = -math.inf
+        holder["vapour_head"] = -math.inf
         if kind == TANK:
             holder["surface"] = area(size)
         else:
@@ -88,7 +88,7 @@ def install(draft: Draft, device: Device) -> int:
     holder = draft.nodes[node]
     holder["has_device"] = True
     if kind == AIR_VALVE:
-        holder["vent"], holder["floor"] = opening, holder["elevation"]
+        holder["vent"], holder["vapour_head"] = opening, holder["elevation"]
     elif size <= pressure:
         present = in_own_units(arrays.net, pressure, "pressure", ".1f")
         raise InputError(f"{id} has {present} before the event. Set its relief valve higher.")

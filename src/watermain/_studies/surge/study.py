@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from watermain._engine.model.records import INDEX, NONE, Floats
-from watermain._engine.steady.solver import Solver
+from watermain._engine.steady.solver import Snapshot
 from watermain._engine.surge.march import march
 from watermain._engine.surge.records import EVENT, Grid
 from watermain._errors import InputError, SolveError, listing, one_of
@@ -162,7 +162,7 @@ def _signed_flow(flow: float | str, id: str) -> float:
     return -size if text.startswith("-") else size
 
 
-def _usual_route(solver: Solver, node: int) -> list[int]:
+def _usual_route(solver: Snapshot, node: int) -> list[int]:
     """From the nearest source to the event, or from a pump down the strongest flows."""
     arrays, flows = solver.arrays, solver.state.links["flow"]
     if node not in arrays.ends[1][arrays.span["pumps"]]:

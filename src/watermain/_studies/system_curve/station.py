@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from watermain._engine.model import records as r
 from watermain._engine.model.records import Floats
-from watermain._engine.steady.solver import Solver
+from watermain._engine.steady.solver import Snapshot
 from watermain._errors import InputError, SolveError
 from watermain._network.arrays import Arrays
 from watermain._network.model import Network
@@ -173,7 +173,7 @@ class Station:
         net.pumps.loc[self.arrays.link_ids[pumps], "status"] = "open"
         return net
 
-    def lift(self, solver: Solver, pumps: list[int]) -> float:
+    def lift(self, solver: Snapshot, pumps: list[int]) -> float:
         """Across the stages, by one running pump of each."""
         firsts = [next(pump for pump in pumps if pump in stage) for stage in self.stages]
         return float(

@@ -11,7 +11,7 @@ from watermain._engine.model import records as r
 from watermain._engine.model.records import Floats
 from watermain._engine.steady import edits as e
 from watermain._engine.steady.edits import Edits
-from watermain._engine.steady.solver import Solver
+from watermain._engine.steady.solver import Snapshot
 from watermain._formats.tables import TableLike
 from watermain._network.arrays import Arrays
 from watermain._studies.uncertainty.spreads import (
@@ -87,7 +87,7 @@ class Sampler:
         demands = np.array([self.demands.drawn(chance) for chance in chances])
         return demands, np.array([self.roughness.drawn(chance) for chance in chances])
 
-    def edits(self, state: Solver, samples: range) -> Edits:
+    def edits(self, state: Snapshot, samples: range) -> Edits:
         """A factor covers all of a junction's demands at that hour. Inflows stay as they are."""
         arrays, (demands, roughness) = state.arrays, self.factors(samples)
         sizes = roughness * arrays.pipes["roughness"]

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from watermain._engine.model.records import Floats
-from watermain._engine.steady.solver import Solver
+from watermain._engine.steady.solver import Snapshot
 from watermain._errors import InputError, SolveError, counted, listing
 from watermain._formats.tables import TableLike
 from watermain._network.model import Network
@@ -151,7 +151,7 @@ def is_in_doubt(percents: pd.Series[float]) -> pd.Series[bool]:
     return percents.between(100 - SURE_PERCENT, SURE_PERCENT, "neither")
 
 
-def _node_table(state: Solver, tally: Tally) -> pd.DataFrame:
+def _node_table(state: Snapshot, tally: Tally) -> pd.DataFrame:
     arrays, heads, demands = state.arrays, tally.histograms(), state.model.demands
     junctions, rank_error = arrays.span["junctions"], _NORMAL_95 * np.sqrt(0.0475 / tally.solved)
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from watermain._engine.extended.operation import SOLVED
 from watermain._engine.model.records import NONE, Floats, Records
-from watermain._engine.steady.solver import Solver
+from watermain._engine.steady.solver import Snapshot
 from watermain._engine.sweeps.variants import sweep
 from watermain._studies.hydrants.choice import Nodes
 from watermain._studies.parallel import Shared, Workers
@@ -31,14 +31,14 @@ class Samples(Shared):
     """A hydrant passes by the rule of `plan`, with the consumers who have pressure in a sample."""
 
     def __init__(
-        self, state: Solver, sampler: Sampler, fires: Fires | None, hydrants: Nodes
+        self, state: Snapshot, sampler: Sampler, fires: Fires | None, hydrants: Nodes
     ) -> None:
         self._origin, self._sampler = origin_of(state), sampler
         self._limits: Records | None = None
         self._draws: Records | None = None
         if fires is not None:
             self._limits = limits = fires.limits(state, 0.0)
-            limits["may_lapse"] = True
+            limits["is_waivable"] = True
             self._draws = fires.draws(state, hydrants, limits, 0.0)
         self._hydrant_count = len(hydrants)
 
@@ -75,7 +75,7 @@ class Samples(Shared):
 
 
 def pass_percents(
-    state: Solver, fires: Fires, hydrants: Nodes, count: int, workers: Workers
+    state: Snapshot, fires: Fires, hydrants: Nodes, count: int, workers: Workers
 ) -> Floats:
     """With the usual spreads. A sample without a solution counts as a failure."""
     passes: list[np.ndarray] = []

@@ -9,14 +9,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from watermain._engine.extended.audit import Doubts, doubts_about
+from watermain._engine.extended.audit import RunWarnings, audit_run
 from watermain._engine.extended.operation import SOLVED
 from watermain._engine.extended.run import SERIES, Run
 from watermain._engine.model.pack_links import pack_link_states
 from watermain._engine.model.records import Floats
 from watermain._engine.steady.edits import Edits, apply_edits
-from watermain._engine.steady.solver import Solver
-from watermain._engine.sweeps.variants import OneByOne, sweep
+from watermain._engine.steady.solver import Snapshot
+from watermain._engine.sweeps.variants import VariantSolver, sweep
 from watermain._errors import InputError, SolveError, WatermainError
 from watermain._network.arrays import Arrays
 from watermain._network.schema import LINK_TABLES, VALVE_SETTINGS
@@ -37,7 +37,7 @@ class Found(NamedTuple):
 
     values: dict[str, Floats]
     failures: dict[int, WatermainError]
-    doubts: Doubts
+    doubts: RunWarnings
 
 
 class Solved(NamedTuple):
@@ -49,9 +49,9 @@ class Solved(NamedTuple):
     flows: Floats
 
     @classmethod
-    def of(cls, solver: Solver) -> Solved:
+    def of(cls, solver: Snapshot) -> Solved:
         nodes, flows = solver.state.nodes, solver.state.links["flow"]
-        rows = solver.heads, nodes["delivered"] + nodes["escaped"], flows
+        rows = solver.heads, nodes["delivered"] + nodes["leakage"], flows
         return cls(solver.arrays, *(row[None] for row in rows))
 
     def series(self, name: str) -> Floats:
@@ -65,11 +65,11 @@ class Solved(NamedTuple):
         return pressures
 
 
-def origin_of(state: Solver) -> Solver:
+def origin_of(state: Snapshot) -> Snapshot:
     """What edited variants begin from. At the start, they may not trigger the same controls."""
     if state.time_s or state.arrays.net.level_controls:
         return state
-    origin = state.snapshot()
+    origin = state.copy()
     now, first = origin.state.links, pack_link_states(state.arrays)
     is_operated = (now["command"] != first["command"]) | (now["setting"] != first["setting"])
     now[is_operated] = first[is_operated]
@@ -114,10 +114,10 @@ class Base(Shared, ABC):
 class Moment(Base):
     """Tanks and commands stand as the network's own run left them, and its controls then act."""
 
-    def __init__(self, state: Solver, keep: Collection[str], nodes: Rows, links: Rows) -> None:
+    def __init__(self, state: Snapshot, keep: Collection[str], nodes: Rows, links: Rows) -> None:
         super().__init__(state.arrays, keep, nodes, links)
         self.state, self._origin = state, origin_of(state)
-        self._idle: list[OneByOne] = []
+        self._idle: list[VariantSolver] = []
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_idle": []}  # they hold machine code
@@ -131,7 +131,7 @@ class Moment(Base):
         try:
             single = self._idle.pop()
         except IndexError:
-            single = OneByOne(self._origin)
+            single = VariantSolver(self._origin)
         found = single.solve(edits_for(arrays, changes, 1))
         self.state.check(found.outcomes.item())
         solved = Solved(arrays, found.heads.copy(), found.outflows.copy(), found.link_flows.copy())
@@ -148,7 +148,7 @@ class Moment(Base):
     def _pack(self, changes: list[Varied], variant: int, found: Found) -> None:
         self._note(Solved.of(self.packed(changes, variant)), np.array([variant]), found)
 
-    def packed(self, changes: list[Varied], variant: int) -> Solver:
+    def packed(self, changes: list[Varied], variant: int) -> Snapshot:
         today, net = self.state, self.arrays.net
         if today.time_s == 0:
             return next(states_at(checked(changed_network(net, changes, variant)), [0]))
@@ -157,7 +157,7 @@ class Moment(Base):
         net = changed_network(
             replace(net, tanks=net.tanks.assign(level_m=levels)), changes, variant
         )
-        solver = Solver.unsolved(checked(net))
+        solver = Snapshot.unsolved(checked(net))
         solver.state.links[:] = today.state.links
         operated = [
             varied.of([variant])
@@ -165,7 +165,7 @@ class Moment(Base):
             if varied.table in LINK_TABLES and varied.column.name in _OPERATED
         ]
         apply_edits(solver.model, solver.state, edits_for(solver.arrays, operated, 1), 0)
-        solver = replace(solver.refolded(solver.model, solver.state), time_s=today.time_s)
+        solver = replace(solver.rebuilt(solver.model, solver.state), time_s=today.time_s)
         solver.operate()
         return solver.solve(is_cold=True)
 
@@ -201,9 +201,9 @@ class Beginning(Base):
         self._finish(self._new_run(arrays, self.run.duration_s), variant, found)
 
     def _finish(self, run: Run, variant: int, found: Found) -> None:
-        run.advance_quietly(run.duration_s)
+        run.advance_unaudited(run.duration_s)
         for name, series in zip(SERIES, run.series[2:], strict=True):
             if name in found.values:
                 found.values[name][variant] = series
-        for sentence, ids in doubts_about(run).items():
+        for sentence, ids in audit_run(run).items():
             found.doubts.setdefault(sentence, set()).update(ids)

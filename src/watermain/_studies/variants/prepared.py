@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from watermain._engine.extended.audit import worded
-from watermain._engine.extended.run import SERIES, check_room
+from watermain._engine.extended.audit import warning_texts
+from watermain._engine.extended.run import SERIES, check_result_size
 from watermain._errors import counted, one_of
 from watermain._network.model import Network
 from watermain._network.scenarios import variant
@@ -137,10 +137,8 @@ class Solver:
         watched = self._chosen(None, rows)[1] if is_flow else self._chosen(rows, None)[0]
         ids = arrays.tables[table]["id"]
         changed = rows_of(arrays, table, [*ids] if columns is None else _listed(columns))
-        check_room(len(watched) * len(changed), "Name fewer rows or columns.")
-        state = (
-            self._whole.packed(for_one(arrays, changes), 0) if changes else self._state.snapshot()
-        )
+        check_result_size(len(watched) * len(changed), "Name fewer rows or columns.")
+        state = self._whole.packed(for_one(arrays, changes), 0) if changes else self._state.copy()
         return pd.DataFrame(
             slopes(state, of, watched, by, changed),
             (self._links if is_flow else self._nodes)[watched],
@@ -187,7 +185,7 @@ class _Gathered:
 
     def __init__(self, job: _Job) -> None:
         base, self._parts = job.base, iter(job.parts)
-        check_room(
+        check_result_size(
             len(job.index) * sum(map(len, base.columns.values())),
             "Keep fewer quantities or elements, or sweep fewer variants at a time.",
         )
@@ -225,7 +223,7 @@ def _sweep(job: _Job, *, threads: int | None, cluster: Any) -> Result:
     warnings = [f"{counted(len(failed), 'variant')} failed, and `failures` says why."] * bool(
         failed
     )
-    warnings += [f"In some variants: {text}" for text in worded(doubts)]
+    warnings += [f"In some variants: {text}" for text in warning_texts(doubts)]
     return Result(
         "sweep",
         base.arrays,

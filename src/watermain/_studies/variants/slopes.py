@@ -6,7 +6,7 @@ import numpy as np
 
 from watermain._engine.model.pack import demand_factors
 from watermain._engine.model.records import Floats
-from watermain._engine.steady.solver import Solver
+from watermain._engine.steady.solver import Snapshot
 from watermain._studies.derivatives import Derivatives
 from watermain._studies.variants.changes import Rows
 
@@ -14,7 +14,7 @@ RESPONSES = ("head_m", "pressure_m", "flow_lps")
 CAUSES = ("pipes.roughness", "pipes.diameter_mm", "junctions.demand_lps")
 
 
-def slopes(state: Solver, response: str, watched: Rows, cause: str, changed: Rows) -> Floats:
+def slopes(state: Snapshot, response: str, watched: Rows, cause: str, changed: Rows) -> Floats:
     """By watched node or link, and by changed row. Each of the fewer takes a substitution."""
     linear, arrays, is_demand = Derivatives(state), state.arrays, cause.startswith("junctions")
     if is_demand:
@@ -41,7 +41,7 @@ def slopes(state: Solver, response: str, watched: Rows, cause: str, changed: Row
     return found + 0.0
 
 
-def _served_shares(state: Solver) -> Floats:
+def _served_shares(state: Snapshot) -> Floats:
     """By junction, how much of a further demand its pressure would serve."""
     arrays, options = state.arrays, state.arrays.net.options
     if not options.pressure_driven:

@@ -9,10 +9,10 @@ import numpy as np
 
 from watermain._engine.extended.run import Run
 from watermain._engine.model.records import INDEX, Floats, Indices, Records
-from watermain._engine.search.plans import FAULTS, OUTCOME, Trial, run_plans
+from watermain._engine.search.schedules import FAULTS, SCORE, Trial, run_schedules
 
 
-class Brief(NamedTuple):
+class ScheduleProblem(NamedTuple):
     """What plans are judged by, and where their numbers go. The fields are those of a `Trial`."""
 
     terms: Records
@@ -22,16 +22,16 @@ class Brief(NamedTuple):
     conditions: Indices
 
 
-class Fault(NamedTuple):
+class Violation(NamedTuple):
     kind: int
-    culprit: int  # the node or link with most of it
+    element: int  # the node or link with most of it
     amount: float  # there
 
 
-class PlanRunner:
+class ScheduleRunner:
     """The run must not have begun, and is left as it is."""
 
-    def __init__(self, run: Run, brief: Brief) -> None:
+    def __init__(self, run: Run, brief: ScheduleProblem) -> None:
         solver = run.solver
         self._solver_parts = deepcopy((solver.model, solver.layout, solver.state, solver.work))
         self._run_parts = deepcopy((run.logic, run.ledger, run.series))
@@ -46,16 +46,16 @@ class PlanRunner:
 
     def outcomes(self, plans: Floats) -> Records:
         """By plan. A run without a solution counts as a large fault."""
-        outcomes = np.zeros(len(plans), OUTCOME)
-        run_plans(*self._solver_parts, *self._run_parts, self._trial, plans, outcomes)
+        outcomes = np.zeros(len(plans), SCORE)
+        run_schedules(*self._solver_parts, *self._run_parts, self._trial, plans, outcomes)
         return outcomes
 
-    def faults(self, plan: Floats) -> list[Fault]:
+    def violations(self, plan: Floats) -> list[Violation]:
         """What one plan breaks, the worst first."""
         self.outcomes(plan[None])
         trial = self._trial
         return [
-            Fault(kind, int(trial.culprits[kind]), float(trial.worst[kind]))
+            Violation(kind, int(trial.culprits[kind]), float(trial.worst[kind]))
             for kind in np.argsort(-trial.faults, kind="stable").tolist()
             if trial.faults[kind] > 0
         ]

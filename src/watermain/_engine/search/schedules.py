@@ -31,7 +31,7 @@ from watermain._engine.model.records import (
 TOO_LOW, ENDS_LOW, SPILLS, PRESSURE, CAPACITY, STARTS, SHORT_SPELL, NO_LIFT, UNSOLVED = range(9)
 FAULTS = 9
 
-TERMS = record(
+CONSTRAINTS = record(
     duration=SECONDS,
     most_steps=INDEX,
     most_starts=INDEX,  # in a day
@@ -39,9 +39,9 @@ TERMS = record(
     least_off=SECONDS,
     counts_energy=FLAG,
     demand_charge=REAL,
-    fault_volume=REAL,  # that stands for one metre of pressure, one start too many, and so on
+    penalty_volume=REAL,  # that stands for one metre of pressure, one start too many, and so on
 )
-NODE_TERMS = record(
+NODE_CONSTRAINTS = record(
     lowest_head=REAL,
     last_head=REAL,
     area=REAL,
@@ -49,8 +49,8 @@ NODE_TERMS = record(
     price=REAL,
     supplied=REAL,  # scratch: until today
 )
-PUMP_WATCH = record(is_planned=FLAG, is_on=FLAG, since=SECONDS, day=INDEX, starts=INDEX)
-OUTCOME = record(cost=REAL, fault=REAL, fillings=INDEX)
+PUMP_SWITCHING = record(is_scheduled=FLAG, is_on=FLAG, since=SECONDS, day=INDEX, starts=INDEX)
+SCORE = record(cost=REAL, violation=REAL, tank_fills=INDEX)
 
 
 @bundle
@@ -70,7 +70,7 @@ class Trial(NamedTuple):
 
 
 @kernel
-def run_plans(
+def run_schedules(
     model: Model,
     layout: Layout,
     state: State,
@@ -86,7 +86,7 @@ def run_plans(
     for n in range(len(plans)):
         _begin(model, state, work, logic, ledger, trial, plans[n])
         outcome, beginning = outcomes[n], START
-        outcome.fillings = 0
+        outcome.tank_fills = 0
         while beginning == START or clock.time < terms.duration:
             until = min((clock.time // DAY + 1) * DAY, terms.duration)
             link = advance(
@@ -108,7 +108,7 @@ def run_plans(
                     trial,
                     UNSOLVED,
                     max(link, NONE),
-                    100 * terms.fault_volume * (2 - clock.time / terms.duration),
+                    100 * terms.penalty_volume * (2 - clock.time / terms.duration),
                 )
                 break
             if clock.time == until:
@@ -165,11 +165,11 @@ def _watch_events(ledger: Ledger, trial: Trial, outcome: Record) -> None:
     """A full tank that shuts a pump's outlet stops the pump too, and that counts."""
     terms, clock = trial.terms[0], ledger.clock[0]
     for event in ledger.events[: clock.events]:
-        outcome.fillings += event.cause == TANK_FULL and event.time > 0
+        outcome.tank_fills += event.cause == TANK_FULL and event.time > 0
         if event.cause >= TANK_FULL:
             continue
         pump, is_on = trial.pumps[event.element], event.status != CLOSED
-        if not pump.is_planned or is_on == pump.is_on:
+        if not pump.is_scheduled or is_on == pump.is_on:
             continue
         least = terms.least_off if is_on else terms.least_on
         if event.time > 0 and (pump.since > 0 or not is_on) and event.time - pump.since < least:
@@ -177,13 +177,13 @@ def _watch_events(ledger: Ledger, trial: Trial, outcome: Record) -> None:
                 trial,
                 SHORT_SPELL,
                 event.element,
-                terms.fault_volume * (2 - (event.time - pump.since) / least),
+                terms.penalty_volume * (2 - (event.time - pump.since) / least),
             )
         if event.time // DAY > pump.day or event.time == 0:
             pump.day, pump.starts = event.time // DAY, 0
         pump.starts += is_on
         if is_on and pump.starts > terms.most_starts:
-            _note(trial, STARTS, event.element, terms.fault_volume)
+            _note(trial, STARTS, event.element, terms.penalty_volume)
         pump.is_on, pump.since = is_on, event.time
     clock.events = 0
 
@@ -202,15 +202,15 @@ def _judge(model: Model, state: State, ledger: Ledger, trial: Trial, outcome: Re
     cost = 0.0 if terms.counts_energy else terms.demand_charge * clock.peak_kw
     for pump in ledger.pumps:
         cost += pump.kwh if terms.counts_energy else pump.cost
-        if trial.pumps[pump.link].is_planned:
+        if trial.pumps[pump.link].is_scheduled:
             hours = ledger.history[pump.link].had_no_lift + pump.idle / 3600
-            _note(trial, NO_LIFT, pump.link, terms.fault_volume * hours)
+            _note(trial, NO_LIFT, pump.link, terms.penalty_volume * hours)
     shortest, short_node = 0.0, NONE
     for node in range(len(trial.nodes)):
         wanted, seen, tank = trial.nodes[node], ledger.nodes[node], model.nodes[node].tank
         cost += 0.0 if terms.counts_energy else wanted.price * seen.supplied
         if tank != NONE:
-            dry = ledger.tanks[tank].empty / 3600 * terms.fault_volume
+            dry = ledger.tanks[tank].empty / 3600 * terms.penalty_volume
             _note(trial, TOO_LOW, node, (wanted.lowest_head - seen.lowest) * wanted.area + dry)
             _note(trial, ENDS_LOW, node, (wanted.last_head - state.nodes[node].head) * wanted.area)
             _note(trial, SPILLS, node, ledger.tanks[tank].spilled)
@@ -220,7 +220,7 @@ def _judge(model: Model, state: State, ledger: Ledger, trial: Trial, outcome: Re
                 shortest, short_node = short, node
     # Else a plan would gain by leaving its consumers dry.
     unserved = 3 * (clock.demanded_volume - clock.consumed_volume) if shortest > 0 else 0.0
-    _note(trial, PRESSURE, short_node, shortest * terms.fault_volume + max(unserved, 0.0))
-    outcome.cost, outcome.fault = cost, 0.0
+    _note(trial, PRESSURE, short_node, shortest * terms.penalty_volume + max(unserved, 0.0))
+    outcome.cost, outcome.violation = cost, 0.0
     for kind in range(FAULTS):
-        outcome.fault += trial.faults[kind]
+        outcome.violation += trial.faults[kind]
