@@ -141,3 +141,24 @@ def test_limits_come_from_a_file(name, text, tmp_path):
     assert table["limit"]["low pressure"] == approx(51, abs=0.02)
     with pytest.raises(wm.InputError, match="Did you mean max_pressure_m"):
         wm.check(parse(ONE_PIPE), limits={"max_presure_m": 1})
+
+
+def test_the_shortest_way_round_a_prv_may_be_a_twin_main():
+    net = parse("""
+        [JUNCTIONS]
+        High 0 0
+        Low 0 5
+        Aside 0 0
+        [RESERVOIRS]
+        R 60
+        [PIPES]
+        main R High 100 200 120
+        boundary High Low 100 100 120
+        twin High Low 110 100 120
+        lane High Aside 80 100 120
+        alley Aside Low 80 50 120
+        [VALVES]
+        PRV High Low 100 PRV 25
+    """)
+    blamed = {id for check, id in found(wm.check(net)) if check == "unintended flow"}
+    assert blamed == {"boundary"}

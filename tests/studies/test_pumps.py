@@ -136,3 +136,12 @@ def test_a_pump_without_a_tank_has_no_system_curve():
     net = parse("[JUNCTIONS]\nA 0 5\n[RESERVOIRS]\nR 0\n[PUMPS]\nP R A POWER 2")
     with pytest.raises(wm.InputError, match="delivers to no tank"):
         wm.system_curve(net, "P")
+
+
+def test_twin_headers_do_not_part_the_pumps_of_a_station():
+    net = parse(LINE)
+    net.add_junction("Beside", elevation_m=0)
+    net.add_pump("Q", "Sump", "Beside", curve="curve")
+    for id in ("header", "twin"):
+        net.add_pipe(id, "Beside", "Out", length_m=150, diameter_mm=300, roughness=120)
+    assert wm.system_curve(net, "P").pumps["pumps"].tolist() == ["P", "Q", "P + Q"]

@@ -127,3 +127,13 @@ def test_several_days_and_any_number_of_threads():
 def test_the_limit_that_fails_is_named(options, message):
     with pytest.raises(wm.SolveError, match=message):
         wm.schedule(works(), max_starts=1, **options)
+
+
+def test_twin_mains_do_not_make_the_nearest_tank_seem_far():
+    net = works()
+    net.controls = []
+    net.tanks.loc["Far"] = net.tanks.loc["T"]
+    net.pipes.loc["twin"] = net.pipes.loc["up"]
+    net.add_pipe("long", "Out", "Far", length_m=15, diameter_mm=100, roughness=130)
+    result = wm.schedule(net, form="triggers", time_limit_s=0.01)
+    assert {rule.conditions[-1][0].id for rule in result.network.rules} == {"T"}

@@ -7,21 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from watermain._network.arrays import Arrays
+from watermain._network.graph import components
 from watermain._network.model import operated_links, unused_id
 
 _ZONE_BOUNDARIES = frozenset(("pump", "PRV", "PSV", "PBV", "FCV"))
-
-
-def components(
-    count: int, start: NDArray[np.integer], end: NDArray[np.integer]
-) -> NDArray[np.int32]:
-    """A label for each of `count` nodes, the same where edges join them."""
-    graph = sparse.coo_array((np.ones(len(start), np.int8), (start, end)), shape=(count, count))
-    return connected_components(graph, directed=False)[1]
 
 
 def zone_boundaries(arrays: Arrays, is_closed: NDArray[np.bool_]) -> NDArray[np.bool_]:

@@ -28,7 +28,7 @@ from watermain._formats.gis.terrain import (
 from watermain._formats.remarks import remark
 from watermain._formats.written_units import length_m, size_of
 from watermain._network.geometry import Points
-from watermain._network.zones import components
+from watermain._network.graph import components
 from watermain._studies.build.graph import Graph, Numbers
 from watermain._studies.build.heights import HeightUnits
 from watermain._studies.build.pipe_data import Floats

@@ -9,11 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import shapely
-from scipy import sparse
-from scipy.sparse.csgraph import dijkstra
 
 from watermain._formats.fields import Field
 from watermain._formats.gis.features import Features
+from watermain._network.graph import PathFinder
 from watermain._network.model import Network, unused_id
 from watermain._network.schema import VALVE_SETTINGS
 from watermain._studies.build.findings import Findings, distinct_ids
@@ -169,9 +168,7 @@ class Fittings:
         ends = np.vstack([graph.ends, *(inline.ends for inline in self.inline)])
         lengths = np.full(len(ends), _THROUGH_FITTING_M)
         lengths[: len(graph.lines)] = shapely.length(graph.lines)
-        ends, first = np.unique(np.sort(ends, axis=1), axis=0, return_index=True)
-        ways = sparse.csr_array((lengths[first], tuple(ends.T)), shape=(len(graph.nodes),) * 2)
-        distances, _, origins = dijkstra(ways, False, stores, True, min_only=True)
+        distances, origins = PathFinder(len(graph.nodes), *ends.T, lengths).nearest(stores)
         for inline in self.inline:
             far, origin = (
                 np.nan_to_num(distances[inline.ends], posinf=0),

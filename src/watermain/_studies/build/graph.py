@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 
 from watermain._formats.gis.shapes import Shapes
 from watermain._network.geometry import Points
-from watermain._network.zones import components
+from watermain._network.graph import components
 
 Numbers = NDArray[np.intp]
 

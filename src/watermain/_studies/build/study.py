@@ -27,11 +27,11 @@ from watermain._formats.gis.shapes import Shapes
 from watermain._formats.written_units import length_m
 from watermain._network import materials
 from watermain._network.arrays import Arrays
+from watermain._network.graph import components
 from watermain._network.model import Network
 from watermain._network.options import HEADLOSS_FORMULAS
 from watermain._network.schema import ELEMENT_TABLES, ISOLATED_ENDS
 from watermain._network.validation import assumption_warnings, find_faults
-from watermain._network.zones import components
 from watermain._studies.build.elevations import fill_along_pipes, levels_of_lines, terrain_levels
 from watermain._studies.build.findings import Findings, distinct_ids
 from watermain._studies.build.fittings import FITTING_FIELDS, Fittings

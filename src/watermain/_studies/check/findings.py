@@ -11,7 +11,7 @@ import pandas as pd
 from watermain._engine.model.records import Flags, Floats
 from watermain._network.arrays import Arrays
 from watermain._network.geometry import coordinates
-from watermain._network.zones import components
+from watermain._network.graph import components
 
 # In the order of their rank, with the name of the quantity that each measures.
 CHECKS = {

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from watermain._engine.model.records import Flags, Floats
+from watermain._network.graph import along_largest_flows, link_lengths
 from watermain._network.own_units import has_us_units
 from watermain._network.zones import standing_closures
 from watermain._studies.check.findings import Findings
@@ -32,16 +33,12 @@ def consumers(states: States) -> Flags:
 
 def way_from_source(states: States, row: int, node: int) -> tuple[list[int], int]:
     """Against the strongest flows, up to a store, pump or regulator: the links and that node."""
-    arrays, flows, links = states.arrays, states.flows[row], list[int]()
-    downs, ups = np.where(flows >= 0, arrays.ends[::-1], arrays.ends)
-    order = np.lexsort((np.abs(flows), downs))
-    feeders = dict(zip(downs[order].tolist(), order.tolist(), strict=True))
-    while node < arrays.count("junctions") and node in feeders:
-        link = feeders.pop(node)
+    arrays, links = states.arrays, list[int]()
+    for link, beyond in along_largest_flows(arrays, states.flows[row], node, upstream=True):
         if arrays.link_types[link] in ("pump", "PRV"):
             break
         links.append(link)
-        node = int(ups[link])
+        node = beyond
     return links, node
 
 
@@ -144,9 +141,7 @@ def check_nodes(states: States, limits: Limits, findings: Findings) -> None:
 def check_pipes(states: States, limits: Limits, findings: Findings) -> pd.DataFrame:
     """Returns the pipes by how much of the time they are slow."""
     arrays = states.arrays
-    lengths = np.r_[
-        arrays.pipes["length_m"], np.full(len(arrays.link_ids) - arrays.count("pipes"), np.nan)
-    ]
+    lengths = link_lengths(arrays, np.nan)
     is_pipe, velocities = ~np.isnan(lengths), np.abs(states.flows) / 1000 / arrays.flow_areas
     fastest, fast_states, _ = states.extreme(velocities)
     drops = np.abs(states.heads[:, arrays.ends[0]] - states.heads[:, arrays.ends[1]]) * (

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components, dijkstra
 
+from watermain._network.graph import flow_ends, link_lengths, link_paths, strong_components
 from watermain._network.zones import standing_closures, zone_boundaries, zone_names
 from watermain._results.tables import by_id
 from watermain._studies.check.findings import Findings
@@ -24,7 +23,7 @@ def zone_balance(states: States, zones: np.ndarray) -> pd.DataFrame:
         states.outflows[rows].mean(axis=0),
         states.flows[rows].mean(axis=0),
     )
-    ups, downs = zones[np.where(flows >= 0, arrays.ends, arrays.ends[::-1])]
+    ups, downs = zones[flow_ends(arrays, flows)]
     is_tank = np.arange(len(zones)) >= arrays.span["tanks"].start
     crossing = np.abs(flows) * (ups != downs)
     junctions = pd.DataFrame(
@@ -93,15 +92,11 @@ def _drops(states: States, row: int) -> np.ndarray:
 def _circling(states: States, row: int) -> list[tuple[int, str]]:
     """Where pumped water comes back to its pump, the link that wastes most of its head."""
     arrays, flows = states.arrays, states.flows[row]
-    ups, downs = np.where(flows >= 0, arrays.ends, arrays.ends[::-1])
+    ups, downs = flow_ends(arrays, flows)
     is_flowing = (np.abs(flows) > _NOTICEABLE_LPS) & (
         (ups < arrays.count("junctions")) | (arrays.link_types == "pump")
     )
-    ways = sparse.csr_array(
-        (np.ones(is_flowing.sum()), (ups[is_flowing], downs[is_flowing])),
-        shape=(len(arrays.node_ids),) * 2,
-    )
-    loops = connected_components(ways, connection="strong")[1]
+    loops = strong_components(len(arrays.node_ids), ups[is_flowing], downs[is_flowing])
     in_loop, is_pump = is_flowing & (loops[ups] == loops[downs]), arrays.link_types == "pump"
     wasted = _drops(states, row) * np.abs(flows) * (in_loop & ~is_pump)
     return [
@@ -123,26 +118,12 @@ def _past_regulators(states: States, zones: np.ndarray, row: int) -> list[tuple[
         & (arrays.valves["status"] == "active")
         & (excess > _BYPASSED_BY_M)
     )
-    found, inside = (
-        [],
-        np.flatnonzero(
-            ~zone_boundaries(arrays, standing_closures(arrays)) & (np.abs(states.flows[row]) > 0)
-        ),
-    )
-    lengths = np.r_[arrays.pipes["length_m"], np.full(len(start) - arrays.count("pipes"), 1.0)]
-    for prv in valves.start + np.flatnonzero(
-        is_idle & (zones[start[valves]] == zones[end[valves]])
-    ):
-        ways = sparse.csr_array(
-            (lengths[inside], (start[inside], end[inside])), shape=(len(zones),) * 2
-        )
-        previous, node, steps = dijkstra(ways, False, start[prv], True)[1], end[prv], []
-        while previous[node] >= 0:
-            steps.append(node)
-            node = previous[node]
-        on_way = inside[
-            np.isin(start[inside], [*steps, node]) & np.isin(end[inside], [*steps, node])
-        ]
+    is_bypassed = is_idle & (zones[start[valves]] == zones[end[valves]])
+    inside = ~zone_boundaries(arrays, standing_closures(arrays)) & (np.abs(states.flows[row]) > 0)
+    found, lengths = [], link_lengths(arrays, 1.0)
+    for prv in valves.start + np.flatnonzero(is_bypassed):
+        way = link_paths(arrays, 1.0, inside).shortest_path(start[prv], end[prv])[0]
+        on_way = np.flatnonzero(inside & np.isin(start, way) & np.isin(end, way))
         if len(on_way):
             link = on_way[(_drops(states, row) / lengths)[on_way].argmax()]
             found.append(

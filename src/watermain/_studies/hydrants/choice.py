@@ -9,12 +9,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy.sparse.csgraph import dijkstra
 
 from watermain._errors import InputError, Problem
 from watermain._formats.tables import TABLE_ENDINGS, Table, TableLike, first_column
 from watermain._network.arrays import Arrays
-from watermain._network.graph import length_graph
+from watermain._network.graph import link_paths
 from watermain._network.model import HYDRANT_TAG
 from watermain._units import quantity
 
@@ -110,16 +109,11 @@ def _in_pump_station(arrays: Arrays) -> NDArray[np.bool_]:
     """By junction: it has no demand, and only valves and a little pipe part it from a pump."""
     count, (start, end) = arrays.count("junctions"), arrays.ends
     pumps, extra = arrays.span["pumps"], arrays.tables["extra_demands"]
-    lengths = np.r_[arrays.pipes["length_m"], np.zeros(len(start) - arrays.count("pipes"))]
     is_idle = np.zeros(len(arrays.node_ids), bool)
     is_idle[:count] = arrays.junctions["demand_lps"] <= 0
     is_idle[arrays.nodes_numbered(extra["junction"][extra["demand_lps"] > 0])] = False
-    inside = is_idle[start] & is_idle[end]
-    graph = length_graph(len(is_idle), start[inside], end[inside], lengths[inside])
-    origins = np.unique(np.r_[start[pumps], end[pumps]])
-    if not len(origins):
-        return np.zeros(count, bool)
-    distances = dijkstra(graph, False, origins, limit=_STATION_REACH_M, min_only=True)
+    paths = link_paths(arrays, 1e-9, is_idle[start] & is_idle[end])
+    distances = paths.distances(np.r_[start[pumps], end[pumps]], _STATION_REACH_M)
     return np.asarray(np.isfinite(distances) & is_idle)[:count]
 
 

@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from watermain._network.graph import components
 from watermain._network.model import Network
 from watermain._network.scenarios import variant
 from watermain._network.schema import ELEMENT_TABLES
 from watermain._network.validation import checked
-from watermain._network.zones import components
 from watermain._studies.recipe import repeatable
 from watermain._studies.result import Result
 

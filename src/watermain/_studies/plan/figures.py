@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from watermain._network.arrays import Arrays
-from watermain._network.zones import components
+from watermain._network.graph import components
 from watermain._studies.plan.reasons import UNMENDABLE
 from watermain._studies.result import Result
 from watermain._views.charts import (

@@ -6,14 +6,13 @@ from typing import Any
 
 import numpy as np
 import shapely
-from scipy.sparse.csgraph import dijkstra
 
-from watermain._engine.model.records import Floats, Records
+from watermain._engine.model.records import Records
 from watermain._formats.gis.layers import LINES, Layer, read_layer
 from watermain._formats.gis.projection import Plane
 from watermain._formats.gis.shapes import node_shapes
 from watermain._network.arrays import Arrays
-from watermain._network.graph import length_graph
+from watermain._network.graph import PathFinder
 from watermain._network.model import Points
 from watermain._studies.hydrants.choice import Nodes
 from watermain._studies.parallel import cut
@@ -61,8 +60,8 @@ class Streets:
         if barrier is not None:
             area = self._flat(layer, np.array([barrier]))[0]
             is_free = ~shapely.intersects(area, edges) | shapely.touches(area, edges)
-        lengths = shapely.length(edges[is_free])
-        self._graph = length_graph(len(self._places), start[is_free], end[is_free], lengths)
+        lengths = shapely.length(edges[is_free]).clip(min=1e-9)  # a pipe needs some length
+        self._paths = PathFinder(len(self._places), start[is_free], end[is_free], lengths)
 
     def _flat(self, layer: Layer, shapes: Any) -> Any:
         """Shapes in the network's coordinates, in metres."""
@@ -74,7 +73,7 @@ class Streets:
         count, found = len(self.nodes), []
         for block in cut(count, max(_MOST_DISTANCES // len(self._places), 1)):
             origins = np.arange(count)[block]
-            lengths: Floats = dijkstra(self._graph, False, origins, limit=limit_m)[:, :count]
+            lengths = self._paths.distances_from_each(origins, limit_m)[:, :count]
             rows, ends = np.nonzero(np.isfinite(lengths) & (np.arange(count) > origins[:, None]))
             found.append(
                 new_trials(self.nodes[origins[rows]], self.nodes[ends], lengths[rows, ends])
@@ -84,9 +83,6 @@ class Streets:
     def bends(self, start: int, end: int) -> Points:
         """The corners on the way, in the network's coordinates."""
         first, last = (int(np.flatnonzero(self.nodes == node)[0]) for node in (start, end))
-        previous = dijkstra(self._graph, False, [last], return_predecessors=True)[1][0]
-        way = [first]
-        while way[-1] != last:
-            way.append(previous[way[-1]])
+        way = self._paths.shortest_path(last, first)[0][::-1]
         line = shapely.simplify(shapely.linestrings(self._places[way]), _GRID_M)
         return [(x, y) for x, y in self._plane.native(shapely.get_coordinates(line))[1:-1].tolist()]

@@ -7,13 +7,13 @@ from graphlib import TopologicalSorter
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components, dijkstra
 from scipy.sparse.linalg import splu
 
 from watermain._engine.model.records import Floats
 from watermain._engine.quality import records as q
 from watermain._engine.quality.carrier import pipe_volumes
 from watermain._engine.steady.solver import Snapshot
+from watermain._network.graph import PathFinder, flow_ends, strong_components
 from watermain._studies.quality.course import Course
 from watermain._units import HOUR_S
 
@@ -27,7 +27,7 @@ def steady_course(solver: Snapshot, kind: int, sources: Sequence[int]) -> Course
     """
     arrays, flows, nodes = solver.arrays, solver.state.links["flow"], solver.state.nodes
     count, junctions, volumes = len(nodes), arrays.count("junctions"), pipe_volumes(arrays)
-    ups, downs = np.where(flows >= 0, arrays.ends, arrays.ends[::-1])
+    ups, downs = flow_ends(arrays, flows)
     outflows = nodes["delivered"] + nodes["leakage"]
     is_fixed = (np.arange(count) >= junctions) & (outflows < -_STILL)
     is_fixed[arrays.span["reservoirs"]] = True
@@ -35,7 +35,8 @@ def steady_course(solver: Snapshot, kind: int, sources: Sequence[int]) -> Course
     entering = np.where(is_fixed, 1.0, np.where(outflows < -_STILL, -outflows, 0.0))
     hours = volumes / np.maximum(np.abs(flows), _STILL) / HOUR_S
     feeds = (np.abs(flows) > _STILL) & ~is_fixed[downs]
-    youngest = _youngest(count, ups[feeds], downs[feeds], hours[feeds], np.flatnonzero(entering))
+    travel_times = PathFinder(count, ups[feeds], downs[feeds], hours[feeds], is_directed=True)
+    youngest = travel_times.distances(np.flatnonzero(entering))
     is_fed = np.isfinite(youngest)
     feeds &= is_fed[ups]
     up, down, flow, transit = ups[feeds], downs[feeds], np.abs(flows[feeds]), hours[feeds]
@@ -72,21 +73,9 @@ def steady_course(solver: Snapshot, kind: int, sources: Sequence[int]) -> Course
     )
 
 
-def _youngest(
-    count: int, up: np.ndarray, down: np.ndarray, hours: Floats, origins: np.ndarray
-) -> Floats:
-    order = np.argsort(hours)  # of parallel links, the quickest counts
-    chosen = order[np.unique((up * count + down)[order], return_index=True)[1]]
-    ways = sparse.csr_array(
-        (hours[chosen] + 1e-12, (up[chosen], down[chosen])), shape=(count, count)
-    )
-    return np.asarray(dijkstra(ways, True, origins, min_only=True))
-
-
 def _oldest(count: int, up: np.ndarray, down: np.ndarray, hours: Floats) -> Floats:
     """Some of the water in a loop goes round for ever."""
-    ways = sparse.csr_array((np.ones(len(up)), (up, down)), shape=(count, count))
-    loops = connected_components(ways, connection="strong")[1]
+    loops = strong_components(count, up, down)
     oldest = np.where(np.bincount(loops)[loops] > 1, np.inf, 0.0)
     feeders: dict[int, list[tuple[int, float]]] = {}
     for source, node, transit in zip(up.tolist(), down.tolist(), hours.tolist(), strict=True):

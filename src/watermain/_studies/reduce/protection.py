@@ -11,8 +11,9 @@ from watermain._engine.model.records import Flags
 from watermain._errors import InputError, suggestion
 from watermain._formats.tables import TableLike
 from watermain._network.arrays import Arrays
+from watermain._network.graph import components
 from watermain._network.model import Network, operated_links
-from watermain._network.zones import components, pressure_zones, standing_closures
+from watermain._network.zones import pressure_zones, standing_closures
 from watermain._studies.calibrate.readings import FLOW, read_readings
 from watermain._studies.reduce.record import Record
 

@@ -13,8 +13,8 @@ import numpy as np
 
 from watermain._engine.laws.pipe_law import pipe_losses
 from watermain._engine.model.records import Floats
+from watermain._network.graph import components
 from watermain._network.schema import Columns
-from watermain._network.zones import components
 from watermain._studies.reduce.elimination import Skeleton
 from watermain._studies.reduce.equivalents import DIAMETERS_MM, drops_along
 from watermain._studies.reduce.record import Record

@@ -8,12 +8,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
-from scipy.sparse.csgraph import dijkstra
 
 from watermain._engine.model.records import INDEX, NONE, Floats, Indices
 from watermain._errors import InputError
 from watermain._network.arrays import Arrays
+from watermain._network.graph import PathFinder, link_lengths
 from watermain._network.model import Network, unused_id
 from watermain._network.operation import Action, Condition, Control, Rule, clock_window
 from watermain._units import DAY_S
@@ -212,22 +211,15 @@ def _governing_tanks(arrays: Arrays, pumps: list[str]) -> list[int]:
         for c in group
         if c.attribute == "level"
     }
-    lengths = np.r_[
-        arrays.pipes["length_m"], np.ones(arrays.count("pumps") + arrays.count("valves"))
-    ]
     is_two_way = (arrays.link_types != "pump") & (arrays.link_types != "PRV")
     is_two_way[arrays.span["pipes"]] &= ~arrays.pipes["check_valve"]
-    start, end = arrays.ends
-    ways = sparse.csr_array(
-        (
-            np.r_[lengths, lengths[is_two_way]],
-            (np.r_[start, end[is_two_way]], np.r_[end, start[is_two_way]]),
-        ),
-        shape=(len(arrays.node_ids),) * 2,
-    )
+    ends, lengths = np.array(arrays.ends), link_lengths(arrays, 1.0)
+    start, end = np.c_[ends, ends[::-1, is_two_way]]
+    lengths = np.r_[lengths, lengths[is_two_way]]
+    paths = PathFinder(len(arrays.node_ids), start, end, lengths, is_directed=True)
     tanks = []
     for id in pumps:
-        distances = dijkstra(ways, indices=end[arrays.link(id)])[first:]
+        distances = paths.distances(end[arrays.link(id)])[first:]
         if today.get(id) in arrays.tanks["id"]:
             tanks.append(arrays.node(today[id]) - first)
         elif np.isfinite(distances).any():

@@ -11,10 +11,10 @@ import pandas as pd
 from watermain._engine.model.records import Floats
 from watermain._errors import InputError
 from watermain._network.arrays import Arrays
+from watermain._network.graph import components
 from watermain._network.model import Network
 from watermain._network.scenarios import variant
 from watermain._network.validation import checked
-from watermain._network.zones import components
 from watermain._results.tables import by_id
 from watermain._studies.recipe import repeatable
 from watermain._studies.result import Result

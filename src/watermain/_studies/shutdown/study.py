@@ -9,9 +9,9 @@ import pandas as pd
 
 from watermain._engine.model import records as r
 from watermain._errors import listing
+from watermain._network.graph import components
 from watermain._network.model import Network
 from watermain._network.scenarios import variant
-from watermain._network.zones import components
 from watermain._results.tables import by_id
 from watermain._studies.hours import hour_of
 from watermain._studies.parallel import spread

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from watermain._engine.laws.pipe_law import link_losses
@@ -15,8 +14,8 @@ from watermain._engine.steady.solver import Snapshot
 from watermain._engine.surge import records as s
 from watermain._engine.surge.laws import SMOOTH_BELOW_M
 from watermain._errors import InputError
+from watermain._network.graph import adjacency, components
 from watermain._network.physics import GRAVITY
-from watermain._network.zones import components
 from watermain._studies.storage import surfaces
 from watermain._studies.surge.waves import Cuts
 
@@ -234,8 +233,8 @@ def _clustered(is_free: r.Flags, joints: Records) -> tuple[np.ndarray, r.Indices
     """An order of the nodes with a narrow envelope, and where each cluster begins in it."""
     inside = joints[is_free[joints["start"]] & is_free[joints["end"]]]
     count, start, end = len(is_free), inside["start"], inside["end"]
-    graph = sparse.csr_array((np.ones(len(start)), (start, end)), shape=(count, count))
-    labels, order = components(count, start, end), reverse_cuthill_mckee(graph)
+    labels = components(count, start, end)
+    order = reverse_cuthill_mckee(adjacency(count, start, end))
     order = order[np.lexsort((labels[order], ~is_free[order]))]
     starts = np.flatnonzero(np.diff(labels[order][: is_free.sum()], prepend=-1))
     return order, np.r_[starts, is_free.sum()].astype(INDEX)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
+from itertools import takewhile
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from watermain._engine.surge.march import march
 from watermain._engine.surge.records import EVENT, Grid
 from watermain._errors import InputError, SolveError, listing, one_of
 from watermain._network.arrays import Arrays
+from watermain._network.graph import along_largest_flows
 from watermain._network.model import Network
 from watermain._network.scenarios import variant
 from watermain._studies.hours import hour_of
@@ -167,12 +169,8 @@ def _usual_route(solver: Snapshot, node: int) -> list[int]:
     arrays, flows = solver.arrays, solver.state.links["flow"]
     if node not in arrays.ends[1][arrays.span["pumps"]]:
         return [node]
-    ups, downs = np.where(flows >= 0, arrays.ends, arrays.ends[::-1])
-    order = np.argsort(np.abs(flows))
-    order = order[np.abs(flows[order]) > 0]
-    onward, way = dict(zip(ups[order].tolist(), downs[order].tolist(), strict=True)), [node]
-    while way[-1] < arrays.count("junctions") and way[-1] in onward:
-        way.append(onward.pop(way[-1]))
+    steps = takewhile(lambda step: flows[step[0]], along_largest_flows(arrays, flows, node))
+    way = [node, *(beyond for _, beyond in steps)]
     return [*way[: -1 : len(way) // _MOST_STOPS + 1], way[-1]]
 
 

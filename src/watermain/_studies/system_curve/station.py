@@ -6,14 +6,13 @@ from dataclasses import replace
 from itertools import product
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import dijkstra
 
 from watermain._engine.model import records as r
 from watermain._engine.model.records import Floats
 from watermain._engine.steady.solver import Snapshot
 from watermain._errors import InputError, SolveError
 from watermain._network.arrays import Arrays
+from watermain._network.graph import link_paths
 from watermain._network.model import Network
 from watermain._network.schema import LINK_TABLES, make_table
 from watermain._network.zones import zone_boundaries
@@ -46,11 +45,7 @@ class Station:
         is_open = ~zone_boundaries(arrays, closed_links(self._start)) | np.isin(
             arrays.link_types, ("PSV", "FCV", "PBV")
         )
-        lengths = np.r_[
-            arrays.pipes["length_m"], np.full(len(is_open) - arrays.count("pipes"), 1e-3)
-        ]
-        ends = arrays.ends[0][is_open], arrays.ends[1][is_open]
-        self._ways = sparse.csr_array((lengths[is_open], ends), shape=(len(arrays.node_ids),) * 2)
+        self._paths = link_paths(arrays, 1e-3, is_open)
         self.stages = [self._beside(self.pump)]
         while stage := self._next_stage(self.stages[-1][0], 1):
             self.stages.append(stage)
@@ -77,7 +72,7 @@ class Station:
         }
 
     def _distances(self, pump: int, end: int) -> Floats:
-        return np.asarray(dijkstra(self._ways, False, self.arrays.ends[end][pump]))
+        return self._paths.distances(self.arrays.ends[end][pump])
 
     def _beside(self, pump: int) -> list[int]:
         """It, and those in parallel with it."""
