@@ -1,0 +1,108 @@
+"""How a study declares its result: the keys of its summary, its tables and their columns."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, NotRequired, TypedDict, get_type_hints
+
+from watermain._results.units import split_unit
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+
+class Column(NamedTuple):
+    """The meaning of a column or a summary key whose name does not end in its unit.
+
+    Its values are measured `like` those of another name, such as `pressure_m`. Where that differs
+    by row, `like` is a function that returns each row's name. A `unit` is never converted.
+    """
+
+    meaning: str
+    like: str | Callable[[DataFrame], Iterable[str]] = ""
+    unit: str = ""
+
+    def unit_for(self, name: str) -> str:
+        if callable(self.like):
+            return "by row"
+        return self.unit or split_unit(self.like or name)[1].metric
+
+
+def money(meaning: str) -> Column:
+    """Declares an amount in the currency of the user's own prices."""
+    return Column(meaning, unit="money")
+
+
+class Summary(TypedDict):
+    interrupted: NotRequired[Annotated[bool, "Present if Ctrl-C ended the study early."]]
+
+
+class HourSummary(Summary):
+    """The keys that a result gets from its `hour`."""
+
+    at_s: Annotated[int, "The time studied, from the model's start."]
+    hour_demand_lps: Annotated[float, "The demand of all consumers at that time."]
+    demand_of_mean_percent: Annotated[float, "That demand as a share of the mean demand."]
+    demand_of_peak_percent: Annotated[float, "That demand as a share of the peak demand."]
+    peak_at_s: Annotated[int, "The time of the peak demand."]
+
+
+def summary_keys(summary: type) -> dict[str, Column]:
+    """Returns the meanings in a summary's `TypedDict`, the study's own keys first."""
+    keys = {}
+    for name, hint in get_type_hints(summary, include_extras=True).items():
+        annotated = hint if hasattr(hint, "__metadata__") else hint.__args__[0]
+        keys[name] = _column(annotated.__metadata__[0])
+    return dict(sorted(keys.items(), key=lambda key: key[0] in HourSummary.__annotations__))
+
+
+def _column(declared: str | Column) -> Column:
+    return Column(declared) if isinstance(declared, str) else declared
+
+
+class DeclaredTable:
+    """A table's meaning and columns. `others` stands for columns that are named only at run time."""
+
+    def __init__(self, meaning: str, others: Column | None = None, /, **columns: str | Column) -> None:
+        self.__doc__ = self.meaning = meaning
+        self.others, self.columns = others, {name: _column(c) for name, c in columns.items()}
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    def rows(self) -> list[tuple[str, str, str]]:
+        """Returns each column's name, unit and meaning."""
+        rows = [(name, c.unit_for(name), c.meaning) for name, c in self.columns.items()]
+        if others := self.others:
+            rows.append(("(other columns)", others.unit_for(self.name), others.meaning))
+        return rows
+
+
+class ResultTable(DeclaredTable):
+    """A table, as an attribute of a result."""
+
+    def __get__(self, result: Any, owner: type) -> DataFrame:
+        table: DataFrame = self if result is None else result.__getattr__(self.name)  # type: ignore[assignment]
+        return table
+
+
+class TableFamily(DeclaredTable):
+    """The tables `name:A`, `name:B` and so on, as one dict by `A` and `B`."""
+
+    def __get__(self, result: Any, owner: type) -> dict[str, DataFrame]:
+        tables: dict[str, DataFrame] = self if result is None else result.__getattr__(self.name)  # type: ignore[assignment]
+        return tables
+
+
+def series(meaning: str, elements: str, unit: str = "") -> ResultTable:
+    """Declares a table with a row for each time, `time_s`, and a column for each element."""
+    return ResultTable(
+        f"{meaning} The index is `time_s`.", Column(f"One for each of the {elements}.", unit=unit)
+    )
+
+
+def entry(name: str, unit: str, meaning: str, indent: str = "") -> str:
+    """Returns one name's lines in a help text."""
+    lines = textwrap.indent(textwrap.fill(meaning, 88), f"{indent}    ")
+    return f"{indent}{name}{f' : {unit}' * bool(unit)}\n{lines}"

@@ -1,0 +1,4 @@
+"""A study's signature is its one declaration: commands, forms and help are derived from it.
+
+Nothing in this package imports NumPy, pandas or Numba, so that `--help` answers at once.
+"""
