@@ -8,6 +8,8 @@ from ._errors import WatermainError as WatermainError
 from ._errors import WatermainWarning as WatermainWarning
 from ._formats import read as read
 from ._formats import write as write
+from ._formats.libraries import from_wntr as from_wntr
+from ._formats.libraries import to_wntr as to_wntr
 from ._formats.text import text_encoding as text_encoding
 from ._network.model import Change as Change
 from ._network.model import Network as Network
@@ -22,12 +24,11 @@ from ._studies.build.study import build as build
 from ._studies.calibrate.study import calibrate as calibrate
 from ._studies.check.study import check as check
 from ._studies.compare.study import compare as compare
-from ._studies.compare.study import scenarios as scenarios
 from ._studies.convert.study import convert as convert
 from ._studies.cost.study import cost as cost
 from ._studies.demands.study import demands as demands
-from ._studies.demo import demo as demo
-from ._studies.demo import demo_town as demo_town
+from ._studies.demo.study import demo as demo
+from ._studies.demo.town import demo_town as demo_town
 from ._studies.hydrants.study import hydrants as hydrants
 from ._studies.info.study import info as info
 from ._studies.place_sensors.study import place_sensors as place_sensors
@@ -38,6 +39,7 @@ from ._studies.reduce.study import reduce as reduce
 from ._studies.reinforce.study import reinforce as reinforce
 from ._studies.result import Result as Result
 from ._studies.route.study import route as route
+from ._studies.scenarios.study import scenarios as scenarios
 from ._studies.schedule.study import schedule as schedule
 from ._studies.segments.study import segments as segments
 from ._studies.select_pump.study import select_pump as select_pump

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass
 from difflib import get_close_matches
+from importlib import import_module
 from typing import Any
 
 
@@ -82,3 +83,11 @@ def one_of(value: str, choices: Iterable[str], what: str) -> str:
     if value not in choices:
         raise InputError(f"The {what} cannot be {value!r}. Choose from {listing(choices)}.")
     return value
+
+
+def optional_library(name: str) -> Any:
+    """Imports a library that is installed with the extra of the same name."""
+    try:
+        return import_module(name)
+    except ImportError as error:
+        raise ImportError(f"This needs {name}. Run: pip install 'watermain[{name}]'") from error

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Sequence
 
 from watermain._errors import InputError
 
@@ -84,30 +85,58 @@ def unit_size(text: str, kind: str) -> float:
     return _UNITS[kind][name]
 
 
-def quantity(value: float | str, kind: str, what: str, *, positive: bool = False) -> float:
-    """A metric value of at least zero, from a number or from text that may carry a unit."""
-    units = _UNITS[kind]
-    if not isinstance(value, str):
-        number = float(value)
-    elif kind == "time" and (clock := _HOURS_AND_MINUTES.fullmatch(value)):
+def bare_unit(kind: str) -> str:
+    """Returns the unit of a number that is typed without one."""
+    first = next(iter(_UNITS[kind]))
+    return {"lps": "L/s", "mps": "m/s", "m3": "m³", "kw": "kW"}.get(first, first)
+
+
+def _typed(text: str, kind: str) -> float | None:
+    if kind == "time" and (clock := _HOURS_AND_MINUTES.fullmatch(text)):
         hours, minutes, seconds = (int(part or 0) for part in clock.groups())
-        number = hours * HOUR_S + minutes * 60 + seconds
-    elif (typed := _NUMBER_AND_UNIT.fullmatch(value.lower())) and typed[2] in {"", *units}:
-        number = float(typed[1]) * units.get(typed[2], 1)
-    else:
-        with_units = f", with or without a unit ({', '.join(units)})" if kind != "number" else ""
-        remedy = "Write it without a comma." if "," in value else f"Give a number{with_units}."
+        return hours * HOUR_S + minutes * 60 + seconds
+    if (typed := _NUMBER_AND_UNIT.fullmatch(text.lower())) and typed[2] in {"", *_UNITS[kind]}:
+        return float(typed[1]) * _UNITS[kind].get(typed[2], 1)
+    return None
+
+
+def is_quantity(text: str, kind: str) -> bool:
+    return _typed(text, kind) is not None
+
+
+def quantity(
+    value: float | str,
+    kind: str,
+    what: str,
+    *,
+    positive: bool = False,
+    least: float = 0,
+    most: float = math.inf,
+    words: Sequence[str] = (),
+) -> float:
+    """Returns the metric value of a number, or of text that may carry a unit.
+
+    `words` are what the user may give in its place, for the message.
+    """
+    if (number := _typed(value, kind) if isinstance(value, str) else float(value)) is None:
+        units = f", with or without a unit ({', '.join(_UNITS[kind])})" * (kind != "number")
+        remedy = f"Give a number{units}{''.join(f', or {word}' for word in words)}."
+        remedy = "Write it without a comma." if "," in str(value) else remedy
         raise InputError(f"The {what} {value!r} is not understood. {remedy}")
-    if not math.isfinite(number) or number < 0 or (positive and number == 0):
-        bound = "more than zero" if positive else "zero or more"
-        raise InputError(f"The {what} is {value}. Give a finite value of {bound}.")
+    if not (math.isfinite(number) and least <= number <= most) or (positive and number == 0):
+        bounds = ["more than zero" if positive else f"{f'{least:g}' if least else 'zero'} or more"]
+        bounds = bounds * math.isfinite(least) + [f"at most {most:g}"] * math.isfinite(most)
+        wanted = f" of {' and '.join(bounds)}" * bool(bounds)
+        raise InputError(f"The {what} is {value}. Give a finite value{wanted}.")
     return number
 
 
-def whole_number(value: int, what: str, *, least: int = 1) -> int:
-    if value != int(value) or value < least:
-        raise InputError(f"The {what} is {value}. Give a whole number of {least} or more.")
-    return int(value)
+def whole_number(value: float | str, what: str, *, least: int = 1, most: float = math.inf) -> int:
+    number = _typed(value, "number") if isinstance(value, str) else value
+    if number is None or number % 1 or not least <= number <= most:
+        wanted = f"from {least} to {most:,.0f}" if math.isfinite(most) else f"of {least} or more"
+        raise InputError(f"The {what} is {value}. Give a whole number {wanted}.")
+    return int(number)
 
 
 def clock(seconds: float) -> str:

@@ -1,65 +1,72 @@
-"""Options that several commands share. Quantities stay text, since they may carry a unit."""
+"""The options that commands have beside those of their study."""
 
-from contextlib import suppress
-from json import loads
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack
+from inspect import Parameter, Signature, signature
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from watermain._errors import InputError
+import watermain as wm
+from watermain._cli.running import worded_errors
 
 
-def option(help: str, metavar: str | None = None, panel: str | None = None, *names: str) -> Any:
-    return typer.Option(*names, help=help, metavar=metavar, rich_help_panel=panel)
+def option(help: str, metavar: str | None = None, *flags: str, **more: Any) -> Any:
+    return typer.Option(*flags, help=help, metavar=metavar, **more)
 
 
-def _output(help: str, metavar: str | None = None, *names: str) -> Any:
-    return option(help, metavar, "Output", *names)
+def _output(help: str, metavar: str | None = None, *flags: str) -> Any:
+    return option(help, metavar, *flags, rich_help_panel="Output")
 
 
 Net = Annotated[Path, typer.Argument(metavar="NET", help="An .inp, .gpkg or .xlsx network.")]
-Json = Annotated[bool, _output("Print one JSON document, in metric units.", None, "--json")]
+Json = Annotated[bool, _output("Print the result as one JSON document.", None, "--json")]
 Out = Annotated[
     list[Path] | None,
     _output("Write the result as .html, .xlsx, .csv, .json, .gpkg, .geojson or .dxf.", "PATH"),
 ]
-Save = Annotated[Path | None, _output("Write the changed network.", "PATH")]
-SaveScenario = Annotated[
-    str | None, _output("Store the change as a scenario, in NET or in the --save file.", "NAME")
-]
-Scenario = Annotated[str | None, option("Take this stored variant.", "NAME")]
 Overwrite = Annotated[
     bool,
     _output("Allow a scenario, or your own work in a file, to be replaced.", None, "--overwrite"),
 ]
-Units = Annotated[str | None, _output("Units to show; by default the file's own.", "si|us")]
-At = Annotated[str, option("The time from the start to study, such as 7:00, or peak.", "TIME")]
-Threads = Annotated[int | None, option("By default all cores. Results do not depend on it.", "N")]
-Cluster = Annotated[str | None, option("Work on this Dask scheduler's workers.", "ADDRESS")]
-Checkpoint = Annotated[Path | None, option("Keep the progress here, and resume from it.", "FILE")]
-Seed = Annotated[int, option("The same seed gives the same answer.", "N")]
-TimeLimit = Annotated[
-    str | None, option("End the search after this long, with the best so far.", "SECONDS")
+Units = Annotated[
+    str | None, _output("The units of the answer and the report; by default the file's.", "si|us")
+]
+TableUnits = Annotated[str, _output("The units of exported tables and of --json.", "si|us")]
+Save = Annotated[Path | None, _output("Write the changed network.", "PATH")]
+SaveScenario = Annotated[
+    str | None, _output("Store the change as a scenario, in NET or in the --save file.", "NAME")
+]
+Strict = Annotated[bool, option("Exit with status 1 if the study finds faults.", None, "--strict")]
+Threads = Annotated[int | None, option("This study uses one core.", "N", hidden=True)]
+Encoding = Annotated[
+    str | None,
+    option("The encoding of the input files, such as cp1250; by default UTF-8 or cp1252.", "NAME"),
 ]
 
 
-def split(values: list[str] | None) -> list[str]:
-    """A repeatable option's values, each of which may also be a list with commas."""
-    return [part.strip() for value in values or () for part in value.split(",") if part.strip()]
+def keyword(name: str, annotation: Any, default: Any = Parameter.empty) -> Parameter:
+    return Parameter(name, Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
 
 
-def typed(text: str) -> Any:
-    """A number, true, false or a list if it reads as one in JSON, and otherwise the text."""
-    with suppress(ValueError):
-        return loads(text)
-    return text
+def signed(function: Callable[..., None], parameters: Iterable[Parameter]) -> Callable[..., None]:
+    """Gives a function that takes any keywords the signature from which Typer makes options."""
+    function.__dict__["__signature__"] = own = Signature(list(parameters))
+    function.__annotations__ = {name: p.annotation for name, p in own.parameters.items()}
+    return function
 
 
-def pairs(values: list[str] | None, example: str) -> dict[str, str]:
-    """A repeatable option's NAME=VALUE entries."""
-    entries = [value.partition("=") for value in values or ()]
-    for name, is_pair, _ in entries:
-        if not is_pair:
-            raise InputError(f"{name!r} lacks an equals sign. Write it like {example}.")
-    return {name.strip(): value.strip() for name, _, value in entries}
+def reads_text(function: Callable[..., None]) -> Callable[..., None]:
+    """Adds `--encoding` to a command. It holds for every file that the command reads."""
+
+    def command(encoding: str | None = None, **given: Any) -> None:
+        with ExitStack() as stack:
+            if encoding is not None:
+                with worded_errors():
+                    stack.enter_context(wm.text_encoding(encoding))
+            function(**given)
+
+    command.__name__, command.__doc__ = function.__name__, function.__doc__
+    own = signature(function).parameters.values()
+    return signed(command, [*own, keyword("encoding", Encoding, None)])

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -14,24 +14,35 @@ from rich.progress import Progress
 
 import watermain as wm
 from watermain._errors import InputError, Interrupted, SolveError, listing, one_of
+from watermain._studies.declaration import Study
+from watermain._studies.declaration.spelling import Spelling
 
 if TYPE_CHECKING:
     from watermain._network.model import Network
     from watermain._studies.result import Result
 
 VIOLATIONS, BAD_INPUT, NO_SOLUTION, STOPPED = 1, 2, 3, 130
-_WITHOUT_A_NETWORK = ("build", "demo")  # to begin with
+# The flags for keywords that a message may name whatever the study.
+TERMINAL_WORDS = {"network": "save", "overwrite": "overwrite", "encoding": "encoding"}
+TERMINAL_WORDS |= {"table_units": "table-units", "units": "units"}
+_SPELLING = Spelling(TERMINAL_WORDS, is_terminal=True)
 
 
 @dataclass
 class Output:
-    as_json: bool
-    paths: Sequence[Path] | None
-    units: str | None
+    """What is to become of a result. The first fields have the names of their options."""
+
+    json: bool
+    out: Sequence[Path] | None = None
+    units: str | None = None
+    table_units: str = "si"
     save: Path | None = None
     save_scenario: str | None = None
     overwrite: bool = False
-    study: str = ""
+    study: Study | None = None
+    spelling: Spelling = _SPELLING
+    # Says how numbers without a unit were read, given whether the model is in US units.
+    notes: Callable[[bool], Iterable[str]] = lambda _: ()
     # The file that was opened, and the scenario in it that is studied.
     _project: tuple[Path, Network, str] | None = None
     _inputs: set[str] = field(default_factory=set)
@@ -64,41 +75,54 @@ class Output:
 
         if not self.overwrite:
             # `demands` makes scenarios of its own, which may be just those that the file holds.
-            is_known = self.study != "demands" or self.save_scenario is not None
+            is_known = not self.study or self.study.name != "demands" or bool(self.save_scenario)
             check_saving(target, start, has_its_scenarios=is_known, adds=self.save_scenario)
 
     def check(self, inputs: Sequence[object]) -> None:
         """Refuse before the work, not after it."""
         from watermain._studies.recipe import input_files
         from watermain._views.export import check_result_path
-        from watermain._views.table_names import TABLE_NAMES
         from watermain._views.targets import check_target
 
-        one_of((self.units or "si").lower(), ("si", "us"), "system of units")
+        for name, system in ("units", self.units or "si"), ("table_units", self.table_units):
+            one_of(system.lower(), ("si", "us"), f"option `{name}`")
+        tables = [*self.study.result_type._declared_tables()] if self.study and self.out else []
         self._inputs = set(input_files(inputs))
-        for path in self.paths or ():
+        for path in self.out or ():
             check_result_path(path)
             if self.save and path.resolve() == self.save.resolve():
                 raise InputError(f"{path} cannot hold both the result and the network. Name two.")
-            check_target(path, self._inputs, self.overwrite, TABLE_NAMES.get(self.study, ()))
+            check_target(path, self._inputs, self.overwrite, tables)
         if self.save:
             check_network_target(self.save, inputs, self.overwrite)
-            if self.study in _WITHOUT_A_NETWORK:
+            if self.study and not self.study.takes_network:
                 self._check_saving(self.save, wm.Network())
 
+    def remarks(self, net: Network | None = None) -> list[str]:
+        from watermain._network.own_units import has_us_units
+
+        net = self._project[1] if self._project else net
+        return list(self.notes(self.units == "us" or bool(net and has_us_units(net))))
+
     def deliver(self, result: Result) -> None:
+        from watermain._results.us_units import in_table_units
         from watermain._views.export import json_text, save
         from watermain._views.terminal import as_text, show
 
         result._inputs |= self._inputs
+        result.warnings[:0] = self.remarks(result._studied.net)
+        result._respell(self.spelling)
         try:
             saved = self._save_network(result)
         finally:  # the answer of a long study is not to be lost with it
-            for path in self.paths or ():
-                result.warnings += save(result, path, self.units, overwrite=self.overwrite)
-        written = [*(self.paths or ()), *filter(None, [saved])]
-        if self.as_json:
-            print(json_text(result))
+            for path in self.out or ():
+                result.warnings += save(
+                    result, path, self.units, self.table_units, overwrite=self.overwrite
+                )
+        result._respell(self.spelling)
+        written = [*(self.out or ()), *filter(None, [saved])]
+        if self.json:
+            print(json_text(in_table_units(result, self.table_units)))
             return
         console = Console(highlight=False)
         if not console.is_terminal:
@@ -167,9 +191,11 @@ def check_scenario_name(net: Network, name: str, may_overwrite: bool) -> None:
         )
 
 
-def run(study: Callable[[], Result], output: Output, inputs: Sequence[object] = ()) -> Result:
-    with worded_errors():
-        output.check(inputs)
+def run(
+    study: Callable[[], Result], output: Output, inputs: Callable[[], Sequence[object]] = tuple
+) -> Result:
+    with worded_errors(output):
+        output.check(inputs())
         try:
             with _progress_bar():
                 result = study()
@@ -182,7 +208,7 @@ def run(study: Callable[[], Result], output: Output, inputs: Sequence[object] = 
 
 
 @contextmanager
-def worded_errors() -> Iterator[None]:
+def worded_errors(output: Output | None = None) -> Iterator[None]:
     try:
         yield
     except KeyboardInterrupt:
@@ -191,8 +217,10 @@ def worded_errors() -> Iterator[None]:
     except (InputError, SolveError) as error:
         from watermain._views.terminal import as_text
 
+        output = output or Output(json=False)
+        text = output.spelling("\n".join([str(error), *output.remarks()]))
         Console(stderr=True).print(
-            as_text("Error: ", "red") + as_text(str(error), "default"), soft_wrap=True
+            as_text("Error: ", "red") + as_text(text, "default"), soft_wrap=True
         )
         raise typer.Exit(BAD_INPUT if isinstance(error, InputError) else NO_SOLUTION) from None
 

@@ -6,8 +6,7 @@ from typing import Annotated
 import typer
 
 import watermain as wm
-from watermain._cli.encoding import reads_text
-from watermain._cli.options import At, Json, Net, Out, Overwrite, Units, option, pairs, split, typed
+from watermain._cli.options import Json, Net, Out, Overwrite, option, reads_text
 from watermain._cli.running import (
     Output,
     changing_project,
@@ -16,11 +15,12 @@ from watermain._cli.running import (
     run,
 )
 from watermain._errors import InputError
+from watermain._studies.declaration import studies
+from watermain._studies.declaration.parameter import comma_separated, json_or_text, pairs
 
 app = typer.Typer(no_args_is_help=True, help="Keep variants of a network in its project file.")
 
 Name = Annotated[str, typer.Argument(metavar="NAME")]
-Side = Annotated[str, typer.Argument(help="A scenario, `base`, or another network's file.")]
 
 
 @app.command("list")
@@ -29,11 +29,8 @@ def list_scenarios(
     net: Net, json: Json = False, out: Out = None, overwrite: Overwrite = False
 ) -> None:
     """Show the tree of scenarios."""
-    run(
-        lambda: wm.scenarios(wm.read(net)),
-        Output(json, out, None, overwrite=overwrite, study="scenarios"),
-        [net],
-    )
+    output = Output(json, out, overwrite=overwrite, study=studies()["scenarios"])
+    run(lambda: wm.scenarios(wm.read(net)), output, lambda: [net])
 
 
 @app.command()
@@ -43,20 +40,17 @@ def add(
     name: Name,
     parent: Annotated[str, option("The scenario that it builds on.", "NAME")] = "base",
     source: Annotated[
-        Path | None, option("Store how this network differs.", "FILE", None, "--from")
+        Path | None, option("Store how this network differs.", "FILE", "--from")
     ] = None,
     settings: Annotated[
         list[str] | None,
         option(
             "As pipes.P1.status=closed or options.demand_multiplier=1.2; metric.",
             "WHAT=VALUE",
-            None,
             "--set",
         ),
     ] = None,
-    removals: Annotated[
-        list[str] | None, option("Such as pipes.P1.", "WHAT", None, "--remove")
-    ] = None,
+    removals: Annotated[list[str] | None, option("Such as pipes.P1.", "WHAT", "--remove")] = None,
     description: Annotated[str, option("What it is for.", "TEXT")] = "",
     save: Annotated[
         Path | None, option("Write to this project file, and not to NET.", "PATH")
@@ -70,8 +64,13 @@ def add(
         from watermain._network.validation import checked
 
         check_scenario_home(save or net)
-        changes = [_setting(*entry) for entry in pairs(settings, "pipes.P1.status=closed").items()]
-        changes += [wm.Change("remove", *what.partition(".")[::2]) for what in split(removals)]
+        changes = [
+            _setting(*entry) for entry in pairs(settings or (), "pipes.P1.status=closed").items()
+        ]
+        changes += [
+            wm.Change("remove", *what.partition(".")[::2])
+            for what in comma_separated(removals or ())
+        ]
         if source and changes:
             raise InputError("Give another network or single changes, not both.")
         changed = wm.read(source) if source else changes
@@ -84,7 +83,7 @@ def add(
             result.warnings += [text for text in changed.warnings if text not in result.warnings]
         return result
 
-    run(work, Output(json, None, None))
+    run(work, Output(json))
 
 
 def _setting(what: str, text: str) -> "wm.Change":
@@ -94,7 +93,7 @@ def _setting(what: str, text: str) -> "wm.Change":
     id, column = rest.rpartition(".")[::2] if part in ELEMENT_TABLES else (rest, "")
     if not id:
         raise InputError(f"{what} names no value. Write it like pipes.P1.diameter_mm.")
-    return wm.Change("set", part, id, column, typed(text))
+    return wm.Change("set", part, id, column, json_or_text(text))
 
 
 @app.command()
@@ -107,27 +106,4 @@ def remove(net: Net, name: Name, json: Json = False, overwrite: Overwrite = Fals
             project.remove_scenario(name)
         return wm.scenarios(project)
 
-    run(work, Output(json, None, None))
-
-
-def compare(
-    net: Net,
-    a: Side,
-    b: Side,
-    at: At = "0",
-    json: Json = False,
-    out: Out = None,
-    units: Units = None,
-    overwrite: Overwrite = False,
-) -> None:
-    """How two variants differ, in data and in results."""
-
-    def work() -> "wm.Result":
-        project = wm.read(net)
-        first, second = (
-            wm.read(side) if side not in project.scenarios and Path(side).is_file() else side
-            for side in (a, b)
-        )
-        return wm.compare(project, first, second, at_s=at)
-
-    run(work, Output(json, out, units, overwrite=overwrite, study="compare"), [net, a, b])
+    run(work, Output(json))

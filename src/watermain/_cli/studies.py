@@ -1,92 +1,98 @@
-"""Making a command of a function that studies a network: the shared options are added here."""
+"""The command of a study, derived from its declaration."""
 
-from collections.abc import Callable
-from inspect import Parameter, Signature, signature
-from typing import Any
+import inspect
+from collections.abc import Callable, Iterator
+from dataclasses import fields
+from pathlib import Path
+from typing import Annotated, Any
 
 import typer
+from rich.markup import escape
 
 import watermain as wm
 from watermain._cli import options as o
-from watermain._cli.running import VIOLATIONS, Output, run
-
-Study = Callable[..., "wm.Result"]
-
-
-def _reading(net: o.Net, scenario: o.Scenario = None) -> None:
-    """The options of a study of one network."""
+from watermain._cli.running import TERMINAL_WORDS, VIOLATIONS, Output, check_network_target, run
+from watermain._studies.declaration import Study
+from watermain._studies.declaration.parameter import Parameter
+from watermain._studies.declaration.spelling import Spelling, bare_number_notes
 
 
-def _shared(
-    threads: o.Threads = None,
-    json: o.Json = False,
-    out: o.Out = None,
-    units: o.Units = None,
-    overwrite: o.Overwrite = False,
-) -> None:
-    """The options of every study."""
-
-
-def _saving(save: o.Save = None) -> None:
-    """The options of a study that makes a network."""
-
-
-def _proposing(save_scenario: o.SaveScenario = None) -> None:
-    """The same, if it changes one."""
-
-
-def study(function: Study) -> Callable[..., None]:
-    """The function's first parameter is the network, and its others become options."""
-    return _command(function, _reading, _shared)
-
-
-def proposal(function: Study) -> Callable[..., None]:
-    """The same, for a study whose result carries a changed network."""
-    return _command(function, _reading, _shared, _saving, _proposing)
-
-
-def standalone(function: Study) -> Callable[..., None]:
-    """For a study that opens its own files."""
-    return _command(function, _shared)
-
-
-def maker(function: Study) -> Callable[..., None]:
-    """The same, if its result carries a new network."""
-    return _command(function, _shared, _saving)
-
-
-def _command(function: Study, *groups: Callable[..., None]) -> Callable[..., None]:
-    """The workbench makes its forms from the command's `study`."""
-    shared = {name: p for group in groups for name, p in signature(group).parameters.items()}
-    own = {name: p for name, p in signature(function).parameters.items() if name != "net"}
+def command_for(study: Study) -> Callable[..., None]:
+    own = {_typer_name(p): p for p in study.parameters.values()}
+    flags = {p.name: p.flags[0] for p in own.values() if not p.about.is_argument}
+    spelling = Spelling(TERMINAL_WORDS | flags, is_terminal=True)
 
     def command(**given: Any) -> None:
-        options = {name: given[name] for name in own}
-        output = Output(
-            given["json"],
-            given["out"],
-            given["units"],
-            given.get("save"),
-            given.get("save_scenario"),
-            given["overwrite"],
-            function.__name__.replace("_", "-"),
-        )
+        chosen = {f.name: given[f.name] for f in fields(Output) if f.name in given}
+        output, options = Output(**chosen, study=study, spelling=spelling), dict[str, Any]()
+
+        def prepare() -> list[Any]:
+            for name, parameter in own.items():
+                if isinstance(typed := given[name], bool):
+                    options[parameter.name] = typed
+                elif typed is not None and (value := parameter.from_texts(_texts(typed))) != []:
+                    options[parameter.name] = value
+            output.notes = lambda is_us: bare_number_notes(study.parameters, options, is_us)
+            if study.name == "convert":  # which writes the network itself
+                may_replace = output.overwrite and "scenario" not in options
+                check_network_target(options["path"], [given["net"]], may_replace)
+                return []
+            return [given.get("net"), *options.values()]
 
         def work() -> "wm.Result":
-            if "net" not in given:
-                return function(**options)
-            scenario = None if "scenario" in own else given["scenario"]
-            return function(output.open(given["net"], scenario), **options)
+            if not study.takes_network:
+                return study.function(**options)
+            scenario = options.pop("scenario", None) if study.proposes else None
+            return study.function(output.open(given["net"], scenario), **options)
 
-        result = run(work, output, [given.get("net"), *options.values()])
-        if options.get("strict") and result.summary["violations"]:
+        result = run(work, output, prepare)
+        if given.get("strict") and result.summary[study.fails_on]:
             raise typer.Exit(VIOLATIONS)
 
-    first = {"net": shared["net"]} if "net" in shared else {}
-    listed = (first | own | shared | own).values()
-    parameters = [parameter.replace(kind=Parameter.KEYWORD_ONLY) for parameter in listed]
-    command.__dict__.update(__signature__=Signature(parameters), study=function)
-    command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    for name in "__module__", "__name__", "__qualname__", "__doc__":
-        setattr(command, name, getattr(function, name))
-    return command
+    command.__doc__ = escape(spelling(study.purpose))
+    listed = [o.keyword("net", o.Net)] * study.takes_network
+    listed += [_typer_parameter(name, parameter, spelling) for name, parameter in own.items()]
+    o.signed(command, [*listed, *(p for p in _shared(study) if p.name not in own)])
+    return command if study.name == "demo" else o.reads_text(command)
+
+
+def _texts(typed: str | list[str] | Path) -> list[str]:
+    return list(typed) if isinstance(typed, list | tuple) else [str(typed)]
+
+
+def _typer_name(parameter: Parameter) -> str:
+    return parameter.flags[0].replace("-", "_")
+
+
+def _shared(study: Study) -> Iterator[inspect.Parameter]:
+    yield o.keyword("json", o.Json, False)
+    if study.name == "convert":
+        return
+    yield o.keyword("out", o.Out, None)
+    yield o.keyword("units", o.Units, None)
+    yield o.keyword("table_units", o.TableUnits, "si")
+    yield o.keyword("overwrite", o.Overwrite, False)
+    yield o.keyword("threads", o.Threads, None)  # so that a script can pass it to every study
+    if study.proposes:
+        yield o.keyword("save", o.Save, None)
+    if study.proposes and study.takes_network:
+        yield o.keyword("save_scenario", o.SaveScenario, None)
+    if study.fails_on:
+        yield o.keyword("strict", o.Strict, False)
+
+
+def _typer_parameter(name: str, parameter: Parameter, spelling: Spelling) -> inspect.Parameter:
+    """Values stay text, since the study's own declaration reads and checks them."""
+    about, flags = parameter.about, [f"--{flag}" for flag in parameter.flags]
+    shown: dict[str, Any] = {"help": escape(spelling(about.meaning))}
+    kind: Any = list[str] if parameter.is_repeatable else str
+    if about.is_argument:
+        argument = typer.Argument(metavar=about.shape or name.upper(), **shown)
+        return o.keyword(name, Annotated[kind, argument])
+    shown["rich_help_panel"] = about.group or None
+    if parameter.values.is_switch:
+        flags = [f"{flags[0]}/--no-{parameter.flags[0]}"] if parameter.default else flags
+        return o.keyword(name, Annotated[bool, typer.Option(*flags, **shown)], parameter.default)
+    shown |= {"metavar": parameter.shape, "show_default": parameter.default_text or False}
+    annotation = Annotated[kind | None, typer.Option(*flags, **shown)]
+    return o.keyword(name, annotation, inspect.Parameter.empty if parameter.is_required else None)

@@ -23,7 +23,7 @@ _MOST_RECORDS = 20_000
 
 
 def would_lose(path: Path, reason: str) -> InputError:
-    remedy = "Choose another name, or replace it with --overwrite (in Python, overwrite=True)."
+    remedy = "Choose another name, or replace it with `overwrite=True`."
     return file_error(path, f"{reason}. {remedy}")
 
 

@@ -58,7 +58,7 @@ def decode(data: bytes, path: PathLike, encoding: str | None = None) -> tuple[st
         text, found = _as_named(data, named, path), named
     if not named and found != UTF8:
         how = f"This file is not UTF-8, and was read as {found}. If its names look wrong"
-        remark(f"{how}, give --encoding, such as {_EXAMPLES}.", str(path))
+        remark(f"{how}, give the `encoding`, such as {_EXAMPLES}.", str(path))
     for noise in "\ufeff", "\0", "\x1a":
         text = text.replace(noise, "")
     return _plain_line_ends(text), found
@@ -80,7 +80,7 @@ def _as_named(data: bytes, encoding: str, path: PathLike) -> str:
         return data.decode(encoding)
     except UnicodeError as error:
         before = data[: getattr(error, "start", 0)].decode(encoding, "ignore")
-        text = f"This is not {encoding} text. Give the file's own --encoding, such as {_EXAMPLES}."
+        text = f"This is not {encoding} text. Give the file's own `encoding`, such as {_EXAMPLES}."
         raise file_error(path, text, _plain_line_ends(before).count("\n") + 1) from None
 
 

@@ -6,10 +6,11 @@ import copy
 import math
 from collections.abc import Container, Iterable
 from dataclasses import dataclass, field, fields
-from typing import Any
+from typing import Any, Literal
 
 import pandas as pd
 
+import watermain
 from watermain._errors import InputError, suggestion
 from watermain._network.operation import Control, LevelControl, Rule
 from watermain._network.options import Energy, Options, Quality, Times
@@ -130,6 +131,31 @@ class Network(_WithOrigin):
     def __repr__(self) -> str:
         counts = (f"{len(getattr(self, name))} {name}" for name in NODE_TABLES + LINK_TABLES)
         return f"<Network: {', '.join(counts)}>"
+
+    def _repr_html_(self) -> str:
+        return watermain.info(self)._repr_html_()
+
+    def plot(self, units: Literal["si", "us"] | None = None) -> Any:
+        """Returns maps of the diameters and elevations as a Bokeh layout, for `bokeh.io.show`.
+
+        `units` are those of the legends; by default the model's own.
+        """
+        return watermain.info(self).plot(units)
+
+    def to_graph(self) -> Any:
+        """Returns a NetworkX `MultiDiGraph` with an edge for each link, keyed by its ID.
+
+        Nodes and edges carry their columns and their `kind`, and nodes also their `pos`.
+        """
+        from watermain._formats.libraries import to_graph
+
+        return to_graph(self)
+
+    def to_gis(self) -> dict[str, Any]:
+        """Returns a GeoDataFrame for each table of elements, such as `pipes`."""
+        from watermain._formats.libraries import to_gis
+
+        return to_gis(self)
 
     def copy(self) -> Network:
         """A copy that shares nothing changeable with this network."""

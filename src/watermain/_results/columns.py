@@ -4,7 +4,16 @@ from __future__ import annotations
 
 import textwrap
 from collections.abc import Callable, Iterable
-from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, NotRequired, TypedDict, get_type_hints
+from typing import (
+    TYPE_CHECKING,
+    Annotated,
+    Any,
+    NamedTuple,
+    NotRequired,
+    TypedDict,
+    get_type_hints,
+    is_typeddict,
+)
 
 from watermain._results.units import split_unit
 
@@ -16,12 +25,14 @@ class Column(NamedTuple):
     """The meaning of a column or a summary key whose name does not end in its unit.
 
     Its values are measured `like` those of another name, such as `pressure_m`. Where that differs
-    by row, `like` is a function that returns each row's name. A `unit` is never converted.
+    by row, `like` is a function that returns each row's name. A `unit` is never converted. The
+    cells of a column that `holds_names` are such names themselves.
     """
 
     meaning: str
     like: str | Callable[[DataFrame], Iterable[str]] = ""
     unit: str = ""
+    holds_names: bool = False
 
     def unit_for(self, name: str) -> str:
         if callable(self.like):
@@ -51,7 +62,8 @@ class HourSummary(Summary):
 def summary_keys(summary: type) -> dict[str, Column]:
     """Returns the meanings in a summary's `TypedDict`, the study's own keys first."""
     keys = {}
-    for name, hint in get_type_hints(summary, include_extras=True).items():
+    hints = get_type_hints(summary, include_extras=True) if is_typeddict(summary) else {}
+    for name, hint in hints.items():
         annotated = hint if hasattr(hint, "__metadata__") else hint.__args__[0]
         keys[name] = _column(annotated.__metadata__[0])
     return dict(sorted(keys.items(), key=lambda key: key[0] in HourSummary.__annotations__))
@@ -64,7 +76,9 @@ def _column(declared: str | Column) -> Column:
 class DeclaredTable:
     """A table's meaning and columns. `others` stands for columns that are named only at run time."""
 
-    def __init__(self, meaning: str, others: Column | None = None, /, **columns: str | Column) -> None:
+    def __init__(
+        self, meaning: str, others: Column | None = None, /, **columns: str | Column
+    ) -> None:
         self.__doc__ = self.meaning = meaning
         self.others, self.columns = others, {name: _column(c) for name, c in columns.items()}
 

@@ -1,24 +1,23 @@
 """The data of a result, which is all that the views need."""
 
-from __future__ import annotations
-
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, Generic, get_type_hints
 
 import pandas as pd
+from typing_extensions import TypeVar
 
 from watermain._network.arrays import Arrays
 from watermain._network.model import Network
 from watermain._network.parts import plain
+from watermain._results.columns import Column, DeclaredTable, entry, summary_keys
 from watermain._results.hour import Hour
-from watermain._results.tables import plain_rows
+
+# What a study's page needs for its pictures, beyond the tables.
+Details = TypeVar("Details", covariant=True, default=object)
 
 
-class ResultData:
-    """A study's `summary`, its `tables` (each also an attribute) and its `warnings`.
-
-    A study that proposes a change carries the changed `network`; for others that is None.
-    """
+class ResultData(Generic[Details]):
+    summary: Mapping[str, Any]
 
     def __init__(
         self,
@@ -28,7 +27,7 @@ class ResultData:
         tables: Mapping[str, pd.DataFrame],
         warnings: Iterable[str] = (),
         network: Network | None = None,
-        details: Any = None,
+        details: Details = None,  # type: ignore[assignment]
         hour: Hour | None = None,
     ) -> None:
         if hour is not None:
@@ -44,6 +43,7 @@ class ResultData:
         self._hour = hour
         self._recipe: dict[str, Any] = {}
         self._inputs: set[str] = set()
+        self._spelling: Callable[[str], str] = str
 
     def __getattr__(self, name: str) -> Any:
         """The tables `name:A` and `name:B` are together the dict `name`."""
@@ -56,20 +56,37 @@ class ResultData:
         raise AttributeError(f"This result has no {name!r}. Its tables: {', '.join(tables)}.")
 
     def __dir__(self) -> list[str]:
-        return [*super().__dir__(), *self.tables]
+        return [*{*super().__dir__()} - self._declared_tables().keys(), *self.tables]
 
     def __repr__(self) -> str:
         return f"<Result of {self.study}: {self.summary}; tables {', '.join(self.tables)}>"
 
-    def to_dict(self) -> dict[str, Any]:
-        """What `--json` prints. A table is a list of rows, and a missing value is None."""
-        tables = {}
-        for name, table in self.tables.items():
-            headings, rows = plain_rows(table)
-            tables[name] = [dict(zip(headings, row, strict=True)) for row in rows]
-        return {
-            "study": self.study,
-            "summary": dict(self.summary),
-            "tables": tables,
-            "warnings": list(self.warnings),
-        }
+    def _add_to_summary(self, **values: Any) -> None:
+        self.summary = {**self.summary, **values}
+
+    def _respell(self, spelling: Callable[[str], str]) -> None:
+        """Names the options in warnings, notes and the answer as the caller spells them."""
+        self._spelling, self.warnings = spelling, list(map(spelling, self.warnings))
+        for name, declared in self._declared_tables().items():
+            if "note" in declared.columns and name in self.tables:
+                self.tables[name]["note"] = self.tables[name]["note"].map(spelling)
+
+    @classmethod
+    def _declared_tables(cls) -> dict[str, DeclaredTable]:
+        members = {name: m for base in reversed(cls.__mro__) for name, m in vars(base).items()}
+        return {name: m for name, m in members.items() if isinstance(m, DeclaredTable)}
+
+    @classmethod
+    def _declared_summary(cls) -> dict[str, Column]:
+        return summary_keys(get_type_hints(cls)["summary"])
+
+    @classmethod
+    def _contents(cls) -> str:
+        """Returns the part of a study's help text that explains its result."""
+        keys = cls._declared_summary().items()
+        lines = ["Summary", "-------", *(entry(k, c.unit_for(k), c.meaning) for k, c in keys)]
+        lines += ["", "Tables", "------"] * bool(cls._declared_tables())
+        for name, table in cls._declared_tables().items():
+            lines += [entry(name, "", table.meaning)]
+            lines += [entry(*row, indent="    ") for row in table.rows()]
+        return "\n".join(lines)

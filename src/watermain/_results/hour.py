@@ -18,7 +18,7 @@ class Hour(NamedTuple):
     peak_lps: float
     peak_s: int
     subject: str = "The hour studied"  # how the answer introduces it
-    remedy: str = "Use --at peak to study that hour."
+    remedy: str = "Use `at_s='peak'` to study that hour."
 
     @property
     def summary(self) -> dict[str, float]:

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from watermain._network.parts import plain
+from watermain._results.data import ResultData
 
 
 def by_id(ids: Any, **columns: Any) -> pd.DataFrame:
@@ -33,3 +34,12 @@ def plain_rows(table: pd.DataFrame) -> tuple[list[str], list[list[Any]]]:
         rows = [[*map(plain, own), *row] for own, row in zip(labels, rows, strict=True)]
         return [*map(str, table.index.names), *headings], rows
     return headings, rows
+
+
+def as_document(result: ResultData) -> dict[str, Any]:
+    tables = {}
+    for name, table in result.tables.items():
+        headings, rows = plain_rows(table)
+        tables[name] = [dict(zip(headings, row, strict=True)) for row in rows]
+    summary, warnings = dict(result.summary), list(result.warnings)
+    return {"study": result.study, "summary": summary, "tables": tables, "warnings": warnings}

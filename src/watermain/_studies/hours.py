@@ -15,7 +15,7 @@ from watermain._network.model import Network
 from watermain._results.hour import Hour
 from watermain._units import DAY_S
 
-GIVE_A_DURATION = "Give a --duration to follow the whole day."
+GIVE_A_DURATION = "Give a `duration_s` to follow the whole day."
 
 _WEEK_S = 7 * DAY_S
 

@@ -75,5 +75,5 @@ def keeping_the_best(study: Callable[[], Result]) -> Result:
         _interruption.reset(token)
     if result is not None:
         result.warnings.insert(0, "The study was stopped early. This is what it had found.")
-        result.summary["interrupted"] = True
+        result._add_to_summary(interrupted=True)
     raise Interrupted(result)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from importlib import import_module
+from importlib.util import find_spec
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -45,24 +46,29 @@ class Brief:
 
 
 def brief_of(result: ResultData, display: Display) -> Brief:
-    """Each study has a page module, with the functions `brief` and `pictures`."""
-    brief: Brief = _page(result).brief(result, display)
+    brief: Brief = _page_function(result, "brief", _plain_brief)(result, display)
     brief.listings = [listing for listing in brief.listings if len(listing.table)]
     if result._hour is not None:
         brief.remarks = [*brief.remarks, hour_sentence(result, display)]
+    brief.answer, *brief.remarks = map(result._spelling, (brief.answer, *brief.remarks))
     return brief
 
 
 def pictures_of(result: ResultData, display: Display) -> list[Picture]:
-    return [picture for picture in _page(result).pictures(result, display) if picture.figures]
+    return [p for p in _page_function(result, "pictures")(result, display) if p.figures]
 
 
 def sheets_of(result: ResultData, display: Display) -> list[Sheet]:
-    """A page module may also have the function `sheets`."""
-    page = _page(result)
-    return list(page.sheets(result, display)) if hasattr(page, "sheets") else []
+    return list(_page_function(result, "sheets")(result, display))
 
 
-def _page(result: ResultData) -> Any:
-    folder = result.study.replace("-", "_").replace("sweep", "variants")
-    return import_module(f"watermain._studies.{folder}.page")
+def _page_function(result: ResultData, name: str, otherwise: Any = lambda *_: ()) -> Any:
+    """A study's page is the module `page` beside its result's class. Each part is optional."""
+    page = type(result).__module__.rpartition(".")[0] + ".page"
+    return getattr(import_module(page), name, otherwise) if find_spec(page) else otherwise
+
+
+def _plain_brief(result: ResultData, display: Display) -> Brief:
+    figures = (f"{display.words(k)}: {display.amount(k, v)}." for k, v in result.summary.items())
+    listings = [Listing(display.words(name), table) for name, table in result.tables.items()]
+    return Brief(display.words(result.study), " ".join(figures), [], listings)

@@ -11,28 +11,9 @@ import pandas as pd
 from watermain._errors import one_of
 from watermain._network.model import Network
 from watermain._network.own_units import has_us_units
-from watermain._units import FOOT_M, GALLON_L, GPM_LPS, INCH_MM, PSI_M, clock
+from watermain._results.units import split_unit
+from watermain._units import clock
 
-# By ending, longest first: the metric unit, the US unit, and the size of the US unit.
-_ENDINGS = {
-    "_lps_per_lps": ("", "", 1.0),
-    "_m_per_lps": ("m per L/s", "psi per gpm", PSI_M / GPM_LPS),
-    "_kwh_per_m3": ("kWh/m³", "kWh/kgal", 1 / GALLON_L),
-    "_per_m3": ("per m³", "per kgal", 1 / GALLON_L),
-    "_m3_per_day": ("m³/d", "kgal/d", GALLON_L),
-    "_m_per_km": ("m/km", "ft/kft", 1.0),
-    "_percent": ("%", "%", 1.0),
-    "_lps": ("L/s", "gpm", GPM_LPS),
-    "_lpd": ("L/d", "gal/d", GALLON_L),
-    "_mps": ("m/s", "ft/s", FOOT_M),
-    "_kwh": ("kWh", "kWh", 1.0),
-    "_kw": ("kW", "kW", 1.0),
-    "_m3": ("m³", "gal", GALLON_L / 1000),
-    "_mm": ("mm", "in", INCH_MM),
-    "_m": ("m", "ft", FOOT_M),
-    "_h": ("h", "h", 1.0),
-    "_s": ("", "", 1.0),
-}
 _WORDS = {"id": "ID", "from_node": "From", "to_node": "To", "headloss": "Head loss"}
 _WORDS |= {f"local{s}": f"Sensitivity{s.replace('_', ' ')}" for s in ("", "_before", "_after")}
 MISSING = "–"
@@ -48,12 +29,10 @@ class Display:
 
     def _parts(self, name: str) -> tuple[str, str, float]:
         """The name without its ending, the unit to show, and its size."""
-        for ending, (metric, us, size) in _ENDINGS.items():
-            if name.endswith(ending):
-                if ending == "_m" and "pressure" in name:
-                    us, size = "psi", PSI_M / self._gravity
-                return (name.removesuffix(ending), *((us, size) if self.is_us else (metric, 1.0)))
-        return name, "", 1.0
+        stem, unit = split_unit(name, self._gravity)
+        if unit.metric == "s":  # times are shown as on a clock
+            return stem, "", 1.0
+        return (stem, unit.us, unit.us_size) if self.is_us else (stem, unit.metric, 1.0)
 
     def unit(self, name: str) -> str:
         return self._parts(name)[1]

@@ -19,7 +19,8 @@ from watermain._formats.workbooks import write_sheets
 from watermain._formats.writing import locked, replacing, write_text
 from watermain._network.model import unused_id
 from watermain._results.data import ResultData
-from watermain._results.tables import plain_rows
+from watermain._results.tables import as_document, plain_rows
+from watermain._results.us_units import in_table_units
 from watermain._views.targets import check_headings, check_target, side_path
 
 _ENDINGS = (".html", ".xlsx", ".csv", ".json", ".gpkg", ".geojson", ".dxf")
@@ -35,7 +36,7 @@ def plainly_named(result: ResultData) -> dict[str, pd.DataFrame]:
 
 
 def json_text(result: ResultData) -> str:
-    return json.dumps(result.to_dict(), allow_nan=False)
+    return json.dumps(as_document(result), allow_nan=False)
 
 
 def _save_csv(result: ResultData, path: Path, overwrite: bool) -> None:
@@ -93,10 +94,12 @@ def check_result_path(path: PathLike) -> None:
 
 
 def save(
-    result: ResultData, path: PathLike, units: str | None = None, *, overwrite: bool = False
+    result: ResultData, path: PathLike, units: str | None, table_units: str, *, overwrite: bool
 ) -> list[str]:
     """Returns the warnings about the file."""
     check_result_path(path)
+    if Path(path).suffix.lower() not in (".html", ".dxf"):
+        result = in_table_units(result, table_units)
     path, tables = Path(path), plainly_named(result)
     with locked(path):
         filled = [name for n, (name, table) in enumerate(tables.items()) if len(table) or not n]

@@ -16,11 +16,20 @@ from watermain._formats.outputs import check_earlier_output, has_content, is_rep
 from watermain._formats.project.columns import declared_types
 from watermain._formats.project.stored import SETTINGS_TABLE, TABLES
 from watermain._formats.writing import check_writable
-from watermain._views.table_names import TABLE_NAMES
 
 _PROJECT = "It is a project, whose network and scenarios would be lost"
 _CSV_HEADINGS = re.compile(rb"(\xef\xbb\xbf)?[a-z][a-z0-9_]*(,.*)?\r\n")
 _IN_EVERY_PACKAGE = ("network", "summary")
+# The layers of the releases that did not mark what they wrote.
+_UNMARKED_LAYERS = """
+age_h alternatives assumptions balance boosters by_diameter by_roughness candidates changes
+columns concentration curve curves daily days demand_lps devices diameters elements events
+failures flags flow_lps flushing front gauges guesses head_m hydrants if_stuck initial_percent
+investments large lead level_m limits link_flows links mapping mixture nodes oldest_h options
+parameters payments pipes pressure_m prices profile programme pump_curves pumps repairs residuals
+rows runs scenarios schedule segments sensors series share_percent sizes slow_pipes sources
+states stations stored_m3 suspects tanks totals transfers unflagged unplaced valves verdict
+violations volumes weekly wells works youngest_h zones"""
 
 
 def _sheet_list(source: Path | io.BytesIO) -> tuple[bytes, bool]:
@@ -94,8 +103,7 @@ def replaced_layers(path: Path, new: Mapping[str, Iterable[str]], overwrite: boo
     with opened(path) as database:
         names, results = table_names(database), result_tables(database)
         if not results and [*declared_types(database, "summary")] == ["name", "value"]:
-            # An older release did not mark its layers.
-            usual = {*columns, *_IN_EVERY_PACKAGE}.union(*TABLE_NAMES.values())
+            usual = {*columns, *_IN_EVERY_PACKAGE, *_UNMARKED_LAYERS.split()}
             for name in names & usual:
                 old = declared_types(database, name).keys() - {"geom"}
                 results[name] = not (columns.get(name) and old > columns[name])

@@ -24,8 +24,6 @@ from watermain._workbench.fields import Field, model_fields, result_fields, run_
 from watermain._workbench.frame import Frame
 from watermain._workbench.runner import CancelledError, Runner
 
-Commands = dict[str, tuple[Any, ...]]  # by heading
-
 _MOST_RESULTS = 20
 
 
@@ -53,9 +51,9 @@ class Picture:
 
 
 class Bench:
-    def __init__(self, commands: Commands, folder: Path) -> None:
+    def __init__(self, folder: Path) -> None:
         """New files are saved in `folder`."""
-        self.commands, self.folder = commands, folder
+        self.folder = folder
         self._scratch = tempfile.TemporaryDirectory(prefix="watermain-", ignore_cleanup_errors=True)
         self.uploads = Path(self._scratch.name)
         self.usual_encoding = named_encoding.get()
@@ -112,7 +110,11 @@ class Bench:
         return self.findings[number]
 
     def start(
-        self, title: str, job: Callable[[], Any], finish: Callable[[Any], dict[str, Any]]
+        self,
+        title: str,
+        job: Callable[[], Any],
+        finish: Callable[[Any], dict[str, Any]],
+        spelling: Callable[[str], str] = str,
     ) -> None:
         """Run a long job. What `finish` makes of its result becomes the outcome."""
         if self.job:
@@ -128,7 +130,8 @@ class Bench:
             except WatermainError as error:
                 partial_result = getattr(error, "result", None)
                 is_kept = partial_result is not None and title != "compare"
-                self.outcome = (finish(partial_result) if is_kept else {}) | {"error": str(error)}
+                self.outcome = finish(partial_result) if is_kept else {}
+                self.outcome["error"] = spelling(str(error))
             finally:
                 self.job = None
 

@@ -1,70 +1,71 @@
-"""A study's form, made from the parameters of its command; and the values that come back."""
-
-from __future__ import annotations
+"""A study's form, derived from its declaration, and the values that come back from it."""
 
 import shlex
-from collections.abc import Callable, Iterator, Mapping
-from inspect import Parameter, signature
-from pathlib import Path
-from typing import Any, get_args, get_origin
+from collections.abc import Mapping
+from typing import Any
 
 from watermain._errors import InputError
-
-Study = Callable[..., Any]
+from watermain._studies.declaration import Study, studies
+from watermain._studies.declaration.parameter import Parameter
+from watermain._studies.declaration.spelling import Spelling
 
 # They concern the terminal, or would reach beyond this machine and the uploaded files.
-_LEFT_OUT = ("net", "threads", "cluster", "checkpoint", "scenario", "strict")
+_LEFT_OUT = ("threads", "cluster", "checkpoint", "scenario")
+_OPEN_MODEL = "file"  # a field that stands for the open model when it is left empty
 
 
-def _parameters(study: Study) -> Iterator[tuple[Parameter, type, Any]]:
-    for parameter in signature(study).parameters.values():
-        if parameter.name not in _LEFT_OUT:
-            kind, about = get_args(parameter.annotation)[:2]
-            if get_origin(kind) is not list:
-                kind = (*get_args(kind), kind)[0]
-            yield parameter, get_origin(kind) or kind, about
+def studies_with_forms() -> dict[str, Study]:
+    return {name: study for name, study in studies().items() if study.topic and study.has_form}
 
 
-def _label(parameter: Parameter, about: Any) -> str:
-    """Inside `Annotated`, Typer keeps an option's first own name as its default."""
-    name = about.default if isinstance(about.default, str) else parameter.name
-    return str(name).lstrip("-").replace("_", " ").replace("-", " ").capitalize()
+def spelling_of(study: Study) -> Spelling:
+    return Spelling({name: p.label for name, p in study.parameters.items()}, is_terminal=False)
+
+
+def _fields(study: Study) -> dict[str, Parameter]:
+    return {
+        "listed" if name == "hydrants" and study.takes_network else p.flags[0].replace("-", "_"): p
+        for name, p in study.parameters.items()
+        if name not in _LEFT_OUT
+    }
 
 
 def describe(study: Study) -> dict[str, Any]:
-    fields = []
-    for parameter, kind, about in _parameters(study):
-        shape, is_required = about.metavar or "", parameter.default is Parameter.empty
-        fields.append(
-            {
-                "name": parameter.name,
-                "label": _label(parameter, about),
-                "help": about.help or "",
-                "group": about.rich_help_panel or "",
-                "shape": shape.lower(),
-                "is_flag": kind is bool,
-                "choices": shape.split("|") if shape.islower() and "|" in shape else [],
-                "takes_file": kind is Path or "FILE" in shape,
-                "is_required": is_required and parameter.name != "file",
-                "default": None if is_required else parameter.default,
-            }
-        )
-    return {"about": study.__doc__, "fields": fields}
+    spelling = spelling_of(study)
+    fields = [
+        {
+            "name": name,
+            "label": p.label,
+            "help": spelling(p.about.meaning),
+            "group": p.about.group,
+            "shape": p.shape.lower(),
+            "is_flag": p.values.is_switch,
+            "choices": p.values.choices if p.values.choices == p.values.shapes() else [],
+            "takes_file": p.values.takes_file,
+            "is_required": p.is_required and name != _OPEN_MODEL,
+            "default": p.default if p.values.is_switch else p.default_text or None,
+        }
+        for name, p in _fields(study).items()
+    ]
+    about = spelling(study.purpose)
+    return {"name": study.name, "group": study.topic, "about": about, "fields": fields}
 
 
-def arguments(study: Study, typed: Mapping[str, Any]) -> dict[str, Any]:
-    """What is left empty is left out. Blanks set the entries of a list apart."""
-    found: dict[str, Any] = {}
-    for parameter, kind, about in _parameters(study):
-        value, label = typed.get(parameter.name, ""), _label(parameter, about)
-        if kind is bool and value != "":
-            found[parameter.name] = bool(value)
-        elif text := str(value).strip():
+def arguments(study: Study, typed: Mapping[str, Any], net: object) -> dict[str, Any]:
+    """Returns the study's keywords. An empty field is left out, and blanks part a list."""
+    found: dict[str, Any] = {"net": net} if study.takes_network else {}
+    for name, parameter in _fields(study).items():
+        if parameter.values.is_switch and typed.get(name, "") != "":
+            found[parameter.name] = bool(typed[name])
+        elif text := str(typed.get(name, "")).strip():
             try:
-                found[parameter.name] = shlex.split(text) if kind is list else kind(text)
+                texts = shlex.split(text) if parameter.is_repeatable else [text]
             except ValueError:
-                wanted = {int: "a whole number", list: "matching quotes"}.get(kind, "a number")
-                raise InputError(f"{label} is {text!r}. Give {wanted}.") from None
-        elif parameter.default is Parameter.empty and parameter.name != "file":
-            raise InputError(f"{label} is needed. Fill it in.")
+                raise InputError(f"{parameter.label} is {text!r}. Give matching quotes.") from None
+            found[parameter.name] = parameter.from_texts(texts)
+            parameter.checked(found[parameter.name])
+        elif name == _OPEN_MODEL:
+            found[parameter.name] = net
+        elif parameter.is_required:
+            raise InputError(f"{parameter.label} is needed. Fill it in.")
     return found

@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-from inspect import signature
-from typing import Any
-
 from watermain._errors import SolveError
 from watermain._network.arrays import Arrays
 from watermain._network.model import Network
@@ -19,14 +16,6 @@ from watermain._units import DAY_S
 
 _LONGEST_S = 14 * DAY_S
 _MOST_VALUES = 20_000_000  # in a series
-
-
-def run_command(command: Any, net: Network | None, options: dict[str, Any]) -> Result:
-    """The model goes in as `net`, or as a `file` that was left empty."""
-    names = signature(command.study).parameters
-    given = {name: net for name in ("net", "file") if name in names}
-    result: Result = command.study(**given | options)
-    return result
 
 
 def run_for_map(net: Network) -> Result:
@@ -51,7 +40,7 @@ def side_by_side(sides: dict[str, Network], measure: str, time_s: float) -> list
     """The comparison, and then a study of each side."""
     first, second = sides.values()
     comparison = compare(first, first, second, at_s=time_s)
-    comparison.summary |= dict(zip("ab", sides, strict=True))
+    comparison._add_to_summary(**dict(zip("ab", sides, strict=True)))
     if measure == "pressure_m":
         return [comparison, *(solve(net, at_s=time_s) for net in (first, second))]
     return [comparison, *(hydrants(net, at_s=time_s, ignore_low=True) for net in (first, second))]

@@ -25,7 +25,7 @@ from watermain._views.report import report_html
 from watermain._workbench.api import CALLS
 from watermain._workbench.api.project import network_to_save, plain_name
 from watermain._workbench.backdrop import IMAGES
-from watermain._workbench.bench import Bench, Commands
+from watermain._workbench.bench import Bench
 from watermain._workbench.tiles import Tiles
 
 MOST_UPLOAD_BYTES = 200_000_000
@@ -166,7 +166,6 @@ def serve(
     port: int | None,
     opens_browser: bool,
     tiles: Tiles,
-    commands: Commands,
     say: Callable[[str], None],
 ) -> None:
     """Until Ctrl-C. Without a port, the usual one or else any that is free."""
@@ -180,7 +179,7 @@ def serve(
     port = sockets[0].getsockname()[1]
 
     async def listen() -> None:
-        bench = Bench(commands, Path.cwd())
+        bench = Bench(Path.cwd())
         try:
             if path is not None and project is not None:
                 bench.open(project, path.name, path.resolve())

@@ -159,7 +159,7 @@ class Plane:
         if len(flat) and not (offsets.max(axis=1) < _FARTHEST_M).any():
             whose = "its" if self.crs else "the network's"
             raise layer.error(
-                f"It lies far from the network. Give {whose} coordinate system (--crs)."
+                f"It lies far from the network. Give {whose} coordinate system (`crs`)."
             )
         return np.where(np.isfinite(offsets).all(axis=1), flat, np.array(None))
 

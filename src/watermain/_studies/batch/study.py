@@ -143,7 +143,7 @@ def _batch(
             raise InputError(f"That is over {_MOST_RUNS:,} runs. Ask for fewer.")
     with until_interrupted():
         work = partial(_run, study, options, encoding)
-        Workers(threads).fold(work, runs, "Running the batch", rows)
+        Workers(threads).gather(work, runs, "Running the batch", rows)
     table = pd.DataFrame(rows or {"error": []})
     summary = {"study": study, "runs": len(rows), "failed": (table["error"] != "").sum()}
     shown = Network()  # for the units of the answer

@@ -15,7 +15,7 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 from watermain._errors import InputError, one_of
 from watermain._results.units import split_unit
 from watermain._studies.declaration.options import About, Kind
-from watermain._units import bare_unit, clock, is_quantity, signed_quantity, within
+from watermain._units import bare_unit, clock, is_quantity, quantity, whole_number
 
 _WHOLE, _JSON = Kind("N", "number"), Kind("VALUE")
 _PLAIN = {int: _WHOLE, float: Kind("NUMBER", "number"), str: Kind("NAME"), Any: _JSON}
@@ -140,17 +140,20 @@ class Parameter:
 
     def _number(self, value: Any, values: Values, what: str) -> float:
         assert values.measure
-        about, is_whole = self.about, values.measure is _WHOLE
-        number = signed_quantity(value, values.measure.quantity, what, values.choices)
-        within(number, value, what, about.least, about.most, about.positive, is_whole)
-        return int(value if isinstance(value, int) else number) if is_whole else number
+        about, kind = self.about, values.measure.quantity
+        if values.measure is _WHOLE:
+            return whole_number(value, what, least=int(about.least), most=about.most)
+        bounds: dict[str, Any] = {"least": about.least, "most": about.most, "words": values.choices}
+        return quantity(value, kind, what, positive=about.positive, **bounds)
 
     def from_texts(self, texts: Sequence[str]) -> Any:
         """Returns the Python value for what was typed, which is one text for each repetition."""
         values, last = self.values, texts[-1]
         if values.entries and (not values.kinds or ("=" in last and not os.path.isfile(last))):  # noqa: PTH113
             entries, is_json = pairs(texts, self.shape), _JSON in values.entries.kinds
-            return {name: json_or_text(text) for name, text in entries.items()} if is_json else entries
+            return (
+                {name: json_or_text(text) for name, text in entries.items()} if is_json else entries
+            )
         if values.items and not values.takes_file:
             is_files = values.items.takes_file
             return [Path(text) for text in texts] if is_files else comma_separated(texts)

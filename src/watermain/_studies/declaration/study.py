@@ -54,6 +54,10 @@ class Study:
     fails_on: str
 
     @property
+    def command(self) -> str:
+        return self.name.replace("_", "-")
+
+    @property
     def purpose(self) -> str:
         return " ".join(self.docstring.partition("\n\n")[0].split())
 
@@ -119,7 +123,9 @@ def declared(function: Callable[Options, Returned]) -> Callable[Options, Returne
     hints = _hints(function)
     docstring = inspect.getdoc(function) or ""
     run.__doc__ = help_text(docstring, "net" in hints, parameters.values(), hints.get("return"))
-    brief = [p.replace(annotation=_without_about(p.annotation)) for p in signature.parameters.values()]
+    brief = [
+        p.replace(annotation=_without_about(p.annotation)) for p in signature.parameters.values()
+    ]
     run.__dict__["__signature__"] = signature.replace(parameters=brief)
     return run
 

@@ -17,7 +17,6 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from watermain._engine.extended.audit import collecting_warnings
-from watermain._errors import InputError
 from watermain._studies.parallel.checkpoint import Checkpoint, Saved, Tally
 from watermain._studies.parallel.cluster import Cluster
 from watermain._studies.progress import (
@@ -29,8 +28,6 @@ from watermain._studies.progress import (
 from watermain._studies.recipe import repeatable
 from watermain._studies.result import Result
 
-__all__ = ["ALONE", "Saved", "Workers", "cut", "spread"]
-
 Block = TypeVar("Block")
 Outcome = TypeVar("Outcome")
 Options = ParamSpec("Options")
@@ -40,7 +37,7 @@ _setting: ContextVar[tuple[Cluster | None, Checkpoint | None]] = ContextVar(
 )
 
 
-def spread(study: Callable[Options, Result]) -> Callable[Options, Result]:
+def with_workers(study: Callable[Options, Result]) -> Callable[Options, Result]:
     """Gives a study's `Workers` its `cluster` and `checkpoint`, and lets Ctrl-C keep its best.
 
     The study is also `repeatable`.
@@ -66,8 +63,6 @@ class Workers:
     """Blocks are cut without regard to who runs them, so results do not depend on that."""
 
     def __init__(self, threads: int | None) -> None:
-        if threads is not None and threads < 1:
-            raise InputError(f"The number of threads is {threads}. Give 1 or more.")
         usable = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else ()
         self.threads = threads or len(usable) or os.cpu_count() or 1
         self._cluster, self._checkpoint = _setting.get()
@@ -82,7 +77,7 @@ class Workers:
         self.each(work, blocks, task, (outcomes := list[Outcome]()).append)
         return outcomes
 
-    def fold(
+    def gather(
         self, work: Callable[[Block], Any], blocks: Sequence[Block], task: str, tally: Tally
     ) -> None:
         """Add each outcome to the tally, in order. A checkpoint keeps the tally of a named task."""
@@ -96,7 +91,7 @@ class Workers:
         self, work: Callable[[Block], Any], blocks: Sequence[Block], task: str, kind: DTypeLike
     ) -> np.ndarray:
         """The outcomes, which are arrays of that kind, end to end."""
-        self.fold(work, blocks, task, tally := _Joined(np.dtype(kind)))
+        self.gather(work, blocks, task, tally := _Joined(np.dtype(kind)))
         return tally.saved()["joined"]
 
     def each(

@@ -67,7 +67,7 @@ class Search:
         """Those that have not been yet."""
         objective, fresh = self.objective, self.unseen(trials)
         self._seen = np.r_[self._seen, pair_keys(fresh)]
-        objective.workers.fold(
+        objective.workers.gather(
             objective.judged, objective.blocks(fresh), "Trying pipes", self.archive
         )
 
@@ -113,7 +113,7 @@ class Search:
             return objective.judged(candidates.part(first, size))
 
         firsts = range(0, candidates.count, size)
-        objective.workers.fold(judged, firsts, "Trying every pipe", self.archive)
+        objective.workers.gather(judged, firsts, "Trying every pipe", self.archive)
         self.pairs = self.archive.evaluated
 
     def difference(self, count: int) -> None:
@@ -161,7 +161,7 @@ class Search:
             return len(pairs), pairs[keep], looks_sound[keep]
 
         objective.prepare_estimates(self.candidates.count)
-        objective.workers.fold(
+        objective.workers.gather(
             screen, self.candidates.blocks(_LISTING_BLOCK), "Ranking pipes", listed
         )
         self.pairs = listed.seen

@@ -10,6 +10,7 @@ import numpy as np
 
 from watermain._errors import InputError, one_of
 from watermain._network.model import Network, link_ids, unused_id
+from watermain._studies.declaration.spelling import bare_number_notes
 from watermain._studies.result import Result
 from watermain._views.brief import brief_of
 from watermain._workbench import forms, jobs
@@ -25,20 +26,25 @@ node:covered_percent""".split()  # noqa: SIM905
 
 
 async def studies(bench: Bench) -> list[dict[str, Any]]:
-    return [
-        {"name": command.__name__, "group": group, **forms.describe(command.study)}
-        for group, commands in bench.commands.items()
-        for command in commands
-    ]
+    return [forms.describe(study) for study in forms.studies_with_forms().values()]
 
 
 async def run(bench: Bench, name: str, typed: dict[str, Any]) -> None:
-    commands = {c.__name__: c for group in bench.commands.values() for c in group}
-    command, version = commands[one_of(name, commands, "study")], bench.opened.version.number
-    job = partial(
-        jobs.run_command, command, bench.arrays.net, forms.arguments(command.study, typed)
-    )
-    bench.start(name, job, lambda result: {"result": bench.keep(result, version)})
+    known, version = forms.studies_with_forms(), bench.opened.version.number
+    spelling = forms.spelling_of(study := known[one_of(name, known, "study")])
+    try:
+        options = forms.arguments(study, typed, bench.arrays.net)
+    except InputError as error:
+        raise InputError(spelling(str(error))) from None
+    own = {name: value for name, value in options.items() if name != "net"}
+    notes = list(bare_number_notes(study.parameters, own, bench.display.is_us))
+
+    def finish(result: Result) -> dict[str, Any]:
+        result.warnings[:0] = notes
+        result._respell(spelling)
+        return {"result": bench.keep(result, version)}
+
+    bench.start(name, partial(study.function, **options), finish, spelling)
 
 
 async def progress(bench: Bench) -> dict[str, Any]:

@@ -1,0 +1,73 @@
+"""The main job, on a town that comes with the program."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Iterator
+from itertools import count
+from pathlib import Path
+
+from watermain._errors import InputError
+from watermain._formats import read
+from watermain._formats.files import PathLike, read_bytes
+from watermain._formats.inp.writer import format_inp
+from watermain._formats.outputs import check_earlier_output, is_report, remember
+from watermain._formats.writing import write_text
+from watermain._studies.demo.town import PRICES, demo_town
+from watermain._studies.plan.study import plan
+from watermain._studies.reinforce.study import reinforce
+from watermain._studies.result import Result
+
+__all__ = ["demo", "demo_town"]
+
+_REQUIRED_LPS = 10.0
+_BUDGET = 60_000.0
+_MAX_LENGTH_M = 250.0
+
+
+def demo(folder: PathLike = ".", *, threads: int | None = None) -> Result:
+    """Plan the works for the demo town, and leave its model, its prices and the report in a folder.
+
+    The result also has the keys and tables of `reinforce` for that town. Where both studies use a
+    name, it is that of `reinforce`, and the plan's has `plan_` before it; but `cost` is the plan's.
+    """
+    model = _written(Path(folder) / "demo-town.inp", format_inp(demo_town())[0])
+    prices = _written(Path(folder) / "demo-prices.csv", PRICES)
+    net, report = read(model), next(filter(_is_free, _numbered(model.with_suffix(".html"))))
+    works = plan(
+        net, required_flow_lps=_REQUIRED_LPS, catalogue=prices, budget=_BUDGET, threads=threads
+    )
+    works.save(report)
+    pipe = reinforce(net, _MAX_LENGTH_M, method="exhaustive", replay=False, threads=threads)
+    del pipe.summary["cost"]
+
+    result = copy.copy(works)
+    hour_keys = works._hour.summary.keys() if works._hour else set()
+    result._details = works
+    for part in "summary", "tables":
+        own, others = getattr(works, part), getattr(pipe, part)
+        clashes = own.keys() & others.keys() - hour_keys
+        renamed = {f"plan_{name}" if name in clashes else name: own[name] for name in own}
+        setattr(result, part, renamed | others)
+    result.summary |= {"model": str(model), "prices": str(prices), "report": str(report)}
+    return result
+
+
+def _numbered(wanted: Path) -> Iterator[Path]:
+    """A file that the user has edited stays as it is, and ours gets a number."""
+    return (wanted.with_stem(wanted.stem + f"-{n}" * (n > 1)) for n in count(1))
+
+
+def _is_free(report: Path) -> bool:
+    try:
+        check_earlier_output(report, is_report)
+    except InputError:
+        return False
+    return True
+
+
+def _written(wanted: Path, text: str) -> Path:
+    path = next(p for p in _numbered(wanted) if not p.exists() or read_bytes(p) == text.encode())
+    write_text(path, text)
+    remember(path)
+    return path
