@@ -50,6 +50,7 @@ _UNITS: dict[str, dict[str, float]] = {
     "power": {"kw": 1, "hp": HORSEPOWER_KW},
     "velocity": {"mps": 1, "m/s": 1, "fps": FOOT_M, "ft/s": FOOT_M},
     "time": {"s": 1, "min": 60, "h": HOUR_S, "d": DAY_S},
+    "hours": {"h": 1, "s": 1 / HOUR_S, "min": 1 / 60, "d": 24},
     "number": {"": 1},
 }
 _NUMBER_AND_UNIT = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*(\S*)\s*")
@@ -129,6 +130,11 @@ def quantity(
         wanted = f" of {' and '.join(bounds)}" * bool(bounds)
         raise InputError(f"The {what} is {value}. Give a finite value{wanted}.")
     return number
+
+
+def as_number(value: float | str | None) -> float | None:
+    """Narrows the type of an optional quantity that its declaration has converted."""
+    return None if value is None else float(value)
 
 
 def whole_number(value: float | str, what: str, *, least: int = 1, most: float = math.inf) -> int:

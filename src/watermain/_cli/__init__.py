@@ -18,7 +18,7 @@ from watermain._cli import scenarios
 from watermain._cli.options import option, reads_text
 from watermain._cli.running import worded_errors
 from watermain._cli.studies import command_for
-from watermain._studies.declaration import MODELS, START, studies
+from watermain._studies.declaration import studies
 
 
 def view(
@@ -69,11 +69,11 @@ def application() -> typer.Typer:
     """Returns the program, with a command for each declared study."""
     app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
     app.callback()(_program)
-    app.command(rich_help_panel=START)(reads_text(view))
+    app.command(rich_help_panel="Start here")(reads_text(view))
     for study in studies().values():
         if study.topic:
             app.command(study.command, rich_help_panel=study.topic)(command_for(study))
-    app.add_typer(scenarios.app, name="scenario", rich_help_panel=MODELS)
+    app.add_typer(scenarios.app, name="scenario", rich_help_panel="Models and variants")
     return app
 
 

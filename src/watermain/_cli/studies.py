@@ -20,7 +20,7 @@ from watermain._studies.declaration.spelling import Spelling, bare_number_notes
 def command_for(study: Study) -> Callable[..., None]:
     own = {_typer_name(p): p for p in study.parameters.values()}
     flags = {p.name: p.flags[0] for p in own.values() if not p.about.is_argument}
-    spelling = Spelling(TERMINAL_WORDS | flags, is_terminal=True)
+    spelling = Spelling(flags | TERMINAL_WORDS, is_terminal=True)
 
     def command(**given: Any) -> None:
         chosen = {f.name: given[f.name] for f in fields(Output) if f.name in given}
@@ -34,8 +34,11 @@ def command_for(study: Study) -> Callable[..., None]:
                     options[parameter.name] = value
             output.notes = lambda is_us: bare_number_notes(study.parameters, options, is_us)
             if study.name == "convert":  # which writes the network itself
+                from watermain._formats.text import named_encoding
+
                 may_replace = output.overwrite and "scenario" not in options
                 check_network_target(options["path"], [given["net"]], may_replace)
+                options.setdefault("encoding", named_encoding.get())
                 return []
             return [given.get("net"), *options.values()]
 

@@ -45,6 +45,29 @@ def money(meaning: str) -> Column:
     return Column(meaning, unit="money")
 
 
+_USUAL: dict[str, str | Column] = {
+    "id": "The ID of what the row is about.",
+    "x": Column("The easting of the place.", unit="map units"),
+    "y": Column("The northing of the place.", unit="map units"),
+    "from_node": "The node at which the pipe starts.",
+    "to_node": "The node at which the pipe ends.",
+    "length_m": "The length of pipe.",
+    "diameter_mm": "The pipe's inner diameter.",
+    "roughness": "The pipe's roughness, as the model's head loss formula takes it.",
+    "demand_lps": "The demand of its consumers.",
+    "pressure_m": "The pressure head.",
+    "min_pressure_m": "The lowest pressure head.",
+    "max_pressure_m": "The highest pressure head.",
+    "min_head_m": "The lowest hydraulic head.",
+    "max_head_m": "The highest hydraulic head.",
+    "max_velocity_mps": "The highest velocity.",
+    "required_lps": "The flow that the hydrant must give.",
+    "distance_m": "The distance along the route.",
+    "elevation_m": "The elevation of the node.",
+    "cost": money("What it costs."),
+}
+
+
 class Summary(TypedDict):
     interrupted: NotRequired[Annotated[bool, "Present if Ctrl-C ended the study early."]]
 
@@ -74,12 +97,15 @@ def _column(declared: str | Column) -> Column:
 
 
 class DeclaredTable:
-    """A table's meaning and columns. `others` stands for columns that are named only at run time."""
+    """A table's meaning and columns.
 
-    def __init__(
-        self, meaning: str, others: Column | None = None, /, **columns: str | Column
-    ) -> None:
+    `usual` lists those of its columns that mean what they usually do. `others` stands for columns
+    that are named only at run time.
+    """
+
+    def __init__(self, meaning: str, usual: str = "", /, others: Column | None = None, **columns: str | Column) -> None:
         self.__doc__ = self.meaning = meaning
+        columns = {name: _USUAL[name] for name in usual.split()} | columns
         self.others, self.columns = others, {name: _column(c) for name, c in columns.items()}
 
     def __set_name__(self, owner: type, name: str) -> None:
@@ -112,7 +138,7 @@ class TableFamily(DeclaredTable):
 def series(meaning: str, elements: str, unit: str = "") -> ResultTable:
     """Declares a table with a row for each time, `time_s`, and a column for each element."""
     return ResultTable(
-        f"{meaning} The index is `time_s`.", Column(f"One for each of the {elements}.", unit=unit)
+        f"{meaning} The index is `time_s`.", others=Column(f"One for each of the {elements}.", unit=unit)
     )
 
 

@@ -7,7 +7,7 @@ from watermain._errors import WatermainWarning
 from watermain._results.data import Details, ResultData
 from watermain._results.tables import as_document
 from watermain._results.us_units import in_table_units
-from watermain._studies.declaration import About, File, declared
+from watermain._studies.declaration import About, declared
 from watermain._views import export, notebook
 
 Units = Annotated[
@@ -34,7 +34,7 @@ class Result(ResultData[Details]):
     @declared
     def save(
         self,
-        path: Annotated[File, About("An .html, .xlsx, .csv, .json, .gpkg, .geojson or .dxf file.")],
+        path: Annotated[o.File, About("An .html, .xlsx, .csv, .json, .gpkg, .geojson or .dxf file.")],
         units: Units = None,
         *,
         table_units: TableUnits = "si",

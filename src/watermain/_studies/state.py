@@ -33,16 +33,7 @@ def seconds(time: Time, what: str) -> int:
 
 def moment(arrays: Arrays, at_s: Time) -> int:
     """Seconds from the start, for a time or for `peak`, the hour of greatest demand."""
-    word = at_s.strip().lower() if isinstance(at_s, str) else ""
-    if word == "peak":
-        return demand_extremes(arrays)[1]
-    if word == "worst":
-        raise InputError(
-            "Only hydrants and plan take the time 'worst'. Give a time such as 7:00, or peak."
-        )
-    if word.isalpha():
-        raise InputError(f"The time {at_s!r} is not understood. Give one such as 7:00, or peak.")
-    return seconds(at_s, "time")
+    return demand_extremes(arrays)[1] if at_s == "peak" else seconds(at_s, "time")
 
 
 def operating_state(net: Network, at_s: Time = 0) -> Snapshot:

@@ -14,7 +14,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-import watermain
+from watermain._studies import declaration
+from watermain._studies.declaration import Study
 from watermain._errors import InputError, WatermainError, one_of, suggestion
 from watermain._formats import read
 from watermain._formats.files import PathLike
@@ -28,7 +29,7 @@ from watermain._studies.recipe import repeatable
 from watermain._studies.result import Result
 from watermain._units import whole_number
 
-Source = Network | PathLike
+Source = Network | o.File
 
 _ENDINGS = (".inp", ".gpkg")
 _MOST_RUNS = 1_000_000
@@ -39,6 +40,9 @@ class _Subject(Shared):
     name: str
     net: Network | None
     error: str = ""
+
+
+_Run = tuple[_Subject, str, int | None]  # with a scenario and a seed
 
 
 class _Rows(list[dict[str, Any]]):
@@ -52,58 +56,52 @@ class _Rows(list[dict[str, Any]]):
         self[:] = json.loads(saved["rows"].tobytes())
 
 
-@repeatable
+@declaration.study("Models and variants", has_form=False)
 def batch(
-    study: str,
-    networks: Source | Iterable[Source],
+    study: Annotated[str, About("The study to run, such as hydrants.", is_argument=True)],
+    networks: Annotated[Source | Iterable[Source], About("Networks, their files, or folders of them.", is_argument=True, shape="NET...")],
     *,
-    scenarios: Iterable[str] | None = None,
-    seeds: int | Iterable[int] | None = None,
-    options: Mapping[str, Any] | None = None,
-    threads: int | None = None,
-    cluster: Any = None,
-    checkpoint: PathLike | None = None,
-) -> Result:
-    """Run a study on each network, scenario and seed. `runs` has a row with each one's summary.
+    scenarios: Annotated[Iterable[str] | None, About("The scenarios to study in each, or all.")] = None,
+    seeds: Annotated[int | Collection[int] | None, About("Run a search with this many seeds.", least=1)] = None,
+    options: Annotated[Mapping[str, Any] | None, About("The study's keywords as Python has them, such as max_length_m=1%.", flag="set", shape="NAME=VALUE")] = None,
+    threads: o.Threads = None,
+    cluster: o.Cluster = None,
+    checkpoint: o.Checkpoint = None,
+) -> BatchResult:
+    """Runs one study on many networks, scenarios or seeds.
 
-    A folder stands for the networks in it, and `scenarios` may be `all`. `options` are the study's
-    keywords. A run that fails has its reason in the column `error`.
+    In Python, `seeds` may also list the seeds themselves.
     """
-    names = [name for name in dir(watermain) if _takes_a_network(name)]
-    name, options = one_of(study.replace("-", "_"), names, "study"), dict(options or {})
-    _check_options(name, options, seeds is not None)
+    known = {n: s for n, s in studies().items() if s.takes_network and n != "convert"}
+    chosen, options = known[one_of(study.replace("-", "_"), known, "study")], dict(options or {})
+    _check_options(chosen, options, seeds is not None)
     if isinstance(seeds, int):
-        seeds = range(min(whole_number(seeds, "number of seeds"), _MOST_RUNS + 1))
-    if "threads" in signature(getattr(watermain, name)).parameters:
+        seeds = range(min(seeds, _MOST_RUNS + 1))
+    if "threads" in chosen.parameters:
         options["threads"] = 1
-    return _batch(
-        name,
-        _sources(networks),
-        [scenarios] if isinstance(scenarios, str) else list(scenarios or [BASE]),
-        [None] if seeds is None else list(seeds),
-        options,
-        named_encoding.get(),
-        threads,
-        cluster,
-        checkpoint,
-    )
+    sources, rows, encoding = _sources(networks), _Rows(), named_encoding.get()
+    runs = _runs(sources, list(scenarios or [BASE]), [None] if seeds is None else list(seeds))
+    with until_interrupted():
+        work = partial(_run, chosen.function, options, encoding)
+        Workers(threads).gather(work, runs, "Running the batch", rows)
+    table = pd.DataFrame(rows or {"error": []})
+    summary = {"study": chosen.name, "runs": len(rows), "failed": (table["error"] != "").sum()}
+    shown = Network()  # for the units of the answer
+    if {has_us_units(subject.net) for subject, _, _ in runs if subject.net} == {True}:
+        shown.options.flow_units = "GPM"
+    return BatchResult("batch", Arrays(shown), summary, {"runs": table})
 
 
-def _takes_a_network(name: str) -> bool:
-    if not name.islower() or name in ("batch", "write", "convert"):
-        return False
-    return next(iter(signature(getattr(watermain, name)).parameters), "") == "net"
-
-
-def _check_options(study: str, options: Mapping[str, Any], has_seeds: bool) -> None:
-    known = dict(list(signature(getattr(watermain, study)).parameters.items())[1:])
+def _check_options(study: Study, options: Mapping[str, Any], has_seeds: bool) -> None:
+    known = study.parameters
     for name in (*options, *["seed"] * has_seeds):
         if name not in known:
             remedy = suggestion(name, known, f"It has {', '.join(known)}.")
-            raise InputError(f"The study {study} has no option {name}. {remedy}")
+            raise InputError(f"The study {study.name} has no option {name}. {remedy}")
     for name, parameter in known.items():
-        if parameter.default is Parameter.empty and name not in options:
-            raise InputError(f"The study {study} needs {name}. Give it, as in --set {name}=VALUE.")
+        if parameter.is_required and name not in options:
+            example = {name: "VALUE"}
+            raise InputError(f"The study {study.name} needs {name}. Give `options={example}`.")
 
 
 def _sources(networks: Source | Iterable[Source]) -> list[Source]:
@@ -118,19 +116,8 @@ def _sources(networks: Source | Iterable[Source]) -> list[Source]:
     return found
 
 
-@spread
-def _batch(
-    study: str,
-    sources: list[Source],
-    scenarios: list[str],
-    seeds: list[int] | list[None],
-    options: dict[str, Any],
-    encoding: str | None,
-    threads: int | None,
-    cluster: Any,
-    checkpoint: PathLike | None,
-) -> Result:
-    runs, rows = [], _Rows()
+def _runs(sources: list[Source], scenarios: list[str], seeds: Sequence[int | None]) -> list[_Run]:
+    runs = []
     for number, source in enumerate(sources, 1):
         subject = _subject(source, number)
         own = [BASE, *subject.net.scenarios] if subject.net else [BASE]
@@ -141,15 +128,7 @@ def _batch(
         ]
         if len(runs) > _MOST_RUNS:
             raise InputError(f"That is over {_MOST_RUNS:,} runs. Ask for fewer.")
-    with until_interrupted():
-        work = partial(_run, study, options, encoding)
-        Workers(threads).gather(work, runs, "Running the batch", rows)
-    table = pd.DataFrame(rows or {"error": []})
-    summary = {"study": study, "runs": len(rows), "failed": (table["error"] != "").sum()}
-    shown = Network()  # for the units of the answer
-    if {has_us_units(subject.net) for subject, _, _ in runs if subject.net} == {True}:
-        shown.options.flow_units = "GPM"
-    return Result("batch", Arrays(shown), summary, {"runs": table})
+    return runs
 
 
 def _subject(source: Source, number: int) -> _Subject:
@@ -162,7 +141,7 @@ def _subject(source: Source, number: int) -> _Subject:
 
 
 def _run(
-    study: str, options: dict[str, Any], encoding: str | None, run: tuple[_Subject, str, int | None]
+    study: Callable[..., Result], options: dict[str, Any], encoding: str | None, run: _Run
 ) -> dict[str, Any]:
     subject, scenario, seed = run
     seeded = {} if seed is None else {"seed": seed}
@@ -171,7 +150,7 @@ def _run(
         return row
     try:
         with text_encoding(encoding):  # a worker does not inherit it
-            result = getattr(watermain, study)(subject.net.scenario(scenario), **options | seeded)
+            result = study(subject.net.scenario(scenario), **options | seeded)
     except WatermainError as error:
         return row | {"error": str(error)}
     figures = {k: ", ".join(v) if isinstance(v, list) else v for k, v in result.summary.items()}

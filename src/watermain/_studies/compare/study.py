@@ -1,4 +1,4 @@
-"""Variants side by side: the tree of scenarios, and how two networks differ."""
+"""How two variants of a network differ."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from watermain._formats import read
 from watermain._errors import SolveError
 from watermain._network.arrays import Arrays
 from watermain._network.changes import differences
@@ -22,58 +23,33 @@ from watermain._studies.simulate.study import simulate
 from watermain._studies.solve.study import solve
 from watermain._studies.state import Time, moment
 
+Side = Annotated[str | Network, About("A scenario, base, or another network or its file.", is_argument=True)]
+
 _STATE_FIGURES = ("demand_lps", "delivered_lps", "min_pressure_m", "max_pressure_m")
 _RUN_FIGURES = ("min_pressure_m", "unserved_m3", "spilled_m3", "energy_kwh", "energy_cost")
 
 
-@repeatable
-def scenarios(net: Network) -> Result:
-    """The tree of scenarios, each after its parent, and all their changes."""
-    paths = sorted(lineage(require_network(net), name) for name in net.scenarios)
-    names = [path[-1] for path in paths]
-    held = [net.scenarios[name] for name in names]
-    tree = by_id(
-        names,
-        parent=[scenario.parent for scenario in held],
-        depth=list(map(len, paths)),
-        changes=[len(scenario.changes) for scenario in held],
-        description=[scenario.description for scenario in held],
-    )
-    rows = [
-        (name, change.action, change.part, change.id, change.column, _words(change.value))
-        for name, scenario in zip(names, held, strict=True)
-        for change in scenario.changes
-    ]
-    changes = pd.DataFrame(rows, columns=["scenario", "action", "part", "id", "column", "value"])
-    tables = {"scenarios": tree, "changes": changes}
-    return Result("scenarios", Arrays(net), {"scenarios": len(tree)}, tables)
-
-
-def _words(value: Any) -> str:
-    if isinstance(value, dict):
-        return ", ".join(f"{name} {_words(item)}" for name, item in value.items())
-    if isinstance(value, float):
-        return f"{value:.10g}"
-    return value or "" if isinstance(value, str | None) else json.dumps(value, ensure_ascii=False)
-
-
-@repeatable
+@study("Models and variants", has_form=False)
 def compare(
-    net: Network, a: str | Network = BASE, b: str | Network = BASE, *, at_s: Time = 0
-) -> Result:
-    """How `b` differs from `a`, in data and in results. Each is a scenario's name or a network.
+    net: Network,
+    a: Side = "base",
+    b: Side = "base",
+    *,
+    at_s: o.At = 0,
+) -> CompareResult:
+    """Finds how two variants differ, in their data and in their results.
 
     Nodes and links are compared at one time; `peak` is that of `b`. Where both have a duration,
     whole runs are compared too.
     """
-    pair = [
-        require_network(net).scenario(side) if isinstance(side, str) else side for side in (a, b)
-    ]
+    known = require_network(net).scenarios
+    a, b = (read(s) if isinstance(s, str) and s not in known and Path(s).is_file() else s for s in (a, b))
+    pair = [net.scenario(side) if isinstance(side, str) else side for side in (a, b)]
     names = [side if isinstance(side, str) else letter for side, letter in ((a, "A"), (b, "B"))]
     time_s = moment(checked(pair[1]), at_s)
     states = [solve(side, at_s=time_s) for side in pair]
     rows = [
-        (change.action, change.part, change.id, change.column, _words(old), _words(change.value))
+        (change.action, change.part, change.id, change.column, value_words(old), value_words(change.value))
         for change, old in differences(*pair)
     ]
     changes = pd.DataFrame(rows, columns=["action", "part", "id", "column", "before", "after"])
@@ -106,7 +82,7 @@ def compare(
         "greatest_pressure_fall_m": max(-shifts.min(), 0.0) if len(shifts) else np.nan,
     }
     tables = {"changes": changes, "totals": totals, "nodes": nodes, "links": links}
-    return Result("compare", _both(*pair), summary, tables, warnings, hour=states[1]._hour)
+    return CompareResult("compare", _both(*pair), summary, tables, warnings, hour=states[1]._hour)
 
 
 def _side_by_side(tables: list[pd.DataFrame], *names: str) -> pd.DataFrame:

@@ -13,22 +13,20 @@ from watermain._studies.recipe import repeatable
 from watermain._studies.result import Result
 
 
-@repeatable
+@study("Start here", has_form=False)
 def convert(
     net: Network,
-    path: PathLike,
+    path: Annotated[o.File, About("The .inp, .gpkg or .xlsx file to write.", flag="target", is_argument=True, shape="OUT")],
     *,
-    flow_units: str | None = None,
-    crs: str | None = None,
-    scenario: str | None = None,
-    encoding: str | None = None,
-    overwrite: bool = False,
-) -> Result:
-    """Write the network, in other `flow_units` if given. The warnings say what was approximated.
+    flow_units: Annotated[str | None, About("EPANET's name of the units to write in, such as LPS or GPM.")] = None,
+    crs: Annotated[str | None, About("The system that the coordinates are in already, such as EPSG:32633.")] = None,
+    scenario: o.Scenario = None,
+    encoding: Annotated[str | None, About("The encoding of the written file; by default that of the input.", flag="out-encoding")] = None,
+    overwrite: Annotated[bool, About("Replace a file even if it holds work that would be lost.")] = False,
+) -> ConvertResult:
+    """Writes a network as an EPANET file, a project file or a workbook.
 
-    `crs` names the system that the coordinates are in; it does not change them. A file that holds
-    work which would be lost is replaced only with `overwrite`. `encoding` is that of the written
-    file, by default the one that the network was read in.
+    The warnings say what the format could only approximate.
     """
     counts = info(net := variant(net, scenario))
     net = net.copy()
@@ -41,4 +39,4 @@ def convert(
         net.options.pressure_units = default_pressure_units(net.options.flow_units)
     summary = counts.summary | {"path": str(path), "flow_units": net.options.flow_units}
     warnings = write_quietly(net, path, encoding=encoding, overwrite=overwrite)
-    return Result("convert", counts._studied, summary, {}, warnings)
+    return ConvertResult("convert", counts._studied, summary, {}, warnings)

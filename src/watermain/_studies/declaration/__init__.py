@@ -3,5 +3,7 @@
 Nothing in this package imports NumPy, pandas or Numba, so that `--help` answers at once.
 """
 
-from watermain._studies.declaration.options import *  # noqa: F403
-from watermain._studies.declaration.study import *  # noqa: F403
+from watermain._studies.declaration.options import About
+from watermain._studies.declaration.registry import Study, declared, studies, study
+
+__all__ = ["About", "Study", "declared", "studies", "study"]

@@ -49,6 +49,7 @@ Velocity = Annotated[float | str, Kind("VELOCITY", "velocity")]
 Volume = Annotated[float | str, Kind("VOLUME", "volume")]
 Time = Annotated[float | str, Kind("TIME", "time")]
 Seconds = Annotated[float | str, Kind("SECONDS", "time")]  # a time that people mean in seconds
+Hours = Annotated[float | str, Kind("HOURS", "hours")]
 Number = Annotated[float | str, Kind("NUMBER", "number")]
 Money = Annotated[float, Kind("MONEY", "number")]
 Share = Annotated[float | str, Kind("SHARE")]  # such as `20%`, which the study reads
@@ -56,6 +57,7 @@ Id = Annotated[str, Kind("ID")]
 Ids = Iterable[Id]
 File = Annotated[str | os.PathLike[str], Kind("FILE")]
 TableFile = Annotated[str | os.PathLike[str] | DataFrame, Kind("FILE")]
+IdList = Ids | TableFile  # or text with commas between the IDs
 Layer = Annotated[Any, Kind("FILE[:LAYER]")]  # or shapes, or a GeoDataFrame
 
 At = Annotated[

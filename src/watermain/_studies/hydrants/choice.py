@@ -19,7 +19,6 @@ from watermain._units import quantity
 
 Nodes = NDArray[np.intp]
 NodeList = Iterable[str] | TableLike
-RequiredFlow = float | str | Mapping[str, float | str] | TableLike
 
 _STATION_REACH_M = 10.0
 ID_HEADINGS = ("node", "junction", "hydrant", "name", "node_id", "hydrant_id")

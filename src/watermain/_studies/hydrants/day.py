@@ -11,13 +11,9 @@ from watermain._studies.state import Time, moment
 from watermain._units import HOUR_S
 
 
-def is_worst(at_s: Time) -> bool:
-    return isinstance(at_s, str) and at_s.strip().lower() == "worst"
-
-
 def times_to_try(arrays: Arrays, at_s: Time) -> list[int]:
     """That time; or for `worst` the peak and then every hour of the span in which it is sought."""
-    if not is_worst(at_s):
+    if at_s != "worst":
         return [moment(arrays, at_s)]
     # Whole hydraulic steps, so that stopping at these times does not change the run.
     step = Run(arrays, 0).step_s

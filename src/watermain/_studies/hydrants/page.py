@@ -12,7 +12,7 @@ from watermain._views.display import Display
 from watermain._views.hour import worst_hours_sentence
 
 
-def brief(result: Result, display: Display) -> Brief:
+def brief(result: HydrantsResult, display: Display) -> Brief:
     summary, table = result.summary, result.hydrants
     say = {name: display.amount(name, value) for name, value in summary.items()}
     count, how = (
@@ -39,7 +39,7 @@ def brief(result: Result, display: Display) -> Brief:
     return Brief("Fire flow", answer, remarks, [Listing("Weakest hydrants", ranking[columns])])
 
 
-def pictures(result: Result, display: Display) -> Iterator[Picture]:
+def pictures(result: HydrantsResult, display: Display) -> Iterator[Picture]:
     from watermain._views.charts import RED, chart, curve_picker, histograms
 
     table = result.hydrants
@@ -73,7 +73,7 @@ def pictures(result: Result, display: Display) -> Iterator[Picture]:
     )
 
 
-def _map(result: Result, display: Display) -> tuple[list[Any], Any]:
+def _map(result: HydrantsResult, display: Display) -> tuple[list[Any], Any]:
     """The map, if there can be one, and the data of the hydrants on it."""
     from bokeh.models import TapTool
 

@@ -32,43 +32,35 @@ from watermain._studies.result import Result
 from watermain._studies.state import Time, state_warnings, states_at
 from watermain._units import quantity
 
-RESIDUAL_PRESSURE_M = 14.0
-
 _SAME_FLOW_LPS = 1e-3
 _CLEARLY_LESS = 0.99
 
 
-@spread
+@study("Fire flow")
 def hydrants(
     net: Network,
     *,
-    loss: float = 1.0,
-    residual_pressure_m: float | str = RESIDUAL_PRESSURE_M,
-    required_flow_lps: RequiredFlow | None = None,
-    hydrants: NodeList | None = None,
-    tag: str | None = None,
-    together: bool = False,
-    max_velocity_mps: float | str | None = None,
-    ignore_low: bool = False,
-    whole_network: bool = False,
-    at_s: Time = 0,
-    scenario: str | None = None,
-    threads: int | None = None,
-    cluster: Any = None,
-    checkpoint: PathLike | None = None,
-) -> Result:
-    """Open each hydrant in turn, or all `together`, with the ordinary demands in place.
+    loss: Loss = 1.0,
+    residual_pressure_m: Residual = RESIDUAL_PRESSURE_M,
+    required_flow_lps: Required = None,
+    hydrants: Hydrants = None,
+    tag: Annotated[str | None, About("Take the junctions with this tag as hydrants.", FIRE)] = None,
+    together: Annotated[bool, About("Open all hydrants at once, and not one at a time.", FIRE)] = False,
+    max_velocity_mps: Annotated[o.Velocity | None, About("No pipe may flow faster than this.", FIRE, positive=True)] = None,
+    ignore_low: IgnoreLow = False,
+    whole_network: Annotated[bool, About("Protect the consumers of all pressure zones, as plan does.", FIRE)] = False,
+    at_s: FireAt = 0,
+    scenario: o.Scenario = None,
+    threads: o.Threads = None,
+    cluster: o.Cluster = None,
+    checkpoint: o.Checkpoint = None,
+) -> HydrantsResult:
+    """Finds what each hydrant delivers, and which ones fail.
 
-    `flow_lps` leaves a DN100 outlet of the given `loss` coefficient. `available_lps` can be drawn
-    while the hydrant and every consumer of its pressure zone keep the residual pressure; with
-    `whole_network`, every consumer anywhere who has it without a fire. `at_s` may be `peak`, or
-    `worst` for each hydrant's own worst hour.
+    Each hydrant is opened with the ordinary demands in place. Its available flow is the most that
+    can be drawn while it and every consumer of its pressure zone keep the residual pressure.
     """
-    loss = quantity(loss, "number", "loss coefficient")
-    residual_m = quantity(residual_pressure_m, "pressure", "residual pressure")
-    velocity = None
-    if max_velocity_mps is not None:
-        velocity = quantity(max_velocity_mps, "velocity", "greatest velocity", positive=True)
+    residual_m, velocity = float(residual_pressure_m), as_number(max_velocity_mps)
     workers, arrays = Workers(threads), checked(variant(net, scenario))
     chosen = choose_hydrants(arrays, hydrants, tag)
     required = required_flows(arrays, required_flow_lps)[chosen]
@@ -106,18 +98,18 @@ def hydrants(
         *_recovery_warnings(table),
     ]
     hour = hour_of(solver)
-    if is_worst(at_s):
+    if at_s == "worst":
         summary |= hour.summary
     solvers = [state[0] for state in states.values()]
     curves = partial(_curves, solvers, chosen, table["at_s"].to_numpy(), threads)
-    return Result(
+    return HydrantsResult(
         "hydrants",
         arrays,
         summary,
         {"hydrants": table},
         warnings,
         details=curves,
-        hour=None if is_worst(at_s) else hour,
+        hour=None if at_s == "worst" else hour,
     )
 
 
@@ -189,7 +181,7 @@ def low_consumer_warnings(
     low = limits.already_low[np.isin(limits.zones[limits.already_low], limits.zones[chosen])]
     if not len(low):
         return []
-    outcome = "were left out" if are_ignored else "leave their zone no fire flow (see --ignore-low)"
+    outcome = "were left out" if are_ignored else "leave their zone no fire flow (see `ignore_low`)"
     ids = listing(solver.arrays.node_ids[low])
     return [
         f"These consumers are below the residual pressure without any fire, and {outcome}: {ids}."

@@ -14,9 +14,9 @@ from watermain._studies.recipe import repeatable
 from watermain._studies.result import Result
 
 
-@repeatable
-def info(net: Network, *, scenario: str | None = None) -> Result:
-    """Count a network's elements, and its pipes by diameter. Nothing is solved."""
+@study("Start here")
+def info(net: Network, *, scenario: o.Scenario = None) -> InfoResult:
+    """Checks a network's data and counts what it holds, without solving it."""
     arrays = checked(net := variant(net, scenario))
     node_count, lengths = len(arrays.node_ids), arrays.pipes["length_m"]
     parts = len(set(components(node_count, *arrays.ends).tolist()))
@@ -43,4 +43,4 @@ def info(net: Network, *, scenario: str | None = None) -> Result:
             "length_m": np.bincount(size, lengths),
         }
     )
-    return Result("info", arrays, summary, {"diameters": sizes})
+    return InfoResult("info", arrays, summary, {"diameters": sizes})

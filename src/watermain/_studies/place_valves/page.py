@@ -12,7 +12,7 @@ from watermain._views.brief import Brief, Listing, Picture
 from watermain._views.display import Display
 
 
-def brief(result: Result, display: Display) -> Brief:
+def brief(result: PlaceValvesResult, display: Display) -> Brief:
     summary = result.summary
     added, removed, fall = summary["added"], summary["removed"], summary["reduction_percent"]
     deeds = {"moving": min(added, removed), "adding": added - removed, "removing": removed - added}
@@ -48,7 +48,7 @@ def brief(result: Result, display: Display) -> Brief:
     return Brief("Valve placement", answer, remarks, listings)
 
 
-def pictures(result: Result, display: Display) -> Iterator[Picture]:
+def pictures(result: PlaceValvesResult, display: Display) -> Iterator[Picture]:
     from watermain._studies.valves.figures import draw_valves
     from watermain._views.charts import RED, add_legend, colour_scale
     from watermain._views.maps import Atlas
@@ -84,7 +84,7 @@ def pictures(result: Result, display: Display) -> Iterator[Picture]:
         yield Picture("What each valve buys", note, [_curve(result)])
 
 
-def _curve(result: Result) -> Any:
+def _curve(result: PlaceValvesResult) -> Any:
     from watermain._views.charts import BLUE, ORANGE, add_legend, chart, hover
 
     plot = chart("", "Valves", "Vulnerability (%)")

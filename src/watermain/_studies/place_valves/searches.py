@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from watermain._studies.place_valves.pricing import Freedom, Pricer, Terrain
+from watermain._studies.place_valves.evaluation import Constraints, LayoutEvaluator, PlacementProblem
 from watermain._studies.progress import progress_listener, until_interrupted
 from watermain._studies.valves.places import Places
 
@@ -27,14 +27,14 @@ _ELITE_SHARE, _MUTATION_RATE = 0.05, 0.01
 _STALLED_AFTER, _MOST_GENERATIONS = 100, 1000
 
 
-def first_layout(freedom: Freedom, random: np.random.Generator) -> Places:
+def first_layout(constraints: Constraints, random: np.random.Generator) -> Places:
     """Today's valves as far as they go, and the rest at random."""
-    return _filled_up(random.permutation(freedom.homes)[: freedom.movable], freedom, random)
+    return _filled_up(random.permutation(constraints.existing)[: constraints.movable], constraints, random)
 
 
-def _filled_up(valves: Places, freedom: Freedom, random: np.random.Generator) -> Places:
-    free = random.permutation(np.setdiff1d(freedom.allowed, valves))
-    return np.concatenate([valves, free[: freedom.movable - len(valves)]])
+def _filled_up(valves: Places, constraints: Constraints, random: np.random.Generator) -> Places:
+    free = random.permutation(np.setdiff1d(constraints.allowed, valves))
+    return np.concatenate([valves, free[: constraints.movable - len(valves)]])
 
 
 def _stages(seconds: float | None, count: int) -> Callable[[], float | None]:
@@ -51,76 +51,76 @@ def _stages(seconds: float | None, count: int) -> Callable[[], float | None]:
 
 
 def anneal_layout(
-    terrain: Terrain, freedom: Freedom, seed: int, time_limit_s: float | None, effort: float = 1.0
+    problem: PlacementProblem, constraints: Constraints, seed: int, time_limit_s: float | None, effort: float = 1.0
 ) -> Places:
     """Independent chains cool on the estimate, and are then polished with hydraulics."""
-    if not freedom.movable:
+    if not constraints.movable:
         return np.zeros(0, np.intp)
-    workers, report = terrain.supply.workers, progress_listener.get()
-    links = len(terrain.supply.arrays.link_ids)
-    changing = min(freedom.movable, 3 * freedom.most_new)
+    workers, report = problem.supply.workers, progress_listener.get()
+    links = len(problem.supply.arrays.link_ids)
+    changing = min(constraints.movable, 3 * constraints.most_new)
     moves = int(effort * np.clip(_MOVES_PER_VALVE * changing, *_MOVES)) // _STAGES
-    pricers = [Pricer(terrain, freedom, _CHAINS * seed + chain) for chain in range(_CHAINS)]
-    for chain, pricer in enumerate(pricers):
-        pricer.price(first_layout(freedom, np.random.default_rng([seed, chain])))
-    valve_count = freedom.movable + len(freedom.fixed)
+    evaluators = [LayoutEvaluator(problem, constraints, _CHAINS * seed + chain) for chain in range(_CHAINS)]
+    for chain, evaluator in enumerate(evaluators):
+        evaluator.evaluate(first_layout(constraints, np.random.default_rng([seed, chain])))
+    valve_count = constraints.movable + len(constraints.fixed)
 
     def cool(
         start: float, end: float, progress: Callable[[], float | None], moves: int, solves: float
     ) -> None:
         while (done := progress()) is not None:
-            heat = start * (end / start) ** done / valve_count
-            pricers[:] = workers.map(
-                partial(_stage, heat, moves, int(solves * (done + 0.05))), pricers
+            temperature = start * (end / start) ** done / valve_count
+            evaluators[:] = workers.map(
+                partial(_stage, temperature, moves, int(solves * (done + 0.05))), evaluators
             )
             report("Placing valves", done, 1)
 
     polishing_s = None if time_limit_s is None else _POLISHING_SHARE * time_limit_s
     cooling_s = None if time_limit_s is None else (1 - _POLISHING_SHARE) * time_limit_s
     solves = effort * _POLISHING_EFFORT / links + valve_count
-    for pricer in pricers:
-        pricer.settings.change_cost = _TIE_BREAK * abs(pricer.settings.best_cost) / valve_count
+    for evaluator in evaluators:
+        evaluator.settings.change_cost = _TIE_BREAK * abs(evaluator.settings.best_cost) / valve_count
     with until_interrupted():
         few = moves if cooling_s is None else min(moves, 20_000)
         cool(_HOT, _COLD, _stages(cooling_s, _STAGES), few, 1e9)
-        for pricer in pricers:
-            pricer.use_hydraulics()
-            pricer.settings.solves = 0
-            pricer.price(pricer.best)
+        for evaluator in evaluators:
+            evaluator.use_hydraulics()
+            evaluator.settings.solves = 0
+            evaluator.evaluate(evaluator.best)
         few = moves if polishing_s is None else min(moves, 2_000)
         cool(_COOL, _COLD / 4, _stages(polishing_s, _STAGES // 5), few, solves)
-    return min(pricers, key=lambda pricer: pricer.settings.best_cost).best
+    return min(evaluators, key=lambda evaluator: evaluator.settings.best_cost).best
 
 
-def _stage(heat: float, moves: int, most_solves: int, pricer: Pricer) -> Pricer:
-    pricer.move(heat * abs(pricer.settings.best_cost), moves, most_solves)
-    return pricer
+def _stage(temperature: float, moves: int, most_solves: int, evaluator: LayoutEvaluator) -> LayoutEvaluator:
+    evaluator.move(temperature * abs(evaluator.settings.best_cost), moves, most_solves)
+    return evaluator
 
 
-def _priced(pricers: list[Pricer], share: tuple[int, Places]) -> list[float]:
-    return [pricers[share[0]].price(layout) for layout in share[1]]
+def _costs(evaluators: list[LayoutEvaluator], share: tuple[int, Places]) -> list[float]:
+    return [evaluators[share[0]].evaluate(layout) for layout in share[1]]
 
 
 def evolve_layout(
-    terrain: Terrain, freedom: Freedom, seed: int, time_limit_s: float | None
+    problem: PlacementProblem, constraints: Constraints, seed: int, time_limit_s: float | None
 ) -> Places:
     """A gene is one valve's place. The population grows with the number of valves."""
-    if not freedom.movable:
+    if not constraints.movable:
         return np.zeros(0, np.intp)
-    random, workers = np.random.default_rng(seed), terrain.supply.workers
+    random, workers = np.random.default_rng(seed), problem.supply.workers
     deadline = time.monotonic() + (math.inf if time_limit_s is None else time_limit_s)
-    size = int(np.clip(2 * freedom.movable, 100, 400))
+    size = int(np.clip(2 * constraints.movable, 100, 400))
     elite = math.ceil(_ELITE_SHARE * size)
-    pricers = [Pricer(terrain, freedom, seed) for _ in range(_CHAINS)]
+    evaluators = [LayoutEvaluator(problem, constraints, seed) for _ in range(_CHAINS)]
 
     def costs_of(layouts: Places) -> np.ndarray:
-        shares = list(enumerate(np.array_split(layouts, len(pricers))))
-        return np.concatenate(workers.map(partial(_priced, pricers), shares))
+        shares = list(enumerate(np.array_split(layouts, len(evaluators))))
+        return np.concatenate(workers.map(partial(_costs, evaluators), shares))
 
     population = np.array(
-        [random.choice(freedom.allowed, freedom.movable, replace=False) for _ in range(size)]
+        [random.choice(constraints.allowed, constraints.movable, replace=False) for _ in range(size)]
     )
-    population[0] = first_layout(freedom, random)
+    population[0] = first_layout(constraints, random)
     costs, stalled = costs_of(population), 0
     with until_interrupted():
         for generation in range(_MOST_GENERATIONS if time_limit_s is None else 10**9):
@@ -132,10 +132,10 @@ def evolve_layout(
             ]
             children = np.where(random.random(mothers.shape) < 0.5, mothers, fathers)
             is_mutated = random.random(children.shape) < _MUTATION_RATE
-            children[is_mutated] = random.choice(freedom.allowed, is_mutated.sum())
+            children[is_mutated] = random.choice(constraints.allowed, is_mutated.sum())
             later = np.r_[costs[order[:elite]], costs_of(children)]
             population, costs = np.vstack([population[order[:elite]], children]), later
             stalled = 0 if costs.min() < costs[0] else stalled + 1
             progress_listener.get()("Breeding layouts", generation, _MOST_GENERATIONS)
     best = np.unique(population[costs.argmin()])  # two genes may have named one place
-    return _filled_up(best, freedom, random)
+    return _filled_up(best, constraints, random)

@@ -14,7 +14,7 @@ from watermain._views.display import Display
 _MOST_SOURCES = 7  # with colours of their own
 
 
-def brief(result: Result, display: Display) -> Brief:
+def brief(result: QualityResult, display: Display) -> Brief:
     summary = result.summary
     say = {name: display.amount(name, value) for name, value in summary.items()}
     found = {"age": _age, "sources": _sources, "chemical": _chemical}[summary["kind"]](result, say)
@@ -30,12 +30,12 @@ def brief(result: Result, display: Display) -> Brief:
     return found
 
 
-def _served(result: Result) -> pd.DataFrame:
+def _served(result: QualityResult) -> pd.DataFrame:
     nodes: pd.DataFrame = result.nodes
     return nodes[nodes["demand_lps"] > 0]
 
 
-def _age(result: Result, say: dict[str, str]) -> Brief:
+def _age(result: QualityResult, say: dict[str, str]) -> Brief:
     answer = f"The water drawn is {say['mean_age_h']} old on average"
     if result.summary["max_age_node"] is not None:
         answer += f", and up to {say['max_age_h']} at {say['max_age_node']}"
@@ -56,7 +56,7 @@ def _age(result: Result, say: dict[str, str]) -> Brief:
     return Brief("Water age", answer + ".", [remark], listings)
 
 
-def _sources(result: Result, say: dict[str, str]) -> Brief:
+def _sources(result: QualityResult, say: dict[str, str]) -> Brief:
     table = result.sources.sort_values("demand_percent", ascending=False)
     answer = f"{table['id'].iloc[0]} supplies {table['demand_percent'].iloc[0]:.1f}% of demand."
     remark = (
@@ -71,18 +71,18 @@ def _sources(result: Result, say: dict[str, str]) -> Brief:
     )
 
 
-def _chemical(result: Result, say: dict[str, str]) -> Brief:
+def _chemical(result: QualityResult, say: dict[str, str]) -> Brief:
     summary, unit = result.summary, result.summary["unit"]
     answer = (
         f"{say['chemical']} is below {say['limit']} {unit} in {say['demand_below_limit_percent']} "
         f"of the water drawn, at {counted(summary['nodes_below_limit'], 'junction')}."
     )
     if not summary["mass_initial"] and not summary["mass_entered"]:
-        return Brief("Water quality", f"The model has no {say['chemical']}. Try --kind age.")
+        return Brief("Water quality", f"The model has no {say['chemical']}. Try `kind='age'`.")
     remarks = [f"Its mean is {say['mean_concentration']} {unit}."]
     boosters = result.tables.get("boosters")
     if boosters is None and summary["nodes_below_limit"] and summary["mass_reacted"] > 0:
-        remarks.append("--boosters 3 finds where to dose.")
+        remarks.append("`boosters=3` finds where to dose.")
     elif boosters is not None and not len(boosters):
         remarks.append("No booster station would help.")
     listings = [
@@ -96,7 +96,7 @@ def _chemical(result: Result, say: dict[str, str]) -> Brief:
     return Brief("Water quality", answer, remarks, listings)
 
 
-def pictures(result: Result, display: Display) -> Iterator[Picture]:
+def pictures(result: QualityResult, display: Display) -> Iterator[Picture]:
     from watermain._studies.quality.figures import node_plot, slider_map
     from watermain._views.maps import Atlas
 
@@ -124,7 +124,7 @@ def pictures(result: Result, display: Display) -> Iterator[Picture]:
         yield Picture("Findings", "", [_findings_map(result, atlas)])
 
 
-def _layers(result: Result) -> tuple[dict[str, pd.DataFrame], str]:
+def _layers(result: QualityResult) -> tuple[dict[str, pd.DataFrame], str]:
     kind = result.summary["kind"]
     if kind == "age":
         return {
@@ -143,11 +143,11 @@ def _layers(result: Result) -> tuple[dict[str, pd.DataFrame], str]:
     return layers | {"Initial filling": result.initial_percent}, "Share (%)"
 
 
-def _ranked_sources(result: Result) -> list[str]:
+def _ranked_sources(result: QualityResult) -> list[str]:
     return list(result.sources["demand_percent"].sort_values(ascending=False).index)
 
 
-def _telling_node(result: Result, series: pd.DataFrame) -> str:
+def _telling_node(result: QualityResult, series: pd.DataFrame) -> str:
     column = {"age": "max_age_h", "sources": "main_share_percent", "chemical": "min_concentration"}
     values = _served(result)[column[result.summary["kind"]]].reindex(series.columns).dropna()
     if not len(values):
@@ -155,7 +155,7 @@ def _telling_node(result: Result, series: pd.DataFrame) -> str:
     return str(values.idxmax() if result.summary["kind"] == "age" else values.idxmin())
 
 
-def _findings_map(result: Result, atlas: Any) -> Any:
+def _findings_map(result: QualityResult, atlas: Any) -> Any:
     from watermain._views.charts import BLUE, COLOURS, GREY, INK, ORANGE, RED, add_legend
 
     arrays, nodes, kind = atlas.arrays, result.nodes, result.summary["kind"]

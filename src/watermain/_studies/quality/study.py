@@ -37,36 +37,37 @@ from watermain._units import DAY_S, HOUR_S, quantity, whole_number
 
 KINDS = {"age": q.AGE, "sources": q.SOURCES, "chemical": q.CHEMICAL}
 
+_CHEMICAL = "Chemical"
 _STEP_S = 60
 _TRIAL_STEPS = 5  # in one, where sites for a booster are only being compared
 _MOST_NODE_STEPS = 1e12
 _SETTLED_WITHIN_S = (DAY_S, 60 * DAY_S)
 
 
-@repeatable
+@study("Hydraulics", proposes=True)
 def quality(
     net: Network,
-    kind: str | None = None,
+    kind: Annotated[Literal["age", "sources", "chemical"] | None, About("What to follow; by default what the model asks for, or else the age.")] = None,
     *,
-    duration_s: Time | None = None,
-    step_s: Time | None = None,
-    age_limit_h: float | str = 24.0,
-    sources: Iterable[str] | None = None,
-    min_concentration: float = 0.2,
-    max_concentration: float | None = None,
-    boosters: int = 0,
-    nodes: Iterable[str] | None = None,
-    scenario: str | None = None,
-) -> Result:
-    """Follow the water's `age`, the shares of its `sources`, or a `chemical`.
+    duration_s: Annotated[o.Time | None, About("How long to run; for age and sources by default until the days repeat.")] = None,
+    step_s: Annotated[o.Seconds | None, About("The water quality time step; by default a minute at most.")] = None,
+    age_limit_h: Annotated[o.Hours, About("Water that is older than this is reported.")] = 24.0,
+    sources: Annotated[o.Ids | None, About("Nodes to trace, beside the reservoirs and inflows.")] = None,
+    min_concentration: Annotated[float, About("A lower concentration is reported. It is in the model's unit.", _CHEMICAL)] = 0.2,
+    max_concentration: Annotated[float | None, About("The most that a booster may cause; by default today's highest.", _CHEMICAL)] = None,
+    boosters: Annotated[int, About("Propose up to this many booster stations.", _CHEMICAL)] = 0,
+    nodes: KeptNodes = None,
+    scenario: o.Scenario = None,
+) -> QualityResult:
+    """Finds how old the water is, where it came from, or how much chlorine is left.
 
-    By default it is what the file asks for, over the file's duration. If age or sources are named,
-    they run until the daily cycle repeats. A model without a duration is taken as steady. Findings
-    cover the last cycle, and `nodes` limits the series. `boosters` is a number of stations to find.
+    Without a `kind`, and for a chemical, the run has the model's duration. A model without a
+    duration is taken as steady. The findings cover the last cycle of the demands, and a result has
+    only the keys and tables of its kind.
     """
     arrays = checked(net := variant(net, scenario))
     asked = {"trace": "sources", "chemical": "chemical", "age": "age"}.get(net.quality.kind)
-    name = one_of(kind or asked or "age", KINDS, "kind of quality")
+    name = kind or asked or "age"
     duration = None if duration_s is None else seconds(duration_s, "duration")
     if duration is None and (
         name == "chemical" or (asked and not kind) or not net.times.duration_s
@@ -79,8 +80,8 @@ def quality(
     )
     if not step or (duration or LONGEST_S) / step * len(arrays.node_ids) > _MOST_NODE_STEPS:
         raise InputError("The run would take too many steps. Lengthen the step or shorten the run.")
-    if whole_number(boosters, "number of boosters", least=0) and name != "chemical":
-        raise InputError("Boosters dose a chemical. Choose --kind chemical.")
+    if boosters and name != "chemical":
+        raise InputError("Boosters dose a chemical. Choose `kind='chemical'`.")
     kept = (
         np.arange(len(arrays.node_ids))
         if nodes is None
@@ -92,31 +93,21 @@ def quality(
     course = follower.follow(net)
 
     if name == "age":
-        limit = (
-            age_limit_h
-            if isinstance(age_limit_h, str) and not age_limit_h[-1:].isdigit()
-            else f"{age_limit_h}h"
-        )
-        found = findings.age_findings(arrays, course, quantity(limit, "time", "age limit") / HOUR_S)
+        found = findings.age_findings(arrays, course, float(age_limit_h))
     elif name == "sources":
         found = findings.source_findings(arrays, course, follower.sources)
     else:
-        least = quantity(min_concentration, "number", "least concentration")
-        found = findings.chemical_findings(arrays, course, least)
+        found = findings.chemical_findings(arrays, course, min_concentration)
         if not course.kept.any() and not course.rows[..., 0].any():
             follower.warnings.append(
                 "The model has none of the chemical. Give its sources a quality."
             )
     result = follower.result(name, course, found)
     if boosters:
-        highest = (
-            course.rows[..., 0].max()
-            if max_concentration is None
-            else quantity(max_concentration, "number", "greatest concentration")
-        )
+        highest = course.rows[..., 0].max() if max_concentration is None else max_concentration
         if not highest > found.summary["limit"]:
             raise InputError(
-                "Boosters need room above the limit. Give a higher --max-concentration."
+                "Boosters need room above the limit. Give a higher `max_concentration`."
             )
         result.tables["boosters"], result.network = place_boosters(
             arrays, course, follower.follow, boosters, found.summary["limit"], highest
@@ -188,7 +179,7 @@ class _Follower:
         hours = -np.nanmin(np.where(np.isinf(births[:, 1]), births[:, 0], births[:, 1]), initial=0)
         return int(np.clip(np.ceil(hours / 24) * DAY_S, *_SETTLED_WITHIN_S))
 
-    def result(self, name: str, course: Course, found: findings.Findings) -> Result:
+    def result(self, name: str, course: Course, found: findings.Findings) -> QualityResult:
         arrays, carrier, warnings = self._arrays, self._carrier, self.warnings
         times, ids = (
             pd.Index(course.kept_times, name="time_s"),
@@ -221,7 +212,7 @@ class _Follower:
                 remedy = (
                     "Check for tanks that hardly turn over."
                     if self._duration_s is None
-                    else f"Give --kind {name} without a duration."
+                    else f"Give `kind='{name}'` without a duration."
                 )
                 warnings.append(
                     f"The run is too short: {100 * filling:.1f}% of the water drawn at its end is "
@@ -229,7 +220,7 @@ class _Follower:
                 )
         hour = hour_of_empty_run(self._steady) if self._steady else None
         tables = found.tables | series
-        return Result("quality", arrays, summary, tables, warnings, details=course.times, hour=hour)
+        return QualityResult("quality", arrays, summary, tables, warnings, details=course.times, hour=hour)
 
     def _steady_warnings(self, solver: Snapshot, course: Course) -> list[str]:
         arrays = self._arrays

@@ -10,7 +10,7 @@ from watermain._views.brief import Brief, Listing, Picture
 from watermain._views.display import Display
 
 
-def brief(result: Result, display: Display) -> Brief:
+def brief(result: SegmentsResult, display: Display) -> Brief:
     summary, table = result.summary, result.segments
     valves, segments = counted(summary["valves"], "valve"), counted(summary["segments"], "segment")
     longest = display.amount("length_m", table["length_m"].max())
@@ -27,7 +27,7 @@ def brief(result: Result, display: Display) -> Brief:
     )
 
 
-def pictures(result: Result, display: Display) -> Iterator[Picture]:
+def pictures(result: SegmentsResult, display: Display) -> Iterator[Picture]:
     from watermain._studies.valves.figures import draw_valves, segment_centres, segment_colours
     from watermain._views.charts import GREY, histograms
     from watermain._views.maps import Atlas

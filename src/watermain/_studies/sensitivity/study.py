@@ -19,22 +19,19 @@ from watermain._studies.result import Result
 from watermain._studies.state import Time, operating_state, state_warnings
 
 
-@repeatable
+@study("Hydraulics")
 def sensitivity(
     net: Network,
     *,
-    rows: Sequence[str] = (),
-    columns: Sequence[str] = (),
-    at_s: Time = 0,
-    scenario: str | None = None,
-) -> Result:
-    """Local sensitivities: each junction's fall in pressure per L/s more at every junction.
+    rows: Annotated[Sequence[o.Id], About("Also find how these junctions respond to each demand and pipe.")] = (),
+    columns: Annotated[Sequence[o.Id], About("Also find the response to more demand at these junctions.")] = (),
+    at_s: o.At = 0,
+    scenario: o.Scenario = None,
+) -> SensitivityResult:
+    """Finds how far pressures fall when demand rises.
 
-    These are the row sums of S, where S[i, j] is the fall at i per L/s more at j. The tables
-    `rows` and `columns` hold those parts of S for the junctions named, one to a table column.
-    `link_flows` holds each link's change in flow per L/s more at the junctions in `columns`.
-    `by_roughness` and `by_diameter` hold the rise in head at those in `rows`, per unit of each
-    pipe's roughness and per millimetre of its diameter.
+    In the sensitivity matrix S, S[i, j] is the fall in pressure at junction i for each L/s more at
+    junction j. A junction's local sensitivity is the sum of its row.
     """
     solver = operating_state(variant(net, scenario), at_s)
     arrays, junctions = solver.arrays, solver.arrays.span["junctions"]
@@ -46,8 +43,7 @@ def sensitivity(
         "links": by_id(arrays.link_ids, flow_lps_per_lps=flows),
     }
     for name, chosen in ("rows", rows), ("columns", columns):
-        chosen = [chosen] if isinstance(chosen, str) else list(chosen)
-        if not chosen:
+        if not (chosen := list(chosen)):
             continue
         responses = [_unit_response(solver, id, transposed=name == "rows") for id in chosen]
         tables[name] = _wide(ids, chosen, [falls[junctions] / 1000 for falls, _ in responses])
@@ -69,7 +65,7 @@ def sensitivity(
         "peak_node": ids[np.nanargmax(local)],
         "time_s": solver.time_s,
     }
-    return Result(
+    return SensitivityResult(
         "sensitivity", arrays, summary, tables, state_warnings(solver), hour=hour_of(solver)
     )
 

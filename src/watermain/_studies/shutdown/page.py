@@ -11,7 +11,7 @@ from watermain._views.brief import Brief, Listing, Picture
 from watermain._views.display import Display
 
 
-def brief(result: Result, display: Display) -> Brief:
+def brief(result: ShutdownResult, display: Display) -> Brief:
     summary = result.summary
     say = {name: display.amount(name, value) for name, value in summary.items()}
     answer = (
@@ -39,7 +39,7 @@ def brief(result: Result, display: Display) -> Brief:
     return Brief("Shutdown", answer, remarks, listings)
 
 
-def _fallbacks(result: Result) -> pd.DataFrame:
+def _fallbacks(result: ShutdownResult) -> pd.DataFrame:
     rows = []
     for number, (_, group) in enumerate(
         result.if_stuck.groupby(["stuck_link", "stuck_node"], sort=False), 1
@@ -56,7 +56,7 @@ def _fallbacks(result: Result) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["valve", "close_in_its_place", "unserved_lps"])
 
 
-def pictures(result: Result, display: Display) -> Iterator[Picture]:
+def pictures(result: ShutdownResult, display: Display) -> Iterator[Picture]:
     from watermain._studies.valves.figures import draw_valves, valve_points
     from watermain._studies.valves.places import read_places
     from watermain._views.charts import BLUE, GREY, INK, ORANGE, PINK, RED, add_legend

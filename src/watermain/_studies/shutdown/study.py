@@ -16,11 +16,10 @@ from watermain._results.tables import by_id
 from watermain._studies.hours import hour_of
 from watermain._studies.parallel import spread
 from watermain._studies.result import Result
-from watermain._studies.segments.study import Segmentation
+from watermain._studies.valves.segmentation import Segmentation
 from watermain._studies.state import Time
 from watermain._studies.valves.places import (
     Places,
-    ValveSource,
     find_valves,
     place_nodes,
     place_table,
@@ -31,24 +30,21 @@ from watermain._studies.valves.supply import Pressure, Supply
 _NOTICEABLE_FALL_M = 0.01
 
 
-@spread
+@study("Isolation valves")
 def shutdown(
     net: Network,
-    link: str,
+    link: Annotated[o.Id, About("The pipe, pump or valve to work on.", is_argument=True)],
     *,
-    valves: ValveSource | None = None,
-    min_pressure_m: Pressure = None,
-    required_pressure_m: Pressure = None,
-    exponent: float | None = None,
-    at_s: Time = 0,
-    scenario: str | None = None,
-    threads: int | None = None,
-    cluster: Any = None,
-) -> Result:
-    """The valves to close for work on a link, and the junctions left dry or short of pressure.
-
-    The table `if_stuck` says, for each of those valves, what to close in its place.
-    """
+    valves: Valves = None,
+    min_pressure_m: MinPressure = None,
+    required_pressure_m: RequiredPressure = None,
+    exponent: Exponent = None,
+    at_s: o.At = 0,
+    scenario: o.Scenario = None,
+    threads: o.Threads = None,
+    cluster: o.Cluster = None,
+) -> ShutdownResult:
+    """Finds which valves to close after a burst, and who then loses water."""
     net = variant(net, scenario)
     supply = Supply(net, min_pressure_m, required_pressure_m, exponent, at_s, threads)
     arrays = supply.arrays
@@ -88,7 +84,7 @@ def shutdown(
         ),
         "if_stuck": _fallbacks(supply, parts, isolated, needed),
     }
-    return Result(
+    return ShutdownResult(
         "shutdown",
         arrays,
         summary,

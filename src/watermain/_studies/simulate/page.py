@@ -32,7 +32,7 @@ def brief(result: Result, display: Display) -> Brief:
     remarks = [f"The mass balance closes to {abs(summary['balance_error_percent']):.3f}%."]
     if not summary["duration_s"]:
         answer, remarks = (
-            "The run has no duration, so only the start was solved. Give --duration",
+            "The run has no duration, so only the start was solved. Give `duration_s`",
             [],
         )
     if summary["min_pressure_node"] is not None:

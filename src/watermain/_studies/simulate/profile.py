@@ -18,7 +18,7 @@ _DEVICE_M = 1e-6  # so that, of equal ways, the one through fewer pumps and valv
 
 
 def check_route(arrays: Arrays, route: Sequence[str]) -> list[int]:
-    stops = [arrays.node(id) for id in ([route] if isinstance(route, str) else route)]
+    stops = [arrays.node(id) for id in route]
     for start, end in pairwise(stops):
         if np.isinf(link_paths(arrays, _DEVICE_M).distances(start)[end]):
             first, second = arrays.node_ids[[start, end]]

@@ -22,25 +22,22 @@ from watermain._studies.state import Time, seconds
 
 
 class Simulation:
-    """A run that the caller advances. Between calls it stands solved at `time_s`.
+    """A run that the caller advances. Between calls it stands solved at `time_s`."""
 
-    `keep` names the series to record, and `nodes` and `links` the elements that they cover.
-    `route` lists nodes that the pressure profile passes through. `start` holds measurements, whose
-    tank levels and pump flows at time zero set the start.
-    """
-
+    @declared
     def __init__(
         self,
         net: Network,
         *,
-        duration_s: Time | None = None,
-        keep: Iterable[str] = SERIES,
-        nodes: Iterable[str] | None = None,
-        links: Iterable[str] | None = None,
-        route: Sequence[str] = (),
-        start: TableLike | None = None,
-        scenario: str | None = None,
+        duration_s: Duration = None,
+        keep: Keep = ALL_SERIES,
+        nodes: KeptNodes = None,
+        links: KeptLinks = None,
+        route: Route = (),
+        start: Start = None,
+        scenario: o.Scenario = None,
     ) -> None:
+        """Solves the network at time 0."""
         self._recipe = recipe_of({k: v for k, v in locals().items() if k != "self"})
         arrays = checked(net := variant(net, scenario))
         if start is not None:
@@ -52,7 +49,7 @@ class Simulation:
         self._route = check_route(arrays, route)
         self._run = Run(arrays, self.duration_s)
         self._run.keep(
-            [one_of(name, SERIES, "series") for name in _listed(keep)],
+            [name for name in _listed(keep) if name != "none"],
             range(len(arrays.node_ids)) if nodes is None else [*map(arrays.node, _listed(nodes))],
             range(len(arrays.link_ids)) if links is None else [*map(arrays.link, _listed(links))],
         )
@@ -68,13 +65,13 @@ class Simulation:
         return self.time_s >= self.duration_s
 
     def advance(self, by_s: Time | None = None) -> int:
-        """Go on by that long, by default one hydraulic step. Returns the new time."""
+        """Goes on by `by_s` seconds, by default one hydraulic step, and returns the new time."""
         return self.advance_to(
             self.time_s + (self._run.step_s if by_s is None else seconds(by_s, "step"))
         )
 
     def advance_to(self, time_s: Time) -> int:
-        """Go on to that time, or to the end if it comes first. Returns the new time."""
+        """Goes on to `time_s`, in seconds from the start, or to the end. Returns the new time."""
         until = min(seconds(time_s, "time"), self.duration_s)
         if until < self.time_s:
             raise InputError("That time has passed. Start a new simulation to go back.")
@@ -82,7 +79,7 @@ class Simulation:
         return self.time_s
 
     def set(self, link: str, value: str | float) -> None:
-        """Give a link a status (`open`, `closed`, `active`) or a setting, and solve again.
+        """Gives a `link` a new `value`: open, closed, active, or a metric setting. Solves again.
 
         It holds until a control, a rule or a speed pattern next acts on that link.
         """
@@ -104,52 +101,53 @@ class Simulation:
             raise
 
     def head_m(self, node: str) -> float:
-        """NaN if no source reaches the node."""
+        """Returns the head at a `node`, which is NaN if no source reaches it."""
         return float(self._run.solver.heads[self._arrays.node(node)])
 
     def pressure_m(self, node: str) -> float:
-        """At a tank, this is its level."""
+        """Returns the pressure at a `node`. At a tank, this is its level."""
         return float(self._run.solver.pressures[self._arrays.node(node)])
 
     def demand_lps(self, node: str) -> float:
-        """All that leaves the node, so it is negative at a source."""
+        """Returns all that leaves a `node`, which is negative at a source."""
         now = self._run.solver.state.nodes[self._arrays.node(node)]
         return float(1000 * (now["delivered"] + now["leakage"]))
 
     def flow_lps(self, link: str) -> float:
-        """Positive from its `from_node` to its `to_node`."""
+        """Returns the flow in a `link`, which is positive from its `from_node`."""
         return float(1000 * self._run.solver.state.links["flow"][self._arrays.link(link)])
 
     def status(self, link: str) -> str:
-        """As in the table `links` of `solve`."""
+        """Returns whether a `link` is open, closed or active."""
         return str(link_statuses(self._run.solver)[self._arrays.link(link)])
 
-    def result(self) -> Result:
-        """The results up to now."""
+    def result(self) -> SimulateResult:
+        """Returns the results up to now, as `simulate` does."""
         result = run_result(self._run, self._route, self._failure)
         result._recipe = self._recipe
         return result
 
 
 def _listed(names: Iterable[str]) -> list[str]:
-    return [names] if isinstance(names, str) else list(dict.fromkeys(names))
+    return list(dict.fromkeys(names))
 
 
-@repeatable
+@study("Hydraulics")
 def simulate(
     net: Network,
     *,
-    duration_s: Time | None = None,
-    keep: Iterable[str] = SERIES,
-    nodes: Iterable[str] | None = None,
-    links: Iterable[str] | None = None,
-    route: Sequence[str] = (),
-    start: TableLike | None = None,
-    scenario: str | None = None,
-) -> Result:
-    """Run the network for its own duration, or the one given. The options are `Simulation`'s.
+    duration_s: Duration = None,
+    keep: Keep = ALL_SERIES,
+    nodes: KeptNodes = None,
+    links: KeptLinks = None,
+    route: Route = (),
+    start: Start = None,
+    scenario: o.Scenario = None,
+) -> SimulateResult:
+    """Runs the network over time, with its tanks, pumps, energy and events.
 
-    If a step has no solution, the SolveError carries the `result` up to then.
+    This is EPANET's extended period simulation. If a step has no solution, the SolveError carries
+    the `result` up to then.
     """
     simulation = Simulation(
         net,
@@ -162,7 +160,7 @@ def simulate(
         scenario=scenario,
     )
 
-    def run() -> Result:
+    def run() -> SimulateResult:
         with until_interrupted():
             simulation.advance_to(simulation.duration_s)
         return simulation.result()

@@ -23,7 +23,7 @@ from watermain._studies.state import hydraulic_warnings, is_suction
 from watermain._units import HOUR_S
 
 
-def run_result(run: Run, route: list[int], failure: SolveError | None) -> Result:
+def run_result(run: Run, route: list[int], failure: SolveError | None) -> SimulateResult:
     arrays, ledger = run.solver.arrays, run.ledger
     clock, junctions = ledger.clock[0], arrays.span["junctions"]
     lowest, highest = (
@@ -70,7 +70,7 @@ def run_result(run: Run, route: list[int], failure: SolveError | None) -> Result
     }
     warnings = [str(failure)] * bool(failure) + run_warnings(run) + tank_warnings(run)
     hour = None if run.duration_s else hour_of_empty_run(run.solver)
-    return Result("simulate", arrays, summary, tables, warnings, hour=hour)
+    return SimulateResult("simulate", arrays, summary, tables, warnings, hour=hour)
 
 
 def emptied_tanks(run: Result) -> list[str]:

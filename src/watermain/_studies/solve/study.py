@@ -18,9 +18,9 @@ from watermain._studies.state import Time, operating_state, state_warnings
 STATUS_WORDS = np.array(["closed", "closed", "open", "active", "open"], object)  # by status code
 
 
-@repeatable
-def solve(net: Network, *, at_s: Time = 0, scenario: str | None = None) -> Result:
-    """Solve the network at one time, by default the start."""
+@study("Hydraulics")
+def solve(net: Network, *, at_s: o.At = 0, scenario: o.Scenario = None) -> SolveResult:
+    """Finds the heads, pressures and flows at one time."""
     solver = operating_state(variant(net, scenario), at_s)
     arrays, nodes = solver.arrays, node_table(solver)
     junctions = solver.state.nodes[arrays.span["junctions"]]
@@ -36,7 +36,7 @@ def solve(net: Network, *, at_s: Time = 0, scenario: str | None = None) -> Resul
         "cut_off_nodes": (~solver.is_supplied).sum(),
     }
     tables = {"nodes": nodes, "links": link_table(solver)}
-    return Result("solve", arrays, summary, tables, state_warnings(solver), hour=hour_of(solver))
+    return SolveResult("solve", arrays, summary, tables, state_warnings(solver), hour=hour_of(solver))
 
 
 def node_table(solver: Snapshot) -> pd.DataFrame:

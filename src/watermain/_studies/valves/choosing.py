@@ -55,7 +55,7 @@ def hint(arrays: Arrays) -> str:
     """How to choose those of this model's valves that may isolate; empty if it has none."""
     may_isolate = ~np.isin(arrays.valves["type"], _REGULATORS)
     offers = [
-        f"--valves {shlex.quote(f'{kind}:{value}')} ({counted(count, 'valve')})"
+        f"`valves={f'{kind}:{value}'!r}` ({counted(count, 'valve')})"
         for kind in ("type", "tag")
         for value, count in Counter(arrays.valves[kind][may_isolate]).most_common(_MOST_HINTS)
         if value and "," not in value

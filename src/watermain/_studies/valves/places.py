@@ -19,7 +19,6 @@ from watermain._network.schema import ISOLATED_ENDS, LINK_TABLES
 from watermain._studies.valves.choosing import chosen_valves, hint
 
 Places = NDArray[np.intp]
-ValveSource = TableLike | Iterable[tuple[str, str]]
 
 RULES = ("N", "N-1")
 
@@ -71,9 +70,9 @@ def find_valves(
     if may_be_none:
         return valves, [f"{none} {offer}"] if offer else []
     raise InputError(
-        f"{none} {offer}{' ' * bool(offer)}--valves takes valve links (type:TYPE, tag:TAG or "
-        "name:ID,ID*) or a table of link,node. Or assume valves at each junction with --valves N "
-        "or --valves N-1."
+        f"{none} {offer}{' ' * bool(offer)}`valves` takes valve links (type:TYPE, tag:TAG or "
+        "name:ID,ID*) or a table of link,node. Or assume valves at each junction with `valves='N'` "
+        "or `valves='N-1'`."
     )
 
 

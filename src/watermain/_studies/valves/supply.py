@@ -21,7 +21,6 @@ from watermain._studies.valves.places import Places
 from watermain._units import quantity
 
 Pressure = float | str | None
-BurstRates = TableLike | Mapping[str, float]
 
 _USUAL_LIMITS = {"min_pressure_m": 0.0, "required_pressure_m": 10.0, "pressure_exponent": 0.5}
 _PLACEHOLDER_RANGE_M = 1.1  # EPANET's default range is 0.1 in any unit of pressure, even bar
@@ -40,11 +39,8 @@ def _with_limits(
     limits: dict[str, Any] = {
         name: getattr(options, name) if has_own else usual for name, usual in _USUAL_LIMITS.items()
     }
-    for name, given, kind in zip(
-        limits, (least, required, exponent), ("pressure", "pressure", "number"), strict=True
-    ):
-        if given is not None:
-            limits[name] = quantity(given, kind, name.removesuffix("_m").replace("_", " "))
+    given = zip(limits, (least, required, exponent), strict=True)
+    limits |= {name: value for name, value in given if value is not None}
     if limits["required_pressure_m"] <= limits["min_pressure_m"]:
         raise InputError("The required pressure must be above the minimum pressure. Raise it.")
     return replace(net, options=replace(options, **limits))
@@ -96,7 +92,7 @@ class Supply:
             )
 
 
-def burst_weights(arrays: Arrays, source: BurstRates | None) -> tuple[Floats, list[str]]:
+def burst_weights(arrays: Arrays, source: BurstRateSource | None) -> tuple[Floats, list[str]]:
     """By pipe, its share of all bursts: by length, or by the rates given. And any warning."""
     weights = lengths = arrays.pipes["length_m"]
     warnings = []

@@ -22,18 +22,18 @@ _UNLIMITED = 2**30
 
 
 @dataclass(frozen=True)
-class Freedom:
-    """What a search may change."""
+class Constraints:
+    """The valves that must stay, and the sites to which the others may go."""
 
     fixed: Places
-    homes: Places  # today's valves that may be moved
+    existing: Places  # today's valves that may be moved
     allowed: Places  # for the movable ones
     movable: int
     most_new: int  # valves at places that have none today
 
 
-class Terrain(Shared):
-    """What all searches on one network share."""
+class PlacementProblem(Shared):
+    """The network's segment losses and weights, which all searches on it share."""
 
     def __init__(self, supply: Supply, pipe_weights: Floats, is_topological: bool) -> None:
         self.supply, self.is_topological = supply, is_topological
@@ -51,15 +51,15 @@ class Terrain(Shared):
         self.elements["key"] = np.random.default_rng(0).integers(1, 2**62, len(self.elements))
 
 
-class Pricer:
+class LayoutEvaluator:
     """One thread's layout of valves. Its cost is the objective, less any intact shortfall."""
 
-    def __init__(self, terrain: Terrain, freedom: Freedom, seed: int) -> None:
-        self._terrain, self._fixed = terrain, freedom.fixed
-        supply, nodes = terrain.supply, place_nodes(terrain.supply.arrays)
+    def __init__(self, problem: PlacementProblem, constraints: Constraints, seed: int) -> None:
+        self._problem, self._fixed = problem, constraints.fixed
+        supply, nodes = problem.supply, place_nodes(problem.supply.arrays)
         places = np.zeros(len(nodes), p.VALVE_SITE)
         places["node"] = nodes
-        places["is_allowed"][freedom.allowed] = places["is_existing"][freedom.homes] = True
+        places["is_allowed"][constraints.allowed] = places["is_existing"][constraints.existing] = True
         degrees = np.bincount(nodes, minlength=len(supply.arrays.node_ids))
         is_promising = (degrees >= 3) | (
             np.arange(len(degrees)) >= supply.arrays.count("junctions")
@@ -67,29 +67,29 @@ class Pricer:
         annealer = np.zeros(1, p.ANNEALER)
         settings = annealer[0]
         settings.random = np.random.default_rng(seed).integers(2**62)
-        settings.is_topological, settings.trusts_estimates = terrain.is_topological, True
+        settings.is_topological, settings.trusts_estimates = problem.is_topological, True
         settings.intact_loss, settings.total_loss = (
             supply.intact_unserved,
             supply.demand - supply.intact_unserved,
         )
         settings.most_new_valves, settings.total_weight = (
-            freedom.most_new,
-            terrain.elements["weight"].sum(),
+            constraints.most_new,
+            problem.elements["weight"].sum(),
         )
-        count = len(terrain.elements)
+        count = len(problem.elements)
         self._placement = Placement(
             annealer,
             places,
             np.cumsum([0, *degrees], dtype=INDEX),
             np.argsort(nodes, kind="stable").astype(INDEX),
             np.repeat(
-                freedom.allowed,
-                np.where(is_promising[nodes[freedom.allowed]], _CROSSING_PREFERENCE, 1),
+                constraints.allowed,
+                np.where(is_promising[nodes[constraints.allowed]], _CROSSING_PREFERENCE, 1),
             ).astype(INDEX),
-            freedom.homes.astype(INDEX),
+            constraints.existing.astype(INDEX),
             np.zeros(0, INDEX),
             np.zeros(0, INDEX),
-            terrain.elements.copy(),
+            problem.elements.copy(),
             np.zeros(count, p.SEGMENT),
             np.zeros(3, p.NEW_SEGMENT),
             np.zeros(count, INDEX),
@@ -98,7 +98,7 @@ class Pricer:
             np.zeros(2, INDEX),
             np.zeros(1),
         )
-        self._scratch = terrain.losses.scratch()
+        self._scratch = problem.losses.scratch()
         if len(supply.arrays.link_ids) <= _SMALL_NETWORK_LINKS:
             self.use_hydraulics()
             settings.trusts_estimates = False
@@ -107,7 +107,7 @@ class Pricer:
     def settings(self) -> r.Record:
         return self._placement.annealer[0]
 
-    def price(self, valves: Places) -> float:
+    def evaluate(self, valves: Places) -> float:
         """Start from these movable valves, forgetting the best so far, and return their cost."""
         self._placement = self._placement._replace(
             valves=valves.astype(INDEX), best_valves=valves.astype(INDEX)
@@ -120,11 +120,11 @@ class Pricer:
         return float(self.settings.cost)
 
     def move(self, temperature: float, moves: int, most_solves: int = _UNLIMITED) -> None:
-        losses = self._terrain.losses
+        losses = self._problem.losses
         losses.move_valves(self._placement, self._scratch, temperature, moves, most_solves)
 
     def use_hydraulics(self) -> None:
-        self.settings.uses_hydraulics = not self._terrain.is_topological
+        self.settings.uses_hydraulics = not self._problem.is_topological
 
     @property
     def best(self) -> Places:

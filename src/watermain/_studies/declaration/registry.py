@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import cache, wraps
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
+from typing import TYPE_CHECKING, Any, Literal, ParamSpec, TypeVar, get_args
 
 import watermain
 from watermain._studies.declaration.header import run_header
@@ -21,19 +21,10 @@ if TYPE_CHECKING:
 
 Options = ParamSpec("Options")
 Returned = TypeVar("Returned")
-Found = TypeVar("Found", bound="Result")
+Found = TypeVar("Found", bound="Result[Any]")
 
 # The headings under which the command line and the workbench list studies, in their order.
-TOPICS = (
-    START := "Start here",
-    HYDRAULICS := "Hydraulics",
-    FIRE_FLOW := "Fire flow",
-    ISOLATION := "Isolation valves",
-    OPERATION := "Operation",
-    DESIGN := "Design",
-    CALIBRATION := "Calibration and reduction",
-    MODELS := "Models and variants",
-)
+Topic = Literal["Start here", "Hydraulics", "Fire flow", "Isolation valves", "Operation", "Design", "Calibration and reduction", "Models and variants"]
 
 _FOLDER = Path(__file__).parents[1]
 _declared: dict[str, Study] = {}
@@ -48,7 +39,7 @@ class Study:
     docstring: str
     takes_network: bool
     parameters: dict[str, Parameter]
-    topic: str | None
+    topic: Topic | None
     proposes: bool
     has_form: bool
     fails_on: str
@@ -77,12 +68,12 @@ def studies() -> dict[str, Study]:
     for name in dir(watermain):
         if name not in _declared and (path := _FOLDER / name / "study.py").is_file():
             run_header(path, f"watermain._studies.{name}.study", name)
-    ranked = sorted(_declared.values(), key=lambda s: ((*TOPICS, None).index(s.topic), s.name))
+    ranked = sorted(_declared.values(), key=lambda s: ((*get_args(Topic), None).index(s.topic), s.name))
     return {found.name: found for found in ranked}
 
 
 def study(
-    topic: str | None, *, proposes: bool = False, has_form: bool = True, fails_on: str = ""
+    topic: Topic | None, *, proposes: bool = False, has_form: bool = True, fails_on: str = ""
 ) -> Callable[[Callable[Options, Found]], Callable[Options, Found]]:
     """Declares a study, which gets a command and a form under its `topic`, if it has one.
 
@@ -97,7 +88,7 @@ def study(
             from watermain._studies.recipe import repeatable
 
             wrap = with_workers if "cluster" in parameters else repeatable
-            return wrap(function)(*positional, **named)
+            return cast(Found, wrap(function)(*positional, **named))
 
         name, parameters = function.__name__, parameters_of(function)
         takes_network, docstring = "net" in _hints(function), inspect.getdoc(function) or ""
