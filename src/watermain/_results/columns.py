@@ -40,6 +40,11 @@ class Column(NamedTuple):
         return self.unit or split_unit(self.like or name)[1].metric
 
 
+def by_quantity(table: DataFrame) -> Iterable[str]:
+    """Stands for the unit of a column whose rows each name their `quantity`."""
+    return table["quantity"]
+
+
 def money(meaning: str) -> Column:
     """Declares an amount in the currency of the user's own prices."""
     return Column(meaning, unit="money")

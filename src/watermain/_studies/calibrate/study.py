@@ -41,22 +41,20 @@ _LEAST_OFFSET = 3  # times the noise
 _AS_LIKELY = 0.9
 
 
-@repeatable
+@study("Calibration and reduction", proposes=True)
 def calibrate(
     net: Network,
-    measurements: TableLike,
+    measurements: Annotated[o.TableFile, About("A table of time,id,quantity,value, or one with a column for each gauge.", is_argument=True)],
     *,
-    adjust: Iterable[str] | None = None,
-    group_by: Iterable[str] | None = None,
-    noise_m: float | str = 0.2,
-    flow_unit: str | None = None,
-    scenario: str | None = None,
-) -> Result:
-    """Fit roughness, demand, valves, patterns or leakage to measurements.
+    adjust: Annotated[Iterable[Literal["roughness", "demand", "valves", "patterns", "leakage"]] | None, About("What to adjust; by default roughness, demand and valves.")] = None,
+    group_by: Annotated[Iterable[str] | None, About("What groups the pipes: diameter, zone, age or any column; by default material and diameter.")] = None,
+    noise_m: Noise = 0.2,
+    flow_unit: Annotated[str | None, About("The unit of flows whose heading names none, such as gpm.", shape="UNIT")] = None,
+    scenario: o.Scenario = None,
+) -> CalibrateResult:
+    """Fits the model to measured pressures, flows and tank levels.
 
-    By default the first three are adjusted.
-    `group_by` names what groups the pipes: diameter, zone, or columns of theirs. `noise_m` is the
-    standard deviation of a good gauge. The result's `network` is the fitted one.
+    The result's `network` is the fitted one.
     """
     given = checked(variant(net, scenario))
     if not given.count("pipes"):
@@ -69,13 +67,13 @@ def calibrate(
     rows = led.rows
     parameters = Parameters(
         arrays,
-        [adjust] if isinstance(adjust, str) else adjust or KINDS[:3],
-        [group_by] if isinstance(group_by, str) else group_by,
+        adjust or KINDS[:3],
+        group_by,
     )
     gauges = led.gauges
     noise = np.select(
         [rows["quantity"] == PRESSURE, rows["quantity"] == LEVEL],
-        [quantity(noise_m, "pressure", "noise", positive=True), LEVEL_NOISE_M],
+        [float(noise_m), LEVEL_NOISE_M],
         _FLOW_NOISE * rows["value"].abs().groupby(gauges).transform("max") + _LEAST_FLOW_NOISE_LPS,
     )
     is_dynamic, start, led_noise = len(arrays.net.tanks) and rows["time_s"].max(), None, noise
@@ -120,7 +118,7 @@ def calibrate(
         "gauges": _gauge_table(residuals),
         "suspects": suspects,
     }
-    return Result("calibrate", arrays, summary, tables, warnings, fitted)
+    return CalibrateResult("calibrate", arrays, summary, tables, warnings, fitted)
 
 
 def _fit_sound_gauges(

@@ -26,33 +26,29 @@ from watermain._studies.result import Result
 from watermain._units import clock
 
 
-@spread
+@study("Hydraulics", fails_on="violations")
 def check(
     net: Network,
     *,
-    limits: Mapping[str, Any] | TableLike | None = None,
-    whole_run: bool = False,
-    routing: Result | TableLike | None = None,
-    threads: int | None = None,
-    cluster: Any = None,
-    scenario: str | None = None,
-) -> Result:
-    """Hold the network to limits in its governing states, or at every report time of its run.
-
-    Each row of `violations` is a finding, named after its worst element; `elements` has them all.
-    `routing` is a result of `route`, or a table of id,volume_m3_per_day.
-    """
+    limits: Annotated[Mapping[str, Any] | o.TableFile | None, About("Limits that replace the usual ones: a TOML file, or a table of name,value.", shape="FILE")] = None,
+    whole_run: Annotated[bool, About("Judge every report time, not only the governing states.")] = False,
+    routing: Annotated[Result | o.TableFile | None, About("Daily volumes to compare with: a table of id,volume_m3_per_day, or a result of route.")] = None,
+    threads: o.Threads = None,
+    cluster: o.Cluster = None,
+    scenario: o.Scenario = None,
+) -> CheckResult:
+    """Audits a network: data errors, pressures, pipes, pumps, tanks and zones."""
     arrays, held, workers = checked(variant(net, scenario)), read_limits(limits), Workers(threads)
     findings, tables = Findings(arrays), dict[str, Any]()
 
-    def result(warnings: list[str], hour: Hour | None = None) -> Result:
+    def result(warnings: list[str], hour: Hour | None = None) -> CheckResult:
         found = findings.tables()
         summary = {
             "violations": len(found["violations"]),
             "data_errors": found["violations"]["check"].isin(DATA_ERRORS).sum(),
             "elements": len(found["elements"]),
         }
-        return Result("check", arrays, summary, found | tables, warnings, hour=hour)
+        return CheckResult("check", arrays, summary, found | tables, warnings, hour=hour)
 
     check_data(arrays, findings)
     try:

@@ -25,10 +25,15 @@ _BUDGET = 60_000.0
 _MAX_LENGTH_M = 250.0
 
 
-def demo(folder: PathLike = ".", *, threads: int | None = None) -> Result:
-    """Plan the works for the demo town, and leave its model, its prices and the report in a folder.
+@study("Start here", proposes=True, has_form=False)
+def demo(
+    folder: Annotated[o.File, About("The folder for the town's model, its prices and the report.")] = ".",
+    *,
+    threads: o.Threads = None,
+) -> DemoResult:
+    """Plans the works for a demo town, and leaves its model, its prices and a report in a folder.
 
-    The result also has the keys and tables of `reinforce` for that town. Where both studies use a
+    The result has the keys and tables of `plan`, and also those of `reinforce`. Where both use a
     name, it is that of `reinforce`, and the plan's has `plan_` before it; but `cost` is the plan's.
     """
     model = _written(Path(folder) / "demo-town.inp", format_inp(demo_town())[0])
@@ -39,18 +44,17 @@ def demo(folder: PathLike = ".", *, threads: int | None = None) -> Result:
     )
     works.save(report)
     pipe = reinforce(net, _MAX_LENGTH_M, method="exhaustive", replay=False, threads=threads)
-    del pipe.summary["cost"]
-
-    result = copy.copy(works)
-    hour_keys = works._hour.summary.keys() if works._hour else set()
-    result._details = works
-    for part in "summary", "tables":
-        own, others = getattr(works, part), getattr(pipe, part)
-        clashes = own.keys() & others.keys() - hour_keys
-        renamed = {f"plan_{name}" if name in clashes else name: own[name] for name in own}
-        setattr(result, part, renamed | others)
-    result.summary |= {"model": str(model), "prices": str(prices), "report": str(report)}
+    figures = {name: value for name, value in pipe.summary.items() if name != "cost"}
+    files = {"model": str(model), "prices": str(prices), "report": str(report)}
+    summary, tables = _joined(works.summary, figures) | files, _joined(works.tables, pipe.tables)
+    result = DemoResult("plan", works._studied, summary, tables, works.warnings, works.network, works)
+    result._hour, result._recipe, result._inputs = works._hour, works._recipe, works._inputs
     return result
+
+
+def _joined(own: Mapping[str, Any], others: Mapping[str, Any]) -> dict[str, Any]:
+    clashes = own.keys() & others.keys() - HourSummary.__annotations__.keys()
+    return {**{f"plan_{name}" if name in clashes else name: own[name] for name in own}, **others}
 
 
 def _numbered(wanted: Path) -> Iterator[Path]:

@@ -29,26 +29,26 @@ _MOST_BURST_VALUES = 30_000_000
 _MOST_BURSTS = 2000
 
 
-@repeatable
+@study("Calibration and reduction")
 def place_sensors(
     net: Network,
-    count: int,
+    count: Annotated[int, About("How many loggers to add.", least=1)],
     *,
-    purpose: str = "calibration",
-    existing: NodeList | None = None,
-    candidates: NodeList | None = None,
-    burst_lps: float | str = 5.0,
-    noise_m: float | str = 0.2,
-    at_s: Time = 0,
-    seed: int = 0,
-    scenario: str | None = None,
-) -> Result:
-    """Choose `count` junctions beside the `existing` loggers, for `calibration` or `bursts`."""
+    purpose: Annotated[Literal["calibration", "bursts"], About("What the loggers are for.")] = "calibration",
+    existing: Annotated[o.IdList | None, About("The junctions that have a logger already.")] = None,
+    candidates: Annotated[o.IdList | None, About("The junctions that can take one; by default all.")] = None,
+    burst_lps: Annotated[o.Flow, About("The smallest burst to notice.", positive=True)] = 5.0,
+    noise_m: Noise = 0.2,
+    at_s: o.At = 0,
+    seed: o.Seed = 0,
+    scenario: o.Scenario = None,
+) -> PlaceSensorsResult:
+    """Finds the junctions at which pressure loggers tell most."""
     solver = operating_state(variant(net, scenario), at_s)
     arrays, supplied = solver.arrays, supplied_junctions(solver)
     noise, random = (
-        quantity(noise_m, "pressure", "noise", positive=True),
-        np.random.default_rng(whole_number(seed, "seed", least=0)),
+        float(noise_m),
+        np.random.default_rng(seed),
     )
     present = [] if existing is None else listed_junctions(arrays, existing).tolist()
     allowed = np.setdiff1d(
@@ -57,14 +57,14 @@ def place_sensors(
         else np.intersect1d(supplied, listed_junctions(arrays, candidates)),
         present,
     )
-    if whole_number(count, "number of sensors") > len(allowed):
+    if count > len(allowed):
         raise InputError(f"Only {len(allowed)} junctions are free for a logger. Ask for fewer.")
     watch: _Errors | _Bursts
-    if one_of(purpose, ("calibration", "bursts"), "purpose") == "calibration":
+    if purpose == "calibration":
         watch = _Errors(solver, noise, random)
     else:
         watch = _Bursts(
-            solver, quantity(burst_lps, "flow", "burst", positive=True) / 1000, noise, random
+            solver, float(burst_lps) / 1000, noise, random
         )
     chosen = _choose(watch.gains, present, allowed, count)
     covered = [100 * watch.covered([*present, *chosen[:n]]) for n in range(count + 1)]
@@ -93,7 +93,7 @@ def place_sensors(
         "covered_before_percent": covered[0],
         "covered_percent": covered[-1],
     }
-    return Result(
+    return PlaceSensorsResult(
         "place-sensors",
         arrays,
         summary,

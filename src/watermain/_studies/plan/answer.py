@@ -28,7 +28,7 @@ _MOST_STEPS = 40  # each is run in full, so more are merged with their neighbour
 _LEAST_SAMPLES, _MOST_SAMPLES = 20, 200
 _MAY_FIND_MORE = (
     "The search ended with money to spare and hydrants for which it had found no works yet. Give "
-    "it longer with --time-limit, or plan for a district at a time with --hydrants."
+    "it longer with --time-limit, or plan for a district at a time with `hydrants`."
 )
 
 
@@ -96,7 +96,7 @@ class Answer:
                 f"After year {year}, and until later works are built: {listing(troubles, 5)}."
             )
 
-    def result(self, summary: dict[str, Any], warnings: list[str], is_hourly: bool) -> Result:
+    def result(self, summary: dict[str, Any], warnings: list[str], is_hourly: bool) -> PlanResult:
         search, judge = self._search, self._judge
         works, hydrants = self._work_table(), self._hydrant_table()
         is_mended = hydrants["outcome"] == "mended"
@@ -136,7 +136,7 @@ class Answer:
         if unaimed := len(search.failing) - len(search.survey.hydrants):
             self.warnings.append(
                 f"The search left out the {counted(unaimed, 'hydrant')} furthest from passing, for "
-                "want of memory. Plan for a district at a time with --hydrants."
+                "want of memory. Plan for a district at a time with `hydrants`."
             )
         if search.was_cut_short and (hydrants["outcome"] == reasons.NOT_FOUND).any():
             self.warnings.append(_MAY_FIND_MORE)
@@ -147,7 +147,7 @@ class Answer:
                 f"without any: {listing(works['link'][is_bare])}."
             )
         hour = hour_of(judge.main)
-        return Result(
+        return PlanResult(
             "plan",
             search.works.arrays,
             summary | day | (hour.summary if is_hourly else {}),

@@ -15,7 +15,6 @@ from watermain._network import physics
 from watermain._studies.plan.routes import link_zones
 from watermain._studies.reinforce.soundness import STAGNANT_BELOW_MPS, Flag, Soundness
 
-FLAGS = ("short-circuit", "bypass", "pressure", "stagnant", "tank-empties", "tank-overflows")
 
 
 class Rules:

@@ -25,14 +25,9 @@ _WHY = {
 _TERMINAL_WORKS = 60
 
 
-def _own(result: Result) -> Result:
-    """The demo adds other tables to its plan, and keeps the plan itself as its details."""
-    own: Result = result._details or result
-    return own
 
 
-def brief(result: Result, display: Display) -> Brief:
-    plan = _own(result)
+def brief(plan: Result, display: Display) -> Brief:
     remarks = [_what_is_built(plan, display), _by_year(plan), _weighted(plan), _what_remains(plan)]
     remarks.append(_criterion(plan, display))
     remarks += [_sureness(plan), _over_the_day(plan, display), _certainty(plan, display)]
@@ -242,10 +237,9 @@ def _years(plan: Result) -> pd.DataFrame:
     return (own - own.shift(fill_value=0)).assign(year=totals["year"])[["year", *own]]
 
 
-def pictures(result: Result, display: Display) -> Iterator[Picture]:
+def pictures(plan: Result, display: Display) -> Iterator[Picture]:
     from watermain._studies.plan.figures import money_curve, programme_maps
 
-    plan = _own(result)
     note = "Numbers are the steps of the programme." * bool(len(plan.works))
     yield Picture("Hydrants before and after", note, programme_maps(plan, display))
     if len(plan.works):
@@ -253,11 +247,10 @@ def pictures(result: Result, display: Display) -> Iterator[Picture]:
         yield Picture("What each sum buys", note, [money_curve(plan)])
 
 
-def sheets(result: Result, display: Display) -> Iterator[Sheet]:
+def sheets(plan: Result, display: Display) -> Iterator[Sheet]:
     """One for each work; works of a step that adjoin are dug as one, and share a sheet."""
     from watermain._studies.plan.figures import Sketcher, adjoining
 
-    plan = _own(result)
     sketcher = Sketcher(plan, display)
     for step, works in plan.works.groupby("step"):
         jobs, mended = adjoining(works), plan.hydrants["id"][plan.hydrants["step"].isin([step])]

@@ -51,52 +51,50 @@ _NEW_PIPE_ROUGHNESS = {
 }
 
 
-@spread
+_WORKS, _FLAGS = "Works", "Flags"
+FlagName = Literal["short-circuit", "bypass", "pressure", "stagnant", "tank-empties", "tank-overflows"]
+@study("Start here", proposes=True)
 def plan(
     net: Network,
     *,
-    required_flow_lps: RequiredFlow,
-    catalogue: TableLike,
-    budget: float | None = None,
-    mend: str | None = None,
-    yearly_budget: float | None = None,
-    residual_pressure_m: float | str = RESIDUAL_PRESSURE_M,
-    hydrants: NodeList | None = None,
-    weights: TableLike | None = None,
-    max_length_m: Length | None = None,
-    roughness: float | None = None,
-    keep_pipes: NodeList | None = None,
-    routes: TableLike | None = None,
-    barriers: Any = None,
-    streets: Any = None,
-    allow: Iterable[str] = (),
-    min_pressure_m: float | str = RESIDUAL_PRESSURE_M,
-    max_pressure_m: float | str = 60.0,
-    at_s: Time = "peak",
-    scenario: str | None = None,
-    seed: int = 0,
-    time_limit_s: Time | None = None,
-    threads: int | None = None,
-    cluster: Any = None,
-) -> Result:
-    """Choose the new pipes and replacements that mend the most failing hydrants for the `budget`.
+    required_flow_lps: Annotated[RequiredFlow, About(FLOW_NEEDED, FIRE, shape="FLOW|FILE")],
+    catalogue: Annotated[o.TableFile, About("The price list: diameter_mm,cost_per_m, and perhaps fixed_cost,valve_cost.")],
+    budget: Annotated[o.Money | None, About("The money for all works, such as 400000.")] = None,
+    mend: Annotated[Literal["all"] | None, About("In place of a budget: mend every hydrant that can be mended.")] = None,
+    yearly_budget: Annotated[o.Money | None, About("Spread the works over years with this much money each.", positive=True)] = None,
+    residual_pressure_m: Residual = RESIDUAL_PRESSURE_M,
+    hydrants: Hydrants = None,
+    weights: Annotated[o.TableFile | None, About("A table of id,weight for the hydrants that count more.", FIRE)] = None,
+    max_length_m: Annotated[o.Length | o.Share | None, About("The longest new pipe: 300 m by default, and 0 for replacements only.", _WORKS, shape="LENGTH")] = None,
+    roughness: Annotated[float | None, About("The roughness of the works; by default the catalogue's, or that of new pipe.", _WORKS, positive=True)] = None,
+    keep_pipes: Annotated[o.IdList | Literal["all"] | None, About("The mains that may not be replaced.", _WORKS)] = None,
+    routes: Annotated[o.TableFile | None, About("The only new pipes allowed, as a table of from_node,to_node,length_m.", _WORKS)] = None,
+    barriers: Annotated[o.Layer, About("Polygons that no new pipe may cross.", _WORKS)] = None,
+    streets: Annotated[o.Layer, About("Lines that new pipes must follow.", _WORKS)] = None,
+    allow: Annotated[Iterable[FlagName | Literal["all"]] | str, About("The flags that the programme may have: short-circuit, bypass, pressure, stagnant, tank-empties, tank-overflows, or all.", _FLAGS, shape="FLAGS")] = (),
+    min_pressure_m: Annotated[o.Pressure, About("Works that lower a node below this pressure are flagged.", _FLAGS)] = RESIDUAL_PRESSURE_M,
+    max_pressure_m: Annotated[o.Pressure, About("Works that raise a node above this pressure are flagged.", _FLAGS)] = 60.0,
+    at_s: FireAt = "peak",
+    scenario: o.Scenario = None,
+    seed: o.Seed = 0,
+    time_limit_s: o.TimeLimit = None,
+    threads: o.Threads = None,
+    cluster: o.Cluster = None,
+) -> PlanResult:
+    """Chooses the new pipes and replacements that mend the most failing hydrants for the money.
 
-    With `mend="all"` instead, it is the cheapest programme found that mends all that can be mended.
     A hydrant passes if it gives its required flow while it, and every consumer who has the residual
-    pressure without a fire, keep that pressure. New pipes are up to `max_length_m` long, by default
-    300 m. `allow` names flags that a programme may have. The result's `network` has the works.
+    pressure without a fire, keep that pressure. The result's `network` has the works in it.
     """
     limit = TimeLimit(
-        None if time_limit_s is None else quantity(time_limit_s, "time", "time limit")
+        as_number(time_limit_s)
     )
-    money, seed = _money(budget, mend), whole_number(seed, "seed", least=0)
-    yearly = None
-    if yearly_budget is not None:
-        yearly = quantity(yearly_budget, "number", "yearly budget", positive=True)
+    money, yearly = _money(budget, mend), yearly_budget
     names = allow.split(",") if isinstance(allow, str) else list(allow)
-    allowed = FLAGS if "all" in names else [one_of(name.strip(), FLAGS, "flag") for name in names]
+    flags = get_args(FlagName)
+    allowed = flags if "all" in names else [one_of(name.strip(), flags, "flag") for name in names]
     workers, arrays = Workers(threads), checked(variant(net, scenario))
-    residual_m = quantity(residual_pressure_m, "pressure", "residual pressure")
+    residual_m = float(residual_pressure_m)
     fires = read_fires(arrays, required_flow_lps, hydrants, weights, residual_m)
     sizes = _sizes(arrays, catalogue, roughness)
     kept = np.zeros(0, np.intp) if keep_pipes is None else listed_pipes(arrays, keep_pipes)
@@ -106,8 +104,8 @@ def plan(
     main = next(state for state in todays if state.time_s == times[0])
     rules = Rules(
         main,
-        quantity(min_pressure_m, "pressure", "least pressure"),
-        quantity(max_pressure_m, "pressure", "greatest pressure"),
+        float(min_pressure_m),
+        float(max_pressure_m),
         allowed,
     )
     router = Router(main, max_length_m, barriers, routes, streets)
@@ -149,7 +147,7 @@ def plan(
         "route": router.kind,
     }
     return despite_interruption(
-        lambda: Answer(search, yearly, limit).result(given, warnings, is_worst(at_s))
+        lambda: Answer(search, yearly, limit).result(given, warnings, at_s == "worst")
     )
 
 
@@ -167,18 +165,15 @@ def _search(search: Search, limit: TimeLimit) -> None:
 
 def _money(budget: float | None, mend: str | None) -> float:
     if (budget is None) == (mend is None):
-        raise InputError("Give either a budget, or --mend all for whatever that costs.")
-    if budget is not None:
-        return quantity(budget, "number", "budget")
-    one_of(str(mend).lower(), ("all",), "choice of what to mend")
-    return math.inf
+        raise InputError("Give either a budget, or `mend` all for whatever that costs.")
+    return math.inf if budget is None else budget
 
 
 def _sizes(arrays: Arrays, catalogue: TableLike, roughness: float | None) -> pd.DataFrame:
     """By default a pipe is as smooth as new ones are, or as the model's median if smoother."""
     sizes, formula = read_catalogue(catalogue), arrays.net.options.headloss
     if roughness is not None:
-        sizes["roughness"] = quantity(roughness, "number", "roughness", positive=True)
+        sizes["roughness"] = roughness
     usual = [_NEW_PIPE_ROUGHNESS[formula]]
     usual += [float(np.median(arrays.pipes["roughness"]))] if arrays.count("pipes") else []
     sizes["roughness"] = sizes["roughness"].fillna(

@@ -81,7 +81,7 @@ class Answer:
         )
         self._not_replayed: list[str] = []
 
-    def result(self, warnings: list[str]) -> Result:
+    def result(self, warnings: list[str]) -> ReinforceResult:
         planner = self.planner
         # In order of importance, since time may run out for the replays.
         winner = self._listed(self.search, planner.skip_flagged, 1)
@@ -152,7 +152,7 @@ class Answer:
             "time_s": self.solver.time_s,
         }
         network = self._network([proposal.choice for proposal in laid])
-        return Result(
+        return ReinforceResult(
             "reinforce",
             self.arrays,
             summary,

@@ -38,54 +38,51 @@ DEFAULT_DIAMETER_MM = 100.0
 _MOST_PIPES = 20  # that a budget buys, unless more are asked for
 
 
-@spread
+_FLAGS, _SEVERAL = "Flags", "Several pipes"
+@study("Fire flow", proposes=True)
 def reinforce(
     net: Network,
-    max_length_m: Length | Sequence[Length] | None = None,
+    max_length_m: Annotated[o.Length | o.Share | Sequence[o.Length | o.Share] | None, About("The longest new pipe: 100 m by default, or a share of all pipe such as 1%. With several limits, each gets its best pipe.", shape="LENGTH")] = None,
     *,
-    diameter_mm: float | str | None = None,
-    roughness: float | None = None,
-    method: str = "screened",
-    objective: str = "sensitivity",
-    top: int = 5,
-    zone: Any = None,
-    loss: float = 1.0,
-    hydrants: NodeList | None = None,
-    required_flow_lps: RequiredFlow | None = None,
-    residual_pressure_m: float | str = RESIDUAL_PRESSURE_M,
-    ignore_low: bool = False,
-    min_pressure_m: float | str = RESIDUAL_PRESSURE_M,
-    max_pressure_m: float | str = 60.0,
-    skip_flagged: bool = False,
-    replay: bool = True,
-    pipes: int | None = None,
-    budget: float | None = None,
-    catalogue: TableLike | None = None,
-    barriers: Any = None,
-    routes: TableLike | None = None,
-    at_s: Time = 0,
-    scenario: str | None = None,
-    seed: int = 0,
-    time_limit_s: Time | None = None,
-    threads: int | None = None,
-    cluster: Any = None,
-    checkpoint: PathLike | None = None,
-) -> Result:
-    """Find the new pipe, or the programme of pipes, that improves the objective most.
+    diameter_mm: Annotated[o.Diameter | None, About("The new pipe's diameter; by default 100 mm, or any in the catalogue.", positive=True)] = None,
+    roughness: Annotated[float | None, About("The new pipe's roughness; by default the network's median.", positive=True)] = None,
+    method: Annotated[Literal["screened", "exhaustive", "difference", "genetic"], About("How to search. Only the exhaustive search proves its answer.")] = "screened",
+    objective: Annotated[Literal["sensitivity", "peak-sensitivity", "fire-flow", "shortfall"], About("What the pipe should improve.")] = "sensitivity",
+    top: Annotated[int, About("How many different places to list.", least=1)] = 5,
+    zone: Annotated[o.Layer, About("Count one district only: a zone's name, junctions, polygons, or the most sensitive share.", shape="IDS|FILE|10%")] = None,
+    loss: Loss = 1.0,
+    hydrants: Hydrants = None,
+    required_flow_lps: Required = None,
+    residual_pressure_m: Residual = RESIDUAL_PRESSURE_M,
+    ignore_low: IgnoreLow = False,
+    min_pressure_m: Annotated[o.Pressure, About("A pipe that lowers a node below this pressure is flagged.", _FLAGS)] = RESIDUAL_PRESSURE_M,
+    max_pressure_m: Annotated[o.Pressure, About("A pipe that raises a node above this pressure is flagged.", _FLAGS)] = 60.0,
+    skip_flagged: Annotated[bool, About("Leave flagged pipes out.", _FLAGS)] = False,
+    replay: Annotated[bool, About("Run the listed pipes over the model's duration, to check the tanks.", _FLAGS)] = True,
+    pipes: Annotated[int | None, About("Plan up to this many pipes.", _SEVERAL, least=1)] = None,
+    budget: Annotated[o.Money | None, About("Plan as many pipes as this buys.", _SEVERAL, positive=True)] = None,
+    catalogue: Annotated[o.TableFile | None, About("The price list: diameter_mm,cost_per_m.", _SEVERAL)] = None,
+    barriers: Annotated[o.Layer, About("Polygons that no pipe may cross.")] = None,
+    routes: Annotated[o.TableFile | None, About("The only pipes to try, as a table of from_node,to_node,length_m.")] = None,
+    at_s: o.At = 0,
+    scenario: o.Scenario = None,
+    seed: o.Seed = 0,
+    time_limit_s: o.TimeLimit = None,
+    threads: o.Threads = None,
+    cluster: o.Cluster = None,
+    checkpoint: o.Checkpoint = None,
+) -> ReinforceResult:
+    """Finds where a new pipe, or a few of them, strengthens the network most.
 
-    `max_length_m` is in metres (100 by default), or a share of all pipe length such as "1%", or a
-    list of such limits. The result's `network` has the new pipes in it. `time_limit_s` holds for
-    the whole call, which then gives its best answer so far.
+    The result's `network` has the new pipes in it.
     """
     time_limit = TimeLimit(
-        None if time_limit_s is None else quantity(time_limit_s, "time", "time limit")
+        as_number(time_limit_s)
     )
-    one_of(method, METHODS, "method")
-    one_of(objective, OBJECTIVES, "objective")
     costs = _costs(diameter_mm, catalogue, budget)
-    money = math.inf if budget is None else quantity(budget, "number", "budget", positive=True)
+    money = math.inf if budget is None else float(budget)
     count = (
-        whole_number(pipes, "number of pipes")
+        pipes
         if pipes is not None
         else 1
         if budget is None
@@ -106,7 +103,7 @@ def reinforce(
         if np.isnan(required).all():
             raise InputError("The shortfall needs a required flow at the hydrants. Give one.")
         chosen, required = chosen[~np.isnan(required)], required[~np.isnan(required)]
-        residual_m = quantity(residual_pressure_m, "pressure", "residual pressure")
+        residual_m = float(residual_pressure_m)
         fire_limits = FireLimits.of(solver, residual_m, None, ignore_low)
         warnings += low_consumer_warnings(solver, fire_limits, chosen, ignore_low)
     elif objective == "fire-flow" and not len(chosen):
@@ -115,23 +112,23 @@ def reinforce(
         objective,
         counted,
         chosen,
-        quantity(loss, "number", "loss coefficient"),
+        float(loss),
         required,
         fire_limits,
-        quantity(min_pressure_m, "pressure", "least pressure"),
-        quantity(max_pressure_m, "pressure", "greatest pressure"),
+        float(min_pressure_m),
+        float(max_pressure_m),
         float(np.median(arrays.pipes["roughness"]))
         if roughness is None
-        else quantity(roughness, "number", "roughness", positive=True),
+        else float(roughness),
     )
     planner = Planner(
         site,
         aim,
         costs,
         method,
-        whole_number(top, "number of candidates"),
+        top,
         skip_flagged,
-        whole_number(seed, "seed", least=0),
+        seed,
         time_limit,
         Workers(threads),
     )
@@ -156,12 +153,7 @@ def reinforce(
 def _costs(
     diameter_mm: float | str | None, catalogue: TableLike | None, budget: float | None
 ) -> dict[float, float]:
-    diameter = quantity(
-        DEFAULT_DIAMETER_MM if diameter_mm is None else diameter_mm,
-        "diameter",
-        "diameter",
-        positive=True,
-    )
+    diameter = float(diameter_mm or DEFAULT_DIAMETER_MM)
     if catalogue is None:
         if budget is not None:
             raise InputError(

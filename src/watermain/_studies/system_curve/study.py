@@ -22,11 +22,18 @@ from watermain._units import quantity
 _POINTS = 41
 
 
-@repeatable
+@study("Operation")
 def system_curve(
-    net: Network, pump: str, *, max_flow_lps: float | str | None = None, scenario: str | None = None
-) -> Result:
-    """The upper and lower envelopes at a pump or a station, and its pumps' duty points on both."""
+    net: Network,
+    pump: PumpOrStation,
+    *,
+    max_flow_lps: Annotated[o.Flow | None, About("The flow at which the curves end; by default a little beyond the pumps' reach.", positive=True)] = None,
+    scenario: o.Scenario = None,
+) -> SystemCurveResult:
+    """Finds the head that is needed at a pump's place for each flow, and the pumps' duty points.
+
+    The upper envelope has the least demand and full tanks, and the lower envelope the opposite.
+    """
     station = Station(arrays := checked(variant(net, scenario)), pump)
     envelopes = {name: station.envelope(name) for name in ENVELOPES}
     duties = duty_points(station, envelopes)
@@ -34,7 +41,7 @@ def system_curve(
     most = (
         1.3 * reached or 100.0
         if max_flow_lps is None
-        else quantity(max_flow_lps, "flow", "greatest flow", positive=True)
+        else float(max_flow_lps)
     )
     curves = curve_table(station, envelopes, np.linspace(0, most, _POINTS))
     own = duties[
@@ -53,7 +60,7 @@ def system_curve(
     stalled = duties["pumps"][~(duties["upper_flow_lps"] > 1e-3)]
     warnings = [f"No flow against the upper envelope: {'; '.join(stalled)}."] * bool(len(stalled))
     tables = {"curves": curves, "pumps": duties, "pump_curves": _pump_curves(station, most)}
-    return Result("system-curve", arrays, summary, tables, warnings)
+    return SystemCurveResult("system-curve", arrays, summary, tables, warnings)
 
 
 def curve_table(station: Station, envelopes: dict[str, Network], flows_lps: Floats) -> pd.DataFrame:

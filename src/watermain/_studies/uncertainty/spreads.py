@@ -14,7 +14,7 @@ from watermain._formats.tables import Table, TableLike, own_cells
 from watermain._network.arrays import Arrays
 from watermain._units import quantity
 
-Share = float | str
+from watermain._studies.declaration.options import Share
 
 DEMAND_SPREAD = 0.2
 # Each changes a pipe's loss by about a fifth, or by less where a height is of a smooth pipe.

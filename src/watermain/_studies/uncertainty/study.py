@@ -33,53 +33,51 @@ SURE_PERCENT = 95
 _NORMAL_95 = 1.96
 
 
-@spread
+_SPREADS = "Spreads"
+@study("Hydraulics")
 def uncertainty(
     net: Network,
     *,
-    samples: int = 500,
-    demand_spread: Share = DEMAND_SPREAD,
-    roughness_spread: Share | None = None,
-    spreads: TableLike | None = None,
-    common_share: Share = COMMON_SHARE,
-    min_pressure_m: float | str | None = None,
-    required_flow_lps: RequiredFlow | None = None,
-    hydrants: NodeList | None = None,
-    residual_pressure_m: float | str = RESIDUAL_PRESSURE_M,
-    at_s: Time = 0,
-    scenario: str | None = None,
-    seed: int = 0,
-    threads: int | None = None,
-    cluster: Any = None,
-) -> Result:
-    """Each junction's range of pressure and chance of too little, and each hydrant's of passing.
+    samples: Annotated[int, About("How many samples to solve.", least=2)] = 500,
+    demand_spread: Annotated[o.Share, About("The standard deviation of each demand, as a share of it: 0.2 or 20%.", _SPREADS)] = DEMAND_SPREAD,
+    roughness_spread: Annotated[o.Share | None, About("The same for each pipe's roughness; by default 10% of a Hazen-Williams C.", _SPREADS)] = None,
+    spreads: Annotated[o.TableFile | None, About("A table of demand_spread or roughness_spread by id, zone or material.", _SPREADS)] = None,
+    common_share: Annotated[o.Share, About("The share of the variance that a zone's demands, or a material's pipes, have in common.", _SPREADS)] = COMMON_SHARE,
+    min_pressure_m: Annotated[o.Pressure | None, About("Find who may fall below this pressure; by default the residual pressure.")] = None,
+    required_flow_lps: Required = None,
+    hydrants: Hydrants = None,
+    residual_pressure_m: Residual = RESIDUAL_PRESSURE_M,
+    at_s: o.At = 0,
+    scenario: o.Scenario = None,
+    seed: o.Seed = 0,
+    threads: o.Threads = None,
+    cluster: o.Cluster = None,
+) -> UncertaintyResult:
+    """Finds how sure each pressure is, and each hydrant's chance of passing.
 
-    A spread is a standard deviation, as a share of the model's value: 0.2 or `20%`. The table
-    `spreads` gives others for some elements, zones or materials. The demands of a zone, and the
-    pipes of a material, have the `common_share` of their variance in common. Without
-    `min_pressure_m`, too little is less than the residual pressure.
+    It is a Monte Carlo study: demands and roughness are drawn at random, and each sample is solved.
     """
     count, seed = (
-        whole_number(samples, "number of samples", least=2),
-        whole_number(seed, "seed", least=0),
+        samples,
+        seed,
     )
     workers, state = Workers(threads), operating_state(variant(net, scenario), at_s)
     arrays, residual_m = (
         state.arrays,
-        quantity(residual_pressure_m, "pressure", "residual pressure"),
+        float(residual_pressure_m),
     )
     if not arrays.count("junctions"):
         raise InputError("The network has no junctions, so no pressure is in doubt. Add some.")
     least_m = residual_m
     if min_pressure_m is not None:
-        least_m = quantity(min_pressure_m, "pressure", "minimum pressure")
+        least_m = float(min_pressure_m)
     sampler = Sampler.of(arrays, demand_spread, roughness_spread, spreads, common_share, seed)
     fires, nodes = None, np.zeros(0, np.intp)
     if required_flow_lps is not None:
         fires = read_fires(arrays, required_flow_lps, hydrants, None, residual_m)
         nodes = fires.nodes
     elif hydrants is not None:
-        raise InputError("Hydrants are judged by a flow. Give --required-flow too.")
+        raise InputError("Hydrants are judged by a flow. Give `required_flow_lps` too.")
     everywhere, tally = np.arange(len(nodes)), Tally(arrays.elevations + least_m, len(nodes))
     with until_interrupted():
         Samples(state, sampler, fires, everywhere).solve(count, workers, tally.add)
@@ -143,7 +141,7 @@ def uncertainty(
         "failures": failures,
         "assumptions": pd.concat(assumed, ignore_index=True),
     }
-    return Result("uncertainty", arrays, summary, tables, warnings, hour=hour_of(state))
+    return UncertaintyResult("uncertainty", arrays, summary, tables, warnings, hour=hour_of(state))
 
 
 def is_in_doubt(percents: pd.Series[float]) -> pd.Series[bool]:

@@ -1,0 +1,3 @@
+"""The parameter that `calibrate` and `place_sensors` share."""
+
+Noise = Annotated[o.Pressure, About("The standard deviation of a good pressure gauge.", positive=True)]
