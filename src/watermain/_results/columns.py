@@ -108,7 +108,14 @@ class DeclaredTable:
     that are named only at run time.
     """
 
-    def __init__(self, meaning: str, usual: str = "", /, others: Column | None = None, **columns: str | Column) -> None:
+    def __init__(
+        self,
+        meaning: str,
+        usual: str = "",
+        /,
+        others: Column | None = None,
+        **columns: str | Column,
+    ) -> None:
         self.__doc__ = self.meaning = meaning
         columns = {name: _USUAL[name] for name in usual.split()} | columns
         self.others, self.columns = others, {name: _column(c) for name, c in columns.items()}
@@ -143,7 +150,8 @@ class TableFamily(DeclaredTable):
 def series(meaning: str, elements: str, unit: str = "") -> ResultTable:
     """Declares a table with a row for each time, `time_s`, and a column for each element."""
     return ResultTable(
-        f"{meaning} The index is `time_s`.", others=Column(f"One for each of the {elements}.", unit=unit)
+        f"{meaning} The index is `time_s`.",
+        others=Column(f"One for each of the {elements}.", unit=unit),
     )
 
 

@@ -8,6 +8,7 @@ from watermain._results.data import Details, ResultData
 from watermain._results.tables import as_document
 from watermain._results.us_units import in_table_units
 from watermain._studies.declaration import About, declared
+from watermain._studies.declaration import options as o
 from watermain._views import export, notebook
 
 Units = Annotated[
@@ -34,7 +35,9 @@ class Result(ResultData[Details]):
     @declared
     def save(
         self,
-        path: Annotated[o.File, About("An .html, .xlsx, .csv, .json, .gpkg, .geojson or .dxf file.")],
+        path: Annotated[
+            o.File, About("An .html, .xlsx, .csv, .json, .gpkg, .geojson or .dxf file.")
+        ],
         units: Units = None,
         *,
         table_units: TableUnits = "si",

@@ -1,5 +1,9 @@
 """What `batch` returns."""
 
+from typing import Annotated
+
+from watermain._results.columns import Column, ResultTable, Summary
+from watermain._studies.result import Result
 
 
 class BatchSummary(Summary):
@@ -10,4 +14,12 @@ class BatchSummary(Summary):
 
 class BatchResult(Result):
     summary: BatchSummary
-    runs = ResultTable("One row for each run.", others=Column("The keys of the study's own summary."), network="The file, or the network's number.", scenario="The scenario that was studied.", seed="The seed, if any was asked for.", error="Why the run failed. It is empty if it did not.", warnings="The run's warnings.")
+    runs = ResultTable(
+        "One row for each run.",
+        others=Column("The keys of the study's own summary."),
+        network="The file, or the network's number.",
+        scenario="The scenario that was studied.",
+        seed="The seed, if any was asked for.",
+        error="Why the run failed. It is empty if it did not.",
+        warnings="The run's warnings.",
+    )

@@ -4,30 +4,29 @@ from __future__ import annotations
 
 import json
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from inspect import Parameter, signature
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
 
-from watermain._studies import declaration
-from watermain._studies.declaration import Study
 from watermain._errors import InputError, WatermainError, one_of, suggestion
 from watermain._formats import read
-from watermain._formats.files import PathLike
 from watermain._formats.text import named_encoding, text_encoding
 from watermain._network.arrays import Arrays
 from watermain._network.model import BASE, Network
 from watermain._network.own_units import has_us_units
-from watermain._studies.parallel import Saved, Shared, Workers, spread
+from watermain._studies import declaration
+from watermain._studies.batch.result import BatchResult
+from watermain._studies.declaration import About, Study
+from watermain._studies.declaration import options as o
+from watermain._studies.declaration.registry import studies
+from watermain._studies.parallel import Saved, Shared, Workers
 from watermain._studies.progress import until_interrupted
-from watermain._studies.recipe import repeatable
 from watermain._studies.result import Result
-from watermain._units import whole_number
 
 Source = Network | o.File
 
@@ -59,11 +58,25 @@ class _Rows(list[dict[str, Any]]):
 @declaration.study("Models and variants", has_form=False)
 def batch(
     study: Annotated[str, About("The study to run, such as hydrants.", is_argument=True)],
-    networks: Annotated[Source | Iterable[Source], About("Networks, their files, or folders of them.", is_argument=True, shape="NET...")],
+    networks: Annotated[
+        Source | Iterable[Source],
+        About("Networks, their files, or folders of them.", is_argument=True, shape="NET..."),
+    ],
     *,
-    scenarios: Annotated[Iterable[str] | None, About("The scenarios to study in each, or all.")] = None,
-    seeds: Annotated[int | Collection[int] | None, About("Run a search with this many seeds.", least=1)] = None,
-    options: Annotated[Mapping[str, Any] | None, About("The study's keywords as Python has them, such as max_length_m=1%.", flag="set", shape="NAME=VALUE")] = None,
+    scenarios: Annotated[
+        Iterable[str] | None, About("The scenarios to study in each, or all.")
+    ] = None,
+    seeds: Annotated[
+        int | Collection[int] | None, About("Run a search with this many seeds.", least=1)
+    ] = None,
+    options: Annotated[
+        Mapping[str, Any] | None,
+        About(
+            "The study's keywords as Python has them, such as max_length_m=1%.",
+            flag="set",
+            shape="NAME=VALUE",
+        ),
+    ] = None,
     threads: o.Threads = None,
     cluster: o.Cluster = None,
     checkpoint: o.Checkpoint = None,

@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
 import pandas as pd
 import shapely
 
-from watermain._errors import counted, listing, one_of
+from watermain._errors import counted, listing
 from watermain._formats.fields import Choices, Fields, Guess
 from watermain._formats.gis.features import flat_features, read_points
 from watermain._formats.gis.layers import (
@@ -29,7 +28,6 @@ from watermain._network import materials
 from watermain._network.arrays import Arrays
 from watermain._network.graph import components
 from watermain._network.model import Network
-from watermain._network.options import HEADLOSS_FORMULAS
 from watermain._network.schema import ELEMENT_TABLES, ISOLATED_ENDS
 from watermain._network.validation import assumption_warnings, find_faults
 from watermain._studies.build.elevations import fill_along_pipes, levels_of_lines, terrain_levels
@@ -38,51 +36,83 @@ from watermain._studies.build.fittings import FITTING_FIELDS, Fittings
 from watermain._studies.build.graph import Graph
 from watermain._studies.build.heights import HeightUnits
 from watermain._studies.build.nodes import NODE_FIELDS, Nodes, element_table
+from watermain._studies.build.options import READING, Crs, Headings, HeadingUnits
 from watermain._studies.build.pipe_data import PIPE_FIELDS, PipeData, size_in
+from watermain._studies.build.result import BuildResult
 from watermain._studies.build.tidying import Tidier
-from watermain._studies.recipe import repeatable
-from watermain._studies.result import Result
-from watermain._units import quantity, unit_named
+from watermain._studies.declaration import About, study
+from watermain._studies.declaration import options as o
+from watermain._units import as_number, unit_named
 
 _GUESSED_BEYOND_M = 10.0  # of pipe from a known elevation
 
 
-@repeatable
-def build(
-    pipes: Any,
-    *,
-    sources: Any = None,
-    tanks: Any = None,
-    pumps: Any = None,
-    valves: Any = None,
-    hydrants: Any = None,
-    junctions: Any = None,
-    elevation: Any = None,
-    crs: str | None = None,
-    map_unit: str | None = None,
-    height_unit: str | None = None,
-    tolerance_m: float | str = 0.5,
-    reach_m: float | str = 15.0,
-    join_touching: bool = False,
-    diameter_mm: float | str | None = None,
-    headloss: str = "hazen-williams",
-    columns: Mapping[str, str] | None = None,
-    column_units: Mapping[str, str] | None = None,
-) -> Result:
-    """Make a network from a layer of lines and layers of points. It is the result's `network`.
+_LAYERS, _JOINING = "Layers", "Joining"
 
-    `repairs` lists what was mended and what is in doubt, and `guesses` how columns were read.
-    `crs` is for layers that name none; without any, coordinates are in `map_unit`, or in a
-    drawing's own unit. `height_unit` is for heights whose source names none.
+
+@study("Models and variants", proposes=True, has_form=False)
+def build(
+    pipes: Annotated[
+        o.Layer,
+        About("The pipes, as lines in a Shapefile, GeoPackage, GeoJSON or DXF file.", _LAYERS),
+    ],
+    *,
+    sources: Annotated[
+        o.Layer,
+        About("Reservoirs, springs and treatment works.", _LAYERS, flag="sources reservoirs"),
+    ] = None,
+    tanks: Annotated[
+        o.Layer, About("Tanks, with their levels and a diameter or a volume.", _LAYERS)
+    ] = None,
+    pumps: Annotated[o.Layer, About("Pumps, with a head and a flow, or a power.", _LAYERS)] = None,
+    valves: Annotated[
+        o.Layer, About("Valves. They are isolation valves, unless a type says otherwise.", _LAYERS)
+    ] = None,
+    hydrants: Annotated[
+        o.Layer, About("Hydrants, which become junctions tagged hydrant.", _LAYERS)
+    ] = None,
+    junctions: Annotated[
+        o.Layer, About("Junctions, with IDs, elevations or demands.", _LAYERS)
+    ] = None,
+    elevation: Annotated[
+        o.Layer, About("The ground level, as a raster, contours or spot heights.", _LAYERS)
+    ] = None,
+    crs: Crs = None,
+    map_unit: Annotated[
+        str | None,
+        About(
+            "The unit of coordinates without a system; by default a drawing's own, or metres.",
+            READING,
+            shape="UNIT",
+        ),
+    ] = None,
+    height_unit: Annotated[
+        str | None, About("The unit of heights whose source names none.", READING, shape="UNIT")
+    ] = None,
+    tolerance_m: Annotated[
+        o.Length, About("Ends of pipes that are this close are joined.", _JOINING, positive=True)
+    ] = 0.5,
+    reach_m: Annotated[o.Length, About("How far a point may lie from its pipe.", _JOINING)] = 15.0,
+    join_touching: Annotated[
+        bool, About("Join an end to a line that it touches part-way.", _JOINING)
+    ] = False,
+    diameter_mm: Annotated[
+        o.Diameter | None, About("The diameter of pipes that have none.", READING, positive=True)
+    ] = None,
+    headloss: Annotated[
+        Literal["hazen-williams", "darcy-weisbach", "colebrook-white", "chezy-manning"],
+        About("The model's head loss formula.", READING),
+    ] = "hazen-williams",
+    columns: Headings = None,
+    column_units: HeadingUnits = None,
+) -> BuildResult:
+    """Makes a model from maps, mending what is certain and listing what is not.
+
+    The model is the result's `network`.
     """
-    one_of(headloss, HEADLOSS_FORMULAS[:4], "head-loss formula")
-    tolerance_m = quantity(tolerance_m, "length", "tolerance", positive=True)
-    reach_m = max(quantity(reach_m, "length", "reach"), tolerance_m)
-    usual_mm = (
-        None
-        if diameter_mm is None
-        else quantity(diameter_mm, "diameter", "diameter", positive=True)
-    )
+    tolerance_m = float(tolerance_m)
+    reach_m = max(float(reach_m), tolerance_m)
+    usual_mm = as_number(diameter_mm)
     map_unit = map_unit and (unit_named(map_unit, "length") or map_unit)
     findings, choices = Findings(), Choices(columns or {}, column_units or {})
     layer = _sized_by_layer_names(pipes, usual_mm is not None, findings)
@@ -271,7 +301,7 @@ def _add_pipes(
 
 def _result(
     net: Network, places: dict[str, Any], plane: Plane, findings: Findings, choices: Choices
-) -> Result:
+) -> BuildResult:
     arrays = Arrays(net)
     parts, junctions = components(len(arrays.node_ids), *arrays.ends), arrays.count("junctions")
     lengths = np.bincount(
@@ -301,4 +331,4 @@ def _result(
         "doubts": (~repairs["mended"]).sum(),
     }
     tables = {"repairs": repairs, "guesses": choices.table().drop_duplicates(ignore_index=True)}
-    return Result("build", arrays, summary, tables, warnings, net, details=is_dry)
+    return BuildResult("build", arrays, summary, tables, warnings, net, details=is_dry)

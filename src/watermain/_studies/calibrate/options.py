@@ -1,3 +1,10 @@
 """The parameter that `calibrate` and `place_sensors` share."""
 
-Noise = Annotated[o.Pressure, About("The standard deviation of a good pressure gauge.", positive=True)]
+from typing import Annotated
+
+from watermain._studies.declaration import About
+from watermain._studies.declaration import options as o
+
+Noise = Annotated[
+    o.Pressure, About("The standard deviation of a good pressure gauge.", positive=True)
+]

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from typing import Annotated, Literal
 
 import numpy as np
 import pandas as pd
 
 from watermain._engine.model.records import Flags, Floats
 from watermain._errors import InputError, listing
-from watermain._formats.tables import TableLike
 from watermain._network.model import Network
 from watermain._network.scenarios import variant
 from watermain._network.validation import checked
@@ -17,6 +17,7 @@ from watermain._results.tables import by_id
 from watermain._studies.calibrate.causes import GAUGE
 from watermain._studies.calibrate.fit import Fit, descend, fit, held_out_misfits
 from watermain._studies.calibrate.forward import Forward
+from watermain._studies.calibrate.options import Noise
 from watermain._studies.calibrate.parameters import KINDS, Parameters
 from watermain._studies.calibrate.readings import (
     FLOW,
@@ -29,11 +30,11 @@ from watermain._studies.calibrate.readings import (
     starting_as_measured,
     thinned,
 )
+from watermain._studies.calibrate.result import CalibrateResult
 from watermain._studies.calibrate.suspects import find_suspects
 from watermain._studies.calibrate.verdict import verdict
-from watermain._studies.recipe import repeatable
-from watermain._studies.result import Result
-from watermain._units import quantity
+from watermain._studies.declaration import About, study
+from watermain._studies.declaration import options as o
 
 _FLOW_NOISE, _LEAST_FLOW_NOISE_LPS = 0.03, 0.1
 _MOST_FAULTY_SHARE = 0.2  # of the gauges
@@ -44,12 +45,28 @@ _AS_LIKELY = 0.9
 @study("Calibration and reduction", proposes=True)
 def calibrate(
     net: Network,
-    measurements: Annotated[o.TableFile, About("A table of time,id,quantity,value, or one with a column for each gauge.", is_argument=True)],
+    measurements: Annotated[
+        o.TableFile,
+        About(
+            "A table of time,id,quantity,value, or one with a column for each gauge.",
+            is_argument=True,
+        ),
+    ],
     *,
-    adjust: Annotated[Iterable[Literal["roughness", "demand", "valves", "patterns", "leakage"]] | None, About("What to adjust; by default roughness, demand and valves.")] = None,
-    group_by: Annotated[Iterable[str] | None, About("What groups the pipes: diameter, zone, age or any column; by default material and diameter.")] = None,
+    adjust: Annotated[
+        Iterable[Literal["roughness", "demand", "valves", "patterns", "leakage"]] | None,
+        About("What to adjust; by default roughness, demand and valves."),
+    ] = None,
+    group_by: Annotated[
+        Iterable[str] | None,
+        About(
+            "What groups the pipes: diameter, zone, age or any column; by default material and diameter."
+        ),
+    ] = None,
     noise_m: Noise = 0.2,
-    flow_unit: Annotated[str | None, About("The unit of flows whose heading names none, such as gpm.", shape="UNIT")] = None,
+    flow_unit: Annotated[
+        str | None, About("The unit of flows whose heading names none, such as gpm.", shape="UNIT")
+    ] = None,
     scenario: o.Scenario = None,
 ) -> CalibrateResult:
     """Fits the model to measured pressures, flows and tank levels.

@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Annotated, Any
 
 from watermain._errors import SolveError
-from watermain._formats.tables import TableLike
 from watermain._network.model import Network
 from watermain._network.scenarios import variant
 from watermain._network.validation import checked
@@ -17,22 +16,38 @@ from watermain._studies.check.emergencies import check_fire, check_outages
 from watermain._studies.check.findings import DATA_ERRORS, Findings
 from watermain._studies.check.limits import read_limits
 from watermain._studies.check.plant import check_pumps, check_routing, check_tanks
+from watermain._studies.check.result import CheckResult
 from watermain._studies.check.states import find_states
 from watermain._studies.check.supply import check_nodes, check_pipes
 from watermain._studies.check.zones import check_zones, zone_balance
+from watermain._studies.declaration import About, study
+from watermain._studies.declaration import options as o
 from watermain._studies.hours import busiest_hour
-from watermain._studies.parallel import Workers, spread
+from watermain._studies.parallel import Workers
 from watermain._studies.result import Result
 from watermain._units import clock
 
 
-@study("Hydraulics", fails_on="violations")
+@study("Operation", fails_on="violations")
 def check(
     net: Network,
     *,
-    limits: Annotated[Mapping[str, Any] | o.TableFile | None, About("Limits that replace the usual ones: a TOML file, or a table of name,value.", shape="FILE")] = None,
-    whole_run: Annotated[bool, About("Judge every report time, not only the governing states.")] = False,
-    routing: Annotated[Result | o.TableFile | None, About("Daily volumes to compare with: a table of id,volume_m3_per_day, or a result of route.")] = None,
+    limits: Annotated[
+        Mapping[str, Any] | o.TableFile | None,
+        About(
+            "Limits that replace the usual ones: a TOML file, or a table of name,value.",
+            shape="FILE",
+        ),
+    ] = None,
+    whole_run: Annotated[
+        bool, About("Judge every report time, not only the governing states.")
+    ] = False,
+    routing: Annotated[
+        Result | o.TableFile | None,
+        About(
+            "Daily volumes to compare with: a table of id,volume_m3_per_day, or a result of route."
+        ),
+    ] = None,
     threads: o.Threads = None,
     cluster: o.Cluster = None,
     scenario: o.Scenario = None,

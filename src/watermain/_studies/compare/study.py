@@ -2,28 +2,31 @@
 
 from __future__ import annotations
 
-import json
-from typing import Any
+from pathlib import Path
+from typing import Annotated
 
 import numpy as np
 import pandas as pd
 
-from watermain._formats import read
 from watermain._errors import SolveError
+from watermain._formats import read
 from watermain._network.arrays import Arrays
 from watermain._network.changes import differences
-from watermain._network.model import BASE, Network
-from watermain._network.scenarios import lineage
+from watermain._network.model import Network
 from watermain._network.schema import LINK_TABLES, NODE_TABLES
 from watermain._network.validation import checked, require_network
 from watermain._results.tables import by_id
-from watermain._studies.recipe import repeatable
-from watermain._studies.result import Result
+from watermain._studies.compare.result import CompareResult
+from watermain._studies.declaration import About, study
+from watermain._studies.declaration import options as o
+from watermain._studies.scenarios.study import value_words
 from watermain._studies.simulate.study import simulate
 from watermain._studies.solve.study import solve
-from watermain._studies.state import Time, moment
+from watermain._studies.state import moment
 
-Side = Annotated[str | Network, About("A scenario, base, or another network or its file.", is_argument=True)]
+Side = Annotated[
+    str | Network, About("A scenario, base, or another network or its file.", is_argument=True)
+]
 
 _STATE_FIGURES = ("demand_lps", "delivered_lps", "min_pressure_m", "max_pressure_m")
 _RUN_FIGURES = ("min_pressure_m", "unserved_m3", "spilled_m3", "energy_kwh", "energy_cost")
@@ -43,13 +46,23 @@ def compare(
     whole runs are compared too.
     """
     known = require_network(net).scenarios
-    a, b = (read(s) if isinstance(s, str) and s not in known and Path(s).is_file() else s for s in (a, b))
+    a, b = (
+        read(s) if isinstance(s, str) and s not in known and Path(s).is_file() else s
+        for s in (a, b)
+    )
     pair = [net.scenario(side) if isinstance(side, str) else side for side in (a, b)]
     names = [side if isinstance(side, str) else letter for side, letter in ((a, "A"), (b, "B"))]
     time_s = moment(checked(pair[1]), at_s)
     states = [solve(side, at_s=time_s) for side in pair]
     rows = [
-        (change.action, change.part, change.id, change.column, value_words(old), value_words(change.value))
+        (
+            change.action,
+            change.part,
+            change.id,
+            change.column,
+            value_words(old),
+            value_words(change.value),
+        )
         for change, old in differences(*pair)
     ]
     changes = pd.DataFrame(rows, columns=["action", "part", "id", "column", "before", "after"])

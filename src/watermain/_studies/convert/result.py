@@ -1,5 +1,9 @@
 """What `convert` returns."""
 
+from typing import Annotated
+
+from watermain._studies.info.result import InfoSummary
+from watermain._studies.result import Result
 
 
 class ConvertSummary(InfoSummary):
@@ -8,4 +12,3 @@ class ConvertSummary(InfoSummary):
 
 class ConvertResult(Result):
     summary: ConvertSummary
-

@@ -2,27 +2,45 @@
 
 from __future__ import annotations
 
+from typing import Annotated
+
 from watermain._errors import one_of
 from watermain._formats import write_quietly
-from watermain._formats.files import PathLike
 from watermain._formats.inp.units import FLOW_UNITS_LPS, default_pressure_units
 from watermain._network.model import Network
 from watermain._network.scenarios import variant
+from watermain._studies.convert.result import ConvertResult
+from watermain._studies.declaration import About, study
+from watermain._studies.declaration import options as o
 from watermain._studies.info.study import info
-from watermain._studies.recipe import repeatable
-from watermain._studies.result import Result
 
 
 @study("Start here", has_form=False)
 def convert(
     net: Network,
-    path: Annotated[o.File, About("The .inp, .gpkg or .xlsx file to write.", flag="target", is_argument=True, shape="OUT")],
+    path: Annotated[
+        o.File,
+        About(
+            "The .inp, .gpkg or .xlsx file to write.", flag="target", is_argument=True, shape="OUT"
+        ),
+    ],
     *,
-    flow_units: Annotated[str | None, About("EPANET's name of the units to write in, such as LPS or GPM.")] = None,
-    crs: Annotated[str | None, About("The system that the coordinates are in already, such as EPSG:32633.")] = None,
+    flow_units: Annotated[
+        str | None, About("EPANET's name of the units to write in, such as LPS or GPM.")
+    ] = None,
+    crs: Annotated[
+        str | None, About("The system that the coordinates are in already, such as EPSG:32633.")
+    ] = None,
     scenario: o.Scenario = None,
-    encoding: Annotated[str | None, About("The encoding of the written file; by default that of the input.", flag="out-encoding")] = None,
-    overwrite: Annotated[bool, About("Replace a file even if it holds work that would be lost.")] = False,
+    encoding: Annotated[
+        str | None,
+        About(
+            "The encoding of the written file; by default that of the input.", flag="out-encoding"
+        ),
+    ] = None,
+    overwrite: Annotated[
+        bool, About("Replace a file even if it holds work that would be lost.")
+    ] = False,
 ) -> ConvertResult:
     """Writes a network as an EPANET file, a project file or a workbook.
 

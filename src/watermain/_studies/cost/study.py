@@ -5,14 +5,14 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
+from typing import Annotated
 
 import numpy as np
 import pandas as pd
 
 from watermain._engine.extended.run import Run
 from watermain._errors import InputError, SolveError, counted, listing
-from watermain._formats.tables import TableLike
 from watermain._network.arrays import Arrays
 from watermain._network.model import BASE, Network
 from watermain._network.scenarios import lineage
@@ -21,63 +21,75 @@ from watermain._results.tables import by_id
 from watermain._studies.catalogue import cheapest_by_diameter, read_catalogue
 from watermain._studies.cost.assets import COLUMNS, new_assets, read_investments
 from watermain._studies.cost.money import Economy
+from watermain._studies.cost.result import CostResult
+from watermain._studies.declaration import About, study
+from watermain._studies.declaration import options as o
 from watermain._studies.progress import progress_listener
-from watermain._studies.recipe import repeatable
-from watermain._studies.result import Result
 from watermain._studies.simulate.tables import run_result
-from watermain._units import DAY_S, YEAR_S, quantity, whole_number
+from watermain._units import DAY_S, YEAR_S, quantity
 
-_LONGEST_YEARS = 200
 _BILLING_S = 30 * DAY_S  # a demand charge is paid each month
 
 
-@repeatable
+_RATES = "Yearly rates"
+_rate = partial(About, group=_RATES, least=-49.9, most=99.9, shape="PERCENT")
+
+
+@study("Design")
 def cost(
     net: Network,
     *,
-    scenarios: Iterable[str] | None = None,
-    catalogue: TableLike | None = None,
-    investments: TableLike | None = None,
-    stages: Mapping[str, int | str] | None = None,
-    existing: bool = False,
-    years: int = 30,
-    discount_percent: float = 4.0,
-    inflation_percent: float = 2.0,
-    energy_inflation_percent: float | None = None,
-    upkeep_percent: float = 1.0,
-    price_per_kwh: float | None = None,
-    scenario: str | None = None,
-) -> Result:
-    """The present value of investment, energy and upkeep, and the price per m³ that recovers it.
+    scenarios: Annotated[
+        Iterable[str] | None, About("The scenarios to compare; by default the base and all others.")
+    ] = None,
+    catalogue: Annotated[
+        o.TableFile | None, About("The prices of pipe, as a table of diameter_mm,cost_per_m.")
+    ] = None,
+    investments: Annotated[
+        o.TableFile | None,
+        About("Other investments, as a table of scenario,item,year,amount,life_years."),
+    ] = None,
+    stages: Annotated[
+        Mapping[str, int | o.Number] | None,
+        About(
+            "The year in which a scenario is built on its parent, such as east=10.",
+            flag="stage",
+            shape="NAME=YEAR",
+        ),
+    ] = None,
+    existing: Annotated[
+        bool, About("The base is built already, so only the changes to it are paid for.")
+    ] = False,
+    years: Annotated[
+        int, About("How many years the costs are summed over.", least=1, most=200)
+    ] = 30,
+    discount_percent: Annotated[float, _rate("The discount rate, including inflation.")] = 4.0,
+    inflation_percent: Annotated[float, _rate("The rise in all prices.")] = 2.0,
+    energy_inflation_percent: Annotated[
+        float | None, _rate("The rise in the price of energy, if it differs.")
+    ] = None,
+    upkeep_percent: Annotated[
+        float, About("The upkeep, as a share of each investment.", _RATES, shape="PERCENT")
+    ] = 1.0,
+    price_per_kwh: Annotated[
+        o.Money | None,
+        About("The price of energy, in place of the model's tariffs.", flag="price-per-kwh"),
+    ] = None,
+    scenario: Annotated[str | None, About("The only scenario to cost.")] = None,
+) -> CostResult:
+    """Finds what each scenario costs over its life, and the price of water that recovers it.
 
-    By default the base and all scenarios are compared. `stages` gives the year in which a scenario
-    is built on its parent. If the base is `existing`, only changes to it are paid for.
+    The cost is the present value of investment, renewal, upkeep, energy and water.
     """
     arrays = checked(net)
-    names = (
-        [scenario]
-        if scenario is not None
-        else [scenarios]
-        if isinstance(scenarios, str)
-        else scenarios
-    )
+    names = [scenario] if scenario is not None else scenarios
     names = list(dict.fromkeys(names or [BASE, *net.scenarios]))
-    if whole_number(years, "period") > _LONGEST_YEARS:
-        raise InputError(f"The period is over {_LONGEST_YEARS} years. Give a shorter one.")
     rising = inflation_percent if energy_inflation_percent is None else energy_inflation_percent
-    rates = {
-        "discount rate": discount_percent,
-        "inflation": inflation_percent,
-        "energy inflation": rising,
-    }
-    economy = Economy(int(years), *(_rate(value, what) for what, value in rates.items()))
-    upkeep = quantity(upkeep_percent, "number", "upkeep")
+    economy = Economy(years, discount_percent / 100, inflation_percent / 100, rising / 100)
+    upkeep = float(upkeep_percent)
     prices = {} if catalogue is None else cheapest_by_diameter(read_catalogue(catalogue))
     own = None if investments is None else read_investments(investments, [BASE, *net.scenarios])
-    built = {
-        (lineage(net, name) or [BASE])[-1]: int(quantity(year, "number", f"year of {name}"))
-        for name, year in (stages or {}).items()
-    }
+    built = {(lineage(net, name) or [BASE])[-1]: int(year) for name, year in (stages or {}).items()}
     if built.get(BASE) or max(built.values(), default=0) >= years:
         raise InputError("A stage is a scenario, and its year counts from now within the period.")
     warnings: list[str] = []
@@ -145,13 +157,7 @@ def cost(
     for key, frames in ("payments", payments), ("investments", bought):
         joined = pd.concat(frames, ignore_index=True)
         tables[key] = joined[["scenario", *joined.columns[:-1]]]
-    return Result("cost", arrays, summary, tables, warnings)
-
-
-def _rate(percent: float, what: str) -> float:
-    if not -50 < percent < 100:
-        raise InputError(f"The {what} is {percent}. Give a percentage between -50 and 100.")
-    return percent / 100
+    return CostResult("cost", arrays, summary, tables, warnings)
 
 
 def _yearly(arrays: Arrays, price_per_kwh: float | None) -> tuple[dict[str, float], list[str]]:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import cache, wraps
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, ParamSpec, TypeVar, get_args
+from typing import TYPE_CHECKING, Any, Literal, ParamSpec, TypeVar, cast, get_args
 
 import watermain
 from watermain._studies.declaration.header import run_header
@@ -24,7 +24,16 @@ Returned = TypeVar("Returned")
 Found = TypeVar("Found", bound="Result[Any]")
 
 # The headings under which the command line and the workbench list studies, in their order.
-Topic = Literal["Start here", "Hydraulics", "Fire flow", "Isolation valves", "Operation", "Design", "Calibration and reduction", "Models and variants"]
+Topic = Literal[
+    "Start here",
+    "Hydraulics",
+    "Fire flow",
+    "Isolation valves",
+    "Operation",
+    "Design",
+    "Calibration and reduction",
+    "Models and variants",
+]
 
 _FOLDER = Path(__file__).parents[1]
 _declared: dict[str, Study] = {}
@@ -68,7 +77,9 @@ def studies() -> dict[str, Study]:
     for name in dir(watermain):
         if name not in _declared and (path := _FOLDER / name / "study.py").is_file():
             run_header(path, f"watermain._studies.{name}.study", name)
-    ranked = sorted(_declared.values(), key=lambda s: ((*get_args(Topic), None).index(s.topic), s.name))
+    ranked = sorted(
+        _declared.values(), key=lambda s: ((*get_args(Topic), None).index(s.topic), s.name)
+    )
     return {found.name: found for found in ranked}
 
 

@@ -43,35 +43,36 @@ from watermain._units import DAY_S, quantity
 _SEASON_DAYS = 300
 
 
-@repeatable
+_RECORDS, _TOTALS, _SERIES = "Billing records", "Totals", "Patterns and design days"
+@study("Models and variants", proposes=True)
 def demands(
     net: Network,
     *,
-    records: Any = None,
-    districts: Any = None,
-    total_lps: float | str | None = None,
-    spread: str = "length",
-    weights: Any = None,
-    large_lps: float | str | None = None,
-    max_distance_m: float | str = 100.0,
-    max_diameter_mm: float | str | None = None,
-    add: bool = False,
-    production: TableLike | None = None,
-    match_production: bool = False,
-    sales: TableLike | None = None,
-    population: Any = None,
-    peak_factor: float | None = None,
-    low_factor: float | None = None,
-    horizons: Mapping[str, float | str] | None = None,
-    crs: str | None = None,
-    columns: Mapping[str, str] | None = None,
-    column_units: Mapping[str, str] | None = None,
-    scenario: str | None = None,
-) -> Result:
-    """Allocate `records`, spread totals, and derive patterns and design days from `production`.
+    records: Annotated[o.Layer, About("Billing records: points, or a table by pipe, by node or with x,y.", _RECORDS)] = None,
+    districts: Annotated[o.Layer, About("Districts and their totals: polygons, or a table of zone,demand_lps.", _TOTALS)] = None,
+    total_lps: Annotated[o.Flow | None, About("The total demand of the whole network.", _TOTALS)] = None,
+    spread: Annotated[Literal["length", "area", "weights"], About("What a total is shared out by.", _TOTALS)] = "length",
+    weights: Annotated[o.Layer, About("A table of node,weight, or the name of a column of the junctions.", _TOTALS, shape="FILE|NAME")] = None,
+    large_lps: Annotated[o.Flow | None, About("From this flow up, a consumer gets a node of its own.", _RECORDS)] = None,
+    max_distance_m: Annotated[o.Length, About("How far a record may lie from its pipe.", _RECORDS)] = 100.0,
+    max_diameter_mm: Annotated[o.Diameter | None, About("Pipes wider than this serve nobody.", _RECORDS)] = None,
+    add: Annotated[bool, About("Keep the model's old demands too.", _TOTALS)] = False,
+    production: Annotated[o.TableFile | None, About("Measured series of inflows and tank levels.", _SERIES)] = None,
+    match_production: Annotated[bool, About("Take the mean production as the totals.", _TOTALS)] = False,
+    sales: Annotated[o.TableFile | None, About("The water sold, as a table of time,zone,volume_m3.", _SERIES)] = None,
+    population: Annotated[o.Layer, About("The number of people, or a table of zone,population.", _SERIES, shape="N|FILE")] = None,
+    peak_factor: Annotated[float | None, About("The maximum day's demand over the mean, if it is not measured.", _SERIES)] = None,
+    low_factor: Annotated[float | None, About("The minimum day's demand over the mean.", _SERIES)] = None,
+    horizons: Annotated[Mapping[str, o.Share] | None, About("The growth by future years, such as 2045=1.2 or 2045=20%.", _SERIES, flag="horizon", shape="NAME=GROWTH")] = None,
+    crs: Crs = None,
+    columns: Headings = None,
+    column_units: HeadingUnits = None,
+    scenario: o.Scenario = None,
+) -> DemandsResult:
+    """Gives a model its demands, patterns and design days, from billing and production.
 
-    What a total leaves over after the records within it is spread. The new demands replace the old
-    ones unless `add` is set. The result's `network` has them, and the design days as scenarios.
+    What a total leaves over after the records within it is spread. The result's `network` has the
+    new demands, and the design days as scenarios.
     """
     arrays = checked(net := variant(net, scenario))
     if all(
@@ -97,7 +98,7 @@ def demands(
     widest = (
         math.inf
         if max_diameter_mm is None
-        else quantity(max_diameter_mm, "diameter", "greatest diameter")
+        else float(max_diameter_mm)
     )
     serves, zoning = serving_pipes(arrays, widest), read_districts(arrays, districts, crs, choices)
     work = _Work(arrays, zoning)
@@ -111,7 +112,7 @@ def demands(
     if [bool(zoning.totals_lps), total_lps is not None, match_production].count(True) > 1:
         raise InputError("Give the districts' totals, one total, or --match-production; only one.")
     if total_lps is not None:
-        zoning.totals_lps = {EVERYWHERE: quantity(total_lps, "flow", "total demand")}
+        zoning.totals_lps = {EVERYWHERE: float(total_lps)}
     elif match_production:
         if production is None:
             raise InputError("There is no production to match. Give --production.")
@@ -121,15 +122,14 @@ def demands(
             arrays,
             records,
             serves,
-            quantity(max_distance_m, "length", "greatest distance"),
+            float(max_distance_m),
             crs,
             choices,
         )
         work.bill(
-            placed, math.inf if large_lps is None else quantity(large_lps, "flow", "large demand")
+            placed, math.inf if large_lps is None else float(large_lps)
         )
     by = (
-        one_of(spread, ("length", "area", "weights"), "way to spread")
         if weights is None
         else read_weights(arrays, weights)
     )
@@ -327,7 +327,7 @@ class _Work:
                 self.net, days if len(days) > 1 else {}, growth
             )
 
-    def result(self, choices: Choices) -> Result:
+    def result(self, choices: Choices) -> DemandsResult:
         after = checked(self.net)
         now, before = _base_demands(after), _base_demands(self.arrays)
         nodes = by_id(
@@ -345,4 +345,4 @@ class _Work:
             )
         summary = {"demand_lps": now.sum(), "before_lps": before.sum(), **self.summary}
         tables = {"nodes": nodes, **self.tables, "guesses": choices.table()}
-        return Result("demands", after, summary, tables, self.warnings, self.net)
+        return DemandsResult("demands", after, summary, tables, self.warnings, self.net)

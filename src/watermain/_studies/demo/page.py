@@ -1,10 +1,20 @@
 """The demo is shown as its plan."""
 
+from collections.abc import Iterator
+
+from watermain._studies.demo.result import DemoResult
 from watermain._studies.plan import page as plan_page
+from watermain._views.brief import Brief
+from watermain._views.display import Display
 
 
 def brief(demo: DemoResult, display: Display) -> Brief:
-    return plan_page.brief(demo._details, display)
+    planned, files = plan_page.brief(demo._details, display), demo.summary
+    where = (
+        f"The town is in {files['model']}, its prices in {files['prices']}, and the report "
+        f"in {files['report']}."
+    )
+    return planned._replace(remarks=[*planned.remarks, where])
 
 
 def pictures(demo: DemoResult, display: Display) -> Iterator[Picture]:

@@ -1,5 +1,10 @@
 """What `demo` returns. Its details are the plan."""
 
+from typing import Annotated
+
+from watermain._results.columns import Summary
+from watermain._studies.plan.result import PlanResult
+from watermain._studies.result import Result
 
 
 class DemoSummary(Summary):
@@ -7,6 +12,6 @@ class DemoSummary(Summary):
     prices: Annotated[str, "The path of its price list."]
     report: Annotated[str, "The path of the report."]
 
+
 class DemoResult(Result[PlanResult]):
     summary: DemoSummary
-

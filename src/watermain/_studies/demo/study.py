@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
-import copy
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import count
 from pathlib import Path
+from typing import Annotated, Any
 
 from watermain._errors import InputError
 from watermain._formats import read
-from watermain._formats.files import PathLike, read_bytes
+from watermain._formats.files import read_bytes
 from watermain._formats.inp.writer import format_inp
 from watermain._formats.outputs import check_earlier_output, is_report, remember
 from watermain._formats.writing import write_text
+from watermain._results.columns import HourSummary
+from watermain._studies.declaration import About, study
+from watermain._studies.declaration import options as o
+from watermain._studies.demo.result import DemoResult
 from watermain._studies.demo.town import PRICES, demo_town
 from watermain._studies.plan.study import plan
 from watermain._studies.reinforce.study import reinforce
-from watermain._studies.result import Result
 
 __all__ = ["demo", "demo_town"]
 
@@ -27,7 +30,9 @@ _MAX_LENGTH_M = 250.0
 
 @study("Start here", proposes=True, has_form=False)
 def demo(
-    folder: Annotated[o.File, About("The folder for the town's model, its prices and the report.")] = ".",
+    folder: Annotated[
+        o.File, About("The folder for the town's model, its prices and the report.")
+    ] = ".",
     *,
     threads: o.Threads = None,
 ) -> DemoResult:
@@ -47,7 +52,9 @@ def demo(
     figures = {name: value for name, value in pipe.summary.items() if name != "cost"}
     files = {"model": str(model), "prices": str(prices), "report": str(report)}
     summary, tables = _joined(works.summary, figures) | files, _joined(works.tables, pipe.tables)
-    result = DemoResult("plan", works._studied, summary, tables, works.warnings, works.network, works)
+    result = DemoResult(
+        "plan", works._studied, summary, tables, works.warnings, works.network, works
+    )
     result._hour, result._recipe, result._inputs = works._hour, works._recipe, works._inputs
     return result
 

@@ -15,6 +15,7 @@ from watermain._formats.tables import TABLE_ENDINGS, Table, TableLike, first_col
 from watermain._network.arrays import Arrays
 from watermain._network.graph import link_paths
 from watermain._network.model import HYDRANT_TAG
+from watermain._studies.hydrants.options import RequiredFlow
 from watermain._units import quantity
 
 Nodes = NDArray[np.intp]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from watermain._errors import counted
-from watermain._studies.result import Result
+from watermain._studies.hydrants.result import HydrantsResult
 from watermain._views.brief import Brief, Listing, Picture
 from watermain._views.display import Display
 from watermain._views.hour import worst_hours_sentence

@@ -1,5 +1,10 @@
 """What `hydrants` returns. Its details give each hydrant's flows and pressures."""
 
+from collections.abc import Callable
+from typing import Annotated
+
+from watermain._results.columns import HourSummary, ResultTable
+from watermain._studies.result import Result
 
 
 class HydrantsSummary(HourSummary):
@@ -16,4 +21,15 @@ class HydrantsSummary(HourSummary):
 
 class HydrantsResult(Result[Callable[[], tuple[Floats, Floats]]]):
     summary: HydrantsSummary
-    hydrants = ResultTable("One row for each hydrant.", "id required_lps", flow_lps="The flow from its outlet when wide open.", available_lps="The most that can be drawn within the limits.", static_pressure_m="Its pressure while it is shut.", limited_by="The node or pipe that reaches its limit first.", limit="Which limit that is: pressure or velocity.", deficit_lps="The required less the available flow, if it fails.", passes="Whether a solve at the required flow keeps all limits.", at_s="The time to which the row applies.")
+    hydrants = ResultTable(
+        "One row for each hydrant.",
+        "id required_lps",
+        flow_lps="The flow from its outlet when wide open.",
+        available_lps="The most that can be drawn within the limits.",
+        static_pressure_m="Its pressure while it is shut.",
+        limited_by="The node or pipe that reaches its limit first.",
+        limit="Which limit that is: pressure or velocity.",
+        deficit_lps="The required less the available flow, if it fails.",
+        passes="Whether a solve at the required flow keeps all limits.",
+        at_s="The time to which the row applies.",
+    )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import partial
-from typing import Any
+from typing import Annotated
 
 import numpy as np
 import pandas as pd
@@ -11,26 +11,35 @@ import pandas as pd
 from watermain._engine.model.records import Floats
 from watermain._engine.steady.solver import Snapshot
 from watermain._errors import listing
-from watermain._formats.files import PathLike
 from watermain._network.model import Network
 from watermain._network.scenarios import variant
 from watermain._network.validation import checked
 from watermain._results.tables import by_id
+from watermain._studies.declaration import About, study
+from watermain._studies.declaration import options as o
 from watermain._studies.hours import hour_of
 from watermain._studies.hydrants.choice import (
-    NodeList,
     Nodes,
-    RequiredFlow,
     choose_hydrants,
     required_flows,
 )
-from watermain._studies.hydrants.day import is_worst, times_to_try
+from watermain._studies.hydrants.day import times_to_try
 from watermain._studies.hydrants.flows import FireLimits, pressure_flow_curves
+from watermain._studies.hydrants.options import (
+    FIRE,
+    RESIDUAL_PRESSURE_M,
+    FireAt,
+    Hydrants,
+    IgnoreLow,
+    Loss,
+    Required,
+    Residual,
+)
+from watermain._studies.hydrants.result import HydrantsResult
 from watermain._studies.hydrants.together import available_together, flows_together, probe_together
-from watermain._studies.parallel import Workers, spread
-from watermain._studies.result import Result
-from watermain._studies.state import Time, state_warnings, states_at
-from watermain._units import quantity
+from watermain._studies.parallel import Workers
+from watermain._studies.state import state_warnings, states_at
+from watermain._units import as_number
 
 _SAME_FLOW_LPS = 1e-3
 _CLEARLY_LESS = 0.99
@@ -45,10 +54,16 @@ def hydrants(
     required_flow_lps: Required = None,
     hydrants: Hydrants = None,
     tag: Annotated[str | None, About("Take the junctions with this tag as hydrants.", FIRE)] = None,
-    together: Annotated[bool, About("Open all hydrants at once, and not one at a time.", FIRE)] = False,
-    max_velocity_mps: Annotated[o.Velocity | None, About("No pipe may flow faster than this.", FIRE, positive=True)] = None,
+    together: Annotated[
+        bool, About("Open all hydrants at once, and not one at a time.", FIRE)
+    ] = False,
+    max_velocity_mps: Annotated[
+        o.Velocity | None, About("No pipe may flow faster than this.", FIRE, positive=True)
+    ] = None,
     ignore_low: IgnoreLow = False,
-    whole_network: Annotated[bool, About("Protect the consumers of all pressure zones, as plan does.", FIRE)] = False,
+    whole_network: Annotated[
+        bool, About("Protect the consumers of all pressure zones, as plan does.", FIRE)
+    ] = False,
     at_s: FireAt = 0,
     scenario: o.Scenario = None,
     threads: o.Threads = None,

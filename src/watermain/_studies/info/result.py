@@ -1,5 +1,11 @@
 """What `info` returns."""
 
+from typing import Annotated
+
+from watermain._results.columns import ResultTable, Summary
+from watermain._studies.result import Result
+
+
 class Counts(Summary):
     junctions: Annotated[int, "The number of junctions."]
     reservoirs: Annotated[int, "The number of reservoirs."]
@@ -23,4 +29,6 @@ class InfoSummary(Counts):
 
 class InfoResult(Result):
     summary: InfoSummary
-    diameters = ResultTable("One row for each size of pipe.", "diameter_mm length_m", pipes="How many pipes have it.")
+    diameters = ResultTable(
+        "One row for each size of pipe.", "diameter_mm length_m", pipes="How many pipes have it."
+    )

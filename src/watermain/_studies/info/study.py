@@ -10,8 +10,9 @@ from watermain._network.model import Network
 from watermain._network.scenarios import variant
 from watermain._network.schema import ELEMENT_TABLES
 from watermain._network.validation import checked
-from watermain._studies.recipe import repeatable
-from watermain._studies.result import Result
+from watermain._studies.declaration import options as o
+from watermain._studies.declaration import study
+from watermain._studies.info.result import InfoResult
 
 
 @study("Start here")

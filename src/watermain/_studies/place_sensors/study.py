@@ -4,24 +4,26 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from contextlib import suppress
+from typing import Annotated, Literal
 
 import numpy as np
 
 from watermain._engine.model.records import Floats
 from watermain._engine.steady.solver import Snapshot
-from watermain._errors import InputError, SolveError, one_of
+from watermain._errors import InputError, SolveError
 from watermain._network.model import Network
 from watermain._network.scenarios import variant
 from watermain._results.tables import by_id
+from watermain._studies.calibrate.options import Noise
 from watermain._studies.calibrate.parameters import Parameters
+from watermain._studies.declaration import About, study
+from watermain._studies.declaration import options as o
 from watermain._studies.derivatives import Derivatives
 from watermain._studies.hours import hour_of
-from watermain._studies.hydrants.choice import NodeList, listed_junctions
-from watermain._studies.recipe import repeatable
-from watermain._studies.result import Result
+from watermain._studies.hydrants.choice import listed_junctions
+from watermain._studies.place_sensors.result import PlaceSensorsResult
 from watermain._studies.sensitivity.study import supplied_junctions
-from watermain._studies.state import Time, operating_state, state_warnings
-from watermain._units import quantity, whole_number
+from watermain._studies.state import operating_state, state_warnings
 
 _DRAWS = 200  # of errors in single pipes and demands
 _OWN_SHARE = 0.5  # of a group's spread, by which its members differ
@@ -34,9 +36,13 @@ def place_sensors(
     net: Network,
     count: Annotated[int, About("How many loggers to add.", least=1)],
     *,
-    purpose: Annotated[Literal["calibration", "bursts"], About("What the loggers are for.")] = "calibration",
+    purpose: Annotated[
+        Literal["calibration", "bursts"], About("What the loggers are for.")
+    ] = "calibration",
     existing: Annotated[o.IdList | None, About("The junctions that have a logger already.")] = None,
-    candidates: Annotated[o.IdList | None, About("The junctions that can take one; by default all.")] = None,
+    candidates: Annotated[
+        o.IdList | None, About("The junctions that can take one; by default all.")
+    ] = None,
     burst_lps: Annotated[o.Flow, About("The smallest burst to notice.", positive=True)] = 5.0,
     noise_m: Noise = 0.2,
     at_s: o.At = 0,
@@ -63,9 +69,7 @@ def place_sensors(
     if purpose == "calibration":
         watch = _Errors(solver, noise, random)
     else:
-        watch = _Bursts(
-            solver, float(burst_lps) / 1000, noise, random
-        )
+        watch = _Bursts(solver, float(burst_lps) / 1000, noise, random)
     chosen = _choose(watch.gains, present, allowed, count)
     covered = [100 * watch.covered([*present, *chosen[:n]]) for n in range(count + 1)]
     sources = range(arrays.count("junctions"), len(arrays.node_ids))

@@ -59,7 +59,9 @@ class LayoutEvaluator:
         supply, nodes = problem.supply, place_nodes(problem.supply.arrays)
         places = np.zeros(len(nodes), p.VALVE_SITE)
         places["node"] = nodes
-        places["is_allowed"][constraints.allowed] = places["is_existing"][constraints.existing] = True
+        places["is_allowed"][constraints.allowed] = places["is_existing"][constraints.existing] = (
+            True
+        )
         degrees = np.bincount(nodes, minlength=len(supply.arrays.node_ids))
         is_promising = (degrees >= 3) | (
             np.arange(len(degrees)) >= supply.arrays.count("junctions")

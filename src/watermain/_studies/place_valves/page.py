@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from watermain._errors import counted
-from watermain._studies.result import Result
+from watermain._studies.place_valves.result import PlaceValvesResult
 from watermain._studies.vulnerability.page import intact_remarks, share
 from watermain._views.brief import Brief, Listing, Picture
 from watermain._views.display import Display

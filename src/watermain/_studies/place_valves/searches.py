@@ -9,7 +9,11 @@ from functools import partial
 
 import numpy as np
 
-from watermain._studies.place_valves.evaluation import Constraints, LayoutEvaluator, PlacementProblem
+from watermain._studies.place_valves.evaluation import (
+    Constraints,
+    LayoutEvaluator,
+    PlacementProblem,
+)
 from watermain._studies.progress import progress_listener, until_interrupted
 from watermain._studies.valves.places import Places
 
@@ -29,7 +33,9 @@ _STALLED_AFTER, _MOST_GENERATIONS = 100, 1000
 
 def first_layout(constraints: Constraints, random: np.random.Generator) -> Places:
     """Today's valves as far as they go, and the rest at random."""
-    return _filled_up(random.permutation(constraints.existing)[: constraints.movable], constraints, random)
+    return _filled_up(
+        random.permutation(constraints.existing)[: constraints.movable], constraints, random
+    )
 
 
 def _filled_up(valves: Places, constraints: Constraints, random: np.random.Generator) -> Places:
@@ -51,7 +57,11 @@ def _stages(seconds: float | None, count: int) -> Callable[[], float | None]:
 
 
 def anneal_layout(
-    problem: PlacementProblem, constraints: Constraints, seed: int, time_limit_s: float | None, effort: float = 1.0
+    problem: PlacementProblem,
+    constraints: Constraints,
+    seed: int,
+    time_limit_s: float | None,
+    effort: float = 1.0,
 ) -> Places:
     """Independent chains cool on the estimate, and are then polished with hydraulics."""
     if not constraints.movable:
@@ -60,7 +70,9 @@ def anneal_layout(
     links = len(problem.supply.arrays.link_ids)
     changing = min(constraints.movable, 3 * constraints.most_new)
     moves = int(effort * np.clip(_MOVES_PER_VALVE * changing, *_MOVES)) // _STAGES
-    evaluators = [LayoutEvaluator(problem, constraints, _CHAINS * seed + chain) for chain in range(_CHAINS)]
+    evaluators = [
+        LayoutEvaluator(problem, constraints, _CHAINS * seed + chain) for chain in range(_CHAINS)
+    ]
     for chain, evaluator in enumerate(evaluators):
         evaluator.evaluate(first_layout(constraints, np.random.default_rng([seed, chain])))
     valve_count = constraints.movable + len(constraints.fixed)
@@ -79,7 +91,9 @@ def anneal_layout(
     cooling_s = None if time_limit_s is None else (1 - _POLISHING_SHARE) * time_limit_s
     solves = effort * _POLISHING_EFFORT / links + valve_count
     for evaluator in evaluators:
-        evaluator.settings.change_cost = _TIE_BREAK * abs(evaluator.settings.best_cost) / valve_count
+        evaluator.settings.change_cost = (
+            _TIE_BREAK * abs(evaluator.settings.best_cost) / valve_count
+        )
     with until_interrupted():
         few = moves if cooling_s is None else min(moves, 20_000)
         cool(_HOT, _COLD, _stages(cooling_s, _STAGES), few, 1e9)
@@ -92,7 +106,9 @@ def anneal_layout(
     return min(evaluators, key=lambda evaluator: evaluator.settings.best_cost).best
 
 
-def _stage(temperature: float, moves: int, most_solves: int, evaluator: LayoutEvaluator) -> LayoutEvaluator:
+def _stage(
+    temperature: float, moves: int, most_solves: int, evaluator: LayoutEvaluator
+) -> LayoutEvaluator:
     evaluator.move(temperature * abs(evaluator.settings.best_cost), moves, most_solves)
     return evaluator
 
@@ -118,7 +134,10 @@ def evolve_layout(
         return np.concatenate(workers.map(partial(_costs, evaluators), shares))
 
     population = np.array(
-        [random.choice(constraints.allowed, constraints.movable, replace=False) for _ in range(size)]
+        [
+            random.choice(constraints.allowed, constraints.movable, replace=False)
+            for _ in range(size)
+        ]
     )
     population[0] = first_layout(constraints, random)
     costs, stalled = costs_of(population), 0

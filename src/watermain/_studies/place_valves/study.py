@@ -4,24 +4,37 @@ from __future__ import annotations
 
 from copy import deepcopy
 from dataclasses import replace
-from typing import Any
+from typing import Annotated, Literal
 
 import numpy as np
 import pandas as pd
 
-from watermain._errors import InputError, one_of
+from watermain._errors import InputError
 from watermain._network.arrays import Arrays
 from watermain._network.model import Network
 from watermain._network.scenarios import variant
 from watermain._results.tables import by_id
+from watermain._studies.declaration import About, study
+from watermain._studies.declaration import options as o
 from watermain._studies.finishing import despite_interruption
 from watermain._studies.hours import hour_of
-from watermain._studies.parallel import spread
-from watermain._studies.place_valves.evaluation import Constraints, LayoutEvaluator, PlacementProblem
+from watermain._studies.place_valves.evaluation import (
+    Constraints,
+    LayoutEvaluator,
+    PlacementProblem,
+)
+from watermain._studies.place_valves.result import PlaceValvesResult
 from watermain._studies.place_valves.searches import anneal_layout, evolve_layout
 from watermain._studies.progress import is_interrupted, until_interrupted
-from watermain._studies.result import Result
-from watermain._studies.state import Time
+from watermain._studies.valves.assessment import Assessment
+from watermain._studies.valves.options import (
+    BurstRates,
+    Exponent,
+    MinPressure,
+    RequiredPressure,
+    Valves,
+    ValveSource,
+)
 from watermain._studies.valves.places import (
     Places,
     find_valves,
@@ -30,9 +43,8 @@ from watermain._studies.valves.places import (
     valve_links,
     with_valves,
 )
-from watermain._studies.valves.supply import Pressure, Supply, burst_weights
-from watermain._studies.valves.assessment import Assessment
-from watermain._units import quantity, whole_number
+from watermain._studies.valves.supply import Supply, burst_weights
+from watermain._units import as_number
 
 _MOST_ORDERED = 30  # changes that are put in order one by one
 _CURVE_SHARES = (0.25, 0.5, 0.75, 1.5, 2.0)
@@ -46,11 +58,21 @@ def place_valves(
     add: Annotated[int | None, About("Add this many valves to today's.")] = None,
     move: Annotated[int | None, About("Move at most this many of today's valves.")] = None,
     count: Annotated[int | None, About("Place this many valves from scratch.")] = None,
-    method: Annotated[Literal["annealing", "genetic"], About("The search: simulated annealing or a genetic algorithm.")] = "annealing",
-    objective: Annotated[Literal["vulnerability", "topological"], About("What to lower: the demand that is lost, or the pipe that is cut off.")] = "vulnerability",
+    method: Annotated[
+        Literal["annealing", "genetic"],
+        About("The search: simulated annealing or a genetic algorithm."),
+    ] = "annealing",
+    objective: Annotated[
+        Literal["vulnerability", "topological"],
+        About("What to lower: the demand that is lost, or the pipe that is cut off."),
+    ] = "vulnerability",
     valves: Valves = None,
-    keep: Annotated[ValveSource | None, About("Valves that must stay, as a table of link,node.")] = None,
-    barred: Annotated[ValveSource | None, About("Where no new valve may go, as a table of link or of link,node.")] = None,
+    keep: Annotated[
+        ValveSource | None, About("Valves that must stay, as a table of link,node.")
+    ] = None,
+    barred: Annotated[
+        ValveSource | None, About("Where no new valve may go, as a table of link or of link,node.")
+    ] = None,
     curve: Annotated[bool, About("Also try fewer and more valves.")] = True,
     min_pressure_m: MinPressure = None,
     required_pressure_m: RequiredPressure = None,
@@ -206,7 +228,11 @@ def _constraints(
             "are free. Change the number."
         )
     return Constraints(
-        fixed, existing, allowed, movable, movable if add is None and move is None else added + moved
+        fixed,
+        existing,
+        allowed,
+        movable,
+        movable if add is None and move is None else added + moved,
     )
 
 
@@ -221,7 +247,8 @@ def _ordered_changes(
     rows: list[tuple[int, int, float]] = []
     for step in range(1, len(np.setdiff1d(layout, today)) + 1):
         new = min(
-            np.setdiff1d(layout, present), key=lambda place: evaluator.evaluate(np.r_[present, place])
+            np.setdiff1d(layout, present),
+            key=lambda place: evaluator.evaluate(np.r_[present, place]),
         )
         present, changed = np.r_[present, new], [new]
         if len(present) > len(layout):

@@ -15,12 +15,12 @@ from watermain._results.tables import by_id
 from watermain._studies.hours import hour_of
 from watermain._studies.plan import effects, reasons
 from watermain._studies.plan.flags import pipe_name
+from watermain._studies.plan.result import PlanResult
 from watermain._studies.plan.routes import crossings
 from watermain._studies.plan.search import Search
 from watermain._studies.plan.steps import in_years, rank
 from watermain._studies.plan.works import Programme
 from watermain._studies.reinforce.soundness import Flag
-from watermain._studies.result import Result
 from watermain._studies.time_limit import TimeLimit
 from watermain._studies.uncertainty.trials import pass_percents
 

@@ -16,7 +16,6 @@ from watermain._studies.plan.routes import link_zones
 from watermain._studies.reinforce.soundness import STAGNANT_BELOW_MPS, Flag, Soundness
 
 
-
 class Rules:
     def __init__(
         self,

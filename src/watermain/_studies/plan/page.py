@@ -25,20 +25,12 @@ _WHY = {
 _TERMINAL_WORKS = 60
 
 
-
-
 def brief(plan: Result, display: Display) -> Brief:
     remarks = [_what_is_built(plan, display), _by_year(plan), _weighted(plan), _what_remains(plan)]
     remarks.append(_criterion(plan, display))
     remarks += [_sureness(plan), _over_the_day(plan, display), _certainty(plan, display)]
     remarks += [f"Take care! {flag.reason}." for flag in plan.flags.head(10).itertuples()]
-    if "model" in result.summary:
-        files = result.summary
-        remarks.append(
-            f"The town is in {files['model']}, its prices in {files['prices']}, and the report "
-            f"in {files['report']}."
-        )
-    if result._hour is None:
+    if plan._hour is None:
         remarks.append(worst_hours_sentence(plan, display))
     left = plan.hydrants[~plan.hydrants["passes"]].sort_values("deficit_lps", kind="stable")
     left = left[["id", "outcome", "required_lps", "deficit_lps", "limited_by"]]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Iterable
-from typing import Any
+from typing import Annotated, Literal, get_args
 
 import numpy as np
 import pandas as pd
@@ -18,28 +18,30 @@ from watermain._network.model import Network
 from watermain._network.scenarios import variant
 from watermain._network.validation import checked
 from watermain._studies.catalogue import read_catalogue
+from watermain._studies.declaration import About, study
+from watermain._studies.declaration import options as o
 from watermain._studies.finishing import despite_interruption
-from watermain._studies.hydrants.choice import NodeList, RequiredFlow, listed_pipes
-from watermain._studies.hydrants.day import is_worst, times_to_try
+from watermain._studies.hydrants.choice import RequiredFlow, listed_pipes
+from watermain._studies.hydrants.day import times_to_try
 from watermain._studies.hydrants.flows import consumers_of
+from watermain._studies.hydrants.options import FIRE, FLOW_NEEDED, FireAt, Hydrants, Residual
 from watermain._studies.hydrants.study import RESIDUAL_PRESSURE_M
-from watermain._studies.parallel import Workers, spread
+from watermain._studies.parallel import Workers
 from watermain._studies.plan.answer import Answer
 from watermain._studies.plan.enumeration import try_every_programme
 from watermain._studies.plan.fires import read_fires
-from watermain._studies.plan.flags import FLAGS, Rules
+from watermain._studies.plan.flags import Rules
 from watermain._studies.plan.judge import Judge
 from watermain._studies.plan.polish import spend_rest, trim
+from watermain._studies.plan.result import PlanResult
 from watermain._studies.plan.routes import Router
 from watermain._studies.plan.search import Search
 from watermain._studies.plan.trials import Trials
 from watermain._studies.plan.works import Works
 from watermain._studies.progress import is_interrupted
-from watermain._studies.reinforce.site import Length
-from watermain._studies.result import Result
-from watermain._studies.state import Time, state_warnings, states_at
+from watermain._studies.state import state_warnings, states_at
 from watermain._studies.time_limit import TimeLimit, halfway_to
-from watermain._units import quantity, whole_number
+from watermain._units import as_number
 
 _SWEEPS_FOR_ANSWER = 6  # over all hydrants, for which a time limit must leave room
 _NEW_PIPE_ROUGHNESS = {
@@ -52,28 +54,72 @@ _NEW_PIPE_ROUGHNESS = {
 
 
 _WORKS, _FLAGS = "Works", "Flags"
-FlagName = Literal["short-circuit", "bypass", "pressure", "stagnant", "tank-empties", "tank-overflows"]
-@study("Start here", proposes=True)
+FlagName = Literal[
+    "short-circuit", "bypass", "pressure", "stagnant", "tank-empties", "tank-overflows"
+]
+
+
+@study("Fire flow", proposes=True)
 def plan(
     net: Network,
     *,
     required_flow_lps: Annotated[RequiredFlow, About(FLOW_NEEDED, FIRE, shape="FLOW|FILE")],
-    catalogue: Annotated[o.TableFile, About("The price list: diameter_mm,cost_per_m, and perhaps fixed_cost,valve_cost.")],
+    catalogue: Annotated[
+        o.TableFile,
+        About("The price list: diameter_mm,cost_per_m, and perhaps fixed_cost,valve_cost."),
+    ],
     budget: Annotated[o.Money | None, About("The money for all works, such as 400000.")] = None,
-    mend: Annotated[Literal["all"] | None, About("In place of a budget: mend every hydrant that can be mended.")] = None,
-    yearly_budget: Annotated[o.Money | None, About("Spread the works over years with this much money each.", positive=True)] = None,
+    mend: Annotated[
+        Literal["all"] | None, About("In place of a budget: mend every hydrant that can be mended.")
+    ] = None,
+    yearly_budget: Annotated[
+        o.Money | None,
+        About("Spread the works over years with this much money each.", positive=True),
+    ] = None,
     residual_pressure_m: Residual = RESIDUAL_PRESSURE_M,
     hydrants: Hydrants = None,
-    weights: Annotated[o.TableFile | None, About("A table of id,weight for the hydrants that count more.", FIRE)] = None,
-    max_length_m: Annotated[o.Length | o.Share | None, About("The longest new pipe: 300 m by default, and 0 for replacements only.", _WORKS, shape="LENGTH")] = None,
-    roughness: Annotated[float | None, About("The roughness of the works; by default the catalogue's, or that of new pipe.", _WORKS, positive=True)] = None,
-    keep_pipes: Annotated[o.IdList | Literal["all"] | None, About("The mains that may not be replaced.", _WORKS)] = None,
-    routes: Annotated[o.TableFile | None, About("The only new pipes allowed, as a table of from_node,to_node,length_m.", _WORKS)] = None,
+    weights: Annotated[
+        o.TableFile | None, About("A table of id,weight for the hydrants that count more.", FIRE)
+    ] = None,
+    max_length_m: Annotated[
+        o.Length | o.Share | None,
+        About(
+            "The longest new pipe: 300 m by default, and 0 for replacements only.",
+            _WORKS,
+            shape="LENGTH",
+        ),
+    ] = None,
+    roughness: Annotated[
+        float | None,
+        About(
+            "The roughness of the works; by default the catalogue's, or that of new pipe.",
+            _WORKS,
+            positive=True,
+        ),
+    ] = None,
+    keep_pipes: Annotated[
+        o.IdList | Literal["all"] | None, About("The mains that may not be replaced.", _WORKS)
+    ] = None,
+    routes: Annotated[
+        o.TableFile | None,
+        About("The only new pipes allowed, as a table of from_node,to_node,length_m.", _WORKS),
+    ] = None,
     barriers: Annotated[o.Layer, About("Polygons that no new pipe may cross.", _WORKS)] = None,
     streets: Annotated[o.Layer, About("Lines that new pipes must follow.", _WORKS)] = None,
-    allow: Annotated[Iterable[FlagName | Literal["all"]] | str, About("The flags that the programme may have: short-circuit, bypass, pressure, stagnant, tank-empties, tank-overflows, or all.", _FLAGS, shape="FLAGS")] = (),
-    min_pressure_m: Annotated[o.Pressure, About("Works that lower a node below this pressure are flagged.", _FLAGS)] = RESIDUAL_PRESSURE_M,
-    max_pressure_m: Annotated[o.Pressure, About("Works that raise a node above this pressure are flagged.", _FLAGS)] = 60.0,
+    allow: Annotated[
+        Iterable[FlagName | Literal["all"]] | str,
+        About(
+            "The flags that the programme may have: short-circuit, bypass, pressure, stagnant, tank-empties, tank-overflows, or all.",
+            _FLAGS,
+            shape="FLAGS",
+        ),
+    ] = (),
+    min_pressure_m: Annotated[
+        o.Pressure, About("Works that lower a node below this pressure are flagged.", _FLAGS)
+    ] = RESIDUAL_PRESSURE_M,
+    max_pressure_m: Annotated[
+        o.Pressure, About("Works that raise a node above this pressure are flagged.", _FLAGS)
+    ] = 60.0,
     at_s: FireAt = "peak",
     scenario: o.Scenario = None,
     seed: o.Seed = 0,
@@ -86,9 +132,7 @@ def plan(
     A hydrant passes if it gives its required flow while it, and every consumer who has the residual
     pressure without a fire, keep that pressure. The result's `network` has the works in it.
     """
-    limit = TimeLimit(
-        as_number(time_limit_s)
-    )
+    limit = TimeLimit(as_number(time_limit_s))
     money, yearly = _money(budget, mend), yearly_budget
     names = allow.split(",") if isinstance(allow, str) else list(allow)
     flags = get_args(FlagName)

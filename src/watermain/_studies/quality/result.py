@@ -1,9 +1,25 @@
 """What `quality` returns. Its details are the times of the last cycle."""
 
 from functools import partial
+from typing import Annotated, Any
+
+import numpy as np
+
+from watermain._results.columns import Column, HourSummary, ResultTable, TableFamily, series
+from watermain._studies.result import Result
+
 _level = partial(Column, unit="the model's unit")
 _mass = partial(Column, unit="mg, or µg")
-_QUALITY: dict[str, Any] = {"mean_age_h": "The mean age of its water.", "max_age_h": "The highest age at any time.", "youngest_h": "The age of the youngest part of its water.", "oldest_h": "The age of the oldest part.", "initial_percent": "The share of its water that was there at the start.", "min_concentration": _level("The lowest concentration."), "mean_concentration": _level("The mean concentration."), "max_concentration": _level("The highest concentration.")}
+_QUALITY: dict[str, Any] = {
+    "mean_age_h": "The mean age of its water.",
+    "max_age_h": "The highest age at any time.",
+    "youngest_h": "The age of the youngest part of its water.",
+    "oldest_h": "The age of the oldest part.",
+    "initial_percent": "The share of its water that was there at the start.",
+    "min_concentration": _level("The lowest concentration."),
+    "mean_concentration": _level("The mean concentration."),
+    "max_concentration": _level("The highest concentration."),
+}
 
 
 class QualitySummary(HourSummary):
@@ -42,13 +58,48 @@ class QualitySummary(HourSummary):
 
 class QualityResult(Result[np.ndarray]):
     summary: QualitySummary
-    nodes = ResultTable("One row for each node.", "id demand_lps", **_QUALITY, over_limit_percent="The share of the time for which its water is too old.", below_limit_percent="The share of the time for which it has too little chemical.", main_source="The source of most of its water.", main_share_percent="That source's share.", is_mixed="Whether that is under 90% of the water that was traced.")
+    nodes = ResultTable(
+        "One row for each node.",
+        "id demand_lps",
+        **_QUALITY,
+        over_limit_percent="The share of the time for which its water is too old.",
+        below_limit_percent="The share of the time for which it has too little chemical.",
+        main_source="The source of most of its water.",
+        main_share_percent="That source's share.",
+        is_mixed="Whether that is under 90% of the water that was traced.",
+    )
     pipes = ResultTable("One row for each pipe.", "id", **_QUALITY)
     tanks = ResultTable("One row for each tank.", "id", **_QUALITY)
-    flushing = ResultTable("The stagnant pipes, largest first.", "id length_m", volume_m3="The water that it holds.", renewal_h="How long its flow takes to replace that. It is empty if there is no flow.", flush_flow_lps="The flow that scours it at 1 m/s.")
-    sources = ResultTable("One row for each source.", "id", demand_lps="The mean demand that its water meets.", demand_percent="That demand as a share of all.", mean_age_h="The mean age of its water when it is drawn.", junctions_reached="How many junctions get at least 1% from it.", junctions_led="How many have it as their main source.")
-    mixture = ResultTable("One row for each node and each source that gives it at least 1%.", "id", source="The source's ID.", share_percent="Its share of the node's water.", age_h="The age of that share.")
-    boosters = ResultTable("The junctions proposed for booster stations.", "id", dose=_level("The concentration that the station adds."), restored_lps="The demand that it brings above the limit.", below_limit_percent="The share of demand that is then still below.")
+    flushing = ResultTable(
+        "The stagnant pipes, largest first.",
+        "id length_m",
+        volume_m3="The water that it holds.",
+        renewal_h="How long its flow takes to replace that. It is empty if there is no flow.",
+        flush_flow_lps="The flow that scours it at 1 m/s.",
+    )
+    sources = ResultTable(
+        "One row for each source.",
+        "id",
+        demand_lps="The mean demand that its water meets.",
+        demand_percent="That demand as a share of all.",
+        mean_age_h="The mean age of its water when it is drawn.",
+        junctions_reached="How many junctions get at least 1% from it.",
+        junctions_led="How many have it as their main source.",
+    )
+    mixture = ResultTable(
+        "One row for each node and each source that gives it at least 1%.",
+        "id",
+        source="The source's ID.",
+        share_percent="Its share of the node's water.",
+        age_h="The age of that share.",
+    )
+    boosters = ResultTable(
+        "The junctions proposed for booster stations.",
+        "id",
+        dose=_level("The concentration that the station adds."),
+        restored_lps="The demand that it brings above the limit.",
+        below_limit_percent="The share of demand that is then still below.",
+    )
     age_h = series("The age of the water.", "nodes")
     initial_percent = series("The share of the water that was there at the start.", "nodes")
     youngest_h = series("The age of the youngest part of the water.", "nodes")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -13,11 +13,13 @@ from watermain._engine.extended.run import Run
 from watermain._engine.quality import records as q
 from watermain._engine.quality.carrier import QualityRun
 from watermain._engine.steady.solver import Snapshot
-from watermain._errors import InputError, listing, one_of
+from watermain._errors import InputError, listing
 from watermain._network.arrays import Arrays
 from watermain._network.model import Network
 from watermain._network.scenarios import variant
 from watermain._network.validation import checked
+from watermain._studies.declaration import About, study
+from watermain._studies.declaration import options as o
 from watermain._studies.hours import hour_of_empty_run
 from watermain._studies.quality import tables as findings
 from watermain._studies.quality.boosters import place_boosters
@@ -28,12 +30,12 @@ from watermain._studies.quality.course import (
     follow,
     with_repeated_timetable,
 )
+from watermain._studies.quality.result import QualityResult
 from watermain._studies.quality.steady import steady_course
-from watermain._studies.recipe import repeatable
-from watermain._studies.result import Result
+from watermain._studies.simulate.options import KeptNodes
 from watermain._studies.simulate.tables import run_warnings
-from watermain._studies.state import Time, operating_state, seconds, state_warnings
-from watermain._units import DAY_S, HOUR_S, quantity, whole_number
+from watermain._studies.state import operating_state, seconds, state_warnings
+from watermain._units import DAY_S
 
 KINDS = {"age": q.AGE, "sources": q.SOURCES, "chemical": q.CHEMICAL}
 
@@ -47,14 +49,29 @@ _SETTLED_WITHIN_S = (DAY_S, 60 * DAY_S)
 @study("Hydraulics", proposes=True)
 def quality(
     net: Network,
-    kind: Annotated[Literal["age", "sources", "chemical"] | None, About("What to follow; by default what the model asks for, or else the age.")] = None,
+    kind: Annotated[
+        Literal["age", "sources", "chemical"] | None,
+        About("What to follow; by default what the model asks for, or else the age."),
+    ] = None,
     *,
-    duration_s: Annotated[o.Time | None, About("How long to run; for age and sources by default until the days repeat.")] = None,
-    step_s: Annotated[o.Seconds | None, About("The water quality time step; by default a minute at most.")] = None,
+    duration_s: Annotated[
+        o.Time | None,
+        About("How long to run; for age and sources by default until the days repeat."),
+    ] = None,
+    step_s: Annotated[
+        o.Seconds | None, About("The water quality time step; by default a minute at most.")
+    ] = None,
     age_limit_h: Annotated[o.Hours, About("Water that is older than this is reported.")] = 24.0,
-    sources: Annotated[o.Ids | None, About("Nodes to trace, beside the reservoirs and inflows.")] = None,
-    min_concentration: Annotated[float, About("A lower concentration is reported. It is in the model's unit.", _CHEMICAL)] = 0.2,
-    max_concentration: Annotated[float | None, About("The most that a booster may cause; by default today's highest.", _CHEMICAL)] = None,
+    sources: Annotated[
+        o.Ids | None, About("Nodes to trace, beside the reservoirs and inflows.")
+    ] = None,
+    min_concentration: Annotated[
+        float, About("A lower concentration is reported. It is in the model's unit.", _CHEMICAL)
+    ] = 0.2,
+    max_concentration: Annotated[
+        float | None,
+        About("The most that a booster may cause; by default today's highest.", _CHEMICAL),
+    ] = None,
     boosters: Annotated[int, About("Propose up to this many booster stations.", _CHEMICAL)] = 0,
     nodes: KeptNodes = None,
     scenario: o.Scenario = None,
@@ -220,7 +237,9 @@ class _Follower:
                 )
         hour = hour_of_empty_run(self._steady) if self._steady else None
         tables = found.tables | series
-        return QualityResult("quality", arrays, summary, tables, warnings, details=course.times, hour=hour)
+        return QualityResult(
+            "quality", arrays, summary, tables, warnings, details=course.times, hour=hour
+        )
 
     def _steady_warnings(self, solver: Snapshot, course: Course) -> list[str]:
         arrays = self._arrays

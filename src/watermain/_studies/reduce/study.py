@@ -2,30 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from watermain._engine.model.records import Flags
 from watermain._errors import InputError, SolveError
-from watermain._formats.tables import TableLike
 from watermain._network.model import Network
 from watermain._network.scenarios import variant
 from watermain._network.validation import checked
 from watermain._results.tables import by_id
+from watermain._studies.declaration import About, study
+from watermain._studies.declaration import options as o
 from watermain._studies.hours import GIVE_A_DURATION, hour_at
 from watermain._studies.progress import progress_listener
-from watermain._studies.recipe import repeatable
 from watermain._studies.reduce.assembly import assemble, mapping
 from watermain._studies.reduce.elimination import Eliminator, Skeleton
 from watermain._studies.reduce.fitting import Fitter
 from watermain._studies.reduce.protection import critical_consumers, protected
 from watermain._studies.reduce.record import Record, record, reported_heads, with_more_demand
-from watermain._studies.result import Result
-from watermain._studies.state import Time, seconds
-from watermain._units import quantity
+from watermain._studies.reduce.result import ReduceResult
+from watermain._studies.state import seconds
 
 _USUAL_ERROR_M = 0.3
 _SHRINKAGE = 0.7  # of the junctions that may go, from one size to the next
@@ -41,30 +39,36 @@ class _Trial(NamedTuple):
     error_m: float
 
 
-@repeatable
+@study("Calibration and reduction", proposes=True)
 def reduce(
     net: Network,
     *,
-    max_error_m: float | str | None = None,
-    surrogate: bool = False,
-    keep: Iterable[str] = (),
-    measurements: TableLike | None = None,
-    duration_s: Time | None = None,
-    scenario: str | None = None,
-) -> Result:
-    """A smaller `network` whose heads stay within `max_error_m` (0.3) over a run.
-
-    A `surrogate` has only the junctions that must stay, whatever its error, unless one is given.
-    The nodes and links named in `keep` or in `measurements` stay.
-    """
+    max_error_m: Annotated[
+        o.Pressure | None,
+        About(
+            "The greatest error in head; by default 0.3 m, and no limit for a surrogate.",
+            positive=True,
+        ),
+    ] = None,
+    surrogate: Annotated[
+        bool, About("Keep only the junctions that must stay, and join them by a few fitted pipes.")
+    ] = False,
+    keep: Annotated[o.Ids, About("The nodes and links that must stay.")] = (),
+    measurements: Annotated[
+        o.TableFile | None, About("A table of measurements whose gauges must stay.")
+    ] = None,
+    duration_s: Annotated[
+        o.Time | None, About("How long a run must be matched; by default the model's duration.")
+    ] = None,
+    scenario: o.Scenario = None,
+) -> ReduceResult:
+    """Makes a smaller model that gives nearly the same heads. It is the result's `network`."""
     arrays = checked(net := variant(net, scenario))
     if not arrays.count("pipes"):
         raise InputError("The network has no pipes to merge. Check that it is the right file.")
     limit = np.inf if surrogate else _USUAL_ERROR_M
     if max_error_m is not None:
-        limit = quantity(max_error_m, "pressure", "greatest error")
-    if not limit > 0:
-        raise InputError(f"The greatest error must be above 0, such as {_USUAL_ERROR_M} m.")
+        limit = float(max_error_m)
     duration = net.times.duration_s if duration_s is None else seconds(duration_s, "duration")
     stays, is_fixed = protected(arrays, keep, measurements)
     full, wanted = record(net, duration), reported_heads(net, duration)
@@ -111,7 +115,7 @@ def reduce(
     best.net.scenarios = {}
     details = wanted[best.heads.columns], best.heads
     hour = None if duration else hour_at(arrays, 0)._replace(remedy=GIVE_A_DURATION)
-    return Result("reduce", arrays, summary, tables, warnings, best.net, details, hour)
+    return ReduceResult("reduce", arrays, summary, tables, warnings, best.net, details, hour)
 
 
 def _skeletons(full: Record, stays: Flags, is_fixed: Flags) -> list[Skeleton]:

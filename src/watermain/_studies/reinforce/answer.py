@@ -21,10 +21,10 @@ from watermain._studies.hours import hour_of
 from watermain._studies.progress import is_interrupted
 from watermain._studies.reinforce.hydrant_flows import HydrantFlows
 from watermain._studies.reinforce.programme import Choice, Planner
+from watermain._studies.reinforce.result import ReinforceResult
 from watermain._studies.reinforce.search import Search
 from watermain._studies.reinforce.selection import front, ranked
 from watermain._studies.reinforce.soundness import Flag, Replay
-from watermain._studies.result import Result
 from watermain._studies.time_limit import halfway_to
 
 _PIPE_COLUMNS = [

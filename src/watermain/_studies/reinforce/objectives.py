@@ -21,7 +21,6 @@ from watermain._studies.progress import heartbeat
 from watermain._studies.reinforce.resistances import Resistances
 from watermain._studies.reinforce.soundness import Soundness, least_flow
 
-
 _PEAK_SHARE = 0.02  # of the junctions, which stand in for the peak in the estimate
 _ESTIMATE_EFFORT = 3e9  # pairs times fires
 _FIRES = (32, 400)

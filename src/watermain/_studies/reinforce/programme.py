@@ -20,7 +20,6 @@ from watermain._studies.reinforce.selection import front, join, ranked
 from watermain._studies.reinforce.site import Site
 from watermain._studies.time_limit import TimeLimit
 
-
 _NEGLIGIBLE_GAIN_PERCENT = 0.01
 _AS_GOOD = 0.97  # a cheaper diameter that gains this share of the best is preferred
 _WORTH_DIGGING = 0.5  # under a budget, the share of the best affordable gain that a pipe must bring

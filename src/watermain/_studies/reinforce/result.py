@@ -1,5 +1,12 @@
 """What `reinforce` returns. Its details are the trials, by length and sensitivity difference."""
 
+from typing import Annotated
+
+import pandas as pd
+
+from watermain._results.columns import Column, HourSummary, ResultTable, money
+from watermain._studies.result import Result
+
 
 def _measured_like(flags: pd.DataFrame) -> pd.Series:
     is_pressure = flags["flag"] == "pressure"
@@ -26,7 +33,11 @@ _PIPE = {
 }
 _NODE = {
     name.format(stage): f"{meaning} {words}."
-    for stage, words in (("before", "today"), ("after", "with the winner"), ("lead", "with the lead"))
+    for stage, words in (
+        ("before", "today"),
+        ("after", "with the winner"),
+        ("lead", "with the lead"),
+    )
     for name, meaning in (
         ("local_{}_m_per_lps", "The local sensitivity"),
         ("hydrant_{}_lps", "The flow of the open hydrant"),
@@ -39,7 +50,9 @@ class ReinforceSummary(HourSummary):
     gain_percent: Annotated[float, "The gain in the objective from the winning pipe or programme."]
     hydrant_gain_percent: Annotated[float | None, "The winner's gain in the hydrants' mean flow."]
     lead_hydrant_gain_percent: Annotated[float | None, "The same for the pipes of the table lead."]
-    unflagged_gain_percent: Annotated[float | None, "The gain in the objective from the best pipe without flags."]
+    unflagged_gain_percent: Annotated[
+        float | None, "The gain in the objective from the best pipe without flags."
+    ]
     pairs: Annotated[int, "How many pairs of nodes a new pipe could join."]
     evaluated: Annotated[int, "How many of those were solved."]
     failed: Annotated[int, "How many could not be solved."]
@@ -53,13 +66,43 @@ class ReinforceSummary(HourSummary):
     timed_out: Annotated[bool, "Whether the time limit ended the search."]
     time_s: Annotated[int, "The time studied."]
 
+
 class ReinforceResult(Result[pd.DataFrame]):
     summary: ReinforceSummary
-    candidates = ResultTable("The best pipes at different places.", "from_node to_node length_m diameter_mm roughness cost", **_PIPE)
-    unflagged = ResultTable("The best pipe without flags.", "from_node to_node length_m diameter_mm roughness cost", **_PIPE)
-    programme = ResultTable("The winning pipes in their order, which the result's network has.", "from_node to_node length_m diameter_mm roughness cost", **_PIPE, total_gain_percent=_TOTAL)
-    lead = ResultTable("The pipes that the answer opens with: those before the first flag, or the best without one.", "from_node to_node length_m diameter_mm roughness cost", **_PIPE, total_gain_percent=_TOTAL)
+    candidates = ResultTable(
+        "The best pipes at different places.",
+        "from_node to_node length_m diameter_mm roughness cost",
+        **_PIPE,
+    )
+    unflagged = ResultTable(
+        "The best pipe without flags.",
+        "from_node to_node length_m diameter_mm roughness cost",
+        **_PIPE,
+    )
+    programme = ResultTable(
+        "The winning pipes in their order, which the result's network has.",
+        "from_node to_node length_m diameter_mm roughness cost",
+        **_PIPE,
+        total_gain_percent=_TOTAL,
+    )
+    lead = ResultTable(
+        "The pipes that the answer opens with: those before the first flag, or the best without one.",
+        "from_node to_node length_m diameter_mm roughness cost",
+        **_PIPE,
+        total_gain_percent=_TOTAL,
+    )
     flags = ResultTable("The reasons to doubt a listed pipe.", "from_node to_node", **FLAG_COLUMNS)
-    front = ResultTable("The best gain that each length of pipe buys.", "from_node to_node length_m cost", **_BEST)
-    limits = ResultTable("The best pipe for each length limit.", "from_node to_node length_m cost", **_BEST, max_length_m="The length limit.")
-    nodes = ResultTable("The junctions today, with the winning pipes, and with those of the table lead.", "id", **_NODE)
+    front = ResultTable(
+        "The best gain that each length of pipe buys.", "from_node to_node length_m cost", **_BEST
+    )
+    limits = ResultTable(
+        "The best pipe for each length limit.",
+        "from_node to_node length_m cost",
+        **_BEST,
+        max_length_m="The length limit.",
+    )
+    nodes = ResultTable(
+        "The junctions today, with the winning pipes, and with those of the table lead.",
+        "id",
+        **_NODE,
+    )

@@ -4,34 +4,34 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Annotated, Literal
 
 import numpy as np
 
-from watermain._errors import InputError, SolveError, one_of
-from watermain._formats.files import PathLike
+from watermain._errors import InputError, SolveError
 from watermain._formats.tables import TableLike
 from watermain._network.model import Network
 from watermain._network.own_units import in_own_units
 from watermain._network.scenarios import variant
 from watermain._studies.catalogue import cheapest_by_diameter, read_catalogue
+from watermain._studies.declaration import About, study
+from watermain._studies.declaration import options as o
 from watermain._studies.hydrants.choice import (
-    NodeList,
-    RequiredFlow,
     choose_hydrants,
     required_flows,
 )
 from watermain._studies.hydrants.flows import FireLimits
+from watermain._studies.hydrants.options import Hydrants, IgnoreLow, Loss, Required, Residual
 from watermain._studies.hydrants.study import RESIDUAL_PRESSURE_M, low_consumer_warnings
-from watermain._studies.parallel import Workers, spread
+from watermain._studies.parallel import Workers
 from watermain._studies.reinforce.answer import Answer
-from watermain._studies.reinforce.objectives import OBJECTIVES, Aim
-from watermain._studies.reinforce.programme import METHODS, Planner
-from watermain._studies.reinforce.site import Length, Site, district
-from watermain._studies.result import Result
-from watermain._studies.state import Time, operating_state, state_warnings
+from watermain._studies.reinforce.objectives import Aim
+from watermain._studies.reinforce.programme import Planner
+from watermain._studies.reinforce.result import ReinforceResult
+from watermain._studies.reinforce.site import Site, district
+from watermain._studies.state import operating_state, state_warnings
 from watermain._studies.time_limit import TimeLimit
-from watermain._units import quantity, whole_number
+from watermain._units import as_number
 
 DEFAULT_DIAMETER_MM = 100.0
 
@@ -39,31 +39,72 @@ _MOST_PIPES = 20  # that a budget buys, unless more are asked for
 
 
 _FLAGS, _SEVERAL = "Flags", "Several pipes"
+
+
 @study("Fire flow", proposes=True)
 def reinforce(
     net: Network,
-    max_length_m: Annotated[o.Length | o.Share | Sequence[o.Length | o.Share] | None, About("The longest new pipe: 100 m by default, or a share of all pipe such as 1%. With several limits, each gets its best pipe.", shape="LENGTH")] = None,
+    max_length_m: Annotated[
+        o.Length | o.Share | Sequence[o.Length | o.Share] | None,
+        About(
+            "The longest new pipe: 100 m by default, or a share of all pipe such as 1%. With several limits, each gets its best pipe.",
+            shape="LENGTH",
+        ),
+    ] = None,
     *,
-    diameter_mm: Annotated[o.Diameter | None, About("The new pipe's diameter; by default 100 mm, or any in the catalogue.", positive=True)] = None,
-    roughness: Annotated[float | None, About("The new pipe's roughness; by default the network's median.", positive=True)] = None,
-    method: Annotated[Literal["screened", "exhaustive", "difference", "genetic"], About("How to search. Only the exhaustive search proves its answer.")] = "screened",
-    objective: Annotated[Literal["sensitivity", "peak-sensitivity", "fire-flow", "shortfall"], About("What the pipe should improve.")] = "sensitivity",
+    diameter_mm: Annotated[
+        o.Diameter | None,
+        About(
+            "The new pipe's diameter; by default 100 mm, or any in the catalogue.", positive=True
+        ),
+    ] = None,
+    roughness: Annotated[
+        float | None,
+        About("The new pipe's roughness; by default the network's median.", positive=True),
+    ] = None,
+    method: Annotated[
+        Literal["screened", "exhaustive", "difference", "genetic"],
+        About("How to search. Only the exhaustive search proves its answer."),
+    ] = "screened",
+    objective: Annotated[
+        Literal["sensitivity", "peak-sensitivity", "fire-flow", "shortfall"],
+        About("What the pipe should improve."),
+    ] = "sensitivity",
     top: Annotated[int, About("How many different places to list.", least=1)] = 5,
-    zone: Annotated[o.Layer, About("Count one district only: a zone's name, junctions, polygons, or the most sensitive share.", shape="IDS|FILE|10%")] = None,
+    zone: Annotated[
+        o.Layer,
+        About(
+            "Count one district only: a zone's name, junctions, polygons, or the most sensitive share.",
+            shape="IDS|FILE|10%",
+        ),
+    ] = None,
     loss: Loss = 1.0,
     hydrants: Hydrants = None,
     required_flow_lps: Required = None,
     residual_pressure_m: Residual = RESIDUAL_PRESSURE_M,
     ignore_low: IgnoreLow = False,
-    min_pressure_m: Annotated[o.Pressure, About("A pipe that lowers a node below this pressure is flagged.", _FLAGS)] = RESIDUAL_PRESSURE_M,
-    max_pressure_m: Annotated[o.Pressure, About("A pipe that raises a node above this pressure is flagged.", _FLAGS)] = 60.0,
+    min_pressure_m: Annotated[
+        o.Pressure, About("A pipe that lowers a node below this pressure is flagged.", _FLAGS)
+    ] = RESIDUAL_PRESSURE_M,
+    max_pressure_m: Annotated[
+        o.Pressure, About("A pipe that raises a node above this pressure is flagged.", _FLAGS)
+    ] = 60.0,
     skip_flagged: Annotated[bool, About("Leave flagged pipes out.", _FLAGS)] = False,
-    replay: Annotated[bool, About("Run the listed pipes over the model's duration, to check the tanks.", _FLAGS)] = True,
+    replay: Annotated[
+        bool, About("Run the listed pipes over the model's duration, to check the tanks.", _FLAGS)
+    ] = True,
     pipes: Annotated[int | None, About("Plan up to this many pipes.", _SEVERAL, least=1)] = None,
-    budget: Annotated[o.Money | None, About("Plan as many pipes as this buys.", _SEVERAL, positive=True)] = None,
-    catalogue: Annotated[o.TableFile | None, About("The price list: diameter_mm,cost_per_m.", _SEVERAL)] = None,
+    budget: Annotated[
+        o.Money | None, About("Plan as many pipes as this buys.", _SEVERAL, positive=True)
+    ] = None,
+    catalogue: Annotated[
+        o.TableFile | None, About("The price list: diameter_mm,cost_per_m.", _SEVERAL)
+    ] = None,
     barriers: Annotated[o.Layer, About("Polygons that no pipe may cross.")] = None,
-    routes: Annotated[o.TableFile | None, About("The only pipes to try, as a table of from_node,to_node,length_m.")] = None,
+    routes: Annotated[
+        o.TableFile | None,
+        About("The only pipes to try, as a table of from_node,to_node,length_m."),
+    ] = None,
     at_s: o.At = 0,
     scenario: o.Scenario = None,
     seed: o.Seed = 0,
@@ -76,18 +117,10 @@ def reinforce(
 
     The result's `network` has the new pipes in it.
     """
-    time_limit = TimeLimit(
-        as_number(time_limit_s)
-    )
+    time_limit = TimeLimit(as_number(time_limit_s))
     costs = _costs(diameter_mm, catalogue, budget)
     money = math.inf if budget is None else float(budget)
-    count = (
-        pipes
-        if pipes is not None
-        else 1
-        if budget is None
-        else _MOST_PIPES
-    )
+    count = pipes if pipes is not None else 1 if budget is None else _MOST_PIPES
     solver = operating_state(variant(net, scenario), at_s)
     arrays = solver.arrays
     if not arrays.count("pipes"):
@@ -117,9 +150,7 @@ def reinforce(
         fire_limits,
         float(min_pressure_m),
         float(max_pressure_m),
-        float(np.median(arrays.pipes["roughness"]))
-        if roughness is None
-        else float(roughness),
+        float(np.median(arrays.pipes["roughness"])) if roughness is None else float(roughness),
     )
     planner = Planner(
         site,

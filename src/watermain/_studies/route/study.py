@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping
 from itertools import product
-from typing import Any
+from pathlib import Path
+from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
@@ -12,38 +14,67 @@ from scipy.optimize import linprog
 
 from watermain._engine.model.records import Floats
 from watermain._errors import InputError, SolveError
+from watermain._formats import read
 from watermain._network.arrays import Arrays
 from watermain._network.model import Network
 from watermain._network.scenarios import variant
 from watermain._network.validation import checked
+from watermain._studies.declaration import About, study
+from watermain._studies.declaration import options as o
 from watermain._studies.demands.changes import growth_factor
-from watermain._studies.recipe import repeatable
-from watermain._studies.result import Result
 from watermain._studies.route.from_model import scheme_of
+from watermain._studies.route.result import RouteResult
 from watermain._studies.route.scheme import Scheme, read_scheme
-from watermain._units import quantity, whole_number
 
 _NOTHING_M3 = 1e-6
 _DETOUR = 1e-5  # of the highest cost; it keeps water from going round without need
 
 
-@repeatable
+@study("Operation")
 def route(
-    source: Any,
+    source: Annotated[
+        Network | Mapping[str, Any] | o.TableFile,
+        About(
+            "A scheme as a TOML file or a table, or a network whose pressure zones are taken.",
+            flag="file",
+            is_argument=True,
+            shape="FILE",
+        ),
+    ],
     *,
-    hours: float | None = None,
-    horizons: Mapping[str, float | str] | None = None,
-    days: Mapping[str, float | str] | None = None,
-    alternatives: int = 3,
-    scenario: str | None = None,
-) -> Result:
-    """Route water through a scheme: a TOML file, a table, a dict, or a network's pressure zones.
+    hours: Annotated[
+        float | None,
+        About("How many hours the pumps run each day; by default 20.", positive=True, most=24),
+    ] = None,
+    horizons: Annotated[
+        Mapping[str, o.Share] | None,
+        About(
+            "Factors on demand for future years, such as 2045=1.2.",
+            flag="horizon",
+            shape="NAME=FACTOR",
+        ),
+    ] = None,
+    days: Annotated[
+        Mapping[str, o.Share] | None,
+        About(
+            "Factors on demand for kinds of day, such as maximum=1.5.",
+            flag="day",
+            shape="NAME=FACTOR",
+        ),
+    ] = None,
+    alternatives: Annotated[int, About("How many other routings to list.")] = 3,
+    scenario: o.Scenario = None,
+) -> RouteResult:
+    """Finds the cheapest ways to move water through a regional system.
 
-    `hours` is how long pumps run each day. `horizons` and `days` are factors on demand, by name.
     Option 1 is the cheapest routing; each other does without one source or transfer that it uses.
     """
-    if hours is not None and not 0 < quantity(hours, "number", "number of hours") <= 24:
-        raise InputError(f"Pumps cannot run {hours} hours a day. Give up to 24.")
+    if isinstance(source, str | os.PathLike) and Path(source).suffix.lower() in (
+        ".inp",
+        ".gpkg",
+        ".spr",
+    ):
+        source = read(source)
     arrays, warnings = Arrays(Network()), list[str]()
     if isinstance(source, Network):
         scheme, warnings = scheme_of(
@@ -58,7 +89,7 @@ def route(
         getattr(scheme, name).update(
             {str(k): growth_factor(v, str(k)) for k, v in (given or {}).items()}
         )
-    count, parts = whole_number(alternatives, "number of alternatives", least=0), []
+    count, parts = alternatives, []
     for horizon, day in product(scheme.horizons, scheme.days):
         tables = _Case(scheme, horizon, day).tables(count)
         parts.append(
@@ -90,7 +121,7 @@ def route(
         "options": joined["options"],
         "alternatives": joined["transfers"][~is_first].reset_index(drop=True),
     }
-    return Result("route", arrays, summary, tables, warnings, details=scheme)  # type: ignore[arg-type]
+    return RouteResult("route", arrays, summary, tables, warnings, details=scheme)  # type: ignore[arg-type]
 
 
 class _Case:

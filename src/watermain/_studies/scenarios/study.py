@@ -1,7 +1,18 @@
 """The tree of a project's scenarios."""
 
 import json
+from typing import Any
+
+import pandas as pd
+
 from watermain._network.arrays import Arrays
+from watermain._network.model import Network
+from watermain._network.scenarios import lineage
+from watermain._network.validation import require_network
+from watermain._results.tables import by_id
+from watermain._studies.declaration import study
+from watermain._studies.scenarios.result import ScenariosResult
+
 
 @study(None)
 def scenarios(net: Network) -> ScenariosResult:
@@ -32,5 +43,3 @@ def value_words(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:.10g}"
     return value or "" if isinstance(value, str | None) else json.dumps(value, ensure_ascii=False)
-
-

@@ -22,7 +22,7 @@ _NEVER = -1.0
 
 
 @dataclass(frozen=True)
-class Limits:
+class SwitchingLimits:
     most_starts: int
     least_on_s: int
     least_off_s: int
@@ -53,7 +53,7 @@ class Form:
 
     shape: tuple[int, ...]
 
-    def __init__(self, arrays: Arrays, pumps: list[str], limits: Limits) -> None:
+    def __init__(self, arrays: Arrays, pumps: list[str], limits: SwitchingLimits) -> None:
         self.arrays, self.pumps, self.limits = arrays, pumps, limits
         self.free, self.duration_s = unoperated(arrays.net, pumps), arrays.net.times.duration_s
         speeds = dict(zip(arrays.pumps["id"], arrays.pumps["speed"].tolist(), strict=True))
@@ -78,7 +78,7 @@ class Form:
 class Timetable(Form):
     """By pump, day and spell, the times of its start and its stop as shares of the day."""
 
-    def __init__(self, arrays: Arrays, pumps: list[str], limits: Limits) -> None:
+    def __init__(self, arrays: Arrays, pumps: list[str], limits: SwitchingLimits) -> None:
         super().__init__(arrays, pumps, limits)
         self._days = np.array([*range(0, self.duration_s, DAY_S), self.duration_s])
         fitting = DAY_S // max(limits.least_on_s + limits.least_off_s, 3600) + 1
@@ -134,7 +134,9 @@ class Timetable(Form):
 class Triggers(Form):
     """By pump and tariff, the levels of its start and its stop as shares of its tank's range."""
 
-    def __init__(self, arrays: Arrays, pumps: list[str], limits: Limits, prices: Floats) -> None:
+    def __init__(
+        self, arrays: Arrays, pumps: list[str], limits: SwitchingLimits, prices: Floats
+    ) -> None:
         """`prices` are by minute of the plan's first day."""
         super().__init__(arrays, pumps, limits)
         self.tanks = _governing_tanks(arrays, pumps)

@@ -2,23 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Annotated, Literal
 
 import numpy as np
 import pandas as pd
 
 from watermain._engine.extended.run import Run
-from watermain._errors import InputError, SolveError, listing, one_of
+from watermain._errors import InputError, SolveError, listing
 from watermain._network.arrays import Arrays
 from watermain._network.model import Network
 from watermain._network.own_units import in_own_units
 from watermain._network.scenarios import variant
 from watermain._network.validation import checked
 from watermain._results.tables import by_id
-from watermain._studies.parallel import Workers, spread
-from watermain._studies.result import Result
-from watermain._studies.schedule.forms import Limits, Timetable, Triggers
+from watermain._studies.declaration import About, study
+from watermain._studies.declaration import options as o
+from watermain._studies.parallel import Workers
+from watermain._studies.schedule.forms import SwitchingLimits, Timetable, Triggers
 from watermain._studies.schedule.judge import Judge, lowest_heads
 from watermain._studies.schedule.outlook import (
     Forecast,
@@ -27,10 +28,11 @@ from watermain._studies.schedule.outlook import (
     set_levels,
     starting_at,
 )
+from watermain._studies.schedule.result import ScheduleResult
 from watermain._studies.schedule.search import anneal_plans
 from watermain._studies.simulate.tables import run_result
 from watermain._studies.state import Time, moment, seconds
-from watermain._units import DAY_S, quantity, whole_number
+from watermain._units import DAY_S, as_number
 
 _SWEEPS_PER_NUMBER = 220
 _SWEEPS = (800, 4000)
@@ -41,38 +43,65 @@ _LEEWAY_M = 0.5
 _LONGEST_S = 14 * DAY_S
 
 
-@spread
+_LIMITS, _ANEW = "SwitchingLimits", "Planning anew during a day"
+
+
+@study("Operation", proposes=True)
 def schedule(
     net: Network,
     *,
-    max_starts: int = 3,
-    min_on_s: Time = 1800,
-    min_off_s: Time = 1800,
-    min_pressure_m: float | str | None = None,
-    reserve_percent: float = 0.0,
-    objective: str | None = None,
-    form: str = "timetable",
-    pumps: Iterable[str] | None = None,
-    duration_s: Time | None = None,
-    at_s: Time = 0,
-    levels: Levels | None = None,
-    forecast: Forecast | None = None,
-    seed: int = 0,
-    time_limit_s: Time | None = None,
-    threads: int | None = None,
-    cluster: Any = None,
-    scenario: str | None = None,
-) -> Result:
-    """Plan the pumps for the least `cost` or `energy`, as a `timetable` or as `triggers`.
+    max_starts: Annotated[int, About("How often a pump may start in a day.", _LIMITS, least=1)] = 3,
+    min_on_s: Annotated[o.Time, About("The shortest time that a pump may run.", _LIMITS)] = 1800,
+    min_off_s: Annotated[o.Time, About("The shortest time that a pump may rest.", _LIMITS)] = 1800,
+    min_pressure_m: Annotated[
+        o.Pressure | None,
+        About(
+            "The pressure that consumers must keep; by default 14 m, or nearly what they have today.",
+            _LIMITS,
+        ),
+    ] = None,
+    reserve_percent: Annotated[
+        float,
+        About("The share of each tank's range that must stay full.", _LIMITS, shape="PERCENT"),
+    ] = 0.0,
+    objective: Annotated[
+        Literal["cost", "energy"] | None,
+        About("What to minimise; by default cost, if the model has prices."),
+    ] = None,
+    form: Annotated[
+        Literal["timetable", "triggers"], About("Whether pumps switch at times, or at tank levels.")
+    ] = "timetable",
+    pumps: Annotated[
+        o.Ids | None, About("The pumps to plan; by default all that the model switches.")
+    ] = None,
+    duration_s: Annotated[o.Time | None, About("How long to plan for; by default a day.")] = None,
+    at_s: Annotated[o.Time | Literal["peak"], About("The time from which to plan.", _ANEW)] = 0,
+    levels: Annotated[
+        Mapping[str, o.Length] | o.TableFile | None,
+        About("The measured tank levels, as a table of id,level_m.", _ANEW, shape="FILE"),
+    ] = None,
+    forecast: Annotated[
+        o.Number | Sequence[float] | o.TableFile | None,
+        About(
+            "A factor on demand, or a table with a factor for each hour.",
+            _ANEW,
+            shape="FACTOR|FILE",
+        ),
+    ] = None,
+    seed: o.Seed = 0,
+    time_limit_s: o.TimeLimit = None,
+    threads: o.Threads = None,
+    cluster: o.Cluster = None,
+    scenario: o.Scenario = None,
+) -> ScheduleResult:
+    """Finds when to run the pumps for the least cost or energy.
 
-    To plan anew during a day, give the time `at_s`, the measured tank `levels`, and a `forecast`:
-    one factor on demand, or one for each hour. The result's `network` replays the plan.
-    If no plan keeps the limits, the SolveError carries the nearest as its `result`.
+    The result's `network` replays the plan. If no plan keeps the limits, the SolveError carries
+    the nearest as its `result`.
     """
     start_s = moment(checked(net := variant(net, scenario)), at_s)
-    one_of(form, ("timetable", "triggers"), "form of plan")
-    limits = Limits(
-        whole_number(max_starts, "number of starts"),
+    limits = SwitchingLimits(
+        max_starts,
         seconds(min_on_s, "least time on"),
         seconds(min_off_s, "least time off"),
     )
@@ -86,15 +115,13 @@ def schedule(
         or net.energy.demand_charge_per_kw
         or np.nansum(arrays.reservoirs["price_per_m3"])
     )
-    objective = one_of(
-        objective or ("cost" if is_priced else "energy"), ("cost", "energy"), "objective"
-    )
+    objective = objective or ("cost" if is_priced else "energy")
     if objective == "cost" and not is_priced:
         raise InputError("The model has no prices. Give them in [ENERGY], or minimise energy.")
 
     floors, is_low = lowest_heads(
         today,
-        14.0 if min_pressure_m is None else quantity(min_pressure_m, "pressure", "least pressure"),
+        14.0 if min_pressure_m is None else float(min_pressure_m),
     )
     warnings = []
     if min_pressure_m is None and is_low.any():
@@ -109,9 +136,9 @@ def schedule(
         if form == "timetable"
         else Triggers(arrays, planned, limits, prices * (objective == "cost"))
     )
-    reserve = quantity(reserve_percent, "number", "reserve") / 100
+    reserve = float(reserve_percent) / 100
     judge = Judge(shape, today, floors, reserve, objective == "energy", Workers(threads))
-    random = np.random.default_rng(whole_number(seed, "seed", least=0))
+    random = np.random.default_rng(seed)
     size = int(np.prod(shape.shape))
     effort = (len(arrays.node_ids) + len(arrays.link_ids)) * (
         net.times.duration_s // today.step_s + size
@@ -120,7 +147,7 @@ def schedule(
     population = 4 * int(np.clip(min(_MOST_EFFORT / effort / wanted, 4 * size), *_POPULATIONS) // 4)
     sweeps = int(np.clip(_MOST_EFFORT / effort / population, _LEAST_SWEEPS, wanted))
     plans = shape.first_plans(population, _spells(today, before.events, planned), random)
-    limit_s = None if time_limit_s is None else quantity(time_limit_s, "time", "time limit")
+    limit_s = as_number(time_limit_s)
     first_costs = judge(plans)["cost"]  # a plan that never pumps gives no scale
     usual = float(np.median(first_costs[first_costs > 0])) if (first_costs > 0).any() else 1.0
     best = anneal_plans(judge, plans, usual, judge.volume_m3, sweeps, limit_s, random)
@@ -174,12 +201,12 @@ def schedule(
     )
     warnings += after.warnings
     if not reasons:
-        return Result("schedule", arrays, summary, tables, warnings, changed, details)
+        return ScheduleResult("schedule", arrays, summary, tables, warnings, changed, details)
     error = SolveError(
         f"No plan was found that keeps every limit. In the nearest, {listing(reasons)}. Ease that "
-        "limit, or search longer with --time-limit."
+        "limit, or search longer with `time_limit_s`."
     )
-    error.result = Result(
+    error.result = ScheduleResult(
         "schedule", arrays, summary, tables, [str(error), *warnings], None, details
     )
     raise error

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from watermain._errors import counted
-from watermain._studies.result import Result
+from watermain._studies.segments.result import SegmentsResult
 from watermain._views.brief import Brief, Listing, Picture
 from watermain._views.display import Display
 

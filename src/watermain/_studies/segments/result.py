@@ -1,8 +1,25 @@
 """What `segments` returns, with the columns that all studies of valves share."""
 
-SITE_COLUMNS: dict[str, Any] = {"link": "The link that the valve is on.", "node": "The node at that end of the link."}
-VALVE_COLUMNS = SITE_COLUMNS | {"link_segment": "The segment on the side of the link.", "node_segment": "The segment on the side of the node."}
-SEGMENT_COLUMNS: dict[str, Any] = {"nodes": "How many nodes it holds.", "links": "How many links it holds.", "valves": "How many valves bound it.", "sources": "How many reservoirs and tanks it holds."}
+from typing import Annotated, Any
+
+from watermain._results.columns import ResultTable, Summary
+from watermain._studies.result import Result
+from watermain._studies.valves.segmentation import Segmentation
+
+SITE_COLUMNS: dict[str, Any] = {
+    "link": "The link that the valve is on.",
+    "node": "The node at that end of the link.",
+}
+VALVE_COLUMNS = SITE_COLUMNS | {
+    "link_segment": "The segment on the side of the link.",
+    "node_segment": "The segment on the side of the node.",
+}
+SEGMENT_COLUMNS: dict[str, Any] = {
+    "nodes": "How many nodes it holds.",
+    "links": "How many links it holds.",
+    "valves": "How many valves bound it.",
+    "sources": "How many reservoirs and tanks it holds.",
+}
 
 
 class SegmentCounts(Summary):

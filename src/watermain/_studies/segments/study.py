@@ -2,28 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from functools import cached_property
-
-import numpy as np
-import pandas as pd
-
-from watermain._engine.model.records import Floats
-from watermain._errors import InputError
-from watermain._network.arrays import Arrays
-from watermain._network.graph import components
 from watermain._network.model import Network
 from watermain._network.scenarios import variant
 from watermain._network.validation import checked
-from watermain._results.tables import by_id
-from watermain._studies.recipe import repeatable
-from watermain._studies.result import Result
+from watermain._studies.declaration import options as o
+from watermain._studies.declaration import study
+from watermain._studies.segments.result import SegmentsResult
+from watermain._studies.valves.options import Valves
 from watermain._studies.valves.places import (
-    Places,
     find_valves,
-    place_nodes,
-    place_table,
 )
+from watermain._studies.valves.segmentation import Segmentation
 
 
 @study("Isolation valves")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
@@ -21,8 +21,10 @@ from watermain._network.own_units import in_own_units
 from watermain._network.physics import LIFT_PER_KW
 from watermain._network.scenarios import variant
 from watermain._network.validation import checked
-from watermain._studies.recipe import repeatable
-from watermain._studies.result import Result
+from watermain._studies.declaration import About, study
+from watermain._studies.declaration import options as o
+from watermain._studies.select_pump.result import SelectPumpResult
+from watermain._studies.system_curve.options import PumpOrStation
 from watermain._studies.system_curve.station import ENVELOPES, Station
 from watermain._studies.system_curve.study import curve_table, duty_points
 from watermain._units import quantity
@@ -98,21 +100,28 @@ def read_offers(source: TableLike) -> list[Offer]:
     return offers
 
 
-@repeatable
+@study("Operation", proposes=True)
 def select_pump(
     net: Network,
-    pump: str,
-    catalogue: TableLike,
+    pump: PumpOrStation,
+    catalogue: Annotated[
+        o.TableFile, About("The pumps on offer, as a table of pump,flow_lps,head_m,efficiency.")
+    ],
     *,
-    flow_lps: float | str | None = None,
-    tolerance_percent: float | str = 15.0,
-    variable_speed: bool = False,
-    min_speed: float = 0.6,
-    scenario: str | None = None,
-) -> Result:
-    """The pumps whose flow on both envelopes is within a tolerance of the wanted one, by kWh/m³.
+    flow_lps: Annotated[o.Flow | None, About("The wanted flow; by default today's.")] = None,
+    tolerance_percent: Annotated[
+        o.Share, About("How far the flow may be from the wanted one.", shape="PERCENT")
+    ] = 15.0,
+    variable_speed: Annotated[bool, About("Slow each pump down to the wanted flow.")] = False,
+    min_speed: Annotated[
+        float, About("The lowest speed, as a share of the full one.", positive=True, most=1)
+    ] = 0.6,
+    scenario: o.Scenario = None,
+) -> SelectPumpResult:
+    """Finds which pump of a catalogue gives the wanted flow with the least energy.
 
-    The wanted flow is by default today's. The result's `network` has the best in this pump's place.
+    The flow must be within the tolerance on both envelopes of the system curve. The result's
+    `network` has the best pump in this one's place.
     """
     station = Station(arrays := checked(variant(net, scenario)), pump)
     if len(station.stages) > 1:
@@ -121,19 +130,11 @@ def select_pump(
         )
     offers, envelopes = read_offers(catalogue), {name: station.envelope(name) for name in ENVELOPES}
     tolerance = quantity(str(tolerance_percent).removesuffix("%"), "number", "tolerance") / 100
-    if not 0 < (slowest := quantity(min_speed, "number", "least speed")) <= 1:
-        raise InputError(
-            f"The least speed is {min_speed}. Give a share of the full one, such as 0.6."
-        )
     today = duty_points(station, envelopes).iloc[0]
-    wanted = (
-        float(today.filter(like="flow_lps").mean())
-        if flow_lps is None
-        else quantity(flow_lps, "flow", "wanted flow")
-    )
+    wanted = float(today.filter(like="flow_lps").mean()) if flow_lps is None else float(flow_lps)
     if not wanted > 1e-3:
         raise InputError(
-            "The pump delivers nothing today, so the wanted flow is unknown. Give --flow."
+            "The pump delivers nothing today, so the wanted flow is unknown. Give `flow_lps`."
         )
     curves = curve_table(station, envelopes, np.linspace(0, (2 + tolerance) * wanted, 81))
     systems = {name: _system(curves, name) for name in ENVELOPES}
@@ -142,7 +143,7 @@ def select_pump(
     for offer in offers:
         row: dict[str, Any] = {"pump": offer.name}
         for name, system in systems.items():
-            speed = offer.speed_for(wanted, system(wanted), slowest) if variable_speed else 1.0
+            speed = offer.speed_for(wanted, system(wanted), min_speed) if variable_speed else 1.0
             flow = offer.duty(system, speed)
             head, efficiency = float(system(flow)), offer.efficiency(flow, speed)
             row |= {
@@ -181,7 +182,7 @@ def select_pump(
         arrays, summary["pump"], best, float(fitting.iloc[0].filter(like="speed").mean())
     )
     tables = {"pumps": fitting.reset_index(drop=True), "curves": curves}
-    return Result(
+    return SelectPumpResult(
         "select-pump", arrays, summary, tables, (), changed, [offers[n] for n in fitting.index]
     )
 

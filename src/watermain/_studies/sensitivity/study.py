@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Annotated
 
 import numpy as np
 import pandas as pd
@@ -12,19 +13,24 @@ from watermain._errors import InputError, SolveError
 from watermain._network.model import Network
 from watermain._network.scenarios import variant
 from watermain._results.tables import by_id
+from watermain._studies.declaration import About, study
+from watermain._studies.declaration import options as o
 from watermain._studies.derivatives import Derivatives
 from watermain._studies.hours import hour_of
-from watermain._studies.recipe import repeatable
-from watermain._studies.result import Result
-from watermain._studies.state import Time, operating_state, state_warnings
+from watermain._studies.sensitivity.result import SensitivityResult
+from watermain._studies.state import operating_state, state_warnings
 
 
 @study("Hydraulics")
 def sensitivity(
     net: Network,
     *,
-    rows: Annotated[Sequence[o.Id], About("Also find how these junctions respond to each demand and pipe.")] = (),
-    columns: Annotated[Sequence[o.Id], About("Also find the response to more demand at these junctions.")] = (),
+    rows: Annotated[
+        Sequence[o.Id], About("Also find how these junctions respond to each demand and pipe.")
+    ] = (),
+    columns: Annotated[
+        Sequence[o.Id], About("Also find the response to more demand at these junctions.")
+    ] = (),
     at_s: o.At = 0,
     scenario: o.Scenario = None,
 ) -> SensitivityResult:

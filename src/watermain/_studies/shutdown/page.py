@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from watermain._errors import counted
-from watermain._studies.result import Result
+from watermain._studies.shutdown.result import ShutdownResult
 from watermain._views.brief import Brief, Listing, Picture
 from watermain._views.display import Display
 

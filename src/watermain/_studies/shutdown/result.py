@@ -1,5 +1,10 @@
 """What `shutdown` returns. Its details are the sites of all valves."""
 
+from typing import Annotated
+
+from watermain._results.columns import HourSummary, ResultTable
+from watermain._studies.result import Result
+from watermain._studies.segments.result import SITE_COLUMNS
 from watermain._studies.valves.places import Places
 
 
@@ -18,6 +23,23 @@ class ShutdownSummary(HourSummary):
 class ShutdownResult(Result[Places]):
     summary: ShutdownSummary
     valves = ResultTable("The valves to close.", "x y", **SITE_COLUMNS)
-    nodes = ResultTable("The junctions that are affected.", "id demand_lps pressure_m", state="Whether it is isolated, cut off beyond the valves, or at low pressure.", delivered_lps="The demand that is still met.", pressure_before_m="Its pressure before the shutdown.")
-    links = ResultTable("The links without water.", "id", state="Whether it is isolated, or cut off beyond the valves.")
-    if_stuck = ResultTable("The valves to close in place of one that is stuck.", stuck_link="The link that the stuck valve is on.", stuck_node="The node next to it.", **SITE_COLUMNS, lost_demand_lps="The demand that is then not met.", sources_to_shut="The reservoirs and tanks that then lie within the closed valves.")
+    nodes = ResultTable(
+        "The junctions that are affected.",
+        "id demand_lps pressure_m",
+        state="Whether it is isolated, cut off beyond the valves, or at low pressure.",
+        delivered_lps="The demand that is still met.",
+        pressure_before_m="Its pressure before the shutdown.",
+    )
+    links = ResultTable(
+        "The links without water.",
+        "id",
+        state="Whether it is isolated, or cut off beyond the valves.",
+    )
+    if_stuck = ResultTable(
+        "The valves to close in place of one that is stuck.",
+        stuck_link="The link that the stuck valve is on.",
+        stuck_node="The node next to it.",
+        **SITE_COLUMNS,
+        lost_demand_lps="The demand that is then not met.",
+        sources_to_shut="The reservoirs and tanks that then lie within the closed valves.",
+    )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Annotated
 
 import numpy as np
 import pandas as pd
@@ -13,11 +13,11 @@ from watermain._network.graph import components
 from watermain._network.model import Network
 from watermain._network.scenarios import variant
 from watermain._results.tables import by_id
+from watermain._studies.declaration import About, study
+from watermain._studies.declaration import options as o
 from watermain._studies.hours import hour_of
-from watermain._studies.parallel import spread
-from watermain._studies.result import Result
-from watermain._studies.valves.segmentation import Segmentation
-from watermain._studies.state import Time
+from watermain._studies.shutdown.result import ShutdownResult
+from watermain._studies.valves.options import Exponent, MinPressure, RequiredPressure, Valves
 from watermain._studies.valves.places import (
     Places,
     find_valves,
@@ -25,7 +25,8 @@ from watermain._studies.valves.places import (
     place_table,
     valve_links,
 )
-from watermain._studies.valves.supply import Pressure, Supply
+from watermain._studies.valves.segmentation import Segmentation
+from watermain._studies.valves.supply import Supply
 
 _NOTICEABLE_FALL_M = 0.01
 

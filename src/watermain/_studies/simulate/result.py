@@ -1,6 +1,19 @@
 """What `simulate` returns."""
 
-_PUMPING: dict[str, Any] = {"volume_m3": "The water that it pumped.", "running_h": "How long it ran.", "starts": "How often it started.", "energy_kwh": "The energy that it used.", "energy_kwh_per_m3": "That energy for each unit of water."}
+from typing import Annotated, Any
+
+import pandas as pd
+
+from watermain._results.columns import Column, HourSummary, ResultTable, money, series
+from watermain._studies.result import Result
+
+_PUMPING: dict[str, Any] = {
+    "volume_m3": "The water that it pumped.",
+    "running_h": "How long it ran.",
+    "starts": "How often it started.",
+    "energy_kwh": "The energy that it used.",
+    "energy_kwh_per_m3": "That energy for each unit of water.",
+}
 
 
 def _setting_names(events: pd.DataFrame) -> list[str]:
@@ -30,14 +43,48 @@ class SimulateSummary(HourSummary):
 
 class SimulateResult(Result):
     summary: SimulateSummary
-    tanks = ResultTable("One row for each tank.", "id", first_level_m="Its level at the start.", last_level_m="Its level at the end.", min_level_m="Its lowest level.", max_level_m="Its highest level.", filling_h="How long it filled.", draining_h="How long it drained.", overflowing_h="How long it overflowed.", empty_h="How long it stood empty.", in_m3="The water that flowed in.", out_m3="The water that flowed out.", spilled_m3="The water that overflowed.")
+    tanks = ResultTable(
+        "One row for each tank.",
+        "id",
+        first_level_m="Its level at the start.",
+        last_level_m="Its level at the end.",
+        min_level_m="Its lowest level.",
+        max_level_m="Its highest level.",
+        filling_h="How long it filled.",
+        draining_h="How long it drained.",
+        overflowing_h="How long it overflowed.",
+        empty_h="How long it stood empty.",
+        in_m3="The water that flowed in.",
+        out_m3="The water that flowed out.",
+        spilled_m3="The water that overflowed.",
+    )
     pumps = ResultTable("One row for each pump.", "id cost", station="Its station.", **_PUMPING)
     stations = ResultTable("The totals of each pump station.", "id cost", **_PUMPING)
-    wells = ResultTable("One row for each well.", "id", volume_m3="The water that it gave.", min_level_m="The elevation of its lowest water level.", max_drawdown_m="How far that lies below its rest level.", min_submergence_m="The least depth of water over its pump.")
-    events = ResultTable("Each change of a link's status or setting, and each full or empty tank.", "id", time_s="When it happened, from the model's start.", kind="The type of the element.", event="The new status, or full or empty.", setting=Column("A pump's relative speed, or a valve's setting.", _setting_names), cause="The control, rule or state that brought it about.")
+    wells = ResultTable(
+        "One row for each well.",
+        "id",
+        volume_m3="The water that it gave.",
+        min_level_m="The elevation of its lowest water level.",
+        max_drawdown_m="How far that lies below its rest level.",
+        min_submergence_m="The least depth of water over its pump.",
+    )
+    events = ResultTable(
+        "Each change of a link's status or setting, and each full or empty tank.",
+        "id",
+        time_s="When it happened, from the model's start.",
+        kind="The type of the element.",
+        event="The new status, or full or empty.",
+        setting=Column("A pump's relative speed, or a valve's setting.", _setting_names),
+        cause="The control, rule or state that brought it about.",
+    )
     nodes = ResultTable("One row for each node.", "id min_pressure_m max_pressure_m")
-    links = ResultTable("One row for each link.", "id max_velocity_mps", min_velocity_mps="The lowest velocity.")
-    profile = ResultTable("The nodes along the `route`, or from a source to the lowest pressure.", "id distance_m elevation_m min_head_m max_head_m")
+    links = ResultTable(
+        "One row for each link.", "id max_velocity_mps", min_velocity_mps="The lowest velocity."
+    )
+    profile = ResultTable(
+        "The nodes along the `route`, or from a source to the lowest pressure.",
+        "id distance_m elevation_m min_head_m max_head_m",
+    )
     head_m = series("The hydraulic head at each report time.", "nodes")
     pressure_m = series("The pressure head at each report time.", "nodes")
     demand_lps = series("The outflow at each report time.", "nodes")

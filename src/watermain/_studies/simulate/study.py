@@ -2,20 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
-from watermain._engine.extended.run import SERIES, Run
-from watermain._errors import InputError, Problem, SolveError, one_of
-from watermain._formats.tables import TableLike
+from watermain._engine.extended.run import Run
+from watermain._errors import InputError, Problem, SolveError
 from watermain._network.model import Network
 from watermain._network.operation import Action
 from watermain._network.scenarios import variant
 from watermain._network.validation import action_faults, checked
 from watermain._studies.calibrate.readings import read_readings, starting_as_measured
+from watermain._studies.declaration import declared, study
+from watermain._studies.declaration import options as o
 from watermain._studies.progress import keeping_the_best, progress_listener, until_interrupted
-from watermain._studies.recipe import recipe_of, repeatable
-from watermain._studies.result import Result
+from watermain._studies.recipe import recipe_of
+from watermain._studies.simulate.options import (
+    ALL_SERIES,
+    Duration,
+    Keep,
+    KeptLinks,
+    KeptNodes,
+    Route,
+    Start,
+)
 from watermain._studies.simulate.profile import check_route
+from watermain._studies.simulate.result import SimulateResult
 from watermain._studies.simulate.tables import run_result
 from watermain._studies.solve.study import link_statuses
 from watermain._studies.state import Time, seconds

@@ -19,6 +19,7 @@ from watermain._studies.result import Result
 from watermain._studies.simulate.events import event_table
 from watermain._studies.simulate.full_tanks import tank_warnings
 from watermain._studies.simulate.profile import profile
+from watermain._studies.simulate.result import SimulateResult
 from watermain._studies.state import hydraulic_warnings, is_suction
 from watermain._units import HOUR_S
 

@@ -44,7 +44,7 @@ class Load:
 
 
 @dataclass(frozen=True)
-class Limits:
+class DesignCriteria:
     min_pressure_m: float
     max_pressure_m: float
     max_velocity_mps: float
@@ -53,7 +53,7 @@ class Limits:
 
 
 def list_loads(
-    arrays: Arrays, limits: Limits, times: Time | Sequence[Time] | None, fire_flows: Floats
+    arrays: Arrays, limits: DesignCriteria, times: Time | Sequence[Time] | None, fire_flows: Floats
 ) -> list[Load]:
     """By default the start and the hours of greatest and least demand.
 

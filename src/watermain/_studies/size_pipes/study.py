@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Annotated, Literal
 
 import numpy as np
 import pandas as pd
@@ -13,26 +13,26 @@ import pandas as pd
 from watermain._engine.model.records import Flags
 from watermain._engine.steady.solver import Snapshot
 from watermain._errors import InputError, SolveError, listing
-from watermain._formats.tables import TableLike
 from watermain._network.arrays import Arrays
 from watermain._network.model import Network
 from watermain._network.scenarios import variant
 from watermain._network.validation import checked
 from watermain._studies.catalogue import read_catalogue
+from watermain._studies.declaration import About, study
+from watermain._studies.declaration import options as o
 from watermain._studies.finishing import despite_interruption
 from watermain._studies.hours import busiest_hour
 from watermain._studies.hydrants.choice import NodeList, RequiredFlow, listed_pipes, required_flows
 from watermain._studies.hydrants.study import RESIDUAL_PRESSURE_M
-from watermain._studies.parallel import Workers, spread
+from watermain._studies.parallel import Workers
 from watermain._studies.progress import is_interrupted, until_interrupted
-from watermain._studies.result import Result
-from watermain._studies.size_pipes.loads import Limits, Load, eased, list_loads
+from watermain._studies.size_pipes.loads import DesignCriteria, Load, eased, list_loads
 from watermain._studies.size_pipes.problem import Problem
 from watermain._studies.size_pipes.proof import Proof
+from watermain._studies.size_pipes.result import SizePipesResult
 from watermain._studies.size_pipes.search import Found, Search
 from watermain._studies.size_pipes.sizes import KEEP, list_sizes
-from watermain._studies.state import Time
-from watermain._units import clock, quantity, whole_number
+from watermain._units import as_number, clock
 
 _MOST_FIRES = 200
 _MOST_CORRECTIONS = 4
@@ -41,44 +41,97 @@ _WIDEST_FRONT_M = 20.0
 _SHORTFALLS_M = (-2.0, -5.0)  # what lower pressures would save
 
 
-@spread
+_LIMITS, _FIRES = "DesignCriteria", "Fires"
+
+
+@study("Design", proposes=True)
 def size_pipes(
     net: Network,
-    catalogue: TableLike,
-    min_pressure_m: float | str,
+    catalogue: Annotated[
+        o.TableFile, About("The sizes on offer, as a table of diameter_mm,cost_per_m.")
+    ],
+    min_pressure_m: Annotated[
+        o.Pressure,
+        About(
+            "The lowest pressure at junctions that have no required pressure of their own.", _LIMITS
+        ),
+    ],
     *,
-    max_pressure_m: float | str | None = None,
-    max_velocity_mps: float | str | None = None,
-    pipes: NodeList | None = None,
-    existing: NodeList | None = None,
-    parallel: bool = True,
-    roughness: float | None = None,
-    at_s: Time | Sequence[Time] | None = None,
-    fires: RequiredFlow | None = None,
-    residual_pressure_m: float | str = RESIDUAL_PRESSURE_M,
-    max_fire_velocity_mps: float | str | None = None,
-    front: bool = True,
-    scenario: str | None = None,
-    seed: int = 0,
-    time_limit_s: Time | None = None,
-    threads: int | None = None,
-    cluster: Any = None,
-) -> Result:
-    """Choose diameters from a catalogue, at the least cost that keeps the limits in every state.
+    max_pressure_m: Annotated[
+        o.Pressure | None, About("The highest pressure at any junction.", _LIMITS, positive=True)
+    ] = None,
+    max_velocity_mps: Annotated[
+        o.Velocity | None, About("The highest velocity in the sized pipes.", _LIMITS, positive=True)
+    ] = None,
+    pipes: Annotated[
+        o.IdList | None,
+        About("The pipes that are yet to be laid; by default all, unless `existing` is given."),
+    ] = None,
+    existing: Annotated[
+        o.IdList | Literal["all"] | None, About("The pipes that may be kept, replaced or doubled.")
+    ] = None,
+    parallel: Annotated[bool, About("Allow a second pipe beside an existing one.")] = True,
+    roughness: Annotated[
+        float | None,
+        About(
+            "The roughness of new pipes; by default the catalogue's, or each pipe's own.",
+            positive=True,
+        ),
+    ] = None,
+    at_s: Annotated[
+        o.Time | Literal["peak"] | Sequence[o.Time | Literal["peak"]] | None,
+        About(
+            "The times to serve, such as 7:00 or peak; by default the start and the peak hour.",
+            shape="TIMES",
+        ),
+    ] = None,
+    fires: Annotated[
+        Mapping[str, o.Flow] | o.Flow | o.TableFile | None,
+        About(
+            "Fire flows, such as J5=15, or a table of id,required_lps. Each burns alone, at the busiest time.",
+            _FIRES,
+            flag="fire",
+            shape="NODE=FLOW|FILE",
+        ),
+    ] = None,
+    residual_pressure_m: Annotated[
+        o.Pressure, About("The pressure that must remain during a fire.", _FIRES)
+    ] = RESIDUAL_PRESSURE_M,
+    max_fire_velocity_mps: Annotated[
+        o.Velocity | None,
+        About(
+            "The highest velocity during a fire; by default the same as without one.",
+            _FIRES,
+            positive=True,
+        ),
+    ] = None,
+    front: Annotated[
+        bool, About("Also find what a little more or less pressure would cost.")
+    ] = True,
+    scenario: o.Scenario = None,
+    seed: o.Seed = 0,
+    time_limit_s: o.TimeLimit = None,
+    threads: o.Threads = None,
+    cluster: o.Cluster = None,
+) -> SizePipesResult:
+    """Finds the cheapest diameters that keep pressures and velocities within their limits.
 
-    `pipes` are yet to be laid. Those in `existing`, or `all`, are kept, replaced or doubled. With
-    neither, all pipes are new. `fires` gives a flow by junction; each burns alone, at the peak
-    or at the busiest of the times in `at_s`. If no design keeps the limits, the SolveError carries
-    the nearest as its `result`.
+    If no design keeps the limits, the SolveError carries the nearest as its `result`.
     """
     arrays = checked(variant(net, scenario))
     offered = read_catalogue(catalogue)
     if roughness is not None:
-        offered["roughness"] = quantity(roughness, "number", "roughness", positive=True)
-    limits = _limits(
-        min_pressure_m, max_pressure_m, max_velocity_mps, residual_pressure_m, max_fire_velocity_mps
+        offered["roughness"] = float(roughness)
+    limits = DesignCriteria(
+        float(min_pressure_m),
+        float(max_pressure_m or np.inf),
+        float(max_velocity_mps or np.inf),
+        float(residual_pressure_m),
+        float(max_fire_velocity_mps or max_velocity_mps or np.inf),
     )
-    limit_s = None if time_limit_s is None else quantity(time_limit_s, "time", "time limit")
+    if limits.max_pressure_m <= limits.min_pressure_m:
+        raise InputError("The greatest pressure must be above the least. Raise it.")
+    limit_s = as_number(time_limit_s)
     chosen, exists = _chosen_pipes(arrays, pipes, existing)
     may_double = np.full(len(chosen), parallel)
     sizes = list_sizes(Snapshot.unsolved(arrays), chosen, exists, offered, may_double)
@@ -88,7 +141,7 @@ def size_pipes(
     for load in loads:
         problem = problem.with_load(load, load.solved(widest), sizes.widest)
 
-    search = Search(Workers(threads), whole_number(seed, "seed", least=0))
+    search = Search(Workers(threads), seed)
     utmost = Proof(sizes, sizes.widest, loads)
     found = None if utmost.holds else search.nearby(problem, sizes.widest, 1)
     if found is None or not (found.fault or is_interrupted()):
@@ -130,32 +183,14 @@ def size_pipes(
         )
     hour = busiest_hour(arrays, (load.time_s for load in proof.loads))
     if proof.holds:
-        return Result("size-pipes", arrays, summary, tables, warnings, proof.network, hour=hour)
+        return SizePipesResult(
+            "size-pipes", arrays, summary, tables, warnings, proof.network, hour=hour
+        )
     error = SolveError(f"No design was found that keeps the limits. {proof.failures()}")
-    error.result = Result("size-pipes", arrays, summary, tables, [str(error), *warnings], hour=hour)
-    raise error
-
-
-def _limits(
-    least: float | str,
-    most: float | str | None,
-    fastest: float | str | None,
-    residual: float | str,
-    fastest_in_fire: float | str | None,
-) -> Limits:
-    def bound(value: float | str | None, kind: str, what: str) -> float:
-        return np.inf if value is None else quantity(value, kind, what, positive=True)
-
-    limits = Limits(
-        quantity(least, "pressure", "least pressure"),
-        bound(most, "pressure", "greatest pressure"),
-        bound(fastest, "velocity", "greatest velocity"),
-        quantity(residual, "pressure", "residual pressure"),
-        bound(fastest if fastest_in_fire is None else fastest_in_fire, "velocity", "fire velocity"),
+    error.result = SizePipesResult(
+        "size-pipes", arrays, summary, tables, [str(error), *warnings], hour=hour
     )
-    if limits.max_pressure_m <= limits.min_pressure_m:
-        raise InputError("The greatest pressure must be above the least. Raise it.")
-    return limits
+    raise error
 
 
 def _chosen_pipes(

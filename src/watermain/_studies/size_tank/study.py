@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from typing import Annotated
 
 import numpy as np
 import pandas as pd
@@ -18,14 +19,16 @@ from watermain._network.model import Network, unused_id
 from watermain._network.own_units import in_own_units
 from watermain._network.scenarios import variant
 from watermain._network.validation import checked
+from watermain._studies.declaration import About, study
+from watermain._studies.declaration import options as o
 from watermain._studies.progress import progress_listener
-from watermain._studies.recipe import repeatable
 from watermain._studies.result import Result
 from watermain._studies.simulate.study import simulate
 from watermain._studies.simulate.tables import emptied_tanks
-from watermain._studies.state import Time, seconds
+from watermain._studies.size_tank.result import SizeTankResult
+from watermain._studies.state import seconds
 from watermain._studies.storage import volume_at
-from watermain._units import DAY_S, quantity
+from watermain._units import DAY_S
 
 _WIDENINGS = (1, 2, 4, 8, 16, 64, 256)  # of the area, until the tank no longer runs empty
 _LONGEST_S = 31 * DAY_S
@@ -34,24 +37,39 @@ _BELOW_FLOOR_M = 100.0
 _DRIFT_SHARE = 0.25  # of the balancing volume
 
 
-@repeatable
+@study("Design", proposes=True)
 def size_tank(
     net: Network,
-    tank: str,
+    tank: Annotated[o.Id, About("The tank to size.", is_argument=True)],
     *,
-    fire_flow_lps: float | str = 10.0,
-    fire_duration_s: Time = 7200,
-    emergency_percent: float = 25.0,
-    emergency_m3: float | str | None = None,
-    min_pressure_m: float | str = 20.0,
-    duration_s: Time | None = None,
-    scenario: str | None = None,
-) -> Result:
-    """The volume for balancing, a fire and an emergency, and the lowest level that holds pressure.
+    fire_flow_lps: Annotated[o.Flow, About("The fire flow that the tank must supply.")] = 10.0,
+    fire_duration_s: Annotated[o.Time, About("For how long it must supply that.")] = 7200,
+    emergency_percent: Annotated[
+        float,
+        About(
+            "The emergency reserve, as a share of the balancing and fire volumes.", shape="PERCENT"
+        ),
+    ] = 25.0,
+    emergency_m3: Annotated[
+        o.Volume | None,
+        About(
+            "The emergency reserve as a volume, in place of that share.", flag="emergency-volume"
+        ),
+    ] = None,
+    min_pressure_m: Annotated[
+        o.Pressure,
+        About("The lowest pressure at consumers who have no required pressure of their own."),
+    ] = 20.0,
+    duration_s: Annotated[
+        o.Time | None,
+        About("How long to simulate; by default the model's duration, and at least a day."),
+    ] = None,
+    scenario: o.Scenario = None,
+) -> SizeTankResult:
+    """Finds how much a tank must hold, and the lowest level that keeps up the pressure.
 
-    The emergency reserve is a share of the other two, unless it is given as a volume. In the
-    result's `network`, the tank is just wide enough for all three, with the balancing volume
-    above that level.
+    In the result's `network`, the tank is just wide enough for balancing, a fire and an emergency,
+    with the balancing volume above that level.
     """
     arrays = checked(net := variant(net, scenario))
     if (number := (node := arrays.node(tank)) - arrays.span["tanks"].start) < 0:
@@ -62,13 +80,9 @@ def size_tank(
         max(net.times.duration_s, DAY_S) if duration_s is None else seconds(duration_s, "duration")
     )
     if not 0 < duration <= _LONGEST_S:
-        raise InputError("A tank is sized on a run of up to a month. Give such a --duration.")
-    fire = (
-        quantity(fire_flow_lps, "flow", "fire flow")
-        / 1000
-        * seconds(fire_duration_s, "fire's duration")
-    )
-    least_m, warnings = quantity(min_pressure_m, "pressure", "least pressure"), []
+        raise InputError("A tank is sized on a run of up to a month. Give such a `duration_s`.")
+    fire = float(fire_flow_lps) / 1000 * seconds(fire_duration_s, "fire's duration")
+    least_m, warnings = float(min_pressure_m), []
     for widening in _WIDENINGS:
         runs = _two_runs(_widened(net, tank, widening), duration)
         if not any(tank in emptied_tanks(run) for run in runs):
@@ -89,13 +103,11 @@ def size_tank(
         lost = in_own_units(net, -drift, "volume", ",.0f")
         warnings.append(
             f"{tank} ends each run at least {lost} lower than it began. If that goes on, "
-            "no volume is enough; check its supply, or give a longer --duration."
+            "no volume is enough; check its supply, or give a longer `duration_s`."
         )
-    emergency = (
-        quantity(emergency_percent, "number", "emergency reserve") / 100 * (balancing + fire)
-    )
+    emergency = float(emergency_percent) / 100 * (balancing + fire)
     if emergency_m3 is not None:
-        emergency = quantity(emergency_m3, "volume", "emergency reserve")
+        emergency = float(emergency_m3)
 
     floor, solver = arrays.elevations[node], Snapshot.unsolved(arrays)
     bottom, top = (floor + arrays.tanks[f"{end}_level_m"][number] for end in ("min", "max"))
@@ -134,7 +146,7 @@ def size_tank(
         "volumes": pd.DataFrame({"item": names, "volume_m3": [balancing, fire, emergency]}),
         "stored_m3": (stored - stored.min()).rename_axis("time_s").to_frame(tank),
     }
-    return Result("size-tank", arrays, summary, tables, [*warnings, *run.warnings], changed)
+    return SizeTankResult("size-tank", arrays, summary, tables, [*warnings, *run.warnings], changed)
 
 
 def _widened(net: Network, tank: str, factor: float) -> Network:

@@ -10,10 +10,11 @@ from watermain._engine.steady.solver import Snapshot
 from watermain._network.model import Network
 from watermain._network.scenarios import variant
 from watermain._results.tables import by_id
+from watermain._studies.declaration import options as o
+from watermain._studies.declaration import study
 from watermain._studies.hours import hour_of
-from watermain._studies.recipe import repeatable
-from watermain._studies.result import Result
-from watermain._studies.state import Time, operating_state, state_warnings
+from watermain._studies.solve.result import SolveResult
+from watermain._studies.state import operating_state, state_warnings
 
 STATUS_WORDS = np.array(["closed", "closed", "open", "active", "open"], object)  # by status code
 
@@ -36,7 +37,9 @@ def solve(net: Network, *, at_s: o.At = 0, scenario: o.Scenario = None) -> Solve
         "cut_off_nodes": (~solver.is_supplied).sum(),
     }
     tables = {"nodes": nodes, "links": link_table(solver)}
-    return SolveResult("solve", arrays, summary, tables, state_warnings(solver), hour=hour_of(solver))
+    return SolveResult(
+        "solve", arrays, summary, tables, state_warnings(solver), hour=hour_of(solver)
+    )
 
 
 def node_table(solver: Snapshot) -> pd.DataFrame:

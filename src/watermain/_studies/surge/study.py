@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping, Sequence
 from itertools import takewhile
+from typing import Annotated, Literal
 
 import numpy as np
 import pandas as pd
@@ -13,26 +14,25 @@ from watermain._engine.model.records import INDEX, NONE, Floats
 from watermain._engine.steady.solver import Snapshot
 from watermain._engine.surge.march import march
 from watermain._engine.surge.records import EVENT, Grid
-from watermain._errors import InputError, SolveError, listing, one_of
+from watermain._errors import InputError, SolveError, listing
 from watermain._network.arrays import Arrays
 from watermain._network.graph import along_largest_flows
 from watermain._network.model import Network
 from watermain._network.scenarios import variant
+from watermain._studies.declaration import About, study
+from watermain._studies.declaration import options as o
 from watermain._studies.hours import hour_of
 from watermain._studies.parallel import cut
 from watermain._studies.progress import progress_listener
-from watermain._studies.recipe import repeatable
-from watermain._studies.result import Result
 from watermain._studies.simulate.profile import check_route
-from watermain._studies.state import Time, operating_state, state_warnings
+from watermain._studies.state import operating_state, state_warnings
 from watermain._studies.surge import events as e
 from watermain._studies.surge.envelopes import Envelopes
 from watermain._studies.surge.grid import Draft
-from watermain._studies.surge.protection import TANK, Sizes, device_table, install, list_devices
+from watermain._studies.surge.protection import TANK, device_table, install, list_devices
+from watermain._studies.surge.result import SurgeResult
 from watermain._studies.surge.waves import RIGID, Cuts, check_effort, choose_step, wave_speeds
-from watermain._units import quantity
-
-Names = str | Iterable[str]
+from watermain._units import as_number
 
 _MOST_ROWS, _MOST_VALUES = 10_000, 20_000_000
 _ALL_NODES_UP_TO = 50
@@ -42,43 +42,114 @@ _MOST_STOPS = 50
 _MUCH_RIGID_PERCENT = 10
 
 
-@repeatable
+_EVENTS, _DEVICES, _GRID = "Events", "Protection", "Computation"
+
+
+@study("Design")
 def surge(
     net: Network,
     *,
-    duration_s: Time,
-    close: Names = (),
-    open: Names = (),
-    trip: Names = (),
-    draws_lps: Sizes | None = None,
-    start_s: Time = 0,
-    over_s: Time = 0,
-    closure: str = "linear",
-    inertia_kg_m2: float | None = None,
-    rpm: float = 1450,
-    wave_speed_mps: float | str | None = None,
-    step_s: Time | None = None,
-    surge_tanks_m: Sizes | None = None,
-    air_vessels_m3: Sizes | None = None,
-    relief_valves_m: Sizes | None = None,
-    air_valves: Names = (),
-    orifices_mm: Sizes | None = None,
-    nodes: Names | None = None,
-    route: Sequence[str] = (),
-    at_s: Time = 0,
-    scenario: str | None = None,
-) -> Result:
-    """Follow the pressure waves after links close or open, pumps trip, or demands change.
+    duration_s: Annotated[
+        o.Seconds, About("How long to follow the waves, such as 30s.", positive=True)
+    ],
+    close: Annotated[o.Ids, About("The valves or pipes that shut.", _EVENTS)] = (),
+    open: Annotated[o.Ids, About("The closed valves or pipes that open.", _EVENTS)] = (),
+    trip: Annotated[o.Ids, About("The pumps that lose power.", _EVENTS)] = (),
+    draws_lps: Annotated[
+        Mapping[str, o.Flow] | None,
+        About(
+            "Sudden changes of demand, such as J5=20 or J5=-20.",
+            _EVENTS,
+            flag="draw",
+            least=-math.inf,
+        ),
+    ] = None,
+    start_s: Annotated[o.Seconds, About("When the events begin.", _EVENTS)] = 0,
+    over_s: Annotated[o.Seconds, About("How long valves and demands take to move.", _EVENTS)] = 0,
+    closure: Annotated[
+        Literal["linear", "gate", "butterfly"], About("How a valve throttles as it moves.", _EVENTS)
+    ] = "linear",
+    inertia_kg_m2: Annotated[
+        float | None,
+        About(
+            "The moment of inertia of a pump and its motor, in kg·m²; by default estimated.",
+            _EVENTS,
+            flag="inertia",
+        ),
+    ] = None,
+    rpm: Annotated[
+        float, About("A pump's full speed, in revolutions a minute.", _EVENTS, positive=True)
+    ] = 1450,
+    wave_speed_mps: Annotated[
+        o.Velocity | None,
+        About(
+            "The wave speed; by default it follows from each pipe's material and wall.",
+            _GRID,
+            positive=True,
+        ),
+    ] = None,
+    step_s: Annotated[
+        o.Seconds | None,
+        About("The time step; by default one that suits the pipes.", _GRID, positive=True),
+    ] = None,
+    surge_tanks_m: Annotated[
+        Mapping[str, o.Length] | None,
+        About(
+            "Open surge tanks and their diameters, such as J5=2.",
+            _DEVICES,
+            flag="surge-tank",
+            positive=True,
+        ),
+    ] = None,
+    air_vessels_m3: Annotated[
+        Mapping[str, o.Volume] | None,
+        About(
+            "Air vessels and their volumes of air, such as J5=1.5.",
+            _DEVICES,
+            flag="air-vessel",
+            positive=True,
+        ),
+    ] = None,
+    relief_valves_m: Annotated[
+        Mapping[str, o.Pressure] | None,
+        About(
+            "Relief valves and their settings, such as J5=8bar.",
+            _DEVICES,
+            flag="relief-valve",
+            positive=True,
+        ),
+    ] = None,
+    air_valves: Annotated[
+        o.Ids, About("The junctions that have an air valve.", _DEVICES, flag="air-valve")
+    ] = (),
+    orifices_mm: Annotated[
+        Mapping[str, o.Diameter] | None,
+        About(
+            "The bore of a device's throttle or outlet, such as J5=50.",
+            _DEVICES,
+            flag="orifice",
+            positive=True,
+        ),
+    ] = None,
+    nodes: Annotated[
+        o.Ids | None,
+        About(
+            "The nodes whose series are kept; by default all, or the telling ones of a large network.",
+            _GRID,
+        ),
+    ] = None,
+    route: Annotated[Sequence[o.Id], About("The nodes that the profile passes.", _GRID)] = (),
+    at_s: o.At = 0,
+    scenario: o.Scenario = None,
+) -> SurgeResult:
+    """Follows the water hammer after a valve moves, a pump trips or a demand changes.
 
-    All events begin at `start_s`, and valves and demands move for `over_s`. Devices are given by
-    junction: a surge tank's diameter, a vessel's air, a relief valve's setting, and for any of them
-    an orifice. `head_m` holds the series of `nodes`, by default of all or of the telling ones.
+    It uses the method of characteristics, with vapour cavities where the water column separates.
     """
-    duration = quantity(duration_s, "time", "duration", positive=True)
-    timing = e.Timing(quantity(start_s, "time", "start"), quantity(over_s, "time", "closing time"))
+    duration = float(duration_s)
+    timing = e.Timing(float(start_s), float(over_s))
     if timing.start_s >= duration:
         raise InputError("The event starts after the run has ended. Lengthen the duration.")
-    one_of(closure, e.CLOSURES, "closure")
     solver = operating_state(variant(net, scenario), at_s)
     arrays = solver.arrays
     if not arrays.count("pipes") or not len(solver.supplied_junctions):
@@ -89,22 +160,20 @@ def surge(
     closed, opened = ([*map(arrays.link, _names(ids))] for ids in (close, open))
     sizes = (surge_tanks_m or {}, air_vessels_m3 or {}, relief_valves_m or {})
     devices = list_devices(arrays, *sizes, _names(air_valves), orifices_mm or {})
-    if wave_speed_mps is not None:
-        wave_speed_mps = quantity(wave_speed_mps, "velocity", "wave speed", positive=True)
-    speeds, warnings = wave_speeds(arrays, wave_speed_mps)
+    speeds, warnings = wave_speeds(arrays, as_number(wave_speed_mps))
     travel_s = arrays.pipes["length_m"] / speeds
     if step_s is None:
         quickest_s = min(timing.over_s or math.inf, _USUAL_RUNDOWN_S if trip else math.inf)
         step = choose_step(travel_s, arrays.pipes["length_m"], duration, quickest_s)
     else:
-        step = quantity(step_s, "time", "step", positive=True)
+        step = float(step_s)
     check_effort(travel_s, step, duration)
 
-    draws = {arrays.junction(id): _signed_flow(flow, id) for id, flow in (draws_lps or {}).items()}
+    draws = {arrays.junction(id): float(flow) / 1000 for id, flow in (draws_lps or {}).items()}
     later, spare = e.later_flows(solver, opened, draws), len([*closed, *opened, *devices])
     draft = Draft(solver, speeds, Cuts.of(travel_s, step), opened, later, spare)
-    rpm = quantity(rpm, "number", "pump speed", positive=True)
-    inertia = None if inertia_kg_m2 is None else quantity(inertia_kg_m2, "number", "inertia")
+    rpm = float(rpm)
+    inertia = as_number(inertia_kg_m2)
     events = [
         *(e.valve_event(draft, link, False, closure, timing) for link in closed),
         *(e.valve_event(draft, link, True, closure, timing) for link in opened),
@@ -150,18 +219,14 @@ def surge(
     }
     warnings += [*state_warnings(solver), *_findings(tables)]
     if summary["rigid_percent"] > _MUCH_RIGID_PERCENT:
-        warnings.append("Much of the pipe is too short for this step. Give a shorter --step.")
-    return Result("surge", arrays, summary, tables, warnings, details=sites, hour=hour_of(solver))
+        warnings.append("Much of the pipe is too short for this step. Give a shorter `step_s`.")
+    return SurgeResult(
+        "surge", arrays, summary, tables, warnings, details=sites, hour=hour_of(solver)
+    )
 
 
-def _names(given: Names) -> list[str]:
-    return [given] if isinstance(given, str) else list(dict.fromkeys(given))
-
-
-def _signed_flow(flow: float | str, id: str) -> float:
-    text = str(flow).strip()
-    size = quantity(text.removeprefix("-"), "flow", f"flow at {id}", positive=True) / 1000
-    return -size if text.startswith("-") else size
+def _names(given: o.Ids) -> list[str]:
+    return list(dict.fromkeys(given))
 
 
 def _usual_route(solver: Snapshot, node: int) -> list[int]:
@@ -196,7 +261,7 @@ def _run(
             near = np.abs(numbers[: len(arrays.node_ids)] - node).argmin()
             raise SolveError(
                 f"The heads around {arrays.node_ids[near]} do not settle after "
-                f"{step_s * block.start:.2f} s. Try another --step."
+                f"{step_s * block.start:.2f} s. Try another `step_s`."
             )
         report("Following the waves", block.stop, steps)
     index = pd.Index((step_s * stride * np.arange(len(heads))).round(9), name="time_s")

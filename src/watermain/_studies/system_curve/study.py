@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
@@ -14,10 +14,11 @@ from watermain._network.arrays import Arrays
 from watermain._network.model import Network
 from watermain._network.scenarios import variant
 from watermain._network.validation import checked
-from watermain._studies.recipe import repeatable
-from watermain._studies.result import Result
+from watermain._studies.declaration import About, study
+from watermain._studies.declaration import options as o
+from watermain._studies.system_curve.options import PumpOrStation
+from watermain._studies.system_curve.result import SystemCurveResult
 from watermain._studies.system_curve.station import ENVELOPES, Station, pump_heads
-from watermain._units import quantity
 
 _POINTS = 41
 
@@ -27,7 +28,13 @@ def system_curve(
     net: Network,
     pump: PumpOrStation,
     *,
-    max_flow_lps: Annotated[o.Flow | None, About("The flow at which the curves end; by default a little beyond the pumps' reach.", positive=True)] = None,
+    max_flow_lps: Annotated[
+        o.Flow | None,
+        About(
+            "The flow at which the curves end; by default a little beyond the pumps' reach.",
+            positive=True,
+        ),
+    ] = None,
     scenario: o.Scenario = None,
 ) -> SystemCurveResult:
     """Finds the head that is needed at a pump's place for each flow, and the pumps' duty points.
@@ -38,11 +45,7 @@ def system_curve(
     envelopes = {name: station.envelope(name) for name in ENVELOPES}
     duties = duty_points(station, envelopes)
     reached = np.nan_to_num(duties.filter(like="flow_lps").to_numpy(float)).max()
-    most = (
-        1.3 * reached or 100.0
-        if max_flow_lps is None
-        else float(max_flow_lps)
-    )
+    most = 1.3 * reached or 100.0 if max_flow_lps is None else float(max_flow_lps)
     curves = curve_table(station, envelopes, np.linspace(0, most, _POINTS))
     own = duties[
         [

@@ -12,9 +12,8 @@ from watermain._errors import InputError, Problem, listing
 from watermain._formats.numbers import NO_VALUE
 from watermain._formats.tables import Table, TableLike, own_cells
 from watermain._network.arrays import Arrays
-from watermain._units import quantity
-
 from watermain._studies.declaration.options import Share
+from watermain._units import quantity
 
 DEMAND_SPREAD = 0.2
 # Each changes a pipe's loss by about a fifth, or by less where a height is of a smooth pipe.

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Annotated
 
 import numpy as np
 import pandas as pd
@@ -10,23 +10,23 @@ import pandas as pd
 from watermain._engine.model.records import Floats
 from watermain._engine.steady.solver import Snapshot
 from watermain._errors import InputError, SolveError, counted, listing
-from watermain._formats.tables import TableLike
 from watermain._network.model import Network
 from watermain._network.scenarios import variant
 from watermain._results.tables import by_id
+from watermain._studies.declaration import About, study
+from watermain._studies.declaration import options as o
 from watermain._studies.hours import hour_of
-from watermain._studies.hydrants.choice import NodeList, RequiredFlow
+from watermain._studies.hydrants.options import Hydrants, Required, Residual
 from watermain._studies.hydrants.study import RESIDUAL_PRESSURE_M
-from watermain._studies.parallel import Workers, spread
+from watermain._studies.parallel import Workers
 from watermain._studies.plan.fires import read_fires
 from watermain._studies.progress import until_interrupted
-from watermain._studies.result import Result
-from watermain._studies.state import Time, operating_state, state_warnings
+from watermain._studies.state import operating_state, state_warnings
+from watermain._studies.uncertainty.result import UncertaintyResult
 from watermain._studies.uncertainty.samples import COMMON_SHARE, Sampler
-from watermain._studies.uncertainty.spreads import DEMAND_SPREAD, Share
+from watermain._studies.uncertainty.spreads import DEMAND_SPREAD
 from watermain._studies.uncertainty.tally import Tally
 from watermain._studies.uncertainty.trials import Samples
-from watermain._units import quantity, whole_number
 
 SURE_PERCENT = 95
 
@@ -34,16 +34,38 @@ _NORMAL_95 = 1.96
 
 
 _SPREADS = "Spreads"
-@study("Hydraulics")
+
+
+@study("Fire flow")
 def uncertainty(
     net: Network,
     *,
     samples: Annotated[int, About("How many samples to solve.", least=2)] = 500,
-    demand_spread: Annotated[o.Share, About("The standard deviation of each demand, as a share of it: 0.2 or 20%.", _SPREADS)] = DEMAND_SPREAD,
-    roughness_spread: Annotated[o.Share | None, About("The same for each pipe's roughness; by default 10% of a Hazen-Williams C.", _SPREADS)] = None,
-    spreads: Annotated[o.TableFile | None, About("A table of demand_spread or roughness_spread by id, zone or material.", _SPREADS)] = None,
-    common_share: Annotated[o.Share, About("The share of the variance that a zone's demands, or a material's pipes, have in common.", _SPREADS)] = COMMON_SHARE,
-    min_pressure_m: Annotated[o.Pressure | None, About("Find who may fall below this pressure; by default the residual pressure.")] = None,
+    demand_spread: Annotated[
+        o.Share,
+        About("The standard deviation of each demand, as a share of it: 0.2 or 20%.", _SPREADS),
+    ] = DEMAND_SPREAD,
+    roughness_spread: Annotated[
+        o.Share | None,
+        About(
+            "The same for each pipe's roughness; by default 10% of a Hazen-Williams C.", _SPREADS
+        ),
+    ] = None,
+    spreads: Annotated[
+        o.TableFile | None,
+        About("A table of demand_spread or roughness_spread by id, zone or material.", _SPREADS),
+    ] = None,
+    common_share: Annotated[
+        o.Share,
+        About(
+            "The share of the variance that a zone's demands, or a material's pipes, have in common.",
+            _SPREADS,
+        ),
+    ] = COMMON_SHARE,
+    min_pressure_m: Annotated[
+        o.Pressure | None,
+        About("Find who may fall below this pressure; by default the residual pressure."),
+    ] = None,
     required_flow_lps: Required = None,
     hydrants: Hydrants = None,
     residual_pressure_m: Residual = RESIDUAL_PRESSURE_M,

@@ -1,26 +1,15 @@
 """The vulnerability of one layout of isolation valves."""
 
-
 from __future__ import annotations
-
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from watermain._engine.model.records import Floats
 from watermain._errors import listing
-from watermain._formats.files import PathLike
-from watermain._network.model import Network
-from watermain._network.scenarios import variant
-from watermain._studies.hours import hour_of
-from watermain._studies.parallel import spread
-from watermain._studies.progress import until_interrupted
-from watermain._studies.result import Result
+from watermain._studies.valves.places import Places
 from watermain._studies.valves.segmentation import Segmentation
-from watermain._studies.state import Time
-from watermain._studies.valves.places import Places, find_valves
-from watermain._studies.valves.supply import BurstRates, Pressure, Supply, burst_weights
+from watermain._studies.valves.supply import Supply
 
 
 class Assessment:
@@ -70,5 +59,3 @@ class Assessment:
             vulnerability=np.where(self.weights > 0, self.shortfalls * self.weights, 0.0),
             demand_lps=1000 * inside,
         )
-
-

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from watermain._studies.valves.segmentation import Segmentation
 from watermain._studies.valves.places import Places, place_nodes
+from watermain._studies.valves.segmentation import Segmentation
 from watermain._views.charts import COLOURS, INK
 from watermain._views.maps import Atlas, NetworkMap
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -11,12 +10,13 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from watermain._errors import InputError, Problem, counted, listing
-from watermain._formats.tables import Table, TableLike
+from watermain._formats.tables import Table
 from watermain._network.arrays import Arrays
 from watermain._network.model import Network
 from watermain._network.own_units import in_own_units
 from watermain._network.schema import ISOLATED_ENDS, LINK_TABLES
 from watermain._studies.valves.choosing import chosen_valves, hint
+from watermain._studies.valves.options import ValveSource
 
 Places = NDArray[np.intp]
 

@@ -1,6 +1,5 @@
 """What stays connected when every isolation valve is shut."""
 
-
 from __future__ import annotations
 
 from collections.abc import Iterable
@@ -13,15 +12,9 @@ from watermain._engine.model.records import Floats
 from watermain._errors import InputError
 from watermain._network.arrays import Arrays
 from watermain._network.graph import components
-from watermain._network.model import Network
-from watermain._network.scenarios import variant
-from watermain._network.validation import checked
 from watermain._results.tables import by_id
-from watermain._studies.recipe import repeatable
-from watermain._studies.result import Result
 from watermain._studies.valves.places import (
     Places,
-    find_valves,
     place_nodes,
     place_table,
 )
@@ -102,5 +95,3 @@ class Segmentation:
 
     def summary(self) -> dict[str, float]:
         return {"segments": self.count, "valves": len(self.valves), "homogeneity": self.homogeneity}
-
-

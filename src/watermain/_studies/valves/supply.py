@@ -12,13 +12,13 @@ import pandas as pd
 from watermain._engine.isolation.removals import Isolator, Removals
 from watermain._engine.model.records import Floats, State
 from watermain._errors import InputError, counted
-from watermain._formats.tables import Table, TableLike
+from watermain._formats.tables import Table
 from watermain._network.arrays import Arrays
 from watermain._network.model import Network
 from watermain._studies.parallel import Workers, cut
 from watermain._studies.state import Time, operating_state, state_warnings
+from watermain._studies.valves.options import BurstRateSource
 from watermain._studies.valves.places import Places
-from watermain._units import quantity
 
 Pressure = float | str | None
 

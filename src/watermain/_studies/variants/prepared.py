@@ -34,6 +34,7 @@ Names = Iterable[str] | str
 
 _STATES_IN_BLOCK = 128
 _RUNS_IN_BLOCK = 16
+_ONE_VARIANT = "The changes by `table.column`: each a dict by ID, a value for every element, or one for all."
 
 
 class Solution:
@@ -47,11 +48,12 @@ class Solution:
 
     @cached_property
     def head_m(self) -> pd.Series[float]:
+        """The hydraulic head at each node."""
         return self._series("head_m", self._nodes)
 
     @cached_property
     def pressure_m(self) -> pd.Series[float]:
-        """At a tank, this is its level."""
+        """The pressure head at each node. At a tank, this is its level."""
         return self._series("pressure_m", self._nodes)
 
     @cached_property
@@ -61,6 +63,7 @@ class Solution:
 
     @cached_property
     def flow_lps(self) -> pd.Series[float]:
+        """The flow in each link, from its first node to its second."""
         return self._series("flow_lps", self._links)
 
 
@@ -71,7 +74,9 @@ class Solver:
     the network as it was prepared, and several threads may call at once.
     """
 
-    def __init__(self, net: Network, *, at_s: Time = 0, scenario: str | None = None) -> None:
+    @declared
+    def __init__(self, net: Network, *, at_s: o.At = 0, scenario: o.Scenario = None) -> None:
+        """Prepares the network, and solves it once as it is."""
         net = variant(net, scenario)
         self._state = operating_state(net.copy() if isinstance(net, Network) else net, at_s)
         self._arrays = arrays = self._state.arrays
@@ -82,30 +87,28 @@ class Solver:
 
     @property
     def time_s(self) -> int:
+        """The time that is solved, from the model's start."""
         return self._state.time_s
 
-    def solve(self, changes: Changes | None = None) -> Solution:
-        """One variant. Each change is a dict by ID, a value for every element, or one for all."""
+    @declared
+    def solve(self, changes: Annotated[Changes | None, About(_ONE_VARIANT)] = None) -> Solution:
+        """Solves one variant."""
         varied = for_one(self._arrays, {} if changes is None else changes)
         return Solution(self._whole.solve_one(varied), self._nodes, self._links)
 
+    @declared
     def sweep(
         self,
-        changes: Changes,
-        *,
-        keep: Names = ("head_m",),
-        nodes: Names | None = None,
-        links: Names | None = None,
-        duration_s: Time | None = None,
-        threads: int | None = None,
-        cluster: Any = None,
-    ) -> Result:
-        """Many variants: each change has a row for each, and IDs or all elements as its columns.
-
-        The result has a table for each of `head_m`, `pressure_m`, `demand_lps` and `flow_lps` that
-        you `keep`. With `duration_s`, each variant is run from the start, and has a row for each
-        report time. A variant that is unsound or has no solution has NaN, and a row in `failures`.
-        """
+    changes: Annotated[Changes, About("The changes by `table.column`: each has a row for each variant, and IDs or all elements as its columns.")],
+    *,
+    keep: Annotated[Iterable[Literal["head_m", "pressure_m", "demand_lps", "flow_lps"]] | str, About("The quantities that get a table.")] = ("head_m",),
+    nodes: Annotated[Names | None, About("The nodes to keep; by default all.")] = None,
+    links: Annotated[Names | None, About("The links to keep; by default all.")] = None,
+    duration_s: Annotated[o.Time | None, About("Run each variant from the start for this long.")] = None,
+    threads: o.Threads = None,
+    cluster: o.Cluster = None,
+    ) -> SweepResult:
+        """Solves many variants. One that is unsound or has no solution has NaN, and a row in `failures`."""
         varied, labels = for_many(self._arrays, changes)
         kept = [one_of(name, SERIES, "series") for name in _listed(keep)]
         chosen = self._chosen(nodes, links)
@@ -117,23 +120,18 @@ class Solver:
         result._recipe = {"changes": [*changes], "at_s": self.time_s, "duration_s": duration_s}
         return result
 
+    @declared
     def derivatives(
         self,
-        of: str,
-        by: str,
-        *,
-        rows: Names | None = None,
-        columns: Names | None = None,
-        changes: Changes | None = None,
+    of: Annotated[Literal["pressure_m", "head_m", "flow_lps"], About("The quantity that responds.")],
+    by: Annotated[Literal["pipes.roughness", "pipes.diameter_mm", "junctions.demand_lps"], About("The column that changes.")],
+    *,
+    rows: Annotated[Names | None, About("The nodes or links that respond; by default all.")] = None,
+    columns: Annotated[Names | None, About("The elements that change; by default all.")] = None,
+    changes: Annotated[Changes | None, About("The variant at which to take the derivatives, as for `solve`.")] = None,
     ) -> pd.DataFrame:
-        """Of `pressure_m`, `head_m` or `flow_lps`, per unit of one column of the network.
-
-        That is `pipes.roughness`, `pipes.diameter_mm` or `junctions.demand_lps`. `rows` are the
-        nodes or links that answer, and `columns` the elements that change. Valves and pumps keep
-        their statuses. With `changes`, the derivatives are those of that variant.
-        """
-        of, by = one_of(of, RESPONSES, "quantity"), one_of(by, CAUSES, "column")
-        arrays, table, is_flow = self._arrays, COLUMNS[by][0], of == "flow_lps"
+        """Returns the response to a unit change of one column. Valves and pumps keep their statuses."""
+                arrays, table, is_flow = self._arrays, COLUMNS[by][0], of == "flow_lps"
         watched = self._chosen(None, rows)[1] if is_flow else self._chosen(rows, None)[0]
         ids = arrays.tables[table]["id"]
         changed = rows_of(arrays, table, [*ids] if columns is None else _listed(columns))
@@ -203,8 +201,8 @@ class _Gathered:
             self.found.doubts.setdefault(sentence, set()).update(ids)
 
 
-@spread
-def _sweep(job: _Job, *, threads: int | None, cluster: Any) -> Result:
+@with_workers
+def _sweep(job: _Job, *, threads: int | None, cluster: Any) -> SweepResult:
     base, gathered = job.base, _Gathered(job)
 
     def solved(block: list[Varied]) -> Found:
@@ -224,7 +222,7 @@ def _sweep(job: _Job, *, threads: int | None, cluster: Any) -> Result:
         failed
     )
     warnings += [f"In some variants: {text}" for text in warning_texts(doubts)]
-    return Result(
+    return SweepResult(
         "sweep",
         base.arrays,
         {"variants": len(job.labels), "failed": len(failed)},
