@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from watermain._engine.model.records import Floats
 from watermain._errors import listing
 from watermain._formats.fields import Field, Fields
 from watermain._formats.headings import plain_heading
@@ -18,8 +19,6 @@ from watermain._formats.written_units import split_cell
 from watermain._network import materials
 from watermain._studies.build.findings import Findings
 from watermain._units import FOOT_M, unit_named, unit_size
-
-Floats = NDArray[np.float64]
 
 ID = Field("id name pipeid assetid facilityid label code gid objectid")
 DIAMETER = Field(

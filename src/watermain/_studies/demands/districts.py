@@ -11,6 +11,7 @@ import pandas as pd
 import shapely
 from numpy.typing import NDArray
 
+from watermain._engine.model.records import Floats
 from watermain._errors import InputError, listing
 from watermain._formats.fields import Choices, Field, Fields
 from watermain._formats.gis.features import flat_features
@@ -20,8 +21,6 @@ from watermain._formats.gis.shapes import node_shapes
 from watermain._formats.tables import TABLE_ENDINGS, Table
 from watermain._network.arrays import Arrays
 from watermain._studies.demands.records import DEMAND, demands_of
-
-Floats = NDArray[np.float64]
 
 EVERYWHERE = "all"  # the zone of a network that has no others
 ZONE_HEADINGS = ("district", "dma", "name", "id")

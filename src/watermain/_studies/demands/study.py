@@ -4,21 +4,23 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from watermain._errors import InputError, counted, listing, one_of
+from watermain._errors import InputError, counted, listing
 from watermain._formats.fields import Choices
 from watermain._formats.gis.projection import parse_crs
 from watermain._formats.measurements import read_measurements
-from watermain._formats.tables import TableLike
 from watermain._network.arrays import Arrays
 from watermain._network.model import Network
 from watermain._network.scenarios import variant
 from watermain._network.validation import checked
 from watermain._results.tables import by_id
+from watermain._studies.build.options import Crs, Headings, HeadingUnits
+from watermain._studies.declaration import About, study
+from watermain._studies.declaration import options as o
 from watermain._studies.demands import changes
 from watermain._studies.demands.districts import (
     EVERYWHERE,
@@ -30,40 +32,86 @@ from watermain._studies.demands.districts import (
 )
 from watermain._studies.demands.production import Habits, habits, zone_use
 from watermain._studies.demands.records import junction_totals, place_records, serving_pipes
+from watermain._studies.demands.result import DemandsResult
 from watermain._studies.demands.sales import (
     read_population,
     read_sales,
     sales_and_losses,
     sold_everywhere,
 )
-from watermain._studies.recipe import repeatable
-from watermain._studies.result import Result
 from watermain._units import DAY_S, quantity
 
 _SEASON_DAYS = 300
 
 
 _RECORDS, _TOTALS, _SERIES = "Billing records", "Totals", "Patterns and design days"
+
+
 @study("Models and variants", proposes=True)
 def demands(
     net: Network,
     *,
-    records: Annotated[o.Layer, About("Billing records: points, or a table by pipe, by node or with x,y.", _RECORDS)] = None,
-    districts: Annotated[o.Layer, About("Districts and their totals: polygons, or a table of zone,demand_lps.", _TOTALS)] = None,
-    total_lps: Annotated[o.Flow | None, About("The total demand of the whole network.", _TOTALS)] = None,
-    spread: Annotated[Literal["length", "area", "weights"], About("What a total is shared out by.", _TOTALS)] = "length",
-    weights: Annotated[o.Layer, About("A table of node,weight, or the name of a column of the junctions.", _TOTALS, shape="FILE|NAME")] = None,
-    large_lps: Annotated[o.Flow | None, About("From this flow up, a consumer gets a node of its own.", _RECORDS)] = None,
-    max_distance_m: Annotated[o.Length, About("How far a record may lie from its pipe.", _RECORDS)] = 100.0,
-    max_diameter_mm: Annotated[o.Diameter | None, About("Pipes wider than this serve nobody.", _RECORDS)] = None,
+    records: Annotated[
+        o.Layer,
+        About("Billing records: points, or a table by pipe, by node or with x,y.", _RECORDS),
+    ] = None,
+    districts: Annotated[
+        o.Layer,
+        About("Districts and their totals: polygons, or a table of zone,demand_lps.", _TOTALS),
+    ] = None,
+    total_lps: Annotated[
+        o.Flow | None, About("The total demand of the whole network.", _TOTALS)
+    ] = None,
+    spread: Annotated[
+        Literal["length", "area", "weights"], About("What a total is shared out by.", _TOTALS)
+    ] = "length",
+    weights: Annotated[
+        o.Layer,
+        About(
+            "A table of node,weight, or the name of a column of the junctions.",
+            _TOTALS,
+            shape="FILE|NAME",
+        ),
+    ] = None,
+    large_lps: Annotated[
+        o.Flow | None, About("From this flow up, a consumer gets a node of its own.", _RECORDS)
+    ] = None,
+    max_distance_m: Annotated[
+        o.Length, About("How far a record may lie from its pipe.", _RECORDS)
+    ] = 100.0,
+    max_diameter_mm: Annotated[
+        o.Diameter | None, About("Pipes wider than this serve nobody.", _RECORDS)
+    ] = None,
     add: Annotated[bool, About("Keep the model's old demands too.", _TOTALS)] = False,
-    production: Annotated[o.TableFile | None, About("Measured series of inflows and tank levels.", _SERIES)] = None,
-    match_production: Annotated[bool, About("Take the mean production as the totals.", _TOTALS)] = False,
-    sales: Annotated[o.TableFile | None, About("The water sold, as a table of time,zone,volume_m3.", _SERIES)] = None,
-    population: Annotated[o.Layer, About("The number of people, or a table of zone,population.", _SERIES, shape="N|FILE")] = None,
-    peak_factor: Annotated[float | None, About("The maximum day's demand over the mean, if it is not measured.", _SERIES)] = None,
-    low_factor: Annotated[float | None, About("The minimum day's demand over the mean.", _SERIES)] = None,
-    horizons: Annotated[Mapping[str, o.Share] | None, About("The growth by future years, such as 2045=1.2 or 2045=20%.", _SERIES, flag="horizon", shape="NAME=GROWTH")] = None,
+    production: Annotated[
+        o.TableFile | None, About("Measured series of inflows and tank levels.", _SERIES)
+    ] = None,
+    match_production: Annotated[
+        bool, About("Take the mean production as the totals.", _TOTALS)
+    ] = False,
+    sales: Annotated[
+        o.TableFile | None, About("The water sold, as a table of time,zone,volume_m3.", _SERIES)
+    ] = None,
+    population: Annotated[
+        o.Layer,
+        About("The number of people, or a table of zone,population.", _SERIES, shape="N|FILE"),
+    ] = None,
+    peak_factor: Annotated[
+        float | None,
+        About("The maximum day's demand over the mean, if it is not measured.", _SERIES),
+    ] = None,
+    low_factor: Annotated[
+        float | None, About("The minimum day's demand over the mean.", _SERIES)
+    ] = None,
+    horizons: Annotated[
+        Mapping[str, o.Share] | None,
+        About(
+            "The growth by future years, such as 2045=1.2 or 2045=20%.",
+            _SERIES,
+            flag="horizon",
+            shape="NAME=GROWTH",
+        ),
+    ] = None,
     crs: Crs = None,
     columns: Headings = None,
     column_units: HeadingUnits = None,
@@ -95,11 +143,7 @@ def demands(
         Choices(columns or {}, column_units or {}),
         parse_crs(crs).to_string() if crs else "",
     )
-    widest = (
-        math.inf
-        if max_diameter_mm is None
-        else float(max_diameter_mm)
-    )
+    widest = math.inf if max_diameter_mm is None else float(max_diameter_mm)
     serves, zoning = serving_pipes(arrays, widest), read_districts(arrays, districts, crs, choices)
     work = _Work(arrays, zoning)
     if production is not None:
@@ -126,13 +170,8 @@ def demands(
             crs,
             choices,
         )
-        work.bill(
-            placed, math.inf if large_lps is None else float(large_lps)
-        )
-    by = (
-        if weights is None
-        else read_weights(arrays, weights)
-    )
+        work.bill(placed, math.inf if large_lps is None else float(large_lps))
+    by = spread if weights is None else read_weights(arrays, weights)
     if isinstance(by, str) and by == "weights":
         raise InputError("Spreading by weights needs them. Give --weights.")
     work.allocate(serves, by, add)

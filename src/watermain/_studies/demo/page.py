@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from watermain._studies.demo.result import DemoResult
 from watermain._studies.plan import page as plan_page
-from watermain._views.brief import Brief
+from watermain._views.brief import Brief, Picture, Sheet
 from watermain._views.display import Display
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Annotated
 
+from watermain._engine.model.records import Floats
 from watermain._results.columns import HourSummary, ResultTable
 from watermain._studies.result import Result
 

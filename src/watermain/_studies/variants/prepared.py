@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from functools import cached_property
-from typing import Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -14,10 +14,12 @@ from watermain._engine.extended.run import SERIES, check_result_size
 from watermain._errors import counted, one_of
 from watermain._network.model import Network
 from watermain._network.scenarios import variant
+from watermain._studies.declaration import About, declared
+from watermain._studies.declaration import options as o
 from watermain._studies.hours import hour_of
-from watermain._studies.parallel import Workers, cut, spread
-from watermain._studies.result import Result
-from watermain._studies.state import Time, operating_state, seconds
+from watermain._studies.parallel import Workers, cut
+from watermain._studies.parallel.workers import with_workers
+from watermain._studies.state import operating_state, seconds
 from watermain._studies.variants.bases import Beginning, Found, Moment, Solved
 from watermain._studies.variants.changes import (
     COLUMNS,
@@ -28,13 +30,16 @@ from watermain._studies.variants.changes import (
     for_one,
     rows_of,
 )
-from watermain._studies.variants.slopes import CAUSES, RESPONSES, slopes
+from watermain._studies.variants.result import SweepResult
+from watermain._studies.variants.slopes import slopes
 
 Names = Iterable[str] | str
 
 _STATES_IN_BLOCK = 128
 _RUNS_IN_BLOCK = 16
-_ONE_VARIANT = "The changes by `table.column`: each a dict by ID, a value for every element, or one for all."
+_ONE_VARIANT = (
+    "The changes by `table.column`: each a dict by ID, a value for every element, or one for all."
+)
 
 
 class Solution:
@@ -99,14 +104,24 @@ class Solver:
     @declared
     def sweep(
         self,
-    changes: Annotated[Changes, About("The changes by `table.column`: each has a row for each variant, and IDs or all elements as its columns.")],
-    *,
-    keep: Annotated[Iterable[Literal["head_m", "pressure_m", "demand_lps", "flow_lps"]] | str, About("The quantities that get a table.")] = ("head_m",),
-    nodes: Annotated[Names | None, About("The nodes to keep; by default all.")] = None,
-    links: Annotated[Names | None, About("The links to keep; by default all.")] = None,
-    duration_s: Annotated[o.Time | None, About("Run each variant from the start for this long.")] = None,
-    threads: o.Threads = None,
-    cluster: o.Cluster = None,
+        changes: Annotated[
+            Changes,
+            About(
+                "The changes by `table.column`: each has a row for each variant, and IDs or all elements as its columns."
+            ),
+        ],
+        *,
+        keep: Annotated[
+            Iterable[Literal["head_m", "pressure_m", "demand_lps", "flow_lps"]] | str,
+            About("The quantities that get a table."),
+        ] = ("head_m",),
+        nodes: Annotated[Names | None, About("The nodes to keep; by default all.")] = None,
+        links: Annotated[Names | None, About("The links to keep; by default all.")] = None,
+        duration_s: Annotated[
+            o.Time | None, About("Run each variant from the start for this long.")
+        ] = None,
+        threads: o.Threads = None,
+        cluster: o.Cluster = None,
     ) -> SweepResult:
         """Solves many variants. One that is unsound or has no solution has NaN, and a row in `failures`."""
         varied, labels = for_many(self._arrays, changes)
@@ -123,15 +138,24 @@ class Solver:
     @declared
     def derivatives(
         self,
-    of: Annotated[Literal["pressure_m", "head_m", "flow_lps"], About("The quantity that responds.")],
-    by: Annotated[Literal["pipes.roughness", "pipes.diameter_mm", "junctions.demand_lps"], About("The column that changes.")],
-    *,
-    rows: Annotated[Names | None, About("The nodes or links that respond; by default all.")] = None,
-    columns: Annotated[Names | None, About("The elements that change; by default all.")] = None,
-    changes: Annotated[Changes | None, About("The variant at which to take the derivatives, as for `solve`.")] = None,
+        of: Annotated[
+            Literal["pressure_m", "head_m", "flow_lps"], About("The quantity that responds.")
+        ],
+        by: Annotated[
+            Literal["pipes.roughness", "pipes.diameter_mm", "junctions.demand_lps"],
+            About("The column that changes."),
+        ],
+        *,
+        rows: Annotated[
+            Names | None, About("The nodes or links that respond; by default all.")
+        ] = None,
+        columns: Annotated[Names | None, About("The elements that change; by default all.")] = None,
+        changes: Annotated[
+            Changes | None, About("The variant at which to take the derivatives, as for `solve`.")
+        ] = None,
     ) -> pd.DataFrame:
         """Returns the response to a unit change of one column. Valves and pumps keep their statuses."""
-                arrays, table, is_flow = self._arrays, COLUMNS[by][0], of == "flow_lps"
+        arrays, table, is_flow = self._arrays, COLUMNS[by][0], of == "flow_lps"
         watched = self._chosen(None, rows)[1] if is_flow else self._chosen(rows, None)[0]
         ids = arrays.tables[table]["id"]
         changed = rows_of(arrays, table, [*ids] if columns is None else _listed(columns))
