@@ -5,6 +5,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from watermain._results.data import ResultData
+
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -29,3 +31,28 @@ def data():
 @pytest.fixture(scope="session", autouse=True)
 def own_record_of_outputs(tmp_path_factory):
     os.environ["XDG_STATE_HOME"] = str(tmp_path_factory.mktemp("state"))
+
+
+@pytest.fixture(scope="session", autouse=True)
+def only_declared_names():
+    """Every result that any test makes may hold only the keys and columns that it explains."""
+    original = ResultData.__init__
+
+    def checked(result, *positional, **named):
+        original(result, *positional, **named)
+        if type(result).__name__ not in ("Result", "DemoResult"):
+            assert not undeclared_names(result)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(ResultData, "__init__", checked)
+        yield
+
+
+def undeclared_names(result):
+    names, declared = {*result.summary} - {*result._declared_summary()}, result._declared_tables()
+    for name, table in result.tables.items():
+        if (own := declared.get(name.partition(":")[0])) is None:
+            names.add(name)
+        elif not own.others:
+            names |= {f"{name}.{column}" for column in table if column not in own.columns}
+    return names

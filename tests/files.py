@@ -9,7 +9,9 @@ from pathlib import Path
 
 from typer.testing import CliRunner
 
-from watermain._cli import app
+from watermain._cli import application
+
+app = application()
 
 
 def run(command):

@@ -8,9 +8,9 @@ from pytest import approx
 from typer.testing import CliRunner
 
 import watermain as wm
+from tests.files import app
 from tests.maps import collection, lines
 from tests.networks import ONE_PIPE, text_of, town
-from watermain._cli import app
 
 
 @pytest.fixture(autouse=True)

@@ -13,7 +13,7 @@ from unittest.mock import patch
 
 from typer.testing import CliRunner
 
-from watermain._cli import app
+from tests.files import app
 from watermain._cli.running import Output
 
 ROOT = Path(__file__).parents[2]

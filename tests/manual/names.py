@@ -8,8 +8,8 @@ from pathlib import Path
 import typer
 
 import watermain as wm
+from tests.files import app
 from tests.manual.examples import run_commands
-from watermain._cli import app
 from watermain._network.schema import SCHEMA
 from watermain._results.tables import is_series
 

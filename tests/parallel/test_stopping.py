@@ -8,10 +8,10 @@ from typer.testing import CliRunner
 
 import watermain as wm
 from tests.cities import city
+from tests.files import app
 from tests.networks import town
 from tests.studies.test_schedule import works
 from tests.studies.test_sizing import CATALOGUE, pressures
-from watermain._cli import app
 from watermain._studies.progress import progress_listener
 
 CITY = city(900, 0.1)

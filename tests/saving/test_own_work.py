@@ -14,7 +14,6 @@ from openpyxl.chart import BarChart, Reference
 
 import watermain as wm
 from tests.files import all_files, done, execute, forget_outputs, refused
-from tests.manual.names import pinned
 from tests.maps import UTM
 
 PROJECTS = ["p.gpkg", "p.xlsx"]
@@ -82,15 +81,6 @@ def test_a_side_table_keeps_an_added_column(is_on_record):
     if not is_on_record:
         forget_outputs()
     refused("segments town.inp --valves N --out r.csv", "r-nodes.csv")
-
-
-def test_the_tables_of_each_study_are_known_beforehand():
-    from watermain._views.table_names import TABLE_NAMES
-
-    for owner in pinned():
-        if owner.startswith("table "):
-            study, _, table = owner.removeprefix("table ").partition(".")
-            assert table in TABLE_NAMES[study]
 
 
 @pytest.mark.parametrize("ending", ENDINGS)

@@ -12,9 +12,9 @@ from typer.testing import CliRunner
 
 import watermain as wm
 from tests import epanet
+from tests.files import app
 from tests.networks import parse, town
 from tests.parallel.test_stopping import stopped
-from watermain._cli import app
 from watermain._views.brief import brief_of
 from watermain._views.display import Display
 

@@ -7,8 +7,8 @@ from typer.testing import CliRunner
 
 import watermain as wm
 from tests import epanet
+from tests.files import app
 from tests.networks import assert_same_network, hazen_williams_loss, parse, town
-from watermain._cli import app
 from watermain._network.arrays import Arrays
 from watermain._studies.reduce.elimination import Eliminator
 from watermain._studies.reduce.equivalents import first_sizes

@@ -12,8 +12,8 @@ from typer.testing import CliRunner
 
 import watermain as wm
 from tests.browser import LAPTOP, chromium_path, launch
+from tests.files import app
 from tests.networks import town
-from watermain._cli import app
 from watermain._studies.recipe import repeatable
 from watermain._views.report import report_html
 from watermain._workbench.document import Document

@@ -204,7 +204,7 @@ class Fields:
 
     def ask_for_unit(self, name: str) -> str:
         example = {"flow": "m3/d", "diameter": "mm"}.get(self._known[name].kind, "m")
-        option = f"--column-unit {self._prefixes[-1]}{name}={example}"
+        option = f"`column_units={{'{self._prefixes[-1]}{name}': '{example}'}}`"
         return f"The unit of the column {self.headings[name]} is unknown. Give it, as in {option}."
 
     def others(self) -> pd.DataFrame:

@@ -62,7 +62,7 @@ def read_measurements(
     flow_unit: str | None,
     *,
     may_be_elapsed: bool = False,
-    unit_option: str = "--column-unit flow=m3/h",
+    unit_option: str = "`column_units={'flow': 'm3/h'}`",
 ) -> pd.DataFrame:
     """The columns time, id, quantity, value and elevation_m, metric and without empty readings.
 

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components, dijkstra
 
@@ -42,19 +43,21 @@ class PathFinder:
         self._edges = sparse.csr_array((lengths[kept], (start[kept], end[kept])), (count, count))
         self._is_directed = is_directed
 
-    def distances(self, origins: ArrayLike, limit: float = np.inf) -> Floats:
+    def distances(self, origins: Nodes | Sequence[int] | int, limit: float = np.inf) -> Floats:
         """Returns each node's distance from the nearest origin; beyond the limit, infinity."""
-        return dijkstra(self._edges, self._is_directed, origins, limit=limit, min_only=True)
+        return self._search(origins, limit)[0]
 
     def distances_from_each(self, origins: Nodes, limit: float) -> Floats:
         return dijkstra(self._edges, self._is_directed, origins, limit=limit)
 
-    def nearest(self, origins: ArrayLike) -> tuple[Floats, Nodes]:
+    def nearest(self, origins: Nodes | Sequence[int] | int) -> tuple[Floats, Nodes]:
         """Returns the distances, and each node's nearest origin, which is negative if none."""
         distances, _, nearest = self._search(origins)
         return distances, nearest
 
-    def shortest_path(self, origins: ArrayLike, end: int) -> tuple[list[int], Floats]:
+    def shortest_path(
+        self, origins: Nodes | Sequence[int] | int, end: int
+    ) -> tuple[list[int], Floats]:
         """Returns the nodes from the nearest origin to `end`, and the distances along them.
 
         Where no path leads there, it is `end` alone, at an infinite distance.
@@ -65,8 +68,18 @@ class PathFinder:
             path.append(int(previous[path[-1]]))
         return path[::-1], distances[path[::-1]]
 
-    def _search(self, origins: ArrayLike) -> tuple[Floats, Nodes, Nodes]:
-        return dijkstra(self._edges, self._is_directed, origins, True, min_only=True)
+    def _search(
+        self, origins: Nodes | Sequence[int] | int, limit: float = np.inf
+    ) -> tuple[Floats, Nodes, Nodes]:
+        starts = np.atleast_1d(origins).astype(np.intp)
+        return dijkstra(
+            self._edges,
+            self._is_directed,
+            starts,
+            return_predecessors=True,
+            limit=limit,
+            min_only=True,
+        )
 
 
 def link_lengths(arrays: Arrays, device_m: float) -> Floats:
@@ -76,7 +89,7 @@ def link_lengths(arrays: Arrays, device_m: float) -> Floats:
 
 
 def link_paths(
-    arrays: Arrays, device_m: float, links: ArrayLike | slice = slice(None)
+    arrays: Arrays, device_m: float, links: NDArray[Any] | slice = slice(None)
 ) -> PathFinder:
     """Returns a finder of paths in either direction along these links, or along all."""
     (start, end), lengths = arrays.ends, link_lengths(arrays, device_m)

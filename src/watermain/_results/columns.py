@@ -113,12 +113,13 @@ class DeclaredTable:
         meaning: str,
         usual: str = "",
         /,
-        others: Column | None = None,
+        others: str | Column = "",
         **columns: str | Column,
     ) -> None:
         self.__doc__ = self.meaning = meaning
         columns = {name: _USUAL[name] for name in usual.split()} | columns
-        self.others, self.columns = others, {name: _column(c) for name, c in columns.items()}
+        self.others = _column(others) if others else None
+        self.columns = {name: _column(c) for name, c in columns.items()}
 
     def __set_name__(self, owner: type, name: str) -> None:
         self.name = name

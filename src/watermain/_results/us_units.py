@@ -52,7 +52,8 @@ class _Conversion:
         if is_series(table):
             return table / self._unit(name).us_size
         columns, labels = [], {}
-        for place, heading in enumerate(table):
+        headings: list[Any] = list(table)
+        for place, heading in enumerate(headings):
             values = table.iloc[:, place]
             column = declared.columns.get(heading, declared.others or _UNDECLARED)
             if callable(column.like):

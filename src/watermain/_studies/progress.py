@@ -9,7 +9,7 @@ from contextvars import ContextVar
 from threading import Event
 
 from watermain._errors import Interrupted, SolveError
-from watermain._studies.result import Result
+from watermain._studies.result import AnyResult
 
 # Called with a task's name, the work done and the work in all. No name means no news.
 progress_listener: ContextVar[Callable[[str, float, float], None]] = ContextVar(
@@ -60,7 +60,7 @@ def is_interrupted() -> bool:
     return (interruption := _interruption.get()) is not None and interruption.is_set()
 
 
-def keeping_the_best(study: Callable[[], Result]) -> Result:
+def keeping_the_best(study: Callable[[], AnyResult]) -> AnyResult:
     """Ctrl-C still ends the caller's program, but carries what was found until then."""
     token = _interruption.set(interruption := Event())
     try:

@@ -19,7 +19,7 @@ from watermain._formats.text import named_encoding
 from watermain._formats.visits import visits
 from watermain._network.model import Network
 from watermain._network.origin import encoding_of, set_encoding
-from watermain._studies.result import Result
+from watermain._studies.result import AnyResult, Result
 
 Options = ParamSpec("Options")
 
@@ -27,7 +27,7 @@ Options = ParamSpec("Options")
 WITHOUT_EFFECT = ("threads", "cluster", "checkpoint", "overwrite")
 
 
-def repeatable(study: Callable[Options, Result]) -> Callable[Options, Result]:
+def repeatable(study: Callable[Options, AnyResult]) -> Callable[Options, AnyResult]:
     """Keeps a study's arguments and defaults with its result, also one that an error carries.
 
     The result also warns of what the readers of its input remark, and of any doubtful run.
@@ -35,7 +35,7 @@ def repeatable(study: Callable[Options, Result]) -> Callable[Options, Result]:
     parameters = signature(study)
 
     @wraps(study)
-    def run(*positional: Options.args, **named: Options.kwargs) -> Result:
+    def run(*positional: Options.args, **named: Options.kwargs) -> AnyResult:
         def keep_with(result: Result | None) -> None:
             if result is None:
                 return

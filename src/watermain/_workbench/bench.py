@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import count
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from watermain._errors import InputError, WatermainError
 from watermain._formats.text import named_encoding
@@ -60,7 +60,7 @@ class Bench:
         # A long study must not hold up the map.
         self.studies, self.quick = (Runner(self.uploads, self.usual_encoding) for _ in range(2))
         self.document: Document | None = None
-        self.units: str | None = None
+        self.units: Literal["si", "us"] | None = None
         self.findings: dict[int, Finding] = {}
         self.backdrop: dict[str, Any] | None = None
         self.job: asyncio.Task[None] | None = None

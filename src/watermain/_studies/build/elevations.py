@@ -13,6 +13,7 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 from scipy.spatial import KDTree
 
+from watermain._engine.model.records import Floats
 from watermain._errors import InputError, Problem, listing
 from watermain._formats.fields import Choices, Field, Guess
 from watermain._formats.gis.features import flat_features
@@ -31,7 +32,6 @@ from watermain._network.geometry import Points
 from watermain._network.graph import components
 from watermain._studies.build.graph import Graph, Numbers
 from watermain._studies.build.heights import HeightUnits
-from watermain._studies.build.pipe_data import Floats
 from watermain._units import unit_named
 
 _FIELDS = {
@@ -81,7 +81,7 @@ def terrain_levels(
         )
         if not heights.any():
             raise features.fields.error(
-                "It has no levels. Name their column with --column terrain.elevation=..."
+                "It has no levels. Name their column with `columns={'terrain.elevation': '...'}`."
             )
         levels = between_points(known, heights * size, places)
     if np.isnan(levels).all():

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from watermain._engine.model.records import Floats
 from watermain._formats.fields import Field
 from watermain._formats.gis.features import Features
 from watermain._network.graph import PathFinder
@@ -19,7 +20,7 @@ from watermain._studies.build.findings import Findings, distinct_ids
 from watermain._studies.build.graph import Graph, Numbers
 from watermain._studies.build.heights import Heights
 from watermain._studies.build.nodes import element_table, report_reach
-from watermain._studies.build.pipe_data import DIAMETER, ID, STATUS, Floats, diameters_mm, is_closed
+from watermain._studies.build.pipe_data import DIAMETER, ID, STATUS, diameters_mm, is_closed
 from watermain._units import unit_size
 
 FITTING_FIELDS = {
@@ -168,7 +169,9 @@ class Fittings:
         ends = np.vstack([graph.ends, *(inline.ends for inline in self.inline)])
         lengths = np.full(len(ends), _THROUGH_FITTING_M)
         lengths[: len(graph.lines)] = shapely.length(graph.lines)
-        distances, origins = PathFinder(len(graph.nodes), *ends.T, lengths).nearest(stores)
+        distances, origins = PathFinder(len(graph.nodes), ends[:, 0], ends[:, 1], lengths).nearest(
+            stores
+        )
         for inline in self.inline:
             far, origin = (
                 np.nan_to_num(distances[inline.ends], posinf=0),

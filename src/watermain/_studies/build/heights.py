@@ -68,6 +68,6 @@ class HeightUnits:
                 names.setdefault(guess.unit, {})[f"{guess.layer}.{guess.field}"] = None
         return [
             f"These name no unit, and were read in {unit}: {listing(fields)}. If that is "
-            "wrong, give --height-unit."
+            "wrong, give `height_unit`."
             for unit, fields in names.items()
         ]

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from watermain._engine.model.records import Floats
 from watermain._formats.fields import Field
 from watermain._formats.gis.features import Features
 from watermain._network.model import ASSUMED, HYDRANT_TAG
@@ -15,7 +16,7 @@ from watermain._network.schema import SCHEMA, as_table, make_columns
 from watermain._studies.build.findings import Findings, distinct_ids
 from watermain._studies.build.graph import Graph, Numbers
 from watermain._studies.build.heights import Heights, HeightUnits
-from watermain._studies.build.pipe_data import ID, Floats
+from watermain._studies.build.pipe_data import ID
 from watermain._units import unit_named
 
 ELEVATION = Field("elevation elev groundlevel ground altitude alt z", "length")

@@ -6,15 +6,15 @@ from itertools import cycle
 import numpy as np
 
 from watermain._errors import counted
+from watermain._studies.build.result import BuildResult
 from watermain._studies.info import page as info
-from watermain._studies.result import Result
 from watermain._views.brief import Brief, Listing, Picture
 from watermain._views.display import Display
 
 _MARKERS = ("circle", "triangle", "square", "diamond", "inverted_triangle")
 
 
-def brief(result: Result, display: Display) -> Brief:
+def brief(result: BuildResult, display: Display) -> Brief:
     summary, repairs = result.summary, result.repairs
     length = display.amount("length_m", summary["pipe_length_m"])
     answer = f"The model has {info.contents(result)}, in {counted(summary['components'], 'part')}."
@@ -28,7 +28,7 @@ def brief(result: Result, display: Display) -> Brief:
     return Brief("Model from maps", answer, remarks, listings)
 
 
-def pictures(result: Result, display: Display) -> Iterator[Picture]:
+def pictures(result: BuildResult, display: Display) -> Iterator[Picture]:
     from watermain._views.charts import COLOURS, GREY, RED, add_legend
     from watermain._views.maps import Atlas
 

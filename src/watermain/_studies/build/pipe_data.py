@@ -201,8 +201,8 @@ class PipeData:
         given[given <= 0] = np.nan
         if (wrong := given[(given < low) | (given > high)]).size:
             raise fields.error(
-                f"A roughness of {wrong[0]:g} does not fit {headloss}. Choose another --headloss, "
-                "or leave the column out with --column roughness="
+                f"A roughness of {wrong[0]:g} does not fit {headloss}. Choose another `headloss`, "
+                "or leave the column out with `columns={'roughness': ''}`."
             )
         fields.note("roughness", headloss)
         is_blind = np.isnan(given) & [kind is materials.UNKNOWN for kind in kinds]

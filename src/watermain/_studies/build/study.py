@@ -142,11 +142,11 @@ def build(
         findings.warnings.append(
             f"The drawing gives its unit as {layer.unit!r}, which makes its pipes "
             f"{np.nansum(shapely.length(lines)):,.0f} m long in all. If that is wrong, "
-            "give --map-unit."
+            "give `map_unit`."
         )
     if not (graph := Tidier(ids, likeness, findings).join(lines, tolerance_m, join_touching)):
         raise layer.error(
-            f"In {unit}, all its lines are without length. Check --map-unit and --tolerance."
+            f"In {unit}, all its lines are without length. Check `map_unit` and `tolerance_m`."
         )
 
     nodes, fittings = Nodes(graph, findings, units), Fittings(graph, findings, data.is_us)
@@ -233,7 +233,9 @@ def _plane(
     west, south, east, north = shapely.total_bounds(layer.shapes)
     is_small = max(east - west, north - south) < 3 and max(abs(north), abs(south)) <= 90
     if is_small and not map_unit and layer.unit not in ("km", "mi"):
-        raise layer.error("Its coordinates look like degrees. Give --crs EPSG:4326, or --map-unit.")
+        raise layer.error(
+            "Its coordinates look like degrees. Give `crs='EPSG:4326'`, or `map_unit`."
+        )
     unit = map_unit or layer.unit or "m"
     basis = "as given" if map_unit else "the drawing" if layer.unit else "no system is named"
     choices.guesses.append(Guess("pipes", "coordinates", "", unit, basis))
@@ -318,7 +320,7 @@ def _result(
     warnings = [*findings.warnings, *(fault.text for fault in find_faults(arrays))]
     if junctions == len(parts):
         warnings.append(
-            "The network has no source, so it cannot be solved yet. Give --sources or --tanks."
+            "The network has no source, so it cannot be solved yet. Give `sources` or `tanks`."
         )
     elif len(islands):
         warnings.append(f"No source reaches {counted(len(islands), 'part')} of the network.")

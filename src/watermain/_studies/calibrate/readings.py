@@ -30,7 +30,7 @@ def read_readings(arrays: Arrays, source: TableLike, flow_unit: str | None = Non
         arrays.tanks["id"], "length"
     )
     rows = read_measurements(
-        source, kinds, flow_unit, may_be_elapsed=True, unit_option="--flow-unit m3/h"
+        source, kinds, flow_unit, may_be_elapsed=True, unit_option="`flow_unit='m3/h'`"
     )
     times = rows.pop("time")
     if times.dtype.kind == "M":

@@ -69,7 +69,7 @@ def compare(
     nodes = _side_by_side([state.nodes for state in states], "pressure_m", "demand_lps")
     links = _side_by_side([state.links for state in states], "flow_lps", "velocity_mps")
     figures = [
-        (name, "state", *(state.summary[name] for state in states)) for name in _STATE_FIGURES
+        (name, "state", *(dict(state.summary)[name] for state in states)) for name in _STATE_FIGURES
     ]
     warnings = [
         f"{name}: {text}"
@@ -79,7 +79,7 @@ def compare(
     ]
     if all(side.times.duration_s for side in pair):
         try:
-            runs = [simulate(side, keep=()).summary for side in pair]
+            runs = [dict(simulate(side, keep=()).summary) for side in pair]
             figures += [(name, "run", *(run[name] for run in runs)) for name in _RUN_FIGURES]
         except SolveError as error:
             warnings.append(f"The whole runs are not compared. {error}")

@@ -186,5 +186,5 @@ def _yearly(arrays: Arrays, price_per_kwh: float | None) -> tuple[dict[str, floa
     }
     troubles = [text for text in result.warnings if text not in net.warnings]
     if found["energy_kwh"] and not found["energy"]:
-        troubles.append("Energy has no price, so it costs nothing here. Give --price-per-kwh.")
+        troubles.append("Energy has no price, so it costs nothing here. Give `price_per_kwh`.")
     return found, troubles

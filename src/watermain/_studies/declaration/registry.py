@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import cache, wraps
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, ParamSpec, TypeVar, cast, get_args
+from typing import TYPE_CHECKING, Any, Literal, ParamSpec, TypeVar, get_args
 
 import watermain
 from watermain._studies.declaration.header import run_header
@@ -99,7 +99,7 @@ def study(
             from watermain._studies.recipe import repeatable
 
             wrap = with_workers if "cluster" in parameters else repeatable
-            return cast(Found, wrap(function)(*positional, **named))
+            return wrap(function)(*positional, **named)
 
         name, parameters = function.__name__, parameters_of(function)
         takes_network, docstring = "net" in _hints(function), inspect.getdoc(function) or ""

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from watermain._engine.model.records import Floats
 from watermain._errors import InputError, listing
 from watermain._network.arrays import Arrays
 from watermain._network.model import BASE, Change, Network, Scenario, unused_id
 from watermain._network.schema import make_table
-from watermain._studies.demands.districts import Floats
 from watermain._units import DAY_S, HOUR_S, quantity
 
 LARGE = "large consumer"  # the category of their demands

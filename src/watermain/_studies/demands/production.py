@@ -10,10 +10,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from watermain._engine.model.records import Floats
 from watermain._errors import InputError, suggestion
 from watermain._network.arrays import Arrays
 from watermain._network.physics import area
-from watermain._studies.demands.districts import EVERYWHERE, Floats
+from watermain._studies.demands.districts import EVERYWHERE
 from watermain._units import DAY_S, HOUR_S
 
 HOUR, DAY = pd.Timedelta(hours=1), pd.Timedelta(days=1)

@@ -40,7 +40,7 @@ def serving_pipes(arrays: Arrays, max_diameter_mm: float) -> NDArray[np.bool_]:
 def demands_of(fields: Fields) -> NDArray[np.float64]:
     if "demand" not in fields:
         raise fields.error(
-            f"No column holds the demand. Name it with --column {fields.role}.demand=..."
+            f"No column holds the demand. Name it with `columns={{'{fields.role}.demand': '...'}}`."
         )
     return fields.quantities("demand", None)
 

@@ -154,12 +154,12 @@ def demands(
             )
         )
     if [bool(zoning.totals_lps), total_lps is not None, match_production].count(True) > 1:
-        raise InputError("Give the districts' totals, one total, or --match-production; only one.")
+        raise InputError("Give the districts' totals, one total, or `match_production`; only one.")
     if total_lps is not None:
         zoning.totals_lps = {EVERYWHERE: float(total_lps)}
     elif match_production:
         if production is None:
-            raise InputError("There is no production to match. Give --production.")
+            raise InputError("There is no production to match. Give `production`.")
         zoning.totals_lps = {zone: found.mean_lps for zone, found in work.habits.items()}
     if records is not None:
         placed = place_records(
@@ -173,7 +173,7 @@ def demands(
         work.bill(placed, math.inf if large_lps is None else float(large_lps))
     by = spread if weights is None else read_weights(arrays, weights)
     if isinstance(by, str) and by == "weights":
-        raise InputError("Spreading by weights needs them. Give --weights.")
+        raise InputError("Spreading by weights needs them. Give `weights`.")
     work.allocate(serves, by, add)
     work.add_patterns()
     work.balance(None if sales is None else read_sales(sales, choices), population)

@@ -1,6 +1,7 @@
 """The demo is shown as its plan."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from watermain._studies.demo.result import DemoResult
 from watermain._studies.plan import page as plan_page
@@ -14,7 +15,7 @@ def brief(demo: DemoResult, display: Display) -> Brief:
         f"The town is in {files['model']}, its prices in {files['prices']}, and the report "
         f"in {files['report']}."
     )
-    return planned._replace(remarks=[*planned.remarks, where])
+    return replace(planned, remarks=[*planned.remarks, where])
 
 
 def pictures(demo: DemoResult, display: Display) -> Iterator[Picture]:

@@ -26,7 +26,7 @@ from watermain._studies.progress import (
     progress_listener,
 )
 from watermain._studies.recipe import repeatable
-from watermain._studies.result import Result
+from watermain._studies.result import AnyResult
 
 Block = TypeVar("Block")
 Outcome = TypeVar("Outcome")
@@ -37,14 +37,14 @@ _setting: ContextVar[tuple[Cluster | None, Checkpoint | None]] = ContextVar(
 )
 
 
-def with_workers(study: Callable[Options, Result]) -> Callable[Options, Result]:
+def with_workers(study: Callable[Options, AnyResult]) -> Callable[Options, AnyResult]:
     """Gives a study's `Workers` its `cluster` and `checkpoint`, and lets Ctrl-C keep its best.
 
     The study is also `repeatable`.
     """
 
     @wraps(study)
-    def run(*positional: Options.args, **named: Options.kwargs) -> Result:
+    def run(*positional: Options.args, **named: Options.kwargs) -> AnyResult:
         given = signature(study).bind(*positional, **named)
         given.apply_defaults()
         options, cluster, checkpoint = given.arguments, None, None

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from watermain._studies.result import Result
+from watermain._studies.place_sensors.result import PlaceSensorsResult
 from watermain._views.brief import Brief, Listing, Picture
 from watermain._views.display import Display
 
@@ -16,7 +16,7 @@ _AIMS = {
 }
 
 
-def brief(result: Result, display: Display) -> Brief:
+def brief(result: PlaceSensorsResult, display: Display) -> Brief:
     summary = result.summary
     before, after = (
         display.amount(name, summary[name])
@@ -31,14 +31,14 @@ def brief(result: Result, display: Display) -> Brief:
     )
 
 
-def pictures(result: Result, display: Display) -> Iterator[Picture]:
+def pictures(result: PlaceSensorsResult, display: Display) -> Iterator[Picture]:
     from watermain._views.charts import BLUE, INK, RED, add_legend, chart, colour_scale
     from watermain._views.maps import Atlas, node_map
 
     if (atlas := Atlas(result._studied)).is_drawable:
         shares, new = (
             result.nodes["covered_percent"],
-            atlas.arrays.nodes_numbered(result.sensors.index),
+            atlas.arrays.nodes_numbered(result.sensors["id"].to_numpy()),
         )
         drawn = node_map(
             atlas, "Cover", shares, colour_scale([0, 100], reverse=True), "Covered (%)"
@@ -61,7 +61,7 @@ def pictures(result: Result, display: Display) -> Iterator[Picture]:
     yield Picture("What each further logger adds", "", [plot])
 
 
-def _areas(atlas: Any, result: Result) -> Any:
+def _areas(atlas: Any, result: PlaceSensorsResult) -> Any:
     from watermain._views.charts import COLOURS, add_legend
 
     drawn, sources = atlas.new_map("Which source governs the pressure"), result.nodes["governed_by"]

@@ -28,7 +28,7 @@ _MOST_STEPS = 40  # each is run in full, so more are merged with their neighbour
 _LEAST_SAMPLES, _MOST_SAMPLES = 20, 200
 _MAY_FIND_MORE = (
     "The search ended with money to spare and hydrants for which it had found no works yet. Give "
-    "it longer with --time-limit, or plan for a district at a time with `hydrants`."
+    "it longer with `time_limit_s`, or plan for a district at a time with `hydrants`."
 )
 
 

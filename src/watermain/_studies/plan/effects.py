@@ -61,6 +61,6 @@ def age_effects(today: Network, built: Network) -> dict[str, Any]:
         if steps_of(replace(run, times=replace(run.times, duration_s=days * DAY_S))) is None:
             return {}
         ages = quality(run, "age", duration_s=days * DAY_S, step_s=_AGE_STEP_S, nodes=[])
-        found.append(ages.summary)
+        found.append(dict(ages.summary))
     effects = {before_key(key): found[0][key] for key in KEYS[1:]}
     return effects | {key: found[1][key] for key in KEYS[1:]} | {"age_days": days}

@@ -18,12 +18,12 @@ from watermain._studies.hydrants.choice import (
     ID_HEADINGS,
     NodeList,
     Nodes,
-    RequiredFlow,
     choose_hydrants,
     is_table,
     required_flows,
 )
 from watermain._studies.hydrants.flows import consumers_of, new_draws, solved_draws
+from watermain._studies.hydrants.options import RequiredFlow
 from watermain._studies.parallel import Workers
 
 # What the search keeps in hand, so that another solver's rounding cannot turn a verdict.

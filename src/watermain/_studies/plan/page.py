@@ -7,7 +7,7 @@ import pandas as pd
 from watermain._errors import counted, listing
 from watermain._studies.plan import reasons
 from watermain._studies.result import Result
-from watermain._studies.uncertainty.spreads import DEMAND_SPREAD
+from watermain._studies.uncertainty.options import DEMAND_SPREAD
 from watermain._studies.uncertainty.study import SURE_PERCENT
 from watermain._views.brief import Brief, Listing, Picture, Sheet
 from watermain._views.display import Display

@@ -52,7 +52,7 @@ class Router:
         if self.kind == "straight" and barriers is None and not _has_distances(arrays):
             self.warnings.append(
                 "The model has no usable coordinates, so only replacements were tried. "
-                "Give --routes to try new pipes."
+                "Give `routes` to try new pipes."
             )
             return
         limit = DEFAULT_LIMIT_M if max_length_m is None and routes is None else max_length_m

@@ -21,11 +21,18 @@ from watermain._studies.catalogue import read_catalogue
 from watermain._studies.declaration import About, study
 from watermain._studies.declaration import options as o
 from watermain._studies.finishing import despite_interruption
-from watermain._studies.hydrants.choice import RequiredFlow, listed_pipes
+from watermain._studies.hydrants.choice import listed_pipes
 from watermain._studies.hydrants.day import times_to_try
 from watermain._studies.hydrants.flows import consumers_of
-from watermain._studies.hydrants.options import FIRE, FLOW_NEEDED, FireAt, Hydrants, Residual
-from watermain._studies.hydrants.study import RESIDUAL_PRESSURE_M
+from watermain._studies.hydrants.options import (
+    FIRE,
+    FLOW_NEEDED,
+    RESIDUAL_PRESSURE_M,
+    FireAt,
+    Hydrants,
+    RequiredFlow,
+    Residual,
+)
 from watermain._studies.parallel import Workers
 from watermain._studies.plan.answer import Answer
 from watermain._studies.plan.enumeration import try_every_programme
@@ -209,7 +216,7 @@ def _search(search: Search, limit: TimeLimit) -> None:
 
 def _money(budget: float | None, mend: str | None) -> float:
     if (budget is None) == (mend is None):
-        raise InputError("Give either a budget, or `mend` all for whatever that costs.")
+        raise InputError("Give either a budget, or `mend='all'` for whatever that costs.")
     return math.inf if budget is None else budget
 
 

@@ -1,6 +1,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import reduce
+from operator import add
 from typing import Any
 
 import numpy as np
@@ -139,7 +141,7 @@ def _layers(result: QualityResult) -> tuple[dict[str, pd.DataFrame], str]:
     ids, shares = _ranked_sources(result), result.share_percent
     layers = {f"From {id}": shares[id] for id in ids[:_MOST_SOURCES]}
     if others := ids[_MOST_SOURCES:]:
-        layers["From others"] = sum(shares[id] for id in others)
+        layers["From others"] = reduce(add, (shares[id] for id in others))
     return layers | {"Initial filling": result.initial_percent}, "Share (%)"
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from watermain._errors import counted
 from watermain._network.model import link_ids
-from watermain._studies.result import Result
+from watermain._studies.reduce.result import ReduceResult
 from watermain._units import HOUR_S
 from watermain._views.brief import Brief, Listing, Picture
 from watermain._views.display import Display
@@ -16,7 +16,7 @@ from watermain._views.display import Display
 _MOST_CURVES = 4
 
 
-def brief(result: Result, display: Display) -> Brief:
+def brief(result: ReduceResult, display: Display) -> Brief:
     summary = result.summary
     say = {name: display.amount(name, value) for name, value in summary.items()}
     when = "At half, normal and one and a half times the demand"
@@ -43,7 +43,7 @@ def brief(result: Result, display: Display) -> Brief:
     return Brief("Reduction", answer, remarks, listings)
 
 
-def pictures(result: Result, display: Display) -> Iterator[Picture]:
+def pictures(result: ReduceResult, display: Display) -> Iterator[Picture]:
     note = "An equivalent pipe stands for many, and follows no street."
     yield Picture("Before and after", note, _maps(result, display))
     if result.summary["duration_s"]:
@@ -51,7 +51,7 @@ def pictures(result: Result, display: Display) -> Iterator[Picture]:
         yield Picture("Heads in both models", note, _curves(result, display))
 
 
-def _maps(result: Result, display: Display) -> list[Any]:
+def _maps(result: ReduceResult, display: Display) -> list[Any]:
     from watermain._views.charts import BLUE, GREY, INK, ORANGE, add_legend
     from watermain._views.maps import Atlas
 
@@ -85,7 +85,7 @@ def _maps(result: Result, display: Display) -> list[Any]:
     return [before.finished(), after.finished()]
 
 
-def _curves(result: Result, display: Display) -> list[Any]:
+def _curves(result: ReduceResult, display: Display) -> list[Any]:
     from watermain._views.charts import time_plot
 
     whole, small = result._details

@@ -62,7 +62,10 @@ def reduce(
     ] = None,
     scenario: o.Scenario = None,
 ) -> ReduceResult:
-    """Makes a smaller model that gives nearly the same heads. It is the result's `network`."""
+    """Makes a smaller model that gives nearly the same heads.
+
+    The smaller model is the result's `network`.
+    """
     arrays = checked(net := variant(net, scenario))
     if not arrays.count("pipes"):
         raise InputError("The network has no pipes to merge. Check that it is the right file.")

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from watermain._errors import counted
+from watermain._studies.reinforce.result import ReinforceResult
 from watermain._studies.reinforce.study import DEFAULT_DIAMETER_MM
-from watermain._studies.result import Result
 from watermain._studies.sensitivity.page import MEANING
 from watermain._views.brief import Brief, Listing, Picture
 from watermain._views.display import MISSING, Display
@@ -55,7 +55,7 @@ def _deed(pipes: pd.DataFrame, hydrant_gain: float | None, objective: str, displ
     return deed + ("." if pd.isna(cost) else f", at a cost of {cost:,.0f}.")
 
 
-def _answer(result: Result, display: Display) -> str:
+def _answer(result: ReinforceResult, display: Display) -> str:
     summary, lead, objective = result.summary, result.lead, result.summary["objective"]
     if lead.empty:
         return f"No pipe that was tried {_EFFECTS[objective]}. {_TRY_PLAN}"
@@ -70,7 +70,7 @@ def _answer(result: Result, display: Display) -> str:
     return answer
 
 
-def _hydrant_remarks(result: Result, display: Display) -> Iterator[str]:
+def _hydrant_remarks(result: ReinforceResult, display: Display) -> Iterator[str]:
     flows = result.nodes[["hydrant_before_lps", "hydrant_lead_lps"]].dropna()
     if flows.empty or result.lead.empty:
         return
@@ -88,14 +88,14 @@ def _hydrant_remarks(result: Result, display: Display) -> Iterator[str]:
         yield (
             f"Of {counted(len(flows), 'hydrant')}, {len(helped):,} "
             f"gain{'s' * (len(helped) == 1)} a tenth or more in flow; "
-            f"{most} {change(flows.loc[most])}."
+            f"{most} {change(flows.T[most])}."
         )
     if len(flows) >= 20:
         weakest = flows.nsmallest(len(flows) // 10, "hydrant_before_lps").mean()
         yield f"The mean flow of the weakest tenth {change(weakest)}."
 
 
-def _flag_remarks(result: Result, flags: pd.DataFrame, display: Display) -> Iterator[str]:
+def _flag_remarks(result: ReinforceResult, flags: pd.DataFrame, display: Display) -> Iterator[str]:
     """About the pipes that are saved, where they have flags."""
     summary, laid, lead = result.summary, result.programme, result.lead
     if not laid["flags"].any():
@@ -123,17 +123,17 @@ def _flag_remarks(result: Result, flags: pd.DataFrame, display: Display) -> Iter
         saved = f"all {len(laid)} pipes of the programme, flagged ones too"
     if laid["flags"].iloc[0]:
         is_single = len(laid) == 1 and summary["cost"] is None
-        remedy = "add --skip-flagged" + ("" if is_single else " --pipes 1")
+        remedy = "add `skip_flagged`" + ("" if is_single else " `pipes=1`")
         remedy = f"To save the pipe without flags instead, {remedy}."
     else:
         remedy = f"To have only what the answer lays, delete all but the first {len(lead)}."
         # A programme is replayed only once it is chosen, so the option does not avoid those flags.
         if laid["flags"].str.contains("short-circuit|bypass|pressure|stagnant").any():
-            remedy += " To plan around the flags, add --skip-flagged."
-    yield f"--save writes {saved}. {remedy}"
+            remedy += " To plan around the flags, add `skip_flagged`."
+    yield f"`network` holds {saved}. {remedy}"
 
 
-def _certainty(result: Result, display: Display) -> str:
+def _certainty(result: ReinforceResult, display: Display) -> str:
     summary = result.summary
     limit = display.amount("length_m", summary["max_length_m"])
     pairs = f"{counted(summary['pairs'], 'candidate')} of up to {limit}"
@@ -153,14 +153,14 @@ def _flag_table(flags: pd.DataFrame, display: Display) -> pd.DataFrame:
     return flags[["from_node", "to_node", "reason"]].assign(**figures)
 
 
-def brief(result: Result, display: Display) -> Brief:
+def brief(result: ReinforceResult, display: Display) -> Brief:
     summary, flags = result.summary, _flag_table(result.flags, display)
     effects, doubts = _hydrant_remarks(result, display), _flag_remarks(result, flags, display)
     is_doubted = result.lead["flags"].any()
     remarks = [*doubts, *effects] if is_doubted else [*effects, *doubts]
     remarks.append(_certainty(result, display))
     if display.is_us and (result.lead["diameter_mm"] == DEFAULT_DIAMETER_MM).any():
-        remarks.append("For a pipe of the nearest stock size, add --diameter 4in.")
+        remarks.append("For a pipe of the nearest stock size, add `diameter_mm='4in'`.")
     priced = ["cost"] if summary["cost"] is not None else []
     listings = [Listing("Best places for one pipe", result.candidates[_COLUMNS + priced], 50)]
     if summary["pipes"] > 1:
@@ -180,7 +180,7 @@ def brief(result: Result, display: Display) -> Brief:
     return Brief("Reinforcement", _answer(result, display), remarks, listings)
 
 
-def pictures(result: Result, display: Display) -> Iterator[Picture]:
+def pictures(result: ReinforceResult, display: Display) -> Iterator[Picture]:
     from watermain._views.maps import Atlas
 
     atlas, has_flows = Atlas(result._studied), result.nodes["hydrant_lead_lps"].notna().any()
@@ -199,7 +199,7 @@ def pictures(result: Result, display: Display) -> Iterator[Picture]:
     yield Picture("What each length buys", note, [_plane(result, display), _front(result, display)])
 
 
-def _flow_histograms(result: Result, display: Display) -> Picture:
+def _flow_histograms(result: ReinforceResult, display: Display) -> Picture:
     from watermain._views.charts import histograms
 
     flows = result.nodes[["hydrant_before_lps", "hydrant_lead_lps"]].dropna()
@@ -217,7 +217,7 @@ def _flow_histograms(result: Result, display: Display) -> Picture:
 
 
 def _before_and_after(
-    result: Result, display: Display, atlas: Any, column: str, words: str
+    result: ReinforceResult, display: Display, atlas: Any, column: str, words: str
 ) -> list[Any]:
     from watermain._views.charts import INK, colour_scale
     from watermain._views.maps import node_map
@@ -268,7 +268,7 @@ def _before_and_after(
     return [before.finished(), after.finished()]
 
 
-def _plane(result: Result, display: Display) -> Any:
+def _plane(result: ReinforceResult, display: Display) -> Any:
     from watermain._views.charts import add_colour_bar, chart, colour_scale, hover
 
     plane = result._details.assign(
@@ -292,7 +292,7 @@ def _plane(result: Result, display: Display) -> Any:
     return plot
 
 
-def _front(result: Result, display: Display) -> Any:
+def _front(result: ReinforceResult, display: Display) -> Any:
     from watermain._views.charts import BLUE, chart, hover
 
     front, is_priced = result.front, result.front["cost"].notna().any()

@@ -21,8 +21,15 @@ from watermain._studies.hydrants.choice import (
     required_flows,
 )
 from watermain._studies.hydrants.flows import FireLimits
-from watermain._studies.hydrants.options import Hydrants, IgnoreLow, Loss, Required, Residual
-from watermain._studies.hydrants.study import RESIDUAL_PRESSURE_M, low_consumer_warnings
+from watermain._studies.hydrants.options import (
+    RESIDUAL_PRESSURE_M,
+    Hydrants,
+    IgnoreLow,
+    Loss,
+    Required,
+    Residual,
+)
+from watermain._studies.hydrants.study import low_consumer_warnings
 from watermain._studies.parallel import Workers
 from watermain._studies.reinforce.answer import Answer
 from watermain._studies.reinforce.objectives import Aim

@@ -228,6 +228,6 @@ def _governing_tanks(arrays: Arrays, pumps: list[str]) -> list[int]:
             tanks.append(int(distances.argmin()))
         else:
             raise InputError(
-                f"Pump {id} fills no tank. Leave it out with --pumps, or ask for a timetable."
+                f"Pump {id} fills no tank. Leave it out with `pumps`, or ask for a timetable."
             )
     return tanks

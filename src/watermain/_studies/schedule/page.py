@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from watermain._studies.result import Result
+from watermain._studies.schedule.result import ScheduleResult
 from watermain._units import HOUR_S
 from watermain._views.brief import Brief, Listing, Picture
 from watermain._views.display import Display
 
 
-def brief(result: Result, display: Display) -> Brief:
+def brief(result: ScheduleResult, display: Display) -> Brief:
     summary = result.summary
     before, after = (f"{summary[name]:,.2f}" for name in ("cost_before", "cost"))
     if summary["objective"] == "energy":
@@ -42,7 +42,7 @@ def brief(result: Result, display: Display) -> Brief:
     return Brief("Pump schedule", answer + ".", [], listings)
 
 
-def pictures(result: Result, display: Display) -> Iterator[Picture]:
+def pictures(result: ScheduleResult, display: Display) -> Iterator[Picture]:
     from watermain._views.charts import time_plot
 
     spells_before, levels_before, prices = result._details

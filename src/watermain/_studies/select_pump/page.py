@@ -2,7 +2,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from watermain._studies.result import Result
+from watermain._studies.select_pump.result import SelectPumpResult
 from watermain._studies.system_curve.page import NOTE, curve_chart, envelope_hours
 from watermain._views.brief import Brief, Listing, Picture
 from watermain._views.display import Display
@@ -10,7 +10,7 @@ from watermain._views.display import Display
 _MOST_DRAWN = 4
 
 
-def brief(result: Result, display: Display) -> Brief:
+def brief(result: SelectPumpResult, display: Display) -> Brief:
     summary = result.summary
     say = {name: display.amount(name, value) for name, value in summary.items()}
     answer = (
@@ -37,7 +37,7 @@ def brief(result: Result, display: Display) -> Brief:
     )
 
 
-def pictures(result: Result, display: Display) -> Iterator[Picture]:
+def pictures(result: SelectPumpResult, display: Display) -> Iterator[Picture]:
     most = result.curves["flow_lps"].max()
     curves = [
         (offer.name, offer.flows[offer.flows <= most], offer.heads[offer.flows <= most])

@@ -213,8 +213,8 @@ def _why_none(
             f"{100 * misses.min():.0f}%."
         )
     return (
-        f"{text} Widen --tolerance{'' if is_variable else ', allow --variable-speed'} or change "
-        "--flow."
+        f"{text} Widen `tolerance_percent`{'' if is_variable else ', allow `variable_speed`'} or change "
+        "`flow_lps`."
     )
 
 

@@ -112,7 +112,7 @@ class Proof:
         if not duration:
             return None
         with suppress(SolveError):  # `simulate` would answer Ctrl-C with its own result
-            simulation = Simulation(self.network, duration_s=duration, keep="head_m")
+            simulation = Simulation(self.network, duration_s=duration, keep=["head_m"])
             simulation.advance_to(duration)
             return simulation.result()
         return None
@@ -141,7 +141,7 @@ class Proof:
             ("junctions fall below their pressure", margins.index[margins < -_SLIGHT_M].tolist()),
         )
         return found + [
-            f"Over the whole run, these {text}: {listing(ids)}. Add such times with --at, or "
+            f"Over the whole run, these {text}: {listing(ids)}. Add such times with `at_s`, or "
             "leave the tanks' mains out of the sizing."
             for text, ids in troubles
             if ids and self.holds

@@ -22,8 +22,8 @@ from watermain._studies.declaration import About, study
 from watermain._studies.declaration import options as o
 from watermain._studies.finishing import despite_interruption
 from watermain._studies.hours import busiest_hour
-from watermain._studies.hydrants.choice import NodeList, RequiredFlow, listed_pipes, required_flows
-from watermain._studies.hydrants.study import RESIDUAL_PRESSURE_M
+from watermain._studies.hydrants.choice import NodeList, listed_pipes, required_flows
+from watermain._studies.hydrants.options import RESIDUAL_PRESSURE_M, RequiredFlow
 from watermain._studies.parallel import Workers
 from watermain._studies.progress import is_interrupted, until_interrupted
 from watermain._studies.size_pipes.loads import DesignCriteria, Load, eased, list_loads

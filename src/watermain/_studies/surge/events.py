@@ -70,7 +70,7 @@ def valve_event(draft: Draft, link: int, opens: bool, closure: str, timing: Timi
         shut, flowing = solver, _switched(solver, link, r.OPEN)
         _check_opening(draft, flowing, link)
     elif not draft.is_present[link]:
-        raise InputError(f"{id} is shut or has no water at this time. Name another, or use --at.")
+        raise InputError(f"{id} is shut or has no water at this time. Name another, or use `at_s`.")
     else:
         shut, flowing = _switched(solver, link, r.CLOSED), solver
     flow = flowing.state.links["flow"][link]
@@ -122,7 +122,7 @@ def trip_event(draft: Draft, pump: int, rpm: float, inertia: float | None, timin
         np.diff(draft.nodes["head"][[joint["start"], joint["end"]]])[0],
     )
     if not (draft.is_present[pump] and joint["lift"] > 0 and joint["flow"] * lift > 0):
-        raise InputError(f"Pump {id} does not deliver at this time. Choose another with --at.")
+        raise InputError(f"Pump {id} does not deliver at this time. Choose another with `at_s`.")
     kw = GRAVITY * joint["flow"] * lift / (arrays.net.energy.efficiency_percent / 100)
     if inertia is None:
         inertia = 1.5e7 * (kw / rpm**3) ** 0.9556 + 118 * (kw / rpm) ** 1.48

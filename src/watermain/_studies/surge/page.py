@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from watermain._errors import counted
-from watermain._studies.result import Result
+from watermain._studies.surge.result import SurgeResult
 from watermain._units import BAR_M, PSI_M
 from watermain._views.brief import Brief, Listing, Picture
 from watermain._views.display import MISSING, Display
@@ -23,7 +23,7 @@ def _ratings(pipes: pd.DataFrame, display: Display) -> list[str]:
     return [_rating(pn, display) if pn > 0 else MISSING for pn in pipes["needed_class"]]
 
 
-def brief(result: Result, display: Display) -> Brief:
+def brief(result: SurgeResult, display: Display) -> Brief:
     summary, pipes = result.summary, result.pipes
     say = {n: display.amount(n, value) for n, value in summary.items() if n != "events"}
     answer = (
@@ -57,11 +57,11 @@ def brief(result: Result, display: Display) -> Brief:
     return Brief("Water hammer", answer, remarks, listings)
 
 
-def pictures(result: Result, display: Display) -> Iterator[Picture]:
+def pictures(result: SurgeResult, display: Display) -> Iterator[Picture]:
     from watermain._views.charts import profile_plot, time_plot
 
     heads, arrays = result.head_m, result._studied
-    shown = ([id for id in result._details if id in heads] or list(heads))[:_MOST_LINES]
+    shown = ([id for id in result._details if id in heads] or [*heads.columns])[:_MOST_LINES]
     pressures = heads[shown] - arrays.elevations[[arrays.node(id) for id in shown]]
     figures = [time_plot("Over time", display, "pressure_m", pressures, unit="s")]
     if len(result.profile) > 1:
@@ -71,7 +71,7 @@ def pictures(result: Result, display: Display) -> Iterator[Picture]:
     yield Picture("Extremes in each pipe", "", list(_maps(result, display)))
 
 
-def _maps(result: Result, display: Display) -> Iterator[Any]:
+def _maps(result: SurgeResult, display: Display) -> Iterator[Any]:
     from watermain._views.charts import RED, add_legend, colour_scale
     from watermain._views.maps import Atlas
 

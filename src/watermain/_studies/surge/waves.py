@@ -41,7 +41,7 @@ def wave_speeds(arrays: Arrays, given_mps: float | None) -> tuple[Floats, list[s
     usual = in_own_units(arrays.net, _USUAL_SPEED_MPS, "velocity", ",.0f")
     text = (
         f"For {counted(int(is_unknown.sum()), 'pipe')} of unknown material, a wave speed of "
-        f"{usual} was taken. Give --wave-speed, or a column `material`."
+        f"{usual} was taken. Give `wave_speed_mps`, or a column `material`."
     )
     return np.where(np.isnan(own), speeds, own), [text] * bool(is_unknown.any())
 

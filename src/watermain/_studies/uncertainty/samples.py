@@ -14,17 +14,11 @@ from watermain._engine.steady.edits import Edits
 from watermain._engine.steady.solver import Snapshot
 from watermain._formats.tables import TableLike
 from watermain._network.arrays import Arrays
-from watermain._studies.uncertainty.spreads import (
-    DEMAND_SPREAD,
-    Share,
-    Spreads,
-    share_of,
-    spreads_of,
-)
+from watermain._studies.declaration.options import Share
+from watermain._studies.uncertainty.options import COMMON_SHARE, DEMAND_SPREAD
+from watermain._studies.uncertainty.spreads import Spreads, share_of, spreads_of
 from watermain._studies.variants.changes import COLUMNS, Rows, Varied
 from watermain._studies.variants.shortcut import edits_for
-
-COMMON_SHARE = 0.5
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,6 @@ from watermain._network.arrays import Arrays
 from watermain._studies.declaration.options import Share
 from watermain._units import quantity
 
-DEMAND_SPREAD = 0.2
 # Each changes a pipe's loss by about a fifth, or by less where a height is of a smooth pipe.
 ROUGHNESS_SPREADS = {
     "hazen-williams": 0.1,

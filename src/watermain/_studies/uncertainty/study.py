@@ -16,15 +16,14 @@ from watermain._results.tables import by_id
 from watermain._studies.declaration import About, study
 from watermain._studies.declaration import options as o
 from watermain._studies.hours import hour_of
-from watermain._studies.hydrants.options import Hydrants, Required, Residual
-from watermain._studies.hydrants.study import RESIDUAL_PRESSURE_M
+from watermain._studies.hydrants.options import RESIDUAL_PRESSURE_M, Hydrants, Required, Residual
 from watermain._studies.parallel import Workers
 from watermain._studies.plan.fires import read_fires
 from watermain._studies.progress import until_interrupted
 from watermain._studies.state import operating_state, state_warnings
+from watermain._studies.uncertainty.options import COMMON_SHARE, DEMAND_SPREAD
 from watermain._studies.uncertainty.result import UncertaintyResult
-from watermain._studies.uncertainty.samples import COMMON_SHARE, Sampler
-from watermain._studies.uncertainty.spreads import DEMAND_SPREAD
+from watermain._studies.uncertainty.samples import Sampler
 from watermain._studies.uncertainty.tally import Tally
 from watermain._studies.uncertainty.trials import Samples
 

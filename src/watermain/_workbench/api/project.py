@@ -15,8 +15,8 @@ from watermain._formats.saving import save_network
 from watermain._formats.text import known_encoding, text_encoding
 from watermain._formats.visits import visit_to
 from watermain._network.model import BASE, Network, Visit
-from watermain._studies.compare.study import scenarios
-from watermain._studies.demo import demo_town
+from watermain._studies.demo.town import demo_town
+from watermain._studies.scenarios.study import scenarios
 from watermain._workbench import edits
 from watermain._workbench.backdrop import read_backdrop
 from watermain._workbench.bench import Bench
@@ -90,7 +90,7 @@ async def save(bench: Bench, name: str) -> list[str]:
 
 
 async def set_units(bench: Bench, units: str) -> None:
-    bench.units = one_of(units, ("si", "us"), "system of units")
+    bench.units = "us" if one_of(units, ("si", "us"), "system of units") == "us" else "si"
 
 
 async def set_backdrop(bench: Bench, name: str | None) -> None:
