@@ -101,8 +101,8 @@ class Fields:
         found.sort(key=lambda heading: usual.index(self._stem(name, heading)[0]))
         if self._known[name].kind and len({tuple(self._cells(heading)) for heading in found}) > 1:
             raise self.error(
-                f"The {name} could be {' or '.join(found)}. Choose with --column "
-                f"{self.role}.{name}=..."
+                f"The {name} could be {' or '.join(found)}. Choose with "
+                f"`columns={{'{self.role}.{name}': '{found[0]}'}}`."
             )
         return found[0] if found else ""
 
