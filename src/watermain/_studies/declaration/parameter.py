@@ -92,7 +92,9 @@ class Parameter:
 
     @property
     def is_repeatable(self) -> bool:
-        return bool(self.values.entries or (self.values.items and not self.values.takes_file))
+        """A list is typed piece by piece, unless one file may hold all its items."""
+        values, items = self.values, self.values.items
+        return bool(values.entries or (items and (items.takes_file or not values.takes_file)))
 
     @property
     def unit(self) -> str:
@@ -154,7 +156,7 @@ class Parameter:
             return (
                 {name: json_or_text(text) for name, text in entries.items()} if is_json else entries
             )
-        if values.items and not values.takes_file:
+        if values.items and self.is_repeatable and not values.entries:
             is_files = values.items.takes_file
             return [Path(text) for text in texts] if is_files else comma_separated(texts)
         is_file = [kind.shape for kind in values.kinds] == ["FILE"]
