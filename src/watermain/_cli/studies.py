@@ -23,7 +23,7 @@ def command_for(study: Study) -> Callable[..., None]:
     spelling = Spelling(flags | TERMINAL_WORDS, is_terminal=True)
 
     def command(**given: Any) -> None:
-        chosen = {f.name: given[f.name] for f in fields(Output) if f.name in given}
+        chosen = {f.name: given[f.name] for f in fields(Output) if f.name in given.keys() - own}
         output, options = Output(**chosen, study=study, spelling=spelling), dict[str, Any]()
 
         def prepare() -> list[Any]:
