@@ -1,47 +1,90 @@
-"""Dates and times as people write them. All are local: an offset from UTC is dropped."""
+"""Dates and times as people write them, and as spreadsheets count them."""
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
+from functools import cache
 from typing import Literal
 
 import numpy as np
 import pandas as pd
+from dateutil.parser import parse
 from numpy.typing import NDArray
 
 from watermain._errors import InputError
 from watermain._units import DAY_S
 
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_CLOCK = re.compile(
-    r"[\st,]*(\d{1,2}):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*([ap])?(?:\.?m\.?)?\s*(?:z|utc|[-+]\d\d:?\d\d)?$"
-)
-# A spreadsheet's days since 1899, and its time of day as a share of one.
-_SERIAL = re.compile(r"[2-7]\d{4}(?:[.,]\d+)?")
-_SHARE_OF_DAY = re.compile(r"(?<=\S) (0|0?[.,]\d+)$")
+_CLOCK = r"(?:^|[\s,]|(?<=\d)t)(\d{1,2}:\d\d.*)"
+_DATE_WORDS = r"\d+|(?<![a-z])(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
+_PLAIN_FORMATS = ["%Y %m %d", "%Y %b %d", "%d %b %Y", "%b %d %Y", "%d %b %y", "%b %d %y"]
+_PLAIN_FORMATS += ["%Y %m", "%Y %b", "%m %Y", "%b %Y", "%b %y", "%Y", "%Y%m%d"]
+_DAY_FIRST, _MONTH_FIRST = ["%d %m %Y", "%d %m %y"], ["%m %d %Y", "%m %d %y"]
+# A spreadsheet counts days since 1899, and the time of day as a share of one.
+_SERIAL, _SHARE_OF_DAY = r"^([2-7]\d{4}(?:[.,]\d+)?)$", r"(?<=\S) (0|0?[.,]\d+)$"
 _SERIAL_RANGE = (20_000, 80_000)
 _ROUND_STEPS_S = (3600, 1800, 900, 600, 300, 60)
 _FIRST_DAY = pd.Timestamp(1899, 12, 30)
-_UNKNOWN = (0, 0, 0)
 
 
-def parse_times(cells: Sequence[str]) -> pd.DatetimeIndex:
-    """NaT for what is no date. Whether the day or the month comes first is told from them all."""
-    dates, seconds = zip(*map(_split, cells), strict=True)
-    places, spellings = pd.factorize(np.array(dates, object))
-    clock = pd.to_timedelta(list(seconds), "s")
+def parse_times(cells: Sequence[str]) -> tuple[pd.DatetimeIndex, pd.TimedeltaIndex]:
+    """Returns the local times, and how far the clocks were put forward since the earliest of them.
+
+    What is no date is NaT. All cells together tell whether the day or the month comes first.
+    """
+    parts = pd.Series(cells).str.strip().str.lower().str.split(_CLOCK, n=1, regex=True)
+    dates, clocks = parts.str[0].str.strip(" ,"), parts.str[1].fillna("0:00")
+    shares, dates = _number(dates, _SHARE_OF_DAY), dates.str.replace(_SHARE_OF_DAY, "", regex=True)
+    seconds, offsets = np.array([*map(cache(_time_of_day), clocks)]).T
+    since_midnight = pd.to_timedelta(seconds + 60 * (shares.fillna(0) * 1440).round(), "s")
+    serial = _FIRST_DAY + pd.to_timedelta((_number(dates, _SERIAL) * DAY_S).round(), "s")
+    serial = serial.mask(since_midnight > pd.Timedelta(0), serial.dt.floor("D"))
     day_first, month_first = (
-        _dates([_parts(text, is_day_first) for text in spellings])[places] + clock
-        for is_day_first in (True, False)
+        pd.DatetimeIndex(serial.fillna(_dates(dates, order)) + since_midnight)
+        for order in (_DAY_FIRST, _MONTH_FIRST)
     )
+    times = _likelier(day_first, month_first, cells)
+    in_order = pd.Series(offsets).iloc[times.argsort()].ffill().bfill().fillna(0)
+    return times, pd.to_timedelta((in_order - in_order.iloc[0]).sort_index().to_numpy(), "s")
+
+
+def _number(texts: pd.Series[str], pattern: str) -> pd.Series[float]:
+    return texts.str.extract(pattern)[0].str.replace(",", ".").astype(float)
+
+
+def _time_of_day(clock: str) -> tuple[float, float]:
+    """Returns the seconds since midnight, and the offset from UTC in seconds; NaN for none."""
+    is_next_day = clock.startswith("24:")  # as loggers write the midnight that ends a day
+    try:
+        time = parse(
+            (f"0{clock[2:]}" if is_next_day else clock).upper(), default=_FIRST_DAY.to_pydatetime()
+        )
+    except (ValueError, OverflowError):
+        return np.nan, np.nan
+    since_midnight, offset = time.replace(tzinfo=None) - _FIRST_DAY, time.utcoffset()
+    seconds = round(since_midnight.total_seconds()) + DAY_S * is_next_day
+    return seconds, np.nan if offset is None else offset.total_seconds()
+
+
+def _dates(texts: pd.Series[str], order: list[str]) -> pd.Series[pd.Timestamp]:
+    """A date with points in it has its day first in every country."""
+    spellings = pd.Series(texts.unique(), texts.unique())
+    words = spellings.str.findall(_DATE_WORDS).str.join(" ")
+    found = pd.Series(pd.NaT, words.index, "datetime64[us]")
+    for own, dotted in zip([*order, *_PLAIN_FORMATS], [*_DAY_FIRST, *_PLAIN_FORMATS], strict=True):
+        plain, points = (pd.to_datetime(words, format=f, errors="coerce") for f in (own, dotted))
+        found = found.fillna(plain.mask(spellings.str.contains(".", regex=False), points))
+    return texts.map(found)
+
+
+def _likelier(
+    day_first: pd.DatetimeIndex, month_first: pd.DatetimeIndex, cells: Sequence[str]
+) -> pd.DatetimeIndex:
+    """The right reading leaves fewer dates impossible, or else has the more even steps."""
     if day_first.equals(month_first):
         return day_first
-    # The right reading leaves fewer dates impossible, or else has the more even steps.
     ranks = [(np.sum(times.isna()), _longest_step(times)) for times in (day_first, month_first)]
-    if ranks[0] == ranks[1] or (
-        ranks[0][0] == ranks[1][0] and not _is_series(day_first, month_first)
-    ):
+    is_even = ranks[0][0] == ranks[1][0]
+    if ranks[0] == ranks[1] or (is_even and not _is_series(day_first, month_first)):
         example = cells[int(np.argmax(day_first != month_first))]
         raise InputError(
             f"In {example}, the day or the month may come first. Write dates as year-month-day."
@@ -90,48 +133,3 @@ def _longest_step(times: pd.DatetimeIndex) -> float:
 def _is_series(*readings: pd.DatetimeIndex) -> bool:
     """Whether one reading runs on through midnight. Bare dates may as well be months as days."""
     return any(_longest_step(times) < 86400 for times in readings)
-
-
-def _split(cell: str) -> tuple[str, float]:
-    """The date as text, and the seconds since midnight."""
-    text, seconds = cell.strip().lower(), 0
-    if clock := _CLOCK.search(text):
-        hour, minute, second = (round(_decimal(part or "0")) for part in clock.groups()[:3])
-        if hour > (12 if clock[4] else 24) or minute > 59:
-            return "", 0
-        hour = hour % 12 + 12 * (clock[4] == "p") if clock[4] else hour
-        text, seconds = text[: clock.start()], 3600 * hour + 60 * minute + second
-    elif share := _SHARE_OF_DAY.search(text):
-        text, seconds = text[: share.start()], 60 * round(_decimal(share[1]) * 1440)
-    if _SERIAL.fullmatch(text):
-        days, rest = divmod(round(_decimal(text) * DAY_S), DAY_S)
-        return f"{_FIRST_DAY + pd.Timedelta(days=days):%Y-%m-%d}", seconds or rest
-    return text, seconds
-
-
-def _decimal(text: str) -> float:
-    return float(text.replace(",", "."))
-
-
-def _parts(text: str, is_day_first: bool) -> tuple[int, int, int]:
-    """Year, month and day."""
-    months = [_MONTHS.index(w[:3]) + 1 for w in re.findall("[a-z]{3,}", text) if w[:3] in _MONTHS]
-    words = re.findall(r"\d+", text)
-    if len(words) == 1 and len(words[0]) == 8:
-        words = [words[0][:4], words[0][4:6], words[0][6:]]
-    if not words or len(words) + len(months) > 3 or max(map(len, words)) > 4:
-        return _UNKNOWN
-    starts_with_year = len(words[0]) == 4
-    year = words.pop(0 if starts_with_year else -1)
-    if len(year) != 4 and not (len(year) == 2 and (months or len(words) == 2)):
-        return _UNKNOWN
-    rest = list(map(int, words))
-    if not months and not starts_with_year and (is_day_first or "." in text):
-        rest.reverse()
-    month, day = [*months, *rest, 1, 1][:2]
-    return int(year) + 2000 * (len(year) == 2), month, day
-
-
-def _dates(parts: list[tuple[int, int, int]]) -> pd.DatetimeIndex:
-    texts = [f"{year:04}-{month:02}-{day:02}" for year, month, day in parts]
-    return pd.to_datetime(texts, format="%Y-%m-%d", errors="coerce")

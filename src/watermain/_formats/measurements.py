@@ -50,6 +50,7 @@ _STATUS = ("status", "state", "running")
 _STATES = dict.fromkeys(("on", "open", "running", "true", "yes"), 1.0) | dict.fromkeys(
     ("off", "closed", "stopped", "false", "no"), 0.0
 )
+_NO_CHANGE = pd.Timedelta(0)
 _ELAPSED = re.compile(r"\d{1,7}(\.\d+)? ?(s|min|h|d)?|\d{1,5}:\d\d(:\d\d)?")
 _LONGEST_ELAPSED_S = 1e7  # 20240305 is a date
 _BRIEF_S = 300
@@ -68,10 +69,12 @@ def read_measurements(
 
     A heading, a quantity, a column `unit` or a cell may name the unit. A reading that names nothing
     is of the kind that `kinds` gives for its ID, in metres, or else a flow in `flow_unit`. Times
-    that `may_be_elapsed` can also be seconds or hours and minutes from the start.
+    that `may_be_elapsed` can also be seconds or hours and minutes from the start. Times stay on the
+    first reading's clock; the column clock_change says how far local time is ahead of that.
     """
     table = Table(source, _TIME, _LONG, one_of=True)
-    times, parts, unknown = _times(table, may_be_elapsed), [], []
+    (local, change), parts, unknown = _times(table, may_be_elapsed), [], []
+    times = {"time": local - change, "clock_change": change}
     elevations = table.readings("elevation_m") if "elevation_m" in table else np.nan
     for column, gauges in _gauges(table, kinds).items():
         values, units = _figures(table, column)
@@ -96,7 +99,7 @@ def read_measurements(
                 unknown.append(" ".join(filter(None, (id, *labels))))
         table.check_units(column, values, units, sizes)
         columns = {"id": gauges["id"], "quantity": names, "value": values * sizes}
-        parts.append(pd.DataFrame({"time": times, **columns, "elevation_m": elevations}))
+        parts.append(pd.DataFrame({**times, **columns, "elevation_m": elevations}))
     if unknown:
         text = (
             f"The unit of {listing(unknown)} is unknown. Add it, as in flow_lps, or give "
@@ -115,14 +118,16 @@ def read_measurements(
     return readings
 
 
-def _times(table: Table, may_be_elapsed: bool) -> Any:
-    """Dates, or spans from the start."""
+def _times(table: Table, may_be_elapsed: bool) -> tuple[Any, Any]:
+    """Returns dates or spans from the start, and the changes of the clocks."""
     if (columns := [name for name in ("date", "time") if name in table]) != ["time"]:
         return table.times(*columns)
     heading, cells = table.heading("time"), table.cells("time")
     if any(":" in cell for cell in cells):
         if may_be_elapsed and all(map(_ELAPSED.fullmatch, cells)):
-            return pd.to_timedelta(table.read("time", lambda c: quantity(c, "time", "time")), "s")
+            return pd.to_timedelta(
+                table.read("time", lambda c: quantity(c, "time", "time")), "s"
+            ), _NO_CHANGE
         return table.times("time")
     values, units = table.figures("time")
     named = {split_heading(heading)[1] if heading.lower() != "elapsed" else "s", *units}
@@ -138,7 +143,7 @@ def _times(table: Table, may_be_elapsed: bool) -> Any:
         if (seconds := table.numbers("time")).max() > 100 * YEAR_S:
             text = f"The column {heading} reaches over a century from the start. Check its unit."
             raise InputError([Problem(text, table.path)])
-        return pd.to_timedelta(seconds, "s")
+        return pd.to_timedelta(seconds, "s"), _NO_CHANGE
     if meaning == "either" and may_be_elapsed:
         text = (
             f"The time {cells[0]} may be a spreadsheet's date or seconds from the start. Head the "

@@ -252,21 +252,24 @@ class Table:
             place = f"the column {self.heading(column)}, {line_listing([lines[n] for n in told])}"
             remark(f"No reading was taken from {what} in {place}.", self.path)
 
-    def times(self, *columns: str) -> pd.DatetimeIndex:
-        """From one column, or from a date and a time of day."""
+    def times(self, *columns: str) -> tuple[pd.DatetimeIndex, pd.TimedeltaIndex]:
+        """Returns the local times in one column, or in a date and a time of day.
+
+        With them comes how far the clocks were put forward, if the cells give offsets from UTC.
+        """
         cells = [" ".join(parts) for parts in zip(*map(self.cells, columns), strict=True)]
         if (
             len(columns) == 1
             and ":" not in cells[0]
             and are_serial(days := self.figures(columns[0])[0])
         ):
-            return serial_dates(days)
+            return serial_dates(days), pd.to_timedelta(np.zeros(len(days)), "s")
         try:
-            times = parse_times([cell.replace(" 00:00:00 ", " ") for cell in cells])
+            times, changes = parse_times([cell.replace(" 00:00:00 ", " ") for cell in cells])
         except InputError as error:
             raise InputError([Problem(str(error), self.path)]) from None
         self._refuse_cells(columns[0], np.asarray(times.isna()), "a date such as 2024-05-31 13:00")
-        return times
+        return times, changes
 
     def _refuse_cells(self, column: str, is_wrong: NDArray[np.bool_], wanted: str) -> None:
         def words(cell: str) -> str:

@@ -29,6 +29,12 @@ _MOST_STEPS = 1_000_000
 def zone_use(arrays: Arrays, zones: NDArray[Any], readings: pd.DataFrame) -> pd.DataFrame:
     """L/s by hour, or by day if the readings are that sparse; NaN in a gap. One column a zone."""
     readings = readings[readings["quantity"].isin(("flow_lps", "level_m"))]
+    changes = readings.groupby("time")["clock_change"].first()
+    if changes.index.to_series().diff().median() >= DAY / 2:  # a day's reading belongs to its date
+        readings, changes = (
+            readings.assign(time=readings["time"] + readings["clock_change"]),
+            0 * changes,
+        )
     meters = {
         key: rows.groupby("time")["value"].mean()
         for key, rows in readings.groupby(["id", "quantity"])
@@ -61,6 +67,10 @@ def zone_use(arrays: Arrays, zones: NDArray[Any], readings: pd.DataFrame) -> pd.
     table = pd.DataFrame(
         {zone: flows - stored[zone] for zone, flows in use.items() if zone}, edges[:-1]
     )
+    if step == HOUR:  # people use water by the local clock
+        table = table.groupby(
+            table.index + changes.reindex(table.index, method="ffill").bfill()
+        ).mean()
     return table.loc[table.first_valid_index() : table.last_valid_index()]
 
 

@@ -27,9 +27,9 @@ def read_sales(source: TableLike, choices: Choices) -> pd.DataFrame:
     fields = Fields(table.frame(), table.path or "", "sales", _FIELDS, choices)
     if "volume" not in fields:
         raise fields.error("No column holds the volume sold. Head it volume_m3.")
-    starts = table.times("time")
+    starts = table.times("time")[0]
     if "to" in table:
-        stops = table.times("to")
+        stops = table.times("to")[0]
         stops = stops.where(~stops.is_month_end, stops + pd.Timedelta(days=1))
     else:
         marks = starts.unique().sort_values()

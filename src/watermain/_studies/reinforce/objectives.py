@@ -75,7 +75,11 @@ class Objective(ABC):
 
     def sensitivity_gains(self, trials: Records, of: str = "mean") -> Floats:
         before = getattr(self.local[self.aim.district], "max" if of == "peak" else "mean")()
-        return 100 * (1 - trials[f"{of}_sensitivity"] / before) if before > 0 else np.zeros(len(trials))
+        return (
+            100 * (1 - trials[f"{of}_sensitivity"] / before)
+            if before > 0
+            else np.zeros(len(trials))
+        )
 
     def with_pipe(self, trial: r.Record) -> Snapshot:
         return self.solver.with_pipe(self.metre, trial["start"], trial["end"], trial["length"])

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from watermain._results.columns import ResultTable
 from watermain._studies.result import Result
-from watermain._studies.select_pump.study import Offer
+from watermain._studies.select_pump.offers import Offer
 from watermain._studies.system_curve.result import (
     CURVE_COLUMNS,
     DUTY_COLUMNS,
