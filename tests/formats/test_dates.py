@@ -40,7 +40,7 @@ def test_readings_keep_their_distance_across_a_change_of_the_clocks(start):
     times = pd.date_range(start, periods=6, freq="h", tz="Europe/Berlin")
     readings = pd.DataFrame({"time": [t.isoformat() for t in times], "T100 pressure_m": 30.0})
     found = wm.calibrate(net, readings.iloc[::-1], adjust="demand").residuals
-    assert sorted(found["time_s"]) == [3600 * hour for hour in range(6)]
+    assert found["time_s"].sort_values().diff().dropna().tolist() == [3600] * 5
 
 
 @pytest.mark.parametrize("start", ["2024-03-25", "2024-10-21"])

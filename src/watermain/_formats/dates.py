@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from watermain._errors import InputError
 from watermain._units import DAY_S
 
-_CLOCK = r"(?:^|[\s,]|(?<=\d)t)(\d{1,2}:\d\d.*)"
+_CLOCK = r"(?:^|[\s,]|(?<=\d)t)(\d{1,2}:\d\d[\d:.,]*\s*(?:[ap]m?)?\s*(?:z|utc|[-+][\d:]+)?)$"
 _DATE_WORDS = r"\d+|(?<![a-z])(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
 _PLAIN_FORMATS = ["%Y %m %d", "%Y %b %d", "%d %b %Y", "%b %d %Y", "%d %b %y", "%b %d %y"]
 _PLAIN_FORMATS += ["%Y %m", "%Y %b", "%m %Y", "%b %Y", "%b %y", "%Y", "%Y%m%d"]
@@ -31,8 +31,11 @@ def parse_times(cells: Sequence[str]) -> tuple[pd.DatetimeIndex, pd.TimedeltaInd
 
     What is no date is NaT. All cells together tell whether the day or the month comes first.
     """
-    parts = pd.Series(cells).str.strip().str.lower().str.split(_CLOCK, n=1, regex=True)
-    dates, clocks = parts.str[0].str.strip(" ,"), parts.str[1].fillna("0:00")
+    texts = (
+        pd.Series(cells).str.strip().str.lower().str.replace(r"(?<=[ap])\.m\.?", "m", regex=True)
+    )
+    dates = texts.str.replace(_CLOCK, "", regex=True).str.strip(" ,")
+    clocks = texts.str.extract(_CLOCK)[0].fillna("0:00")
     shares, dates = _number(dates, _SHARE_OF_DAY), dates.str.replace(_SHARE_OF_DAY, "", regex=True)
     seconds, offsets = np.array([*map(cache(_time_of_day), clocks)]).T
     since_midnight = pd.to_timedelta(seconds + 60 * (shares.fillna(0) * 1440).round(), "s")
@@ -43,7 +46,7 @@ def parse_times(cells: Sequence[str]) -> tuple[pd.DatetimeIndex, pd.TimedeltaInd
         for order in (_DAY_FIRST, _MONTH_FIRST)
     )
     times = _likelier(day_first, month_first, cells)
-    in_order = pd.Series(offsets).iloc[times.argsort()].ffill().bfill().fillna(0)
+    in_order = pd.Series(offsets, dtype=float).iloc[times.argsort()].ffill().bfill().fillna(0)
     return times, pd.to_timedelta((in_order - in_order.iloc[0]).sort_index().to_numpy(), "s")
 
 
