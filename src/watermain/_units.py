@@ -13,6 +13,7 @@ INCH_MM = 25.4
 GALLON_L = 3.785411784
 GPM_LPS = GALLON_L / 60
 CUBIC_FOOT_M3 = FOOT_M**3
+ACRE_FOOT_M3 = 43_560 * CUBIC_FOOT_M3
 HOUR_S = 3600
 DAY_S = 86400
 YEAR_S = 365 * DAY_S
@@ -23,6 +24,9 @@ KPA_M = PSI_M / 6.895
 BAR_M = PSI_M / 0.068948
 HORSEPOWER_KW = 0.7457
 
+_US_VOLUMES = {"gal": GALLON_L / 1000, "kgal": GALLON_L, "mgal": 1000 * GALLON_L}
+_US_VOLUMES |= {"ft3": CUBIC_FOOT_M3, "ccf": 100 * CUBIC_FOOT_M3, "af": ACRE_FOOT_M3}
+_PERIODS = {"min": 60, "h": HOUR_S, "d": DAY_S, "month": YEAR_S / 12, "y": YEAR_S}
 # For each kind of quantity, the size of its units; the first is that of a bare number.
 _UNITS: dict[str, dict[str, float]] = {
     "length": {"m": 1, "km": 1000, "ft": FOOT_M, "mi": 5280 * FOOT_M, "mm": 1e-3, "in": 0.0254},
@@ -45,14 +49,24 @@ _UNITS: dict[str, dict[str, float]] = {
         "m3/d": 1000 / DAY_S,
         "m3/month": 12_000 / YEAR_S,
         "m3/y": 1000 / YEAR_S,
+        "cmd": 1000 / DAY_S,
+        "mld": 1e6 / DAY_S,
+        "afd": 1000 * ACRE_FOOT_M3 / DAY_S,
+        "ft3/s": 1000 * CUBIC_FOOT_M3,
+        **{
+            f"{volume}/{time}": 1000 * size / seconds
+            for volume, size in _US_VOLUMES.items()
+            for time, seconds in _PERIODS.items()
+        },
     },
-    "volume": {"m3": 1, "l": 1e-3, "gal": GALLON_L / 1000, "kgal": GALLON_L, "ft3": CUBIC_FOOT_M3},
+    "volume": {"m3": 1, "l": 1e-3, **_US_VOLUMES},
     "power": {"kw": 1, "hp": HORSEPOWER_KW},
     "velocity": {"mps": 1, "m/s": 1, "fps": FOOT_M, "ft/s": FOOT_M},
     "time": {"s": 1, "min": 60, "h": HOUR_S, "d": DAY_S},
     "hours": {"h": 1, "s": 1 / HOUR_S, "min": 1 / 60, "d": 24},
     "number": {"": 1},
 }
+_MOST_LISTED_UNITS = 16
 _NUMBER_AND_UNIT = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*(\S*)\s*")
 _HOURS_AND_MINUTES = re.compile(r"\s*(\d+):([0-5]\d)(?::([0-5]\d))?\s*")
 
@@ -63,7 +77,10 @@ _SPELLED_OUT = {
     r"met(er|re)s?": "m",
     r"lit(er|re)s?": "l",
     r'inch(es)?|"': "in",
+    "gallons?": "gal",
+    "minutes?": "min",
     "feet|foot": "ft",
+    r"ac(re)?\W?ft": "af",
     "days?": "d",
     r"hours?|hr": "h",
     r"years?|yr|(?<=3)\W?a\b": "y",
@@ -82,8 +99,13 @@ def unit_named(text: str, kind: str) -> str | None:
 
 def unit_size(text: str, kind: str) -> float:
     if (name := unit_named(text, kind)) is None:
-        raise InputError(f"{text!r} is no unit of {kind}. Choose from {', '.join(_UNITS[kind])}.")
+        raise InputError(f"{text!r} is no unit of {kind}. Choose from {_usual_units(kind)}.")
     return _UNITS[kind][name]
+
+
+def _usual_units(kind: str) -> str:
+    names = list(_UNITS[kind])
+    return ", ".join(names[:_MOST_LISTED_UNITS]) + " and others" * (len(names) > _MOST_LISTED_UNITS)
 
 
 def bare_unit(kind: str) -> str:
@@ -120,7 +142,7 @@ def quantity(
     `words` are what the user may give in its place, for the message.
     """
     if (number := _typed(value, kind) if isinstance(value, str) else float(value)) is None:
-        units = f", with or without a unit ({', '.join(_UNITS[kind])})" * (kind != "number")
+        units = f", with or without a unit ({_usual_units(kind)})" * (kind != "number")
         remedy = f"Give a number{units}{''.join(f', or {word}' for word in words)}."
         remedy = "Write it without a comma." if "," in str(value) else remedy
         raise InputError(f"The {what} {value!r} is not understood. {remedy}")

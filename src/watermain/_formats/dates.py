@@ -46,8 +46,9 @@ def parse_times(cells: Sequence[str]) -> tuple[pd.DatetimeIndex, pd.TimedeltaInd
         for order in (_DAY_FIRST, _MONTH_FIRST)
     )
     times = _likelier(day_first, month_first, cells)
-    in_order = pd.Series(offsets, dtype=float).iloc[times.argsort()].ffill().bfill().fillna(0)
-    return times, pd.to_timedelta((in_order - in_order.iloc[0]).sort_index().to_numpy(), "s")
+    order, changes = times.argsort(), np.empty(len(times))
+    changes[order] = pd.Series(offsets[order]).ffill().bfill().fillna(0)
+    return times, pd.to_timedelta(changes - changes[order[0]], "s")
 
 
 def _number(texts: pd.Series[str], pattern: str) -> pd.Series[float]:

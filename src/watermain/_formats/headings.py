@@ -27,8 +27,13 @@ def plain_heading(heading: str) -> str:
     return re.sub(r"[\W_]+", "", heading.lower().replace("³", "3"))
 
 
-def find_columns(headings: list[str], wanted: Mapping[str, Sequence[str]]) -> dict[str, int]:
-    """The place of each, by a heading that it may have, or else by one such as `Diameter (in)`."""
+def find_columns(
+    headings: list[str], wanted: Mapping[str, Sequence[str]], first_row: Sequence[str] = ()
+) -> dict[str, int]:
+    """Returns the place of each column, by a heading that it may have, or one like `Diameter (in)`.
+
+    The unit may instead stand with the number in the first row.
+    """
     plain, places = list(map(plain_heading, headings)), {}
     for name, others in wanted.items():
         known = [plain_heading(heading) for heading in (name, *others)]
@@ -37,6 +42,11 @@ def find_columns(headings: list[str], wanted: Mapping[str, Sequence[str]]) -> di
             place
             for place, heading in enumerate(headings)
             if plain[place].startswith(stems) and _fits(heading, name, stems)
+        ]
+        found += [
+            place
+            for place, (heading, cell) in enumerate(zip(plain, first_row, strict=False))
+            if heading in stems and size_in_column(split_cell(cell)[1], name)
         ]
         if found:
             places[name] = found[0]

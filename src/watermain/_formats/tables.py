@@ -77,7 +77,8 @@ class Table:
         wanted = {**required, **(optional or {})}
         for separator, rows in _readings(source):
             for at, (_, cells) in enumerate(rows[:_MOST_TITLE_ROWS]):
-                self.headings, self._places = cells, find_columns(cells, wanted)
+                below = rows[at + 1][1] if at + 1 < len(rows) else ()
+                self.headings, self._places = cells, find_columns(cells, wanted, below)
                 has_units = self._take_units(rows[at + 1 : at + _SAMPLE_ROWS], wanted)
                 found = required.keys() & self._places.keys()
                 if (found and sum(map(bool, cells)) > 1) if one_of else len(found) == len(required):

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from watermain._formats.numbers import parse_numbers, plainly_spelled
-from watermain._units import FOOT_M, unit_named, unit_size
+from watermain._units import FOOT_M, INCH_MM, unit_named, unit_size
 
 _KINDS = ("length", "diameter", "pressure", "flow", "volume", "power", "velocity", "time")
 _SPELLINGS = {
@@ -18,8 +18,7 @@ _SPELLINGS = {
     r"^(bar|psi|kpa)\W*g$": r"\1",
     r"^us\W*survey\W*": "",
     "^hrs$": "h",
-    "^min(ute)?s?$": "min",
-    "^gallons?$": "gal",
+    "^mins$": "min",
 }
 # Those that no option takes.
 _FURTHER_SIZES = {
@@ -28,7 +27,7 @@ _FURTHER_SIZES = {
     "percent": {"%": 1.0, "percent": 1.0},
     "share": {"%": 0.01, "percent": 0.01},
     "years": dict.fromkeys(("a", "y", "yr", "yrs", "year", "years"), 1.0),
-    "roughness": {"c": 1.0, "mm": 1.0},
+    "roughness": {"c": 1.0, "mm": 1.0, "in": INCH_MM, "ft": 1000 * FOOT_M, "mft": FOOT_M},
 }
 _CURRENCY = (
     r"(?:(?:us|[acr])?\$|[€£¥₹₽₺₩]|usd|eur|euros?|gbp|chf|cad|aud|nzd|jpy|cny|inr|brl|zar|huf|pln"

@@ -14,9 +14,12 @@ import numpy as np
 from watermain._engine.model.records import Floats
 from watermain._errors import InputError, Problem, suggestion
 from watermain._formats.files import read_toml
+from watermain._formats.headings import plain_heading
 from watermain._formats.numbers import parse_numbers
 from watermain._formats.tables import Table, TableLike, own_cells
+from watermain._formats.written_units import split_heading
 from watermain._network.arrays import Arrays
+from watermain._results.units import split_unit
 from watermain._units import BAR_M, PSI_M, quantity
 
 _KINDS = {"_mps": "velocity", "_lps": "flow", "_m": "pressure"}
@@ -54,7 +57,11 @@ def read_limits(source: Mapping[str, Any] | TableLike | None) -> Limits:
         )
         source = dict(zip(map(str.lower, table.cells("name")), values, strict=True))
     known, chosen, problems = [field.name for field in fields(Limits)], {}, []
+    by_words = {plain_heading(split_unit(name)[0]): name for name in known}
     for name, value in (source or {}).items():
+        words, unit = split_heading(name)
+        if name not in known and unit and plain_heading(words) in by_words:  # min_pressure_psi
+            name, value = by_words[plain_heading(words)], f"{value} {unit}"
         try:
             if name not in known or not isinstance(value, str | int | float):
                 raise InputError(
