@@ -95,7 +95,11 @@ def test_a_limit_may_be_named_in_us_units():
         table = pd.DataFrame({"name": [name, "fire_flow_gpm"], "value": [value, 0]})
         return wm.check(TOWN, limits=table).violations.query("check == 'low pressure'")["limit"]
 
-    for name, value in ("min_pressure_psi", 60), ("Min pressure (psi)", 60), ("min_pressure_m", "60psi"):
+    for name, value in (
+        ("min_pressure_psi", 60),
+        ("Min pressure (psi)", 60),
+        ("min_pressure_m", "60psi"),
+    ):
         assert limits(name, value).iloc[0] == pytest.approx(60 * PSI)
 
 
@@ -110,13 +114,17 @@ def test_tables_are_exported_in_us_units_only_on_request(tmp_path, monkeypatch):
         ("links", "flow_lps", "flow_gpm", GPM),
         ("links", "velocity_mps", "velocity_fps", FT),
     ]:
-        assert (us[table][name] * size).tolist() == pytest.approx(si[table][metric].tolist(), nan_ok=True)
+        assert (us[table][name] * size).tolist() == pytest.approx(
+            si[table][metric].tolist(), nan_ok=True
+        )
         assert metric not in us[table]
 
 
 def test_values_whose_unit_differs_by_row_are_each_converted():
     result = wm.check(TOWN, limits={"min_pressure_m": 40, "max_velocity_mps": 0.3})
-    si, us = (pd.DataFrame(result.to_dict(table_units=u)["tables"]["violations"]) for u in ("si", "us"))
+    si, us = (
+        pd.DataFrame(result.to_dict(table_units=u)["tables"]["violations"]) for u in ("si", "us")
+    )
     for metric, name, size in ("pressure_m", "pressure_psi", PSI), ("flow_lps", "flow_gpm", GPM):
         rows = si["quantity"] == metric
         assert set(us["quantity"][rows]) == {name}

@@ -28,11 +28,11 @@ def plain_heading(heading: str) -> str:
 
 
 def find_columns(
-    headings: list[str], wanted: Mapping[str, Sequence[str]], first_row: Sequence[str] = ()
+    headings: list[str], wanted: Mapping[str, Sequence[str]], below: Sequence[Sequence[str]] = ()
 ) -> dict[str, int]:
     """Returns the place of each column, by a heading that it may have, or one like `Diameter (in)`.
 
-    The unit may instead stand with the number in the first row.
+    The unit may instead stand with the numbers in the rows below.
     """
     plain, places = list(map(plain_heading, headings)), {}
     for name, others in wanted.items():
@@ -45,7 +45,8 @@ def find_columns(
         ]
         found += [
             place
-            for place, (heading, cell) in enumerate(zip(plain, first_row, strict=False))
+            for row in below
+            for place, (heading, cell) in enumerate(zip(plain, row, strict=False))
             if heading in stems and size_in_column(split_cell(cell)[1], name)
         ]
         if found:

@@ -77,7 +77,7 @@ class Table:
         wanted = {**required, **(optional or {})}
         for separator, rows in _readings(source):
             for at, (_, cells) in enumerate(rows[:_MOST_TITLE_ROWS]):
-                below = rows[at + 1][1] if at + 1 < len(rows) else ()
+                below = [row for _, row in rows[at + 1 : at + _SAMPLE_ROWS]]
                 self.headings, self._places = cells, find_columns(cells, wanted, below)
                 has_units = self._take_units(rows[at + 1 : at + _SAMPLE_ROWS], wanted)
                 found = required.keys() & self._places.keys()

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import math
-import time
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -14,7 +12,8 @@ from watermain._studies.place_valves.evaluation import (
     LayoutEvaluator,
     PlacementProblem,
 )
-from watermain._studies.progress import progress_listener, until_interrupted
+from watermain._studies.progress import until_interrupted
+from watermain._studies.searching import Stagnation, geometric, stages
 from watermain._studies.valves.places import Places
 
 _CHAINS = 2
@@ -43,19 +42,6 @@ def _filled_up(valves: Places, constraints: Constraints, random: np.random.Gener
     return np.concatenate([valves, free[: constraints.movable - len(valves)]])
 
 
-def _stages(seconds: float | None, count: int) -> Callable[[], float | None]:
-    """Gives how far a phase has come, by its stages or by the clock, and None at its end."""
-    start, done = time.monotonic(), iter(np.linspace(0, 1, count))
-
-    def progress() -> float | None:
-        if seconds is None:
-            return next(done, None)
-        elapsed = time.monotonic() - start
-        return elapsed / seconds if elapsed < seconds else None
-
-    return progress
-
-
 def anneal_layout(
     problem: PlacementProblem,
     constraints: Constraints,
@@ -66,7 +52,7 @@ def anneal_layout(
     """Independent chains cool on the estimate, and are then polished with hydraulics."""
     if not constraints.movable:
         return np.zeros(0, np.intp)
-    workers, report = problem.supply.workers, progress_listener.get()
+    workers = problem.supply.workers
     links = len(problem.supply.arrays.link_ids)
     changing = min(constraints.movable, 3 * constraints.most_new)
     moves = int(effort * np.clip(_MOVES_PER_VALVE * changing, *_MOVES)) // _STAGES
@@ -78,14 +64,13 @@ def anneal_layout(
     valve_count = constraints.movable + len(constraints.fixed)
 
     def cool(
-        start: float, end: float, progress: Callable[[], float | None], moves: int, solves: float
+        start: float, end: float, steps: int, seconds: float | None, moves: int, solves: float
     ) -> None:
-        while (done := progress()) is not None:
-            temperature = start * (end / start) ** done / valve_count
+        for done in stages("Placing valves", steps - 1, seconds):
+            temperature = geometric(start, end, done) / valve_count
             evaluators[:] = workers.map(
                 partial(_stage, temperature, moves, int(solves * (done + 0.05))), evaluators
             )
-            report("Placing valves", done, 1)
 
     polishing_s = None if time_limit_s is None else _POLISHING_SHARE * time_limit_s
     cooling_s = None if time_limit_s is None else (1 - _POLISHING_SHARE) * time_limit_s
@@ -96,13 +81,13 @@ def anneal_layout(
         )
     with until_interrupted():
         few = moves if cooling_s is None else min(moves, 20_000)
-        cool(_HOT, _COLD, _stages(cooling_s, _STAGES), few, 1e9)
+        cool(_HOT, _COLD, _STAGES, cooling_s, few, 1e9)
         for evaluator in evaluators:
             evaluator.use_hydraulics()
             evaluator.settings.solves = 0
             evaluator.evaluate(evaluator.best)
         few = moves if polishing_s is None else min(moves, 2_000)
-        cool(_COOL, _COLD / 4, _stages(polishing_s, _STAGES // 5), few, solves)
+        cool(_COOL, _COLD / 4, _STAGES // 5, polishing_s, few, solves)
     return min(evaluators, key=lambda evaluator: evaluator.settings.best_cost).best
 
 
@@ -124,7 +109,6 @@ def evolve_layout(
     if not constraints.movable:
         return np.zeros(0, np.intp)
     random, workers = np.random.default_rng(seed), problem.supply.workers
-    deadline = time.monotonic() + (math.inf if time_limit_s is None else time_limit_s)
     size = int(np.clip(2 * constraints.movable, 100, 400))
     elite = math.ceil(_ELITE_SHARE * size)
     evaluators = [LayoutEvaluator(problem, constraints, seed) for _ in range(_CHAINS)]
@@ -140,10 +124,11 @@ def evolve_layout(
         ]
     )
     population[0] = first_layout(constraints, random)
-    costs, stalled = costs_of(population), 0
+    costs = costs_of(population)
+    stagnation = Stagnation(_STALLED_AFTER if time_limit_s is None else math.inf)
     with until_interrupted():
-        for generation in range(_MOST_GENERATIONS if time_limit_s is None else 10**9):
-            if time.monotonic() >= deadline or (time_limit_s is None and stalled >= _STALLED_AFTER):
+        for done in stages("Breeding layouts", _MOST_GENERATIONS, time_limit_s):
+            if done == 1 or stagnation.follows(-costs.min()):
                 break
             order = np.argsort(costs, kind="stable")
             mothers, fathers = population[
@@ -154,7 +139,5 @@ def evolve_layout(
             children[is_mutated] = random.choice(constraints.allowed, is_mutated.sum())
             later = np.r_[costs[order[:elite]], costs_of(children)]
             population, costs = np.vstack([population[order[:elite]], children]), later
-            stalled = 0 if costs.min() < costs[0] else stalled + 1
-            progress_listener.get()("Breeding layouts", generation, _MOST_GENERATIONS)
     best = np.unique(population[costs.argmin()])  # two genes may have named one place
     return _filled_up(best, constraints, random)

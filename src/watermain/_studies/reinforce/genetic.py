@@ -18,6 +18,7 @@ from watermain._studies.reinforce.candidates import new_trials
 from watermain._studies.reinforce.objectives import FireObjective
 from watermain._studies.reinforce.search import Search
 from watermain._studies.reinforce.selection import best, length_classes
+from watermain._studies.searching import Stagnation
 
 _MOST_PAIRS = 2_000_000  # beyond this, each class of length keeps its largest differences only
 _POPULATION = 80
@@ -73,8 +74,8 @@ class _Plane:
 def genetic_search(search: Search, seed: int) -> None:
     plane, random = _Plane(search), np.random.default_rng(seed)
     most_in_radius = _MOST_IN_RADIUS // (20 if isinstance(search.objective, FireObjective) else 1)
-    record, fruitless = -np.inf, 0
-    while len(plane.points) and fruitless < _FRUITLESS_RESTARTS:
+    stagnation = Stagnation(_FRUITLESS_RESTARTS, least_gain=1e-6)
+    while len(plane.points):
         centre = _evolve(plane, random)
         while True:
             distances, near = plane.tree.query(
@@ -84,19 +85,18 @@ def genetic_search(search: Search, seed: int) -> None:
             if (leader := near[plane.gains(near).argmax()]) == centre:
                 break
             centre = leader
-        gain = plane.gains(np.array([centre]))[0]
-        record, fruitless = (gain, 0) if gain > record + 1e-6 else (record, fruitless + 1)
+        if stagnation.follows(plane.gains(np.array([centre]))[0]):
+            return
 
 
 def _evolve(plane: _Plane, random: np.random.Generator) -> int:
     """One run from a random population until it stalls. Returns its best candidate."""
     population = random.random((_POPULATION, 2))
-    record, stalled = -np.inf, 0
+    stagnation = Stagnation(_STALLED_AFTER)
     while True:
         places = plane.tree.query(population)[1]
         gains = plane.gains(places)
-        record, stalled = (gains.max(), 0) if gains.max() > record else (record, stalled + 1)
-        if stalled >= _STALLED_AFTER:
+        if stagnation.follows(gains.max()):
             return int(places[gains.argmax()])
         rivals = random.integers(_POPULATION, size=(2, 2, _POPULATION - _ELITE))
         mothers, fathers = plane.points[

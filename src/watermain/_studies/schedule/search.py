@@ -2,23 +2,25 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Callable
 
 import numpy as np
 
 from watermain._engine.model.records import Flags, Floats, Records
-from watermain._studies.progress import progress_listener, until_interrupted
+from watermain._studies.progress import until_interrupted
+from watermain._studies.searching import geometric, stages
 
 # As shares of the cost that the search starts from.
 _HOT, _COLD = 0.025, 0.0002
-_PER_FILLING = 0.002  # runs in which a tank fills up are touchy, and wear its inlet valve
+_PER_FILLING = (
+    0.002  # runs in which a tank fills up are sensitive to timing, and wear its inlet valve
+)
 _PENALTIES = (4.0, 20.0)  # for a fault of all demand
 _STRICTER = 1.03  # on the penalty, for each sweep in which every plan has a fault
 _SELECTIONS = 60
 _ISLAND, _APART_UNTIL = 8, 0.5  # else one early leader would take over all
 _NUDGE, _NUDGES = 3e-5, 4  # a few seconds of a day
-_TOUCHY = 0.002  # of the cost, or of all demand
+_CRITICAL_CHANGE = 0.002  # of the cost, or of all demand
 
 
 def anneal_plans(
@@ -33,7 +35,7 @@ def anneal_plans(
     """The cheapest plan without a fault, or else the one with the least."""
 
     def scores(outcomes: Records, done: float) -> Floats:
-        penalty = strictness * _PENALTIES[0] * (_PENALTIES[1] / _PENALTIES[0]) ** done
+        penalty = strictness * geometric(*_PENALTIES, done)
         faults = penalty * outcomes["violation"] / volume_m3 + 0.02 * done**2 * (
             outcomes["violation"] > 0
         )
@@ -43,7 +45,7 @@ def anneal_plans(
             + faults
         )
 
-    def is_touchy(plan: Floats, outcome: Records) -> bool:
+    def is_timing_critical(plan: Floats, outcome: Records) -> bool:
         """Whether it works only to the second, as when a tank just fails to fill."""
         waves = np.sin(np.multiply.outer(1e4 * np.arange(1, _NUDGES + 1), plan)) * (plan < 1)
         near = judge(np.sort((plan + _NUDGE * waves).clip(0, 1), axis=-1))
@@ -51,30 +53,24 @@ def anneal_plans(
             (near["cost"] - outcome["cost"]) / usual_cost,
             (near["violation"] - outcome["violation"]) / volume_m3,
         )
-        return bool(np.abs(changes).max() > _TOUCHY)
+        return bool(np.abs(changes).max() > _CRITICAL_CHANGE)
 
     outcomes, strictness = judge(plans), 1.0
     tried, found, best, best_rank = plans, outcomes, plans[0], (np.inf, np.inf)
-    begun, selections, sweep = time.monotonic(), 0, 0
+    selections = 0
     with until_interrupted():
-        while True:
+        for done in stages("Planning", sweeps, seconds):
             n = np.lexsort((scores(found, 1), found["violation"]))[0]
-            if (rank := (found["violation"][n], scores(found, 1)[n])) < best_rank and is_touchy(
-                tried[n], found[n]
-            ):
+            if (
+                rank := (found["violation"][n], scores(found, 1)[n])
+            ) < best_rank and is_timing_critical(tried[n], found[n]):
                 rank = rank[0] + 1e-9, rank[1]
             if rank < best_rank:
                 best, best_rank = tried[n].copy(), rank
-            done = (
-                sweep / sweeps
-                if seconds is None
-                else (time.monotonic() - begun) / max(seconds, 1e-9)
-            )
             if done >= 1:
                 break
-            progress_listener.get()("Planning", done, 1)
-            tried, sweep = _moved(plans, outcomes["violation"] > 0, done, random), sweep + 1
-            found, temperature = judge(tried), _HOT * (_COLD / _HOT) ** done
+            tried = _moved(plans, outcomes["violation"] > 0, done, random)
+            found, temperature = judge(tried), geometric(_HOT, _COLD, done)
             is_taken = scores(found, done) - scores(
                 outcomes, done
             ) <= temperature * random.exponential(size=len(plans))

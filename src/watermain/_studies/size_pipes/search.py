@@ -11,7 +11,8 @@ import numpy as np
 
 from watermain._engine.search.sizing import SizingSearch
 from watermain._studies.parallel import Workers
-from watermain._studies.progress import is_interrupted, progress_listener, until_interrupted
+from watermain._studies.progress import is_interrupted, until_interrupted
+from watermain._studies.searching import geometric, stages
 from watermain._studies.size_pipes.guidance import guided
 from watermain._studies.size_pipes.problem import Problem
 
@@ -100,15 +101,9 @@ def _stages(
     wanted = max(_MOVES_PER_PIPE * count, _LEAST_MOVES)
     moves = effort * min(wanted, max(_MOST_EFFORT / load, 5 * count))
     hot = float(np.clip(_HOT * moves / wanted, _WARM, _HOT))
-    stages = max(int(moves * load / _STAGE_EFFORT), 20)
-    begun, stage, done = time.monotonic(), 0, 0.0
-    while done < 1:
-        spent = time.monotonic() - begun
-        done = min(stage / stages if seconds is None else spent / max(seconds, 1e-9), 1)
-        share = _BROKEN_SHARES[0] * (_BROKEN_SHARES[1] / _BROKEN_SHARES[0]) ** done
-        yield hot * (_COLD / hot) ** done, share, int(moves / stages) + 1
-        progress_listener.get()(f"Improving {chains} designs", done, 1)
-        stage += 1
+    steps = max(int(moves * load / _STAGE_EFFORT), 20)
+    for done in stages(f"Improving {chains} designs", steps, seconds):
+        yield geometric(hot, _COLD, done), geometric(*_BROKEN_SHARES, done), int(moves / steps) + 1
 
 
 def _guided(problem: Problem, design: np.ndarray) -> np.ndarray:
