@@ -308,10 +308,10 @@ def anneal(
                 hope -= was.weight * max(was.loss, was.estimate)
                 count -= 1
         count += filled
-        bearable, heaviest = -temperature * math.log(1 - uniform(annealer)), annealer.heaviest
+        threshold, heaviest = -temperature * math.log(1 - uniform(annealer)), annealer.heaviest
         for n in range(filled):
             hope += fillings[n].weight * fillings[n].estimate
-        is_hopeless = hope > bearable and annealer.trusts_estimates
+        is_hopeless = hope > threshold and annealer.trusts_estimates
         for n in range(filled):
             if annealer.uses_hydraulics and not is_hopeless and not fillings[n].is_exact:
                 _solve_filling(placement, model, base, state, n)
@@ -321,7 +321,7 @@ def anneal(
             rise = cost + annealer.change_cost * (annealer.new_valves + newly_new) - annealer.cost
         elif is_hopeless:
             rise = np.inf
-        if rise > bearable:
+        if rise > threshold:
             places[old].has_valve, places[new].has_valve = True, False
             continue
         for n in range(filled):

@@ -25,7 +25,7 @@ from watermain._engine.model.records import (
     State,
     Work,
 )
-from watermain._engine.reduction.unfold import settle_trees, spread, start_from
+from watermain._engine.reduction.unfold import expand_heads, settle_trees, start_from
 from watermain._engine.steady.newton import WARM, converge
 
 
@@ -144,7 +144,7 @@ def _unserved(model: Model, layout: Layout, state: State, work: Work, severing: 
             for slot in range(chain.first_slot, chain.stop_slot):
                 gap -= losses[slot]
             losses[severing.cuts[c, 1]] += gap
-    spread(layout, work.heads, losses)
+    expand_heads(layout, work.heads, losses)
     total = 0.0
     for position in range(len(is_wet)):
         total += 0.0 if is_wet[position] else severing.demands[position]

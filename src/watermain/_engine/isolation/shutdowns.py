@@ -11,7 +11,7 @@ import math
 from watermain._engine.compile import allocating_kernel, inner
 from watermain._engine.extended.operation import SOLVED, solve_state
 from watermain._engine.model.records import CONSUMER, UNABLE, Floats, Indices, Model, State
-from watermain._engine.reduction.layout import fold
+from watermain._engine.reduction.layout import reduce_network
 from watermain._engine.reduction.unfold import restore
 
 
@@ -34,7 +34,7 @@ def isolate_each(
         for at in range(starts[case], starts[case + 1]):
             state.links[links[at]].is_removed = True
         while True:
-            layout, work = fold(model, state)
+            layout, work = reduce_network(model, state)
             outcome = solve_state(model, layout, state, work, False)
             if not _ration_more(model, state, outcome == SOLVED):
                 break

@@ -15,7 +15,7 @@ from watermain._engine.compile import bundle
 Floats = NDArray[np.float64]
 Singles = NDArray[np.float32]
 Indices = NDArray[np.int32]
-Places = NDArray[np.uint32]
+Positions = NDArray[np.uint32]
 Flags = NDArray[np.bool_]
 Records = NDArray[Any]
 Record = Any
@@ -41,8 +41,8 @@ FIRST_PUMP = FITTED_PUMP
 NO_LIFT, CLOSED, OPEN, ACTIVE, UNABLE = range(5)
 # How a chain enters the equations.
 CONDUCTS, SHUT, FIXES_FLOW, HOLDS_START, HOLDS_END = range(5)
-# Who wants water on an island, or behind it: nobody, fixed demands only, or a rationed consumer.
-SATED, FIXED_THIRST, RATIONED_THIRST = range(3)
+# The kind of demand on an island without a source, or behind one.
+NO_DEMAND, FIXED_DEMAND, PRESSURE_DRIVEN_DEMAND = range(3)
 # Kinds of outlet.
 CONSUMER, EMITTER, LEAK, OUTFALL = range(4)
 # What triggers a simple control.
@@ -195,26 +195,26 @@ class Layout(NamedTuple):
     """A network folded to its core. See `layout.py` for the terms."""
 
     free_count: int  # core nodes whose head is unknown; they come first
-    core_nodes: Places
+    core_nodes: Positions
     chains: Records
     slots: Records
-    slot_parents: Places
-    slot_chains: Places  # only for the slots of chains, which come first
+    slot_parents: Positions
+    slot_chains: Positions  # only for the slots of chains, which come first
     slot_laws: Floats
     positions: Indices  # by node; NONE if no source can reach it
     devices: Indices  # chains
     outlets: Indices
-    meeting_starts: Places  # by core node, into `meetings`
-    meetings: Places  # the chains that meet there
-    column_starts: Places
-    rows: Places
+    meeting_starts: Positions  # by core node, into `meetings`
+    meetings: Positions  # the chains that meet there
+    column_starts: Positions
+    rows: Positions
 
 
 CORE_WORK = record(
     outlet_conductance=REAL,
     is_held=FLAG,
     is_supplied=FLAG,
-    thirst=CODE,
+    unsupplied_demand=CODE,
     is_visited=FLAG,
     grounding=CODE,
 )

@@ -18,7 +18,7 @@ from watermain._engine.model.records import (
     SECONDS,
     Floats,
     Indices,
-    Places,
+    Positions,
     Records,
     record,
 )
@@ -96,7 +96,7 @@ class Waters(NamedTuple):
     given: Floats  # by node: what it gives to its links, which for a tank may be dosed
     totals: Floats
     scratch: Floats
-    order: Places  # of the nodes, each after those that feed it
+    order: Positions  # of the nodes, each after those that feed it
     stream_starts: Indices  # by node, into `streams`
     streams: Records  # the flowing links, by the node that they feed
     link_starts: Indices  # by node, into `node_links`

@@ -14,17 +14,17 @@ from watermain._engine.model.records import (
     CONDUCTS,
     CONSUMER,
     FCV,
+    FIXED_DEMAND,
     FIXED_FLOW_PUMP,
-    FIXED_THIRST,
     FIXES_FLOW,
     HOLDS_END,
     HOLDS_START,
+    NO_DEMAND,
     NONE,
     OPEN,
+    PRESSURE_DRIVEN_DEMAND,
     PRV,
     PSV,
-    RATIONED_THIRST,
-    SATED,
     SHUT,
     UNABLE,
     Layout,
@@ -75,11 +75,11 @@ def classify(model: Model, layout: Layout, state: State, work: Work) -> bool:
     if not is_current:
         _search(model, layout, state, work, shut_count, regulator_count)
     if progress.has_islands:
-        thirst = work.tap[0].flow if work.tap[0].is_fixed else 0.0
+        demand = work.tap[0].flow if work.tap[0].is_fixed else 0.0
         for node in range(layout.free_count):
-            thirst += 0.0 if work.core[node].is_supplied else abs(work.carried[node])
-        progress.island_conductance = max(thirst / _ISLAND_DEPTH, 1e-12)
-        _find_thirsty(model, layout, state, work)
+            demand += 0.0 if work.core[node].is_supplied else abs(work.carried[node])
+        progress.island_conductance = max(demand / _ISLAND_DEPTH, 1e-12)
+        _mark_unsupplied_demand(model, layout, state, work)
     return bool(is_current)
 
 
@@ -91,7 +91,7 @@ def _search(
     progress.is_classified, progress.has_islands = True, False
     progress.counts_on_tap = work.tap[0].is_open
     for node in work.core:
-        node.is_supplied, node.is_held, node.thirst = shut_count == 0, False, SATED
+        node.is_supplied, node.is_held, node.unsupplied_demand = shut_count == 0, False, NO_DEMAND
     if shut_count:
         _find_supplied(layout, work)
     released = 0
@@ -166,7 +166,7 @@ def _find_supplied(layout: Layout, work: Work) -> None:
 
 
 @inner
-def _find_thirsty(model: Model, layout: Layout, state: State, work: Work) -> None:
+def _mark_unsupplied_demand(model: Model, layout: Layout, state: State, work: Work) -> None:
     """An island's head tells too little: rationed consumers do not sink it, and a neighbour may."""
     core, queue, progress = work.core, work.queue, work.progress[0]
     progress.may_feed_itself = False
@@ -174,17 +174,17 @@ def _find_thirsty(model: Model, layout: Layout, state: State, work: Work) -> Non
         is_drawn_at = work.tap[0].is_fixed and work.tap_ends[0, 0].anchor == node
         is_wanting = not core[node].is_supplied and (work.carried[node] > 0 or is_drawn_at)
         progress.may_feed_itself |= not core[node].is_supplied and work.carried[node] < 0
-        core[node].thirst = FIXED_THIRST if is_wanting else SATED
+        core[node].unsupplied_demand = FIXED_DEMAND if is_wanting else NO_DEMAND
     for k in layout.outlets:
         outlet = model.outlets[k]
         now = core[layout.positions[outlet.node]]
         progress.may_feed_itself |= outlet.may_reverse and not now.is_supplied
         if outlet.kind == CONSUMER and state.nodes[outlet.node].demand > 0 and not now.is_supplied:
-            now.thirst = RATIONED_THIRST
-    for thirst in RATIONED_THIRST, FIXED_THIRST:
+            now.unsupplied_demand = PRESSURE_DRIVEN_DEMAND
+    for unsupplied_demand in PRESSURE_DRIVEN_DEMAND, FIXED_DEMAND:
         count = done = 0
         for node in range(layout.free_count):
-            if core[node].thirst == thirst:
+            if core[node].unsupplied_demand == unsupplied_demand:
                 queue[count] = node
                 count += 1
         while done < count:
@@ -195,8 +195,12 @@ def _find_thirsty(model: Model, layout: Layout, state: State, work: Work) -> Non
                 other = chain.start - node + chain.end
                 may_open = chain.link != NONE and state.links[chain.link].command != CLOSED
                 may_feed = work.chains[c].mode != SHUT or (may_open and other == chain.start)
-                if may_feed and not core[other].is_supplied and core[other].thirst < thirst:
-                    core[other].thirst, queue[count] = thirst, other
+                if (
+                    may_feed
+                    and not core[other].is_supplied
+                    and core[other].unsupplied_demand < unsupplied_demand
+                ):
+                    core[other].unsupplied_demand, queue[count] = unsupplied_demand, other
                     count += 1
 
 

@@ -33,7 +33,7 @@ from watermain._engine.model.records import (
     Indices,
     Layout,
     Model,
-    Places,
+    Positions,
     Record,
     Records,
     State,
@@ -44,7 +44,7 @@ _UNREACHED, _PEELED = -1, -2
 
 
 @allocating_kernel
-def fold(model: Model, state: State) -> tuple[Layout, Work]:
+def reduce_network(model: Model, state: State) -> tuple[Layout, Work]:
     """The layout for this state's closed links and rationed nodes, and scratch space for it."""
     node_count, link_count = len(model.nodes), len(model.links)
     starts, incident = zeros(node_count + 2, PLACE), zeros(2 * link_count, PLACE)
@@ -135,14 +135,14 @@ def _other_end(link: Record, end: int) -> int:
 
 
 @inner
-def _accumulate(starts: Places) -> None:
+def _accumulate(starts: Positions) -> None:
     """Counts stand two places late, so that filling the lists moves each start into its place."""
     for n in range(1, len(starts)):
         starts[n] += starts[n - 1]
 
 
 @inner
-def _append(starts: Places, lists: Places, owner: int, item: int) -> None:
+def _append(starts: Positions, lists: Positions, owner: int, item: int) -> None:
     lists[starts[owner + 1]] = item
     starts[owner + 1] += 1
 
@@ -153,7 +153,9 @@ def _is_present(link: Record, now: Record) -> bool:
 
 
 @inner
-def _list_incident_links(model: Model, state: State, starts: Places, incident: Places) -> None:
+def _list_incident_links(
+    model: Model, state: State, starts: Positions, incident: Positions
+) -> None:
     for k in range(len(model.links)):
         if _is_present(model.links[k], state.links[k]):
             starts[model.links[k].start + 2] += 1
@@ -167,7 +169,7 @@ def _list_incident_links(model: Model, state: State, starts: Places, incident: P
 
 @inner
 def _find_reached(
-    model: Model, starts: Places, incident: Places, degrees: Indices, queue: Indices
+    model: Model, starts: Positions, incident: Positions, degrees: Indices, queue: Indices
 ) -> int:
     """Give each node that a source can reach its degree. Returns how many links they have."""
     count = link_ends = 0
@@ -200,8 +202,8 @@ def _is_pinned(model: Model, state: State, node: int) -> bool:
 def _peel_trees(
     model: Model,
     state: State,
-    starts: Places,
-    incident: Places,
+    starts: Positions,
+    incident: Positions,
     degrees: Indices,
     order: Indices,
     stems: Indices,
@@ -221,7 +223,7 @@ def _peel_trees(
 
 
 @inner
-def _unplaced_link(starts: Places, incident: Places, is_placed: Indices, node: int) -> int:
+def _unplaced_link(starts: Positions, incident: Positions, is_placed: Indices, node: int) -> int:
     """Claim a link at this node that has no slot yet."""
     for at in range(starts[node], starts[node + 1]):
         if not is_placed[incident[at]]:
@@ -232,7 +234,7 @@ def _unplaced_link(starts: Places, incident: Places, is_placed: Indices, node: i
 
 @inner
 def _choose_core(
-    model: Model, state: State, degrees: Indices, core_nodes: Places, positions: Indices
+    model: Model, state: State, degrees: Indices, core_nodes: Positions, positions: Indices
 ) -> tuple[int, int, int]:
     """Number the core in the order of elimination. Returns its nodes, free nodes and chains."""
     count = free_count = chain_ends = 0
@@ -248,7 +250,7 @@ def _choose_core(
 
 @inner
 def _place(
-    model: Model, link: int, near: int, parent: int, slot: int, slots: Records, parents: Places
+    model: Model, link: int, near: int, parent: int, slot: int, slots: Records, parents: Positions
 ) -> None:
     slots[slot].link = link
     slots[slot].sign = 1 if model.links[link].start == near else -1
@@ -258,14 +260,14 @@ def _place(
 @inner
 def _walk_chains(
     model: Model,
-    starts: Places,
-    incident: Places,
+    starts: Positions,
+    incident: Positions,
     is_placed: Indices,
-    core_nodes: Places,
+    core_nodes: Positions,
     positions: Indices,
     chains: Records,
     slots: Records,
-    parents: Places,
+    parents: Positions,
 ) -> None:
     count = slot = 0
     for core_node in core_nodes:
@@ -291,7 +293,7 @@ def _walk_chains(
 
 @inner
 def _list_devices(
-    model: Model, chains: Records, slots: Records, slot_chains: Places, devices: Indices
+    model: Model, chains: Records, slots: Records, slot_chains: Positions, devices: Indices
 ) -> int:
     count = 0
     for c in range(len(chains)):
@@ -339,7 +341,7 @@ def _list_outlets(model: Model, state: State, positions: Indices, outlets: Indic
 
 
 @inner
-def _list_meetings(chains: Records, starts: Places, meetings: Places) -> None:
+def _list_meetings(chains: Records, starts: Positions, meetings: Positions) -> None:
     for chain in chains:
         starts[chain.start + 2] += 1
         starts[chain.end + 2] += 1
@@ -353,10 +355,10 @@ def _list_meetings(chains: Records, starts: Places, meetings: Places) -> None:
 def _trace_fill(
     free_count: int,
     chains: Records,
-    meeting_starts: Places,
-    meetings: Places,
-    column_starts: Places,
-    rows: Places,
+    meeting_starts: Positions,
+    meetings: Positions,
+    column_starts: Positions,
+    rows: Positions,
     tree_parents: Indices,
     seen_in_row: Indices,
 ) -> None:
@@ -377,7 +379,9 @@ def _trace_fill(
 
 
 @inner
-def _entry(here: int, there: int, free_count: int, column_starts: Places, rows: Places) -> int:
+def _entry(
+    here: int, there: int, free_count: int, column_starts: Positions, rows: Positions
+) -> int:
     """The place in `Work.factor` for water that goes from one core node to another."""
     if here == there or here >= free_count:
         return 2 * len(rows) + free_count

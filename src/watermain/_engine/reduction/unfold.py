@@ -100,7 +100,7 @@ def restore(base: State, state: State) -> None:
 
 
 @shared
-def spread(layout: Layout, by_position: Floats, drops: Floats) -> None:
+def expand_heads(layout: Layout, by_position: Floats, drops: Floats) -> None:
     """From the core's values, find all others by taking off each slot's drop."""
     beyond = by_position[len(layout.core_nodes) :]
     for chain in layout.chains:
@@ -125,7 +125,7 @@ def is_supplied(layout: Layout, work: Work, position: int) -> bool:
 @shared
 def store(model: Model, layout: Layout, state: State, work: Work) -> None:
     """Write the solution into the state."""
-    spread(layout, work.heads, work.slots[LOSS])
+    expand_heads(layout, work.heads, work.slots[LOSS])
     junctions, has_islands = model.settings[0].junctions, work.progress[0].has_islands
     supplied = work.head_steps[UNIT]
     if has_islands:

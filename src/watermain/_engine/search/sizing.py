@@ -90,7 +90,7 @@ class SizingSearch(NamedTuple):
 def anneal_sizes(
     solver: Snapshot,
     terms: SizingProblem,
-    chain: SizingSearch,
+    annealer: SizingSearch,
     temperature: float,
     broken_share: float,
     moves: int,
@@ -100,7 +100,7 @@ def anneal_sizes(
     pipes = copied(terms.pipes)
     pipes["slot"] = slots_by_link(model, layout)[pipes["link"]]
     terms = terms._replace(pipes=pipes)
-    _anneal(model, describable(layout), work, terms, chain, temperature, broken_share, moves)
+    _anneal(model, describable(layout), work, terms, annealer, temperature, broken_share, moves)
 
 
 @kernel
@@ -109,34 +109,34 @@ def _anneal(
     layout: Layout,
     work: Work,
     terms: SizingProblem,
-    chain: SizingSearch,
+    annealer: SizingSearch,
     temperature: float,
     broken_share: float,
     moves: int,
 ) -> None:
     """`layout` is changed."""
-    search, choices, count = chain.search[0], chain.choices, len(chain.choices)
+    search, choices, count = annealer.search[0], annealer.choices, len(annealer.choices)
     search.cost = 0.0
     for p in range(count):
         _fit(layout, terms, p, choices[p].size)
         search.cost += terms.costs[choices[p].size]
     penalty, first, second, old_first, old_second = math.inf, 0, 0, 0, 0
     for move in range(moves + 1):
-        bearable, dearer = math.inf, 0.0
+        threshold, cost_increase = math.inf, 0.0
         if move:
-            first, second = _pick_pipes(terms, chain)
+            first, second = _pick_pipes(terms, annealer)
             old_first, old_second = choices[first].size, choices[second].size
-            dearer = _resize(terms, chain, first, second)
-            bearable = penalty - dearer - temperature * math.log(1 - uniform(search))
+            cost_increase = _resize(terms, annealer, first, second)
+            threshold = penalty - cost_increase - temperature * math.log(1 - uniform(search))
         found = math.inf
-        if bearable > 0:
+        if threshold > 0:
             _fit(layout, terms, first, choices[first].size)
             _fit(layout, terms, second, choices[second].size)
-            found = _judge(model, layout, work, terms, chain, bearable)
-        is_taken = found < bearable
+            found = _judge(model, layout, work, terms, annealer, threshold)
+        is_taken = found < threshold
         if is_taken:
-            search.side, search.cost, penalty = 1 - search.side, search.cost + dearer, found
-            _remember(chain)
+            search.side, search.cost, penalty = 1 - search.side, search.cost + cost_increase, found
+            _remember(annealer)
         elif move:
             choices[second].size, choices[first].size = old_second, old_first
             _fit(layout, terms, first, old_first)
@@ -145,7 +145,7 @@ def _anneal(
             choices[first].acceptance_rate += 0.05 * (is_taken - choices[first].acceptance_rate)
             search.moves += 1
             if search.moves % (count // 2 + 8) == 0 and penalty < math.inf:
-                penalty = _reprice(chain, 0.1 * temperature, broken_share)
+                penalty = _reprice(annealer, 0.1 * temperature, broken_share)
 
 
 @inner
@@ -155,19 +155,19 @@ def _fit(layout: Layout, terms: SizingProblem, pipe: int, size: int) -> None:
         return
     laws = layout.slot_laws
     if slot < len(layout.slot_chains):
-        chain = layout.chains[layout.slot_chains[slot]]
-        chain.resistance = max(law.resistance, 0.5 * chain.resistance)
+        annealer = layout.annealers[layout.slot_chains[slot]]
+        annealer.resistance = max(law.resistance, 0.5 * annealer.resistance)
     laws[FRICTION, slot], laws[MINOR, slot] = law.friction, law.quadratic
     laws[ROUGHNESS, slot], laws[REYNOLDS, slot] = law.relative_roughness, law.reynolds_per_flow
 
 
 @inner
-def _pick_pipes(terms: SizingProblem, chain: SizingSearch) -> tuple[int, int]:
+def _pick_pipes(terms: SizingProblem, annealer: SizingSearch) -> tuple[int, int]:
     """One, oftener if its moves are often taken; and itself again, or a partner."""
-    search = chain.search[0]
+    search = annealer.search[0]
     while True:
-        first = int(uniform(search) * len(chain.choices))
-        if 0.2 * uniform(search) < chain.choices[first].acceptance_rate + _LEAST_LIVELINESS:
+        first = int(uniform(search) * len(annealer.choices))
+        if 0.2 * uniform(search) < annealer.choices[first].acceptance_rate + _LEAST_LIVELINESS:
             break
     if uniform(search) < _PAIR_SHARE:
         return first, int(terms.partners[first, int(uniform(search) * terms.partners.shape[1])])
@@ -175,18 +175,20 @@ def _pick_pipes(terms: SizingProblem, chain: SizingSearch) -> tuple[int, int]:
 
 
 @inner
-def _resize(terms: SizingProblem, chain: SizingSearch, first: int, second: int) -> float:
+def _resize(terms: SizingProblem, annealer: SizingSearch, first: int, second: int) -> float:
     """Make the one larger and the other smaller. Returns what that costs."""
-    search = chain.search[0]
+    search = annealer.search[0]
     step = 1 if uniform(search) < 0.85 else 2 if uniform(search) < 0.7 else 100
     step *= 1 if uniform(search) < 0.5 else -1
-    pipe, size = terms.pipes[first], chain.choices[first].size
+    pipe, size = terms.pipes[first], annealer.choices[first].size
     if size == (pipe.stop_size - 1 if step > 0 else pipe.first_size):
         step = -step
-    dearer = _step(terms, chain.choices[first], pipe, step)
+    cost_increase = _step(terms, annealer.choices[first], pipe, step)
     if second != first:
-        dearer += _step(terms, chain.choices[second], terms.pipes[second], -1 if step > 0 else 1)
-    return dearer
+        cost_increase += _step(
+            terms, annealer.choices[second], terms.pipes[second], -1 if step > 0 else 1
+        )
+    return cost_increase
 
 
 @inner
@@ -212,21 +214,21 @@ def _judge(
     layout: Layout,
     work: Work,
     terms: SizingProblem,
-    chain: SizingSearch,
-    bearable: float,
+    annealer: SizingSearch,
+    threshold: float,
 ) -> float:
-    """The price of all excesses, or anything over what is bearable."""
-    search, junctions = chain.search[0], model.settings[0].junctions
+    """Returns the penalty for all broken limits, or stops once that passes the threshold."""
+    search, junctions = annealer.search[0], model.settings[0].junctions
     penalty = search.fault = 0.0
-    for number in range(len(chain.prices)):
-        state = bundled(_state(chain.states, 1 - search.side, number))
+    for number in range(len(annealer.prices)):
+        state = bundled(_state(annealer.states, 1 - search.side, number))
         load(model, layout, state, work)
-        start_from(layout, bundled(_state(chain.states, search.side, number)), state, work)
+        start_from(layout, bundled(_state(annealer.states, search.side, number)), state, work)
         search.solves += 1
         if not solve_loaded(model, layout, state, work, False):
             return math.inf
         store(model, layout, state, work)
-        excesses = chain.excesses[1 - search.side, number]
+        excesses = annealer.excesses[1 - search.side, number]
         lowest, highest = terms.lowest_heads[number], terms.highest_heads[number]
         for node in range(junctions):
             head = state.nodes[node].head
@@ -235,32 +237,32 @@ def _judge(
                 excesses[node] = CUT_OFF_M if lowest[node] > -math.inf else 0.0
         for p in range(len(excesses) - junctions):
             flow = abs(state.links[terms.pipes[p].link].flow)
-            excess = flow / terms.flow_areas[chain.choices[p].size]
+            excess = flow / terms.flow_areas[annealer.choices[p].size]
             excess -= terms.highest_velocities[number]
             excesses[junctions + p] = METRES_PER_VELOCITY * max(excess, 0.0)
         for limit in range(len(excesses)):
-            penalty += chain.prices[number, limit] * excesses[limit]
+            penalty += annealer.prices[number, limit] * excesses[limit]
             search.fault += excesses[limit]
-        if not penalty < bearable:
+        if not penalty < threshold:
             return math.inf
     return penalty
 
 
 @inner
-def _remember(chain: SizingSearch) -> None:
-    search = chain.search[0]
+def _remember(annealer: SizingSearch) -> None:
+    search = annealer.search[0]
     is_cheaper = search.fault == search.best_violation and search.cost < search.best_cost - 1e-6
     if search.fault < search.best_violation or is_cheaper:
         search.best_violation, search.best_cost = search.fault, search.cost
-        for choice in chain.choices:
+        for choice in annealer.choices:
             choice.best = choice.size
 
 
 @inner
-def _reprice(chain: SizingSearch, least: float, broken_share: float) -> float:
+def _reprice(annealer: SizingSearch, least: float, broken_share: float) -> float:
     """Returns the present design's penalty at the new prices."""
     rise, fall = math.exp(_PRICE_STEP * (1 - broken_share)), math.exp(-_PRICE_STEP * broken_share)
-    excesses, prices, penalty = chain.excesses[chain.search[0].side], chain.prices, 0.0
+    excesses, prices, penalty = annealer.excesses[annealer.search[0].side], annealer.prices, 0.0
     for number in range(len(prices)):
         for limit in range(prices.shape[1]):
             price = prices[number, limit] * (rise if excesses[number, limit] > 0 else fall)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from watermain._engine.compile import in_lane, inner, kernel
 from watermain._engine.model.records import SLOPE, STEP, UNIT, Floats, Layout, Work
-from watermain._engine.reduction.unfold import gather, spread
+from watermain._engine.reduction.unfold import expand_heads, gather
 from watermain._engine.steady.iteration import LEAST_SLOPE, factorise_at_solution
 from watermain._engine.steady.linear import respond
 from watermain._engine.sweeps.tap import add_tap_steps, border, plus_in_lane
@@ -48,7 +48,7 @@ def respond_to_demand(layout: Layout, work: Work, extra: Floats, transposed: boo
     drops = heads[core_count:]  # each is read just before its place is overwritten
     for slot in range(len(layout.slots)):
         drops[slot] = slopes[slot] * slot_flows[slot]
-    spread(layout, heads, drops)
+    expand_heads(layout, heads, drops)
 
 
 @inner

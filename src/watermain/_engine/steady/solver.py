@@ -17,7 +17,7 @@ from watermain._engine.model import records as r
 from watermain._engine.model.pack import pack, pin_devices
 from watermain._engine.model.pack_links import describe_pipes
 from watermain._engine.model.records import NONE, Floats, Layout, Model, Records, State, Work
-from watermain._engine.reduction.layout import fold
+from watermain._engine.reduction.layout import reduce_network
 from watermain._engine.reduction.unfold import gather
 from watermain._engine.steady.iteration import LEAST_SLOPE
 from watermain._engine.steady.response import linear_response
@@ -43,7 +43,7 @@ class Snapshot:
         if arrays.count("junctions") == len(arrays.node_ids):
             raise InputError("The network has no source of water. Add a reservoir or a tank.")
         model, state = pack(arrays)
-        return cls(arrays, model, state, *fold(model, state))
+        return cls(arrays, model, state, *reduce_network(model, state))
 
     @classmethod
     def at_start(cls, arrays: Arrays) -> Snapshot:
@@ -78,7 +78,7 @@ class Snapshot:
 
     def rebuilt(self, model: Model, state: State) -> Snapshot:
         """A solver for a changed model or state; its next solve starts from that state."""
-        return Snapshot(self.arrays, model, state, *fold(model, state), self.time_s)
+        return Snapshot(self.arrays, model, state, *reduce_network(model, state), self.time_s)
 
     def state_copy(self) -> State:
         return State(*(copied(part) for part in self.state))
@@ -203,9 +203,9 @@ class Snapshot:
     def by_position(
         self, nodes: NDArray[np.intp], values: Floats | float, elsewhere: float = 0.0
     ) -> Floats:
-        spread = np.full(len(self.work.heads), elsewhere)
-        spread[self.layout.positions[nodes]] = values
-        return spread
+        placed = np.full(len(self.work.heads), elsewhere)
+        placed[self.layout.positions[nodes]] = values
+        return placed
 
     def gathered(self, nodes: NDArray[np.intp], demands: Floats | float) -> Floats:
         """By position, the demand there and beyond."""

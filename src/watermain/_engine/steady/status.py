@@ -15,14 +15,14 @@ from watermain._engine.model.records import (
     CLOSED,
     FCV,
     FIRST_PUMP,
+    FIXED_DEMAND,
     FIXED_FLOW_PUMP,
-    FIXED_THIRST,
     NO_LIFT,
     OPEN,
     POWER_PUMP,
+    PRESSURE_DRIVEN_DEMAND,
     PRV,
     PSV,
-    RATIONED_THIRST,
     UNABLE,
     Layout,
     Model,
@@ -66,7 +66,7 @@ def apply_pressure_controls(model: Model, layout: Layout, state: State, work: Wo
     for control in model.controls:
         if control.trigger >= ABOVE and control.node < model.settings[0].junctions:
             position = layout.positions[control.node]
-            is_dry = position < 0 or work.core[position].thirst == RATIONED_THIRST
+            is_dry = position < 0 or work.core[position].unsupplied_demand == PRESSURE_DRIVEN_DEMAND
             excess = -math.inf if is_dry else work.heads[position] - control.threshold
             if (-excess if control.trigger == BELOW else excess) >= -HEAD_TOLERANCE:
                 now = state.links[control.link]
@@ -96,10 +96,10 @@ def review(model: Model, layout: Layout, state: State, work: Work, scope: int) -
         if switches >= 2 * _RESTLESS_AFTER and not end.is_supplied and is_hopeless:
             continue  # whenever it opens, emitters behind it draw in more than the consumers take
         upstream, downstream, flow = work.heads[chain.start], work.heads[chain.end], work.flows[c]
-        sinking = RATIONED_THIRST if work.progress[0].may_feed_itself else FIXED_THIRST
-        if start.thirst >= sinking > end.thirst:
+        sinking = PRESSURE_DRIVEN_DEMAND if work.progress[0].may_feed_itself else FIXED_DEMAND
+        if start.unsupplied_demand >= sinking > end.unsupplied_demand:
             upstream = min(upstream, -_THIRSTY_HEAD)
-        elif end.thirst >= sinking > start.thirst:
+        elif end.unsupplied_demand >= sinking > start.unsupplied_demand:
             downstream = min(downstream, -_THIRSTY_HEAD)
         status, is_blocked = now.status, now.is_blocked
         if scope != REGULATORS:
@@ -134,7 +134,7 @@ def review(model: Model, layout: Layout, state: State, work: Work, scope: int) -
 def is_only_feed(link: Record, now: Record, work: Work, chain: Record) -> bool:
     """Whether it is a PSV that has shut in front of fixed demands, which then get no water."""
     start, end = work.core[chain.start], work.core[chain.end]
-    is_cut = start.is_supplied and end.thirst == FIXED_THIRST
+    is_cut = start.is_supplied and end.unsupplied_demand == FIXED_DEMAND
     has_sunk = work.heads[chain.start] - work.heads[chain.end] > _THIRSTY_DROP
     return bool(link.kind == PSV and now.status == CLOSED and is_cut and has_sunk)
 

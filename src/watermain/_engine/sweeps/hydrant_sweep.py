@@ -33,7 +33,7 @@ from watermain._engine.model.records import (
     State,
     Work,
 )
-from watermain._engine.reduction.unfold import restore, spread, start_from
+from watermain._engine.reduction.unfold import expand_heads, restore, start_from
 from watermain._engine.steady.iteration import factorise_at_solution
 from watermain._engine.steady.response import respond_to_unit_demand
 from watermain._engine.sweeps.draws import (
@@ -163,7 +163,7 @@ def _solve_due(
             solve_draw(model, layout, rest, state, work, gauges, draw)
             if work.progress[0].stands and tap.is_fixed:
                 if not is_spread:
-                    spread(layout, lanes.heads, lanes.slots[LOSS])
+                    expand_heads(layout, lanes.heads, lanes.slots[LOSS])
                 is_spread = True
                 judge_draw(layout, rest, rest, lanes, lane, gauges, draw)
             close_taps(model, layout, work)

@@ -7,7 +7,7 @@ import math
 from watermain._engine.compile import inner
 from watermain._engine.extended.operation import SOLVED, solve_loaded
 from watermain._engine.model.records import LOSS, NONE, Layout, Model, Record, State, Work
-from watermain._engine.reduction.unfold import spread, start_from
+from watermain._engine.reduction.unfold import expand_heads, start_from
 from watermain._engine.steady.newton import troubled_link
 from watermain._engine.sweeps.draws import (
     AT_FLOW,
@@ -68,7 +68,7 @@ def solve_draw(
     if not _solve(model, layout, rest, state, work, draw) or work.progress[0].stands:
         return
     if draw.kind == AT_FLOW:
-        spread(layout, work.heads, work.slots[LOSS])
+        expand_heads(layout, work.heads, work.slots[LOSS])
         judge_draw(layout, rest, state, work, 0, gauges, draw)
     elif work.tap[0].first_limit < work.tap[0].stop_limit:
         _search(model, layout, rest, state, work, gauges, draw)
@@ -106,7 +106,7 @@ def _search(
     for solves in range(_MOST_SOLVES):
         if draw.switched:
             return
-        spread(layout, work.heads, work.slots[LOSS])
+        expand_heads(layout, work.heads, work.slots[LOSS])
         most_used = judge_draw(layout, rest, state, work, 0, gauges, draw)
         flow, reach = max(draw.flow, _NO_FLOW), max(draw.flow_factor, 1e-6)
         if abs(reach - 1) <= _PRECISION:

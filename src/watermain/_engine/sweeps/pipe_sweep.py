@@ -31,14 +31,14 @@ from watermain._engine.model.records import (
     Indices,
     Layout,
     Model,
-    Places,
+    Positions,
     Record,
     Records,
     State,
     Work,
     record,
 )
-from watermain._engine.reduction.unfold import is_supplied, net_inflow, spread, start_from
+from watermain._engine.reduction.unfold import expand_heads, is_supplied, net_inflow, start_from
 from watermain._engine.steady.iteration import factorise_at_solution
 from watermain._engine.steady.response import respond_to_demand
 from watermain._engine.steady.solver import Snapshot
@@ -110,7 +110,7 @@ class NewPipes:
 @bundle
 class _Watch(NamedTuple):
     unit_demands: Floats  # gathered, by position
-    positions: Places  # of the junctions that count
+    positions: Positions  # of the junctions that count
     base_falls: Floats  # their local sensitivities before
     nodes: Indices  # by position, like the next two
     lowest_heads: Floats
@@ -228,7 +228,7 @@ def _find_flooded(layout: Layout, work: Work, watch: _Watch, trials: Records) ->
 
 @inner
 def _find_strained(layout: Layout, work: Work, watch: _Watch, trials: Records) -> None:
-    spread(layout, work.heads, work.slots[LOSS])
+    expand_heads(layout, work.heads, work.slots[LOSS])
     worst, node, its_head, has_islands = 0.0, float(NONE), 0.0, work.progress[0].has_islands
     for position in range(len(work.heads)):
         if not has_islands or is_supplied(layout, work, position):

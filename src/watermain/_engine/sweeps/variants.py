@@ -30,7 +30,7 @@ from watermain._engine.model.records import (
     State,
     Work,
 )
-from watermain._engine.reduction.layout import describe_slots, fold
+from watermain._engine.reduction.layout import describe_slots, reduce_network
 from watermain._engine.reduction.unfold import load, restore, start_from, store
 from watermain._engine.steady.edits import NO_EDITS, Edits, apply_edits, describable, editable
 from watermain._engine.steady.newton import troubled_link
@@ -227,7 +227,7 @@ def _run(
                 is_reshaped = apply_edits(model, rest, batch.edits, variant)
             _apply(model, rest, batch, first, stop)
             if is_reshaped:
-                layout, work = fold(model, rest)
+                layout, work = reduce_network(model, rest)
             else:
                 describe_slots(model, rest, layout)
             if is_edited:

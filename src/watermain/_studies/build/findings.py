@@ -35,7 +35,7 @@ KINDS = {
 }
 
 
-class Findings:
+class Repairs:
     def __init__(self) -> None:
         self._rows: list[tuple[Any, ...]] = []
         self.warnings: list[str] = []

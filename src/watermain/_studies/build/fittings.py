@@ -16,7 +16,7 @@ from watermain._formats.gis.features import Features
 from watermain._network.graph import PathFinder
 from watermain._network.model import Network, unused_id
 from watermain._network.schema import VALVE_SETTINGS
-from watermain._studies.build.findings import Findings, distinct_ids
+from watermain._studies.build.findings import Repairs, distinct_ids
 from watermain._studies.build.graph import Graph, Numbers
 from watermain._studies.build.heights import Heights
 from watermain._studies.build.nodes import element_table, report_reach
@@ -76,7 +76,7 @@ class Inline:
 
 
 class Fittings:
-    def __init__(self, graph: Graph, findings: Findings, is_us: bool) -> None:
+    def __init__(self, graph: Graph, findings: Repairs, is_us: bool) -> None:
         self._graph, self._findings, self._is_us = graph, findings, is_us
         self._attached: list[tuple[Features, Numbers, np.ndarray]] = []
         self._heights: dict[str, Heights] = {}

@@ -13,7 +13,7 @@ from watermain._formats.fields import Field
 from watermain._formats.gis.features import Features
 from watermain._network.model import ASSUMED, HYDRANT_TAG
 from watermain._network.schema import SCHEMA, as_table, make_columns
-from watermain._studies.build.findings import Findings, distinct_ids
+from watermain._studies.build.findings import Repairs, distinct_ids
 from watermain._studies.build.graph import Graph, Numbers
 from watermain._studies.build.heights import Heights, HeightUnits
 from watermain._studies.build.pipe_data import ID
@@ -67,7 +67,7 @@ def element_table(
 class Nodes:
     """Which feature stands at which node of the graph; the first to claim a node names it."""
 
-    def __init__(self, graph: Graph, findings: Findings, units: HeightUnits) -> None:
+    def __init__(self, graph: Graph, findings: Repairs, units: HeightUnits) -> None:
         self._graph, self._findings, self._units = graph, findings, units
         self._heights: dict[str, Heights] = {}
         self._layers: dict[str, tuple[Features, Numbers]] = {}
@@ -220,7 +220,7 @@ class Nodes:
 
 
 def report_reach(
-    findings: Findings,
+    findings: Repairs,
     features: Features,
     graph: Graph,
     nodes: Numbers,

@@ -17,7 +17,7 @@ from watermain._formats.numbers import is_ambiguous, parse_numbers
 from watermain._formats.remarks import remark
 from watermain._formats.written_units import split_cell
 from watermain._network import materials
-from watermain._studies.build.findings import Findings
+from watermain._studies.build.findings import Repairs
 from watermain._units import FOOT_M, unit_named, unit_size
 
 ID = Field("id name pipeid assetid facilityid label code gid objectid")
@@ -152,7 +152,7 @@ class PipeData:
     """`table` has a row for each feature. `is_us` tells whether the diameters are in inches."""
 
     def __init__(
-        self, fields: Fields, headloss: str, usual_mm: float | None, findings: Findings
+        self, fields: Fields, headloss: str, usual_mm: float | None, findings: Repairs
     ) -> None:
         self._fields, self._findings = fields, findings
         nominal, unit = diameters_mm(fields, "diameter")

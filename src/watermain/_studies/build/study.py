@@ -31,7 +31,7 @@ from watermain._network.model import Network
 from watermain._network.schema import ELEMENT_TABLES, ISOLATED_ENDS
 from watermain._network.validation import assumption_warnings, find_faults
 from watermain._studies.build.elevations import fill_along_pipes, levels_of_lines, terrain_levels
-from watermain._studies.build.findings import Findings, distinct_ids
+from watermain._studies.build.findings import Repairs, distinct_ids
 from watermain._studies.build.fittings import FITTING_FIELDS, Fittings
 from watermain._studies.build.graph import Graph
 from watermain._studies.build.heights import HeightUnits
@@ -114,7 +114,7 @@ def build(
     reach_m = max(float(reach_m), tolerance_m)
     usual_mm = as_number(diameter_mm)
     map_unit = map_unit and (unit_named(map_unit, "length") or map_unit)
-    findings, choices = Findings(), Choices(columns or {}, column_units or {})
+    findings, choices = Repairs(), Choices(columns or {}, column_units or {})
     layer = _sized_by_layer_names(pipes, usual_mm is not None, findings)
     stated_unit = layer.unit
     # GeoJSON of a town cannot span whole degrees, so then it is the option that is right.
@@ -199,7 +199,7 @@ def build(
     return _result(net, dict(zip(node_ids, graph.nodes, strict=True)), plane, findings, choices)
 
 
-def _sized_by_layer_names(source: Any, has_usual_size: bool, findings: Findings) -> Layer:
+def _sized_by_layer_names(source: Any, has_usual_size: bool, findings: Repairs) -> Layer:
     """In a drawing, the name of a line's layer gives its diameter and its material."""
     layer = read_layer(source, (LINES,), "pipes")
     if not is_drawing(source):
@@ -242,7 +242,7 @@ def _plane(
     return Plane(layer.shapes, "", length_m(unit)), unit
 
 
-def _line_ids(fields: Fields, lines: Shapes, findings: Findings) -> np.ndarray:
+def _line_ids(fields: Fields, lines: Shapes, findings: Repairs) -> np.ndarray:
     wanted = np.array(fields.texts("id"), object)
     ids = np.array(distinct_ids(wanted, "P", set()), object)
     renamed = (wanted != "") & (ids != wanted)
@@ -302,7 +302,7 @@ def _add_pipes(
 
 
 def _result(
-    net: Network, places: dict[str, Any], plane: Plane, findings: Findings, choices: Choices
+    net: Network, places: dict[str, Any], plane: Plane, findings: Repairs, choices: Choices
 ) -> BuildResult:
     arrays = Arrays(net)
     parts, junctions = components(len(arrays.node_ids), *arrays.ends), arrays.count("junctions")

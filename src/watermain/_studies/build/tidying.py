@@ -9,7 +9,7 @@ import shapely
 from numpy.typing import NDArray
 
 from watermain._formats.gis.shapes import Shapes
-from watermain._studies.build.findings import Findings
+from watermain._studies.build.findings import Repairs
 from watermain._studies.build.graph import SAME_PLACE_M, Graph, Numbers
 
 _NO_LENGTH_M = 0.05
@@ -26,7 +26,7 @@ def middles(lines: Shapes) -> NDArray[np.float64]:
 class Tidier:
     """`ids` and `likeness` are by feature; features with the same data have the same likeness."""
 
-    def __init__(self, ids: NDArray[Any], likeness: NDArray[Any], findings: Findings) -> None:
+    def __init__(self, ids: NDArray[Any], likeness: NDArray[Any], findings: Repairs) -> None:
         self._ids, self._likeness, self._findings = ids, likeness, findings
 
     def join(self, shapes: Shapes, tolerance_m: float, joins_touching: bool) -> Graph | None:

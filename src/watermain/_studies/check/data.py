@@ -7,7 +7,7 @@ import numpy as np
 from watermain._errors import InputError
 from watermain._network.arrays import Arrays
 from watermain._network.geometry import coordinates, find_ground
-from watermain._studies.check.findings import Findings
+from watermain._studies.check.findings import Violations
 
 _DIAMETERS_MM = (15, 3500)
 _ROUGHNESS = {
@@ -21,7 +21,7 @@ _FITTING_M = 3.1  # a shorter pipe may only stand for a joint
 _LEAP_M, _STEEPEST = 20.0, 0.25
 
 
-def check_data(arrays: Arrays, findings: Findings) -> None:
+def check_data(arrays: Arrays, findings: Violations) -> None:
     pipes, count = arrays.pipes, len(arrays.link_ids)
     is_pipe = np.arange(count) < arrays.count("pipes")
     diameters, lengths, roughness = (
@@ -79,7 +79,7 @@ def _other_diameters(
     return found[0], found[1]
 
 
-def _check_elevations(arrays: Arrays, findings: Findings, lengths: np.ndarray) -> None:
+def _check_elevations(arrays: Arrays, findings: Violations, lengths: np.ndarray) -> None:
     """A junction far above or below all its neighbours, or at zero among high ones."""
     levels, junctions = arrays.elevations, arrays.count("junctions")
     here, there, lengths = (
@@ -109,7 +109,7 @@ def _check_elevations(arrays: Arrays, findings: Findings, lengths: np.ndarray) -
     )
 
 
-def _check_lengths(arrays: Arrays, findings: Findings, lengths: np.ndarray) -> None:
+def _check_lengths(arrays: Arrays, findings: Violations, lengths: np.ndarray) -> None:
     try:
         ground = find_ground(arrays)
     except InputError:

@@ -6,8 +6,8 @@ import numpy as np
 
 from watermain._errors import SolveError
 from watermain._network.model import HYDRANT_TAG
-from watermain._studies.check.findings import Findings
-from watermain._studies.check.limits import Limits
+from watermain._studies.check.findings import Violations
+from watermain._studies.check.limits import ServiceLimits
 from watermain._studies.check.states import States
 from watermain._studies.check.supply import consumers
 from watermain._studies.hydrants.choice import choose_hydrants
@@ -20,7 +20,9 @@ from watermain._units import HOUR_S, clock
 _NOTICEABLE_PERCENT = 0.5
 
 
-def check_fire(states: States, limits: Limits, workers: Workers, findings: Findings) -> None:
+def check_fire(
+    states: States, limits: ServiceLimits, workers: Workers, findings: Violations
+) -> None:
     """At each hydrant in turn; where none are tagged, at each consumer."""
     arrays, time = states.arrays, int(states.times[states.peak])
     solver, hydrants = operating_state(arrays.net, time), choose_hydrants(arrays, None, None)
@@ -57,7 +59,7 @@ def _beside(states: States, is_chosen: np.ndarray) -> np.ndarray:
     return np.isin(np.arange(len(is_chosen)), np.r_[start[is_chosen[end]], end[is_chosen[start]]])
 
 
-def check_outages(states: States, limits: Limits, findings: Findings) -> list[str]:
+def check_outages(states: States, limits: ServiceLimits, findings: Violations) -> list[str]:
     """Returns a warning for each that could not be solved."""
     arrays, time, warnings = states.arrays, int(states.times[states.peak]), []
     supply, tanks = Supply(arrays.net, None, None, None, time, 1), arrays.span["tanks"]

@@ -58,7 +58,7 @@ class _Finding(NamedTuple):
     members: Any
 
 
-class Findings:
+class Violations:
     def __init__(self, arrays: Arrays) -> None:
         self._arrays, self._found = arrays, list[_Finding]()
         points = coordinates(arrays)

@@ -27,7 +27,7 @@ _HIGHEST_PN = 64  # a greater class is in psi
 
 
 @dataclass(frozen=True)
-class Limits:
+class ServiceLimits:
     min_velocity_mps: float = 0.4
     max_velocity_mps: float = 1.2
     max_headloss_m_per_km: float = 10.0
@@ -44,7 +44,7 @@ class Limits:
     routing_percent: float = 10.0
 
 
-def read_limits(source: Mapping[str, Any] | TableLike | None) -> Limits:
+def read_limits(source: Mapping[str, Any] | TableLike | None) -> ServiceLimits:
     """From a dict, a TOML file, or a table of name,value. A value may carry a unit."""
     path = os.fspath(source) if isinstance(source, str | os.PathLike) else None
     if path and path.lower().endswith(".toml"):
@@ -56,7 +56,7 @@ def read_limits(source: Mapping[str, Any] | TableLike | None) -> Limits:
             cell if np.isnan(n) else n for cell, n in zip(cells, parse_numbers(cells), strict=True)
         )
         source = dict(zip(map(str.lower, table.cells("name")), values, strict=True))
-    known, chosen, problems = [field.name for field in fields(Limits)], {}, []
+    known, chosen, problems = [field.name for field in fields(ServiceLimits)], {}, []
     by_words = {plain_heading(split_unit(name)[0]): name for name in known}
     for name, value in (source or {}).items():
         words, unit = split_heading(name)
@@ -76,10 +76,10 @@ def read_limits(source: Mapping[str, Any] | TableLike | None) -> Limits:
             problems.append(Problem(str(error), path))
     if problems:
         raise InputError(problems)
-    return Limits(**chosen)
+    return ServiceLimits(**chosen)
 
 
-def required_pressures(arrays: Arrays, limits: Limits) -> Floats:
+def required_pressures(arrays: Arrays, limits: ServiceLimits) -> Floats:
     """By junction: its own, or by its column `storeys`, or the limit."""
     storeys = np.nan_to_num(
         parse_numbers(own_cells(arrays.net.junctions, "storeys", "stories", "floors")), nan=1

@@ -7,8 +7,8 @@ import pandas as pd
 
 from watermain._errors import InputError, listing, suggestion
 from watermain._formats.tables import Table, TableLike
-from watermain._studies.check.findings import Findings
-from watermain._studies.check.limits import Limits
+from watermain._studies.check.findings import Violations
+from watermain._studies.check.limits import ServiceLimits
 from watermain._studies.check.states import States
 from watermain._studies.check.supply import consumers, why_low
 from watermain._studies.result import Result
@@ -18,7 +18,9 @@ from watermain._units import DAY_S, HOUR_S, clock
 _RUNNING_LPS = 0.01
 
 
-def check_pumps(states: States, limits: Limits, zones: np.ndarray, findings: Findings) -> None:
+def check_pumps(
+    states: States, limits: ServiceLimits, zones: np.ndarray, findings: Violations
+) -> None:
     """Over the whole run, since a pump may rest in every governing state."""
     arrays, pressures = states.arrays, states.pressures
     for row, link in enumerate(range(len(arrays.link_ids))[arrays.span["pumps"]]):
@@ -79,7 +81,9 @@ def check_pumps(states: States, limits: Limits, zones: np.ndarray, findings: Fin
             )
 
 
-def check_tanks(states: States, limits: Limits, zones: np.ndarray, findings: Findings) -> None:
+def check_tanks(
+    states: States, limits: ServiceLimits, zones: np.ndarray, findings: Violations
+) -> None:
     arrays, ledger, duration = states.arrays, states.run.ledger, states.run.duration_s
     for row, node in enumerate(
         range(len(arrays.node_ids))[arrays.span["tanks"]] if duration else ()
@@ -122,7 +126,7 @@ def check_tanks(states: States, limits: Limits, zones: np.ndarray, findings: Fin
 
 
 def check_routing(
-    states: States, limits: Limits, routing: Result | TableLike, findings: Findings
+    states: States, limits: ServiceLimits, routing: Result | TableLike, findings: Violations
 ) -> pd.DataFrame:
     """A routing names a station, a source, a link, or links with + between them."""
     arrays, run = states.arrays, states.run

@@ -13,7 +13,7 @@ from watermain._network.zones import pressure_zones, standing_closures
 from watermain._results.hour import Hour
 from watermain._studies.check.data import check_data
 from watermain._studies.check.emergencies import check_fire, check_outages
-from watermain._studies.check.findings import DATA_ERRORS, Findings
+from watermain._studies.check.findings import DATA_ERRORS, Violations
 from watermain._studies.check.limits import read_limits
 from watermain._studies.check.plant import check_pumps, check_routing, check_tanks
 from watermain._studies.check.result import CheckResult
@@ -54,7 +54,7 @@ def check(
 ) -> CheckResult:
     """Audits a network: data errors, pressures, pipes, pumps, tanks and zones."""
     arrays, held, workers = checked(variant(net, scenario)), read_limits(limits), Workers(threads)
-    findings, tables = Findings(arrays), dict[str, Any]()
+    findings, tables = Violations(arrays), dict[str, Any]()
 
     def result(warnings: list[str], hour: Hour | None = None) -> CheckResult:
         found = findings.tables()

@@ -9,8 +9,8 @@ from watermain._engine.model.records import Flags, Floats
 from watermain._network.graph import along_largest_flows, link_lengths
 from watermain._network.own_units import has_us_units
 from watermain._network.zones import standing_closures
-from watermain._studies.check.findings import Findings
-from watermain._studies.check.limits import Limits, pressure_ratings, required_pressures
+from watermain._studies.check.findings import Violations
+from watermain._studies.check.limits import ServiceLimits, pressure_ratings, required_pressures
 from watermain._studies.check.states import States
 from watermain._studies.state import is_suction
 from watermain._units import INCH_MM
@@ -60,7 +60,7 @@ def why_low(states: States, row: int, node: int, required_m: float) -> str:
     )
 
 
-def check_nodes(states: States, limits: Limits, findings: Findings) -> None:
+def check_nodes(states: States, limits: ServiceLimits, findings: Violations) -> None:
     arrays, pressures, is_consumer = states.arrays, states.pressures, consumers(states)
     count, is_junction = len(is_consumer), np.arange(len(is_consumer)) < arrays.count("junctions")
     lowest, low_states, low_rows = states.extreme(pressures, lowest=True)
@@ -138,7 +138,7 @@ def check_nodes(states: States, limits: Limits, findings: Findings) -> None:
     )
 
 
-def check_pipes(states: States, limits: Limits, findings: Findings) -> pd.DataFrame:
+def check_pipes(states: States, limits: ServiceLimits, findings: Violations) -> pd.DataFrame:
     """Returns the pipes by how much of the time they are slow."""
     arrays = states.arrays
     lengths = link_lengths(arrays, np.nan)

@@ -8,7 +8,7 @@ import pandas as pd
 from watermain._network.graph import flow_ends, link_lengths, link_paths, strong_components
 from watermain._network.zones import standing_closures, zone_boundaries, zone_names
 from watermain._results.tables import by_id
-from watermain._studies.check.findings import Findings
+from watermain._studies.check.findings import Violations
 from watermain._studies.check.states import States
 
 _NOTICEABLE_LPS = 0.05
@@ -52,7 +52,7 @@ def zone_balance(states: States, zones: np.ndarray) -> pd.DataFrame:
     return table.sort_values("demand_lps", ascending=False, kind="stable")
 
 
-def check_zones(states: States, zones: np.ndarray, findings: Findings) -> None:
+def check_zones(states: States, zones: np.ndarray, findings: Violations) -> None:
     blamed: dict[int, tuple[float, str, str]] = {}
     for row, name in zip(
         states.judged.tolist()[:: len(states.judged) // 24 + 1],

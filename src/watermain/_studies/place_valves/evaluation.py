@@ -12,7 +12,7 @@ from watermain._engine.isolation.placement import Placement
 from watermain._engine.model import records as r
 from watermain._engine.model.records import INDEX, NONE, Floats
 from watermain._studies.parallel import Shared
-from watermain._studies.valves.places import Places, place_nodes
+from watermain._studies.valves.places import ValveSites, place_nodes
 from watermain._studies.valves.supply import Supply
 
 _KNOWN_LOSSES = 2**18 - 5  # a prime
@@ -25,9 +25,9 @@ _UNLIMITED = 2**30
 class Constraints:
     """The valves that must stay, and the sites to which the others may go."""
 
-    fixed: Places
-    existing: Places  # today's valves that may be moved
-    allowed: Places  # for the movable ones
+    fixed: ValveSites
+    existing: ValveSites  # today's valves that may be moved
+    allowed: ValveSites  # for the movable ones
     movable: int
     most_new: int  # valves at places that have none today
 
@@ -109,7 +109,7 @@ class LayoutEvaluator:
     def settings(self) -> r.Record:
         return self._placement.annealer[0]
 
-    def evaluate(self, valves: Places) -> float:
+    def evaluate(self, valves: ValveSites) -> float:
         """Start from these movable valves, forgetting the best so far, and return their cost."""
         self._placement = self._placement._replace(
             valves=valves.astype(INDEX), best_valves=valves.astype(INDEX)
@@ -129,5 +129,5 @@ class LayoutEvaluator:
         self.settings.uses_hydraulics = not self._problem.is_topological
 
     @property
-    def best(self) -> Places:
+    def best(self) -> ValveSites:
         return self._placement.best_valves.astype(np.intp)

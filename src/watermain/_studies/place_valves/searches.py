@@ -14,9 +14,9 @@ from watermain._studies.place_valves.evaluation import (
 )
 from watermain._studies.progress import until_interrupted
 from watermain._studies.searching import Stagnation, geometric, stages
-from watermain._studies.valves.places import Places
+from watermain._studies.valves.places import ValveSites
 
-_CHAINS = 2
+_ANNEALERS = 2
 _STAGES = 100
 _MOVES_PER_VALVE = 30_000
 _MOVES = (150_000, 8_000_000)
@@ -30,14 +30,16 @@ _ELITE_SHARE, _MUTATION_RATE = 0.05, 0.01
 _STALLED_AFTER, _MOST_GENERATIONS = 100, 1000
 
 
-def first_layout(constraints: Constraints, random: np.random.Generator) -> Places:
+def first_layout(constraints: Constraints, random: np.random.Generator) -> ValveSites:
     """Today's valves as far as they go, and the rest at random."""
     return _filled_up(
         random.permutation(constraints.existing)[: constraints.movable], constraints, random
     )
 
 
-def _filled_up(valves: Places, constraints: Constraints, random: np.random.Generator) -> Places:
+def _filled_up(
+    valves: ValveSites, constraints: Constraints, random: np.random.Generator
+) -> ValveSites:
     free = random.permutation(np.setdiff1d(constraints.allowed, valves))
     return np.concatenate([valves, free[: constraints.movable - len(valves)]])
 
@@ -48,7 +50,7 @@ def anneal_layout(
     seed: int,
     time_limit_s: float | None,
     effort: float = 1.0,
-) -> Places:
+) -> ValveSites:
     """Independent chains cool on the estimate, and are then polished with hydraulics."""
     if not constraints.movable:
         return np.zeros(0, np.intp)
@@ -57,10 +59,11 @@ def anneal_layout(
     changing = min(constraints.movable, 3 * constraints.most_new)
     moves = int(effort * np.clip(_MOVES_PER_VALVE * changing, *_MOVES)) // _STAGES
     evaluators = [
-        LayoutEvaluator(problem, constraints, _CHAINS * seed + chain) for chain in range(_CHAINS)
+        LayoutEvaluator(problem, constraints, _ANNEALERS * seed + annealer)
+        for annealer in range(_ANNEALERS)
     ]
-    for chain, evaluator in enumerate(evaluators):
-        evaluator.evaluate(first_layout(constraints, np.random.default_rng([seed, chain])))
+    for annealer, evaluator in enumerate(evaluators):
+        evaluator.evaluate(first_layout(constraints, np.random.default_rng([seed, annealer])))
     valve_count = constraints.movable + len(constraints.fixed)
 
     def cool(
@@ -98,22 +101,22 @@ def _stage(
     return evaluator
 
 
-def _costs(evaluators: list[LayoutEvaluator], share: tuple[int, Places]) -> list[float]:
+def _costs(evaluators: list[LayoutEvaluator], share: tuple[int, ValveSites]) -> list[float]:
     return [evaluators[share[0]].evaluate(layout) for layout in share[1]]
 
 
 def evolve_layout(
     problem: PlacementProblem, constraints: Constraints, seed: int, time_limit_s: float | None
-) -> Places:
+) -> ValveSites:
     """A gene is one valve's place. The population grows with the number of valves."""
     if not constraints.movable:
         return np.zeros(0, np.intp)
     random, workers = np.random.default_rng(seed), problem.supply.workers
     size = int(np.clip(2 * constraints.movable, 100, 400))
     elite = math.ceil(_ELITE_SHARE * size)
-    evaluators = [LayoutEvaluator(problem, constraints, seed) for _ in range(_CHAINS)]
+    evaluators = [LayoutEvaluator(problem, constraints, seed) for _ in range(_ANNEALERS)]
 
-    def costs_of(layouts: Places) -> np.ndarray:
+    def costs_of(layouts: ValveSites) -> np.ndarray:
         shares = list(enumerate(np.array_split(layouts, len(evaluators))))
         return np.concatenate(workers.map(partial(_costs, evaluators), shares))
 

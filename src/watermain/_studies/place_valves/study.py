@@ -36,7 +36,7 @@ from watermain._studies.valves.options import (
     ValveSource,
 )
 from watermain._studies.valves.places import (
-    Places,
+    ValveSites,
     find_valves,
     place_table,
     read_places,
@@ -197,7 +197,7 @@ def place_valves(
 
 def _constraints(
     arrays: Arrays,
-    today: Places,
+    today: ValveSites,
     add: int | None,
     move: int | None,
     count: int | None,
@@ -237,7 +237,7 @@ def _constraints(
 
 
 def _ordered_changes(
-    problem: PlacementProblem, today: Places, layout: Places, before: float
+    problem: PlacementProblem, today: ValveSites, layout: ValveSites, before: float
 ) -> pd.DataFrame:
     """Each step makes the remaining change that helps most: a new valve, or one that moves."""
     everywhere = np.union1d(today, layout)

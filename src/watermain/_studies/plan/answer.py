@@ -17,7 +17,7 @@ from watermain._studies.plan import effects, reasons
 from watermain._studies.plan.flags import pipe_name
 from watermain._studies.plan.result import PlanResult
 from watermain._studies.plan.routes import crossings
-from watermain._studies.plan.search import Search
+from watermain._studies.plan.search import ProgrammeSearch
 from watermain._studies.plan.steps import in_years, rank
 from watermain._studies.plan.works import Programme
 from watermain._studies.reinforce.soundness import Flag
@@ -32,10 +32,10 @@ _MAY_FIND_MORE = (
 )
 
 
-class Answer:
+class PlanAnswer:
     """What takes long and can be done without is left out after the deadline or Ctrl-C."""
 
-    def __init__(self, search: Search, yearly: float | None, limit: TimeLimit) -> None:
+    def __init__(self, search: ProgrammeSearch, yearly: float | None, limit: TimeLimit) -> None:
         self._search, self._judge, self._limit = search, search.judge, limit
         self._yearly = yearly
         self.warnings: list[str] = []

@@ -8,7 +8,7 @@ from itertools import islice
 import numpy as np
 
 from watermain._studies.plan.polish import MEASURABLE, deficit
-from watermain._studies.plan.search import Best, Search
+from watermain._studies.plan.search import Best, ProgrammeSearch
 from watermain._studies.plan.trials import SOLVES_AT_REST
 from watermain._studies.plan.works import Programme, Works
 
@@ -35,14 +35,14 @@ def _affordable(works: Works, budget: float) -> Iterator[Programme]:
         yield from extended((), 0, budget)
 
 
-def try_every_programme(search: Search) -> bool:
+def try_every_programme(search: ProgrammeSearch) -> bool:
     """Returns whether they were few enough. If so, the search has the best of them."""
     hydrants, works = search.judge.everywhere, search.works
     most = int(min(search.affordable_solves / (len(hydrants) + SOLVES_AT_REST), _MOST_PROGRAMMES))
     programmes = list(islice(_affordable(works, search.budget), most + 1))
     if not 0 < len(programmes) <= most:
         return False
-    tried = search.trials.spread(programmes, [hydrants] * len(programmes), search.workers)
+    tried = search.trials.in_blocks(programmes, [hydrants] * len(programmes), search.workers)
     margins, reach = (
         tried.draws[name].reshape(len(programmes), -1) for name in ("margin", "flow_factor")
     )

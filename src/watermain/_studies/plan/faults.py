@@ -16,7 +16,7 @@ from watermain._engine.sweeps.variants import sweep
 from watermain._errors import SolveError
 from watermain._studies.hydrants.choice import Nodes
 from watermain._studies.plan.fires import SAFETY_M
-from watermain._studies.plan.judge import Judge
+from watermain._studies.plan.judge import FullCheck
 from watermain._studies.plan.trials import Trials
 from watermain._studies.plan.works import Programme, replaced
 from watermain._studies.progress import heartbeat
@@ -38,11 +38,11 @@ _UNSOLVED = Fault("no-solution")
 class Inspector:
     """A quick check keeps today's tank levels. A full one runs the network as it would be built."""
 
-    def __init__(self, trials: Trials, judge: Judge) -> None:
+    def __init__(self, trials: Trials, judge: FullCheck) -> None:
         self._trials, self._judge = trials, judge
         self.solves, self._solves_per_run = 0, _SOLVES_PER_BUILD + (judge.steps_in_day or 0)
         passed = np.flatnonzero(judge.passed)
-        today = trials.spread([()], [passed], judge.workers).draws
+        today = trials.in_blocks([()], [passed], judge.workers).draws
         self.fragile = np.sort(passed[np.argsort(today["flow_factor"], kind="stable")[:_FRAGILE]])
         # The least safe margin, which is below zero where a hydrant only just passes today.
         self.floors = np.zeros(len(judge.passed))
@@ -54,7 +54,7 @@ class Inspector:
 
     def quick(self, programme: Programme, hydrants: Nodes | None = None) -> list[Fault]:
         trials, hydrants = self._trials, self.fragile if hydrants is None else hydrants
-        tried = trials.spread([programme], [hydrants], self._judge.workers)
+        tried = trials.in_blocks([programme], [hydrants], self._judge.workers)
         self.solves += tried.solves
         if tried.is_sound[0]:
             lost = hydrants[~(tried.draws["margin"] >= self.floors[hydrants])]

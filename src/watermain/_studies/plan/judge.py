@@ -78,7 +78,7 @@ def steps_of(net: Network) -> int | None:
     return int(run.ledger.clock["steps"][0])
 
 
-class Judge:
+class FullCheck:
     """`todays` are the present network's states, earliest first, and `main` is one of them."""
 
     def __init__(
@@ -134,7 +134,7 @@ class Judge:
 class Built:
     """Raises SolveError if the changed network cannot be run up to the hour."""
 
-    def __init__(self, judge: Judge, works: Sequence[int]) -> None:
+    def __init__(self, judge: FullCheck, works: Sequence[int]) -> None:
         self._judge, self._works = judge, works
         self.network = judge.works.network(works)
         self.arrays = checked(self.network)

@@ -9,7 +9,7 @@ import numpy as np
 from watermain._engine.model.records import NONE, Floats
 from watermain._studies.hydrants.choice import Nodes
 from watermain._studies.plan.packages import Packer, Task
-from watermain._studies.plan.search import Search
+from watermain._studies.plan.search import ProgrammeSearch
 from watermain._studies.plan.works import Programme, replaced
 
 MEASURABLE = 0.01  # of one hydrant's flow: the least fall in deficit that is worth any money
@@ -21,7 +21,7 @@ _TRIED = 32
 _SHARE_OF_EFFORT = 0.2  # of the search's
 
 
-def trim(search: Search) -> None:
+def trim(search: ProgrammeSearch) -> None:
     """Leave out or narrow works, the dearest first, as long as no mended hydrant is lost."""
     works, best = search.works, search.best
     stages = [best.programme]
@@ -49,7 +49,7 @@ def trim(search: Search) -> None:
     _adopt_furthest(search, stages)
 
 
-def spend_rest(search: Search) -> None:
+def spend_rest(search: ProgrammeSearch) -> None:
     """Add the works that mend more hydrants, or else lower the deficit most for their cost."""
     works, stages = search.works, [search.best.programme]
     left = np.setdiff1d(search.survey.hydrants, search.best.mended)
@@ -86,13 +86,15 @@ def spend_rest(search: Search) -> None:
     _adopt_furthest(search, stages)
 
 
-def deficit(search: Search, hydrants: Nodes, reach: Floats) -> float:
+def deficit(search: ProgrammeSearch, hydrants: Nodes, reach: Floats) -> float:
     """Roughly, in multiples of the usual hydrant's weighted flow."""
     sizes = search.trials.fires.flows * search.weights
     return float(sizes[hydrants] @ (1 - reach).clip(min=0) / np.median(sizes))
 
 
-def _suggested(search: Search, programme: Programme, left: Nodes, reach: Floats) -> list[int]:
+def _suggested(
+    search: ProgrammeSearch, programme: Programme, left: Nodes, reach: Floats
+) -> list[int]:
     """Single works that the money allows, those that most hydrants ask for first."""
     hopeful = left[np.argsort(-reach, kind="stable")][: (reach > 0).sum()]
     asked = hopeful[:: len(hopeful) // _ASKED + 1].tolist()
@@ -101,7 +103,7 @@ def _suggested(search: Search, programme: Programme, left: Nodes, reach: Floats)
     return [work for work, _ in votes.most_common()]
 
 
-def _adopt_furthest(search: Search, stages: list[Programme]) -> None:
+def _adopt_furthest(search: ProgrammeSearch, stages: list[Programme]) -> None:
     """The last stage that a full check finds sound and no worse, trying ever earlier ones."""
     stage = len(stages) - 1
     while stage:

@@ -13,7 +13,7 @@ from watermain._errors import SolveError
 from watermain._studies.hydrants.choice import Nodes
 from watermain._studies.parallel import cut
 from watermain._studies.plan.faults import Fault, Inspector
-from watermain._studies.plan.judge import Judge
+from watermain._studies.plan.judge import FullCheck
 from watermain._studies.plan.leads import Leads
 from watermain._studies.plan.packages import Outcome, Packer, Task
 from watermain._studies.plan.pool import Pool
@@ -46,10 +46,10 @@ class Best(NamedTuple):
     mended: Nodes
 
 
-class Search:
+class ProgrammeSearch:
     """`best` is sound at all times, so the search may be ended at any report of progress."""
 
-    def __init__(self, trials: Trials, judge: Judge, budget: float, seed: int) -> None:
+    def __init__(self, trials: Trials, judge: FullCheck, budget: float, seed: int) -> None:
         self.trials, self.judge, self.budget = trials, judge, budget
         self.works, self.workers, self.weights = trials.works, judge.workers, trials.fires.weights
         self.failing = np.flatnonzero(~judge.passed)
@@ -116,7 +116,7 @@ class Search:
     def _tried(
         self, programmes: list[Programme], hydrants: list[Nodes], column: str, worst: float
     ) -> list[Floats]:
-        tried = self.trials.spread(programmes, hydrants, self.workers)
+        tried = self.trials.in_blocks(programmes, hydrants, self.workers)
         self._solves += tried.solves
         return [
             np.where(is_sound & ~np.isnan(values), values, worst)

@@ -7,7 +7,7 @@ from itertools import combinations
 import numpy as np
 
 from watermain._studies.hydrants.choice import Nodes
-from watermain._studies.plan.search import Search
+from watermain._studies.plan.search import ProgrammeSearch
 from watermain._studies.plan.works import Programme
 
 _FRESH = 8  # of the groups that looked best, which are solved again before each step
@@ -16,7 +16,7 @@ _LEAST_SAMPLE = 24  # of the hydrants by which a group is valued
 _TOUCHED = 0.01  # of a hydrant's need
 
 
-def rank(search: Search, steps: list[Programme]) -> None:
+def rank(search: ProgrammeSearch, steps: list[Programme]) -> None:
     """Fill in the steps. Works that mend no hydrant, alone or with others, are left over."""
     works, programme = search.works, search.best.programme
     left, built = search.best.mended, set[int]()
@@ -57,7 +57,7 @@ def rank(search: Search, steps: list[Programme]) -> None:
         steps.append(tuple(w for w, own in zip(rest, margins, strict=True) if (own < 0).any()))
 
 
-def _groups(search: Search) -> list[Programme]:
+def _groups(search: ProgrammeSearch) -> list[Programme]:
     """Parts of the programme that may mend something: its packages, in their final sizes."""
     works, programme = search.works, search.best.programme
     by_site = {works.site_of(work): work for work in programme}
@@ -69,7 +69,7 @@ def _groups(search: Search) -> list[Programme]:
 
 
 def _mended_by(
-    search: Search, built: set[int], groups: list[Programme], left: Nodes, most: int
+    search: ProgrammeSearch, built: set[int], groups: list[Programme], left: Nodes, most: int
 ) -> dict[Programme, tuple[Nodes, float]]:
     """Those that each group mends of a sample of `most` hydrants, and the weight they stand for."""
     survey = search.survey
@@ -86,7 +86,9 @@ def _mended_by(
     }
 
 
-def in_years(search: Search, steps: list[Programme], yearly: float) -> list[list[Programme]]:
+def in_years(
+    search: ProgrammeSearch, steps: list[Programme], yearly: float
+) -> list[list[Programme]]:
     """Each year within its money. A step is split only if no year could pay for it.
 
     The order is kept, unless letting later steps fill earlier years saves a year.

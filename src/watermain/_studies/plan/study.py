@@ -34,15 +34,15 @@ from watermain._studies.hydrants.options import (
     Residual,
 )
 from watermain._studies.parallel import Workers
-from watermain._studies.plan.answer import Answer
+from watermain._studies.plan.answer import PlanAnswer
 from watermain._studies.plan.enumeration import try_every_programme
 from watermain._studies.plan.fires import read_fires
 from watermain._studies.plan.flags import Rules
-from watermain._studies.plan.judge import Judge
+from watermain._studies.plan.judge import FullCheck
 from watermain._studies.plan.polish import spend_rest, trim
 from watermain._studies.plan.result import PlanResult
 from watermain._studies.plan.routes import Router
-from watermain._studies.plan.search import Search
+from watermain._studies.plan.search import ProgrammeSearch
 from watermain._studies.plan.trials import Trials
 from watermain._studies.plan.works import Works
 from watermain._studies.progress import is_interrupted
@@ -170,11 +170,11 @@ def plan(
         min(money, yearly or math.inf),
     )
     started = time.monotonic()
-    judge = Judge(works, fires, rules, todays, main, workers)
+    judge = FullCheck(works, fires, rules, todays, main, workers)
     limit.limit_s -= _SWEEPS_FOR_ANSWER * (time.monotonic() - started)
     hours = [main, *(s for s in todays if s is not main and s.time_s in judge.before.times)]
     hour_numbers = np.array([*map([state.time_s for state in hours].index, judge.before.times)])
-    search = Search(Trials(works, fires, rules, hours, hour_numbers), judge, money, seed)
+    search = ProgrammeSearch(Trials(works, fires, rules, hours, hour_numbers), judge, money, seed)
 
     warnings = [*state_warnings(main), *router.warnings]
     consumers = consumers_of(main)
@@ -198,11 +198,11 @@ def plan(
         "route": router.kind,
     }
     return despite_interruption(
-        lambda: Answer(search, yearly, limit).result(given, warnings, at_s == "worst")
+        lambda: PlanAnswer(search, yearly, limit).result(given, warnings, at_s == "worst")
     )
 
 
-def _search(search: Search, limit: TimeLimit) -> None:
+def _search(search: ProgrammeSearch, limit: TimeLimit) -> None:
     with limit.until(limit.search_deadline):
         if try_every_programme(search):
             return

@@ -81,7 +81,7 @@ class Trials(Shared):
                 is_sound = self.rules.are_sound(changes, found)
         return Tried(is_sound, draws, np.r_[0, counts.cumsum()], heads, falls)
 
-    def spread(
+    def in_blocks(
         self, programmes: Sequence[Programme], hydrants: Sequence[Nodes], workers: Workers
     ) -> Tried:
         """The same in blocks, for many programmes or many hydrants."""

@@ -45,7 +45,7 @@ class Works(Shared):
         fire_flow: float,
         most_cost: float,
     ) -> None:
-        """`links` are sites without a main. `most_cost` rules out any work that is dearer."""
+        """`links` are sites without a main. `most_cost` rules out any work that costs more."""
         self.arrays, self.router = solver.arrays, router
         is_hazen_williams = self.arrays.net.options.headloss == "hazen-williams"
         self.exponent = physics.HAZEN_WILLIAMS_EXPONENT if is_hazen_williams else 2.0

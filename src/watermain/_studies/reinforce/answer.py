@@ -22,7 +22,7 @@ from watermain._studies.progress import is_interrupted
 from watermain._studies.reinforce.hydrant_flows import HydrantFlows
 from watermain._studies.reinforce.programme import Choice, Planner
 from watermain._studies.reinforce.result import ReinforceResult
-from watermain._studies.reinforce.search import Search
+from watermain._studies.reinforce.search import PipeSearch
 from watermain._studies.reinforce.selection import front, ranked
 from watermain._studies.reinforce.soundness import Flag, Replay
 from watermain._studies.time_limit import halfway_to
@@ -51,11 +51,11 @@ class Proposal:
         return self.choice.search.objective.with_pipe(self.choice.trial)
 
 
-class Answer:
+class ReinforceAnswer:
     def __init__(
         self,
         planner: Planner,
-        first: list[Search],
+        first: list[PipeSearch],
         plans: list[list[Choice]],
         is_programme: bool,
         replay: bool,
@@ -182,7 +182,7 @@ class Answer:
             )
         return warnings
 
-    def _listed(self, search: Search, only_unflagged: bool, count: int) -> list[Proposal]:
+    def _listed(self, search: PipeSearch, only_unflagged: bool, count: int) -> list[Proposal]:
         trials = search.archive.unflagged() if only_unflagged else search.archive.trials
         wanted = count + _MOST_REPLAYS * only_unflagged
         # The published rule simulates its five as they come, neighbours or not.

@@ -16,7 +16,7 @@ from watermain._engine.sweeps.pipe_sweep import TRIAL
 from watermain._studies.progress import heartbeat
 from watermain._studies.reinforce.candidates import new_trials
 from watermain._studies.reinforce.objectives import FireObjective
-from watermain._studies.reinforce.search import Search
+from watermain._studies.reinforce.search import PipeSearch
 from watermain._studies.reinforce.selection import best, length_classes
 from watermain._studies.searching import Stagnation
 
@@ -33,7 +33,7 @@ _MOST_IN_RADIUS = 1_000
 class _Plane:
     """The candidates as points in the unit square, with the gains known so far."""
 
-    def __init__(self, search: Search) -> None:
+    def __init__(self, search: PipeSearch) -> None:
         self._search, limit = search, max(search.limits_m)
         share, parts = _MOST_PAIRS / search.candidates.count, []
         for block in search.candidates.blocks(200_000):
@@ -71,7 +71,7 @@ class _Plane:
         return np.asarray(self._gains[places])
 
 
-def genetic_search(search: Search, seed: int) -> None:
+def genetic_search(search: PipeSearch, seed: int) -> None:
     plane, random = _Plane(search), np.random.default_rng(seed)
     most_in_radius = _MOST_IN_RADIUS // (20 if isinstance(search.objective, FireObjective) else 1)
     stagnation = Stagnation(_FRUITLESS_RESTARTS, least_gain=1e-6)

@@ -188,7 +188,7 @@ class FireObjective(Objective):
 
     @cached_property
     def improvable(self) -> Nodes:
-        """Places in `aim.hydrants`, with neighbours in the network next to each other."""
+        """ValveSites in `aim.hydrants`, with neighbours in the network next to each other."""
         places = np.flatnonzero(self._before > 0 if self._of_shortfall else self._before >= 0)
         return places[self.solver.traversal_order(self.aim.hydrants[places])]
 

@@ -15,7 +15,7 @@ from watermain._studies.progress import is_interrupted, until_interrupted
 from watermain._studies.reinforce.candidates import Candidates
 from watermain._studies.reinforce.genetic import genetic_search
 from watermain._studies.reinforce.objectives import Aim, make_objective
-from watermain._studies.reinforce.search import Search
+from watermain._studies.reinforce.search import PipeSearch
 from watermain._studies.reinforce.selection import front, join, ranked
 from watermain._studies.reinforce.site import Site
 from watermain._studies.time_limit import TimeLimit
@@ -28,7 +28,7 @@ _RETRIED = 12  # places of each search that stay in play when time is short
 
 @dataclass(frozen=True)
 class Choice:
-    search: Search
+    search: PipeSearch
     trial: Any
     cost_per_m: float
 
@@ -51,10 +51,10 @@ class Planner:
     _leaders: list[Records] = field(default_factory=list)  # of the latest searches
     _hurry_deadline: float | None = None
 
-    def eligible(self, search: Search) -> Records:
+    def eligible(self, search: PipeSearch) -> Records:
         return search.archive.unflagged() if self.skip_flagged else search.archive.trials
 
-    def searches(self, solver: Snapshot, budget: float) -> list[Search]:
+    def searches(self, solver: Snapshot, budget: float) -> list[PipeSearch]:
         """One for each diameter of which any pipe is affordable, as far as time allows."""
         found = []
         for diameter, cost in self.costs.items():
@@ -73,13 +73,13 @@ class Planner:
 
     def _search(
         self, solver: Snapshot, diameter: float, candidates: Candidates, limits: list[float]
-    ) -> Search | None:
+    ) -> PipeSearch | None:
         """The search that is stopped is salvaged. Later ones only retry the leaders so far."""
         time_limit, site, search = self.time_limit, self.site, None
 
-        def begin() -> Search:
+        def begin() -> PipeSearch:
             objective = make_objective(solver, self.aim, diameter, self.workers)
-            return Search(objective, candidates, limits, site.points, site.radius_m)
+            return PipeSearch(objective, candidates, limits, site.points, site.radius_m)
 
         if self._hurry_deadline is not None:
             with time_limit.until(self._hurry_deadline):
@@ -100,7 +100,7 @@ class Planner:
             self._leaders = [search.places(self.eligible(search), _RETRIED), *self._leaders[:1]]
         return search
 
-    def _run(self, search: Search) -> None:
+    def _run(self, search: PipeSearch) -> None:
         if self.method == "exhaustive":
             search.exhaustive()
         elif self.method == "difference":
@@ -110,7 +110,7 @@ class Planner:
         else:
             search.screened(self.top)
 
-    def choose(self, searches: list[Search], by_value: bool) -> Choice | None:
+    def choose(self, searches: list[PipeSearch], by_value: bool) -> Choice | None:
         """The best pipe, or with `by_value` the best for its cost among the good ones."""
         options = []
         for search in searches:
@@ -127,7 +127,7 @@ class Planner:
         return max(good, key=lambda option: (option.trial["gain"] if by_value else 1) / option.cost)
 
     def plan(
-        self, solver: Snapshot, first: list[Search], count: int, budget: float, by_value: bool
+        self, solver: Snapshot, first: list[PipeSearch], count: int, budget: float, by_value: bool
     ) -> list[Choice]:
         chosen: list[Choice] = []
         searches = first

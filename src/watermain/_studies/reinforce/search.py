@@ -40,7 +40,7 @@ def _affordable(hydrants: int) -> int:
     return max(_SIFTING_EFFORT // max(hydrants, 1) // 3, _FINALISTS // 2)
 
 
-class Search:
+class PipeSearch:
     """One search for one pipe. Whatever it evaluates exactly goes into `archive`."""
 
     def __init__(

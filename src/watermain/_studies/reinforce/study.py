@@ -31,7 +31,7 @@ from watermain._studies.hydrants.options import (
 )
 from watermain._studies.hydrants.study import low_consumer_warnings
 from watermain._studies.parallel import Workers
-from watermain._studies.reinforce.answer import Answer
+from watermain._studies.reinforce.answer import ReinforceAnswer
 from watermain._studies.reinforce.objectives import Aim
 from watermain._studies.reinforce.programme import Planner
 from watermain._studies.reinforce.result import ReinforceResult
@@ -185,7 +185,7 @@ def reinforce(
         )
     strategies = (False, True) if budget is not None and count > 1 else (False,)
     plans = [planner.plan(solver, first, count, money, by_value) for by_value in strategies]
-    return Answer(planner, first, plans, count > 1, replay).result(warnings)
+    return ReinforceAnswer(planner, first, plans, count > 1, replay).result(warnings)
 
 
 def _costs(

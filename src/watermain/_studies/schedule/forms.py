@@ -168,10 +168,13 @@ class Triggers(Form):
         self._numbers = []
         for p in range(len(self.pumps)):
             tank = self.arrays.tanks["id"][self.tanks[p]]
-            for opens, closes, is_dear in self.windows:
+            for opens, closes, is_peak_tariff in self.windows:
                 window = clock_window(opens, closes)
                 for number, relation, action in zip(
-                    numbers[p, int(is_dear)], "<>", (self.starts[p], self.stops[p]), strict=True
+                    numbers[p, int(is_peak_tariff)],
+                    "<>",
+                    (self.starts[p], self.stops[p]),
+                    strict=True,
                 ):
                     test = Condition("node", tank, "level", relation, float(row[number]))
                     name = unused_id(f"plan-{p + 1}", {rule.id for rule in net.rules})
@@ -189,9 +192,9 @@ class Triggers(Form):
     def table(self, row: Floats) -> pd.DataFrame:
         levels, tanks = row.reshape(self.shape), self.arrays.tanks["id"][self.tanks]
         rows: list[tuple[Any, ...]] = [
-            (id, tanks[p], opens, closes, *levels[p, int(is_dear)])
+            (id, tanks[p], opens, closes, *levels[p, int(is_peak_tariff)])
             for p, id in enumerate(self.pumps)
-            for opens, closes, is_dear in self.windows
+            for opens, closes, is_peak_tariff in self.windows
         ]
         return pd.DataFrame(
             rows,

@@ -46,7 +46,7 @@ def lowest_heads(today: Run, min_pressure_m: float) -> tuple[Floats, np.ndarray]
     return np.where(is_consumer, required + _MARGIN_M, -np.inf), is_low
 
 
-class Judge:
+class ScheduleEvaluator:
     def __init__(
         self,
         form: Form,

@@ -51,7 +51,7 @@ def pictures(result: ScheduleResult, display: Display) -> Iterator[Picture]:
         _bars(title, spells, ids, prices, result.summary["duration_s"])
         for title, spells in (("Today", spells_before), ("Plan", result.schedule))
     ]
-    yield Picture("Pumps", "Shaded hours have the dearer energy.", bars)
+    yield Picture("Pumps", "Shaded hours have the higher tariff.", bars)
     plots = [
         time_plot(title, display, "level_m", levels)
         for title, levels in (("Today", levels_before), ("Plan", result.level_m))
@@ -75,8 +75,8 @@ def _bars(
         y_range=ids or [""],
         x_range=(0, duration_s / HOUR_S),
     )
-    is_dear = np.resize(prices > (prices.min() + prices.max()) / 2, duration_s // 60)
-    for first, last in np.flatnonzero(np.diff(np.r_[0, is_dear, 0])).reshape(-1, 2) / 60:
+    is_peak_tariff = np.resize(prices > (prices.min() + prices.max()) / 2, duration_s // 60)
+    for first, last in np.flatnonzero(np.diff(np.r_[0, is_peak_tariff, 0])).reshape(-1, 2) / 60:
         plot.add_layout(
             BoxAnnotation(
                 left=first,

@@ -20,7 +20,7 @@ from watermain._studies.declaration import About, study
 from watermain._studies.declaration import options as o
 from watermain._studies.parallel import Workers
 from watermain._studies.schedule.forms import SwitchingLimits, Timetable, Triggers
-from watermain._studies.schedule.judge import Judge, lowest_heads
+from watermain._studies.schedule.judge import ScheduleEvaluator, lowest_heads
 from watermain._studies.schedule.outlook import (
     Forecast,
     Levels,
@@ -137,7 +137,9 @@ def schedule(
         else Triggers(arrays, planned, limits, prices * (objective == "cost"))
     )
     reserve = float(reserve_percent) / 100
-    judge = Judge(shape, today, floors, reserve, objective == "energy", Workers(threads))
+    judge = ScheduleEvaluator(
+        shape, today, floors, reserve, objective == "energy", Workers(threads)
+    )
     random = np.random.default_rng(seed)
     size = int(np.prod(shape.shape))
     effort = (len(arrays.node_ids) + len(arrays.link_ids)) * (

@@ -5,7 +5,7 @@ from typing import Annotated
 from watermain._results.columns import HourSummary, ResultTable
 from watermain._studies.result import Result
 from watermain._studies.segments.result import SITE_COLUMNS
-from watermain._studies.valves.places import Places
+from watermain._studies.valves.places import ValveSites
 
 
 class ShutdownSummary(HourSummary):
@@ -20,7 +20,7 @@ class ShutdownSummary(HourSummary):
     time_s: Annotated[int, "The time studied."]
 
 
-class ShutdownResult(Result[Places]):
+class ShutdownResult(Result[ValveSites]):
     summary: ShutdownSummary
     valves = ResultTable("The valves to close.", "x y", **SITE_COLUMNS)
     nodes = ResultTable(

@@ -19,7 +19,7 @@ from watermain._studies.hours import hour_of
 from watermain._studies.shutdown.result import ShutdownResult
 from watermain._studies.valves.options import Exponent, MinPressure, RequiredPressure, Valves
 from watermain._studies.valves.places import (
-    Places,
+    ValveSites,
     find_valves,
     place_nodes,
     place_table,
@@ -103,7 +103,7 @@ def _sources_in(parts: Segmentation, segments: set[int]) -> str:
     )
 
 
-def _needed_valves(supply: Supply, parts: Segmentation, isolated: set[int]) -> Places:
+def _needed_valves(supply: Supply, parts: Segmentation, isolated: set[int]) -> ValveSites:
     """Positions in `parts.valves` of those on the boundary that have water behind them.
 
     A check valve or a stopped pump is not trusted to hold; a link that is closed for good is.
@@ -147,7 +147,7 @@ def _affected_nodes(supply: Supply, state: r.State, is_inside: r.Flags) -> pd.Da
 
 
 def _fallbacks(
-    supply: Supply, parts: Segmentation, isolated: set[int], needed: Places
+    supply: Supply, parts: Segmentation, isolated: set[int], needed: ValveSites
 ) -> pd.DataFrame:
     """One row for each valve to close in place of a stuck one, or a blank row if there is none."""
     arrays, rows = supply.arrays, []

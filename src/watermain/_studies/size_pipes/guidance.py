@@ -18,14 +18,14 @@ from watermain._engine.steady.solver import Snapshot
 from watermain._errors import SolveError
 from watermain._studies.derivatives import Derivatives
 from watermain._studies.progress import heartbeat
-from watermain._studies.size_pipes.problem import Problem
+from watermain._studies.size_pipes.problem import DesignProblem
 
 _MOST_HEADS = 150
 _MOST_TERMS = 120_000  # heads times pipes
 _MOST_LOADS = 4
 
 
-def guided(problem: Problem, design: np.ndarray, steps: int) -> np.ndarray:
+def guided(problem: DesignProblem, design: np.ndarray, steps: int) -> np.ndarray:
     for _ in range(steps):
         heartbeat()
         try:
@@ -47,10 +47,10 @@ def _critical(solver: Snapshot, margins: Floats, count: int) -> np.ndarray:
     return np.asarray(order[np.isfinite(spare[order])][:count])
 
 
-def _step(problem: Problem, design: np.ndarray) -> np.ndarray:
+def _step(problem: DesignProblem, design: np.ndarray) -> np.ndarray:
     sizes, terms, count = problem.sizes, problem.terms, len(design)
     near = (design[:, None] + (-1, 1)).clip(sizes.starts[:-1, None], sizes.widest[:, None])
-    dearer = terms.costs[near] - terms.costs[design, None]
+    cost_increase = terms.costs[near] - terms.costs[design, None]
     solvers = [problem.solved(design, state) for state in problem.states]
     heads = np.array([solver.heads[: terms.lowest_heads.shape[1]] for solver in solvers])
     margins = np.nan_to_num(heads - terms.lowest_heads, nan=np.inf, posinf=np.inf)
@@ -63,7 +63,7 @@ def _step(problem: Problem, design: np.ndarray) -> np.ndarray:
         losses = link_losses(solver, laws, np.repeat(flows, 3))[0].reshape(-1, 3)
         fastest = terms.highest_velocities[load]
         bounds[np.abs(flows) > fastest * terms.flow_areas[near[:, 0]], 0] = 0
-        dearer[np.abs(flows) > fastest * terms.flow_areas[design], 1] = -1
+        cost_increase[np.abs(flows) > fastest * terms.flow_areas[design], 1] = -1
         for node in _critical(solver, margins[load], watched):
             rises = state.head_row(node).per_loss[sizes.pipes, None] * (
                 losses[:, 1:] - losses[:, :1]
@@ -77,9 +77,9 @@ def _step(problem: Problem, design: np.ndarray) -> np.ndarray:
         [sparse.csr_array(np.array(falls)), -sparse.eye_array(len(falls))],
         [sparse.kron(sparse.eye_array(count), np.ones((1, 2))), None],
     ]
-    scale = np.abs(dearer).mean() + 1e-9
+    scale = np.abs(cost_increase).mean() + 1e-9
     found = linprog(
-        np.r_[dearer.ravel() / scale, np.full(len(falls), 100.0)],
+        np.r_[cost_increase.ravel() / scale, np.full(len(falls), 100.0)],
         sparse.block_array(blocks),
         np.r_[spare, np.ones(count)],
         bounds=np.c_[

@@ -23,14 +23,14 @@ _PARTNERS = 32
 
 
 @dataclass(frozen=True)
-class Problem:
+class DesignProblem:
     sizes: Sizes
     solver: Snapshot
     states: tuple[State, ...]
     terms: k.SizingProblem
 
     @classmethod
-    def without_loads(cls, sizes: Sizes) -> Problem:
+    def without_loads(cls, sizes: Sizes) -> DesignProblem:
         net = sizes.arrays.net
         arrays = Arrays(
             replace(net, options=replace(net.options, pressure_driven=False)), sizes.arrays.tables
@@ -45,7 +45,7 @@ class Problem:
         )
         return cls(sizes, solver, (), terms)
 
-    def with_load(self, load: Load, real: Snapshot, design: np.ndarray) -> Problem:
+    def with_load(self, load: Load, real: Snapshot, design: np.ndarray) -> DesignProblem:
         """`real` is the load solved in that design's own network. It gives the tanks and pumps.
 
         The limits allow for any difference that remains, as from the law of two pipes as one.
@@ -66,7 +66,7 @@ class Problem:
         )
         return replace(self, states=(*self.states, state), terms=terms)
 
-    def with_margin(self, margin_m: float) -> Problem:
+    def with_margin(self, margin_m: float) -> DesignProblem:
         lowest = self.terms.lowest_heads + margin_m
         return replace(self, terms=self.terms._replace(lowest_heads=lowest))
 
@@ -82,7 +82,7 @@ class Problem:
         costs, next_up = self.terms.costs, np.minimum(design + 1, self.sizes.widest)
         return float(np.where(costs[design] > 0, costs[design], costs[next_up]).mean()) or 1.0
 
-    def chain(self, design: np.ndarray, seed: int, price: float) -> k.SizingSearch:
+    def annealer(self, design: np.ndarray, seed: int, price: float) -> k.SizingSearch:
         search, choices = np.zeros(1, k.SEARCH), np.zeros(len(design), k.CHOICE)
         search["random"], search["best_cost"], search["best_violation"] = seed, np.inf, np.inf
         choices["size"], choices["best"], choices["acceptance_rate"] = design, design, 0.2
@@ -93,10 +93,10 @@ class Problem:
         return k.SizingSearch(search, choices, prices, np.zeros((2, loads, limits)), states)
 
     def annealed(
-        self, temperature: float, broken_share: float, moves: int, chain: k.SizingSearch
+        self, temperature: float, broken_share: float, moves: int, annealer: k.SizingSearch
     ) -> k.SizingSearch:
-        k.anneal_sizes(self.solver, self.terms, chain, temperature, broken_share, moves)
-        return chain
+        k.anneal_sizes(self.solver, self.terms, annealer, temperature, broken_share, moves)
+        return annealer
 
 
 def _twice(parts: tuple[Floats, ...]) -> r.Records:

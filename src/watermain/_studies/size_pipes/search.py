@@ -14,7 +14,7 @@ from watermain._studies.parallel import Workers
 from watermain._studies.progress import is_interrupted, until_interrupted
 from watermain._studies.searching import geometric, stages
 from watermain._studies.size_pipes.guidance import guided
-from watermain._studies.size_pipes.problem import Problem
+from watermain._studies.size_pipes.problem import DesignProblem
 
 _STARTS, _FINALISTS = 16, 2
 _MOVES_PER_PIPE, _LEAST_MOVES = 1500, 12_000  # of each start
@@ -26,7 +26,7 @@ _HOT, _WARM, _COLD = 1.0, 0.1, 0.003
 _BROKEN_SHARES = (0.5, 0.02)
 
 
-class Found(NamedTuple):
+class Design(NamedTuple):
     """They sort from best to worst. `fault` is the summed excess over all limits."""
 
     fault: float
@@ -38,12 +38,12 @@ class Found(NamedTuple):
         return np.array(self.sizes)
 
 
-class Search:
+class DesignSearch:
     def __init__(self, workers: Workers, seed: int) -> None:
         self._workers, self._random = workers, np.random.default_rng(seed)
         self.solves = 0
 
-    def cheapest(self, problem: Problem, time_limit_s: float | None) -> Found:
+    def cheapest(self, problem: DesignProblem, time_limit_s: float | None) -> Design:
         sizes, begun = problem.sizes, time.monotonic()
         drawn = self._random.integers(
             sizes.starts[:-1], sizes.starts[1:], (_STARTS, len(sizes.pipes))
@@ -65,36 +65,38 @@ class Search:
             found = sorted([*found, *later])[: len(found)]
         return found[0]
 
-    def nearby(self, problem: Problem, design: np.ndarray, effort: float) -> Found:
+    def nearby(self, problem: DesignProblem, design: np.ndarray, effort: float) -> Design:
         """From a design that was good under slightly other limits, and from the widest."""
         starts = [design, problem.sizes.widest]
         return self._annealed(problem, starts, effort, None, are_drafts=True)[0]
 
     def _annealed(
         self,
-        problem: Problem,
+        problem: DesignProblem,
         starts: list[np.ndarray],
         effort: float,
         seconds: float | None,
         *,
         are_drafts: bool = False,
-    ) -> list[Found]:
+    ) -> list[Design]:
         """Best first. Drafts are first improved by linear programmes."""
-        chains: list[SizingSearch] = []
+        annealers: list[SizingSearch] = []
         with until_interrupted():
             if are_drafts:
                 starts = self._workers.map(partial(_guided, problem), starts, "Drafting designs")
             unit = problem.usual_cost(min(starts, key=problem.sizes.cost))
-            chains = [problem.chain(d, int(self._random.integers(2**62)), 2 * unit) for d in starts]
-            for temperature, share, moves in _stages(problem, effort, seconds, len(chains)):
+            annealers = [
+                problem.annealer(d, int(self._random.integers(2**62)), 2 * unit) for d in starts
+            ]
+            for temperature, share, moves in _stages(problem, effort, seconds, len(annealers)):
                 work = partial(problem.annealed, unit * temperature, share, moves)
-                chains = self._workers.map(work, chains)
-        self.solves += sum(int(chain.search["solves"][0]) for chain in chains)
-        return sorted(map(_best_of, chains)) or [Found(np.inf, np.inf, tuple(starts[0]))]
+                annealers = self._workers.map(work, annealers)
+        self.solves += sum(int(annealer.search["solves"][0]) for annealer in annealers)
+        return sorted(map(_best_of, annealers)) or [Design(np.inf, np.inf, tuple(starts[0]))]
 
 
 def _stages(
-    problem: Problem, effort: float, seconds: float | None, chains: int
+    problem: DesignProblem, effort: float, seconds: float | None, annealers: int
 ) -> Iterator[tuple[float, float, int]]:
     """Each one's temperature, share of broken limits, and moves."""
     count, load = len(problem.sizes.pipes), len(problem.solver.model.links) * len(problem.states)
@@ -102,15 +104,15 @@ def _stages(
     moves = effort * min(wanted, max(_MOST_EFFORT / load, 5 * count))
     hot = float(np.clip(_HOT * moves / wanted, _WARM, _HOT))
     steps = max(int(moves * load / _STAGE_EFFORT), 20)
-    for done in stages(f"Improving {chains} designs", steps, seconds):
+    for done in stages(f"Improving {annealers} designs", steps, seconds):
         yield geometric(hot, _COLD, done), geometric(*_BROKEN_SHARES, done), int(moves / steps) + 1
 
 
-def _guided(problem: Problem, design: np.ndarray) -> np.ndarray:
+def _guided(problem: DesignProblem, design: np.ndarray) -> np.ndarray:
     return guided(problem, design, _GUIDED_STEPS)
 
 
-def _best_of(chain: SizingSearch) -> Found:
-    search = chain.search[0]
-    sizes = tuple(chain.choices["best"].tolist())
-    return Found(float(search["best_violation"]), round(float(search["best_cost"]), 4), sizes)
+def _best_of(annealer: SizingSearch) -> Design:
+    search = annealer.search[0]
+    sizes = tuple(annealer.choices["best"].tolist())
+    return Design(float(search["best_violation"]), round(float(search["best_cost"]), 4), sizes)

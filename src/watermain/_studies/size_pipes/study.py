@@ -27,10 +27,10 @@ from watermain._studies.hydrants.options import RESIDUAL_PRESSURE_M, RequiredFlo
 from watermain._studies.parallel import Workers
 from watermain._studies.progress import is_interrupted, until_interrupted
 from watermain._studies.size_pipes.loads import DesignCriteria, Load, eased, list_loads
-from watermain._studies.size_pipes.problem import Problem
+from watermain._studies.size_pipes.problem import DesignProblem
 from watermain._studies.size_pipes.proof import Proof
 from watermain._studies.size_pipes.result import SizePipesResult
-from watermain._studies.size_pipes.search import Found, Search
+from watermain._studies.size_pipes.search import Design, DesignSearch
 from watermain._studies.size_pipes.sizes import KEEP, list_sizes
 from watermain._units import as_number, clock
 
@@ -137,11 +137,11 @@ def size_pipes(
     sizes = list_sizes(Snapshot.unsolved(arrays), chosen, exists, offered, may_double)
     widest = sizes.network(sizes.widest)
     loads, spared = eased(list_loads(arrays, limits, at_s, _fire_flows(arrays, fires)), widest)
-    problem = Problem.without_loads(sizes)
+    problem = DesignProblem.without_loads(sizes)
     for load in loads:
         problem = problem.with_load(load, load.solved(widest), sizes.widest)
 
-    search = Search(Workers(threads), seed)
+    search = DesignSearch(Workers(threads), seed)
     utmost = Proof(sizes, sizes.widest, loads)
     found = None if utmost.holds else search.nearby(problem, sizes.widest, 1)
     if found is None or not (found.fault or is_interrupted()):
@@ -220,8 +220,8 @@ def _fire_flows(arrays: Arrays, fires: RequiredFlow | None) -> np.ndarray:
 
 
 def _proven(
-    problem: Problem, found: Found, loads: list[Load], search: Search
-) -> tuple[Problem, Proof]:
+    problem: DesignProblem, found: Design, loads: list[Load], search: DesignSearch
+) -> tuple[DesignProblem, Proof]:
     """Under a design, tanks reach other levels. A state that then fails joins the others."""
     proof = Proof(problem.sizes, found.design, loads)
     for _ in range(_MOST_CORRECTIONS):
@@ -234,13 +234,15 @@ def _proven(
     return problem, proof
 
 
-def _through_the_day(problem: Problem, proof: Proof, search: Search) -> tuple[Problem, Proof]:
+def _through_the_day(
+    problem: DesignProblem, proof: Proof, search: DesignSearch
+) -> tuple[DesignProblem, Proof]:
     """Also serve the worst hour of the design's own run, as long as a design for it is found."""
     for _ in range(_MOST_CORRECTIONS):
         if not proof.holds or is_interrupted() or (time := proof.worst_time()) is None:
             break
         worst = replace(proof.loads[0], name=f"least pressure, {clock(time)}", time_s=time)
-        start = Found(0.0, proof.cost, tuple(proof.design))
+        start = Design(0.0, proof.cost, tuple(proof.design))
         harder, better = _proven(problem, start, [*proof.loads, worst], search)
         if not better.holds:
             break
@@ -248,7 +250,9 @@ def _through_the_day(problem: Problem, proof: Proof, search: Search) -> tuple[Pr
     return problem, proof
 
 
-def _with_margins(problem: Problem, proof: Proof, utmost: Proof, search: Search) -> list[Proof]:
+def _with_margins(
+    problem: DesignProblem, proof: Proof, utmost: Proof, search: DesignSearch
+) -> list[Proof]:
     reach, proofs = min(utmost.margin_m, _WIDEST_FRONT_M), []
     for margin in *_SHORTFALLS_M, *(share * reach for share in _FRONT_SHARES):
         if (margin < 0 or margin > proof.margin_m + 0.2) and not is_interrupted():

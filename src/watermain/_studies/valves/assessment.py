@@ -7,7 +7,7 @@ import pandas as pd
 
 from watermain._engine.model.records import Floats
 from watermain._errors import listing
-from watermain._studies.valves.places import Places
+from watermain._studies.valves.places import ValveSites
 from watermain._studies.valves.segmentation import Segmentation
 from watermain._studies.valves.supply import Supply
 
@@ -15,7 +15,7 @@ from watermain._studies.valves.supply import Supply
 class Assessment:
     """One layout of valves, judged by a pressure-driven solve for each segment."""
 
-    def __init__(self, supply: Supply, valves: Places, pipe_weights: Floats) -> None:
+    def __init__(self, supply: Supply, valves: ValveSites, pipe_weights: Floats) -> None:
         self._supply = supply
         self.parts = parts = Segmentation(supply.arrays, valves)
         self.weights = parts.sum_over_pipes(pipe_weights)
@@ -38,7 +38,7 @@ class Assessment:
             f"{100 * self.weights[failed].sum():.2g}% of all demand higher."
         ]
 
-    def _shortfalls(self, cases: list[Places]) -> Floats:
+    def _shortfalls(self, cases: list[ValveSites]) -> Floats:
         return self._supply.unserved(cases) / self._supply.demand
 
     def criticalities(self) -> Floats:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from watermain._studies.valves.places import Places, place_nodes
+from watermain._studies.valves.places import ValveSites, place_nodes
 from watermain._studies.valves.segmentation import Segmentation
 from watermain._views.charts import COLOURS, INK
 from watermain._views.maps import Atlas, NetworkMap
@@ -15,7 +15,7 @@ from watermain._views.maps import Atlas, NetworkMap
 _ALONG_LINK = 0.15  # so that the valves at one junction can be told apart
 
 
-def valve_points(atlas: Atlas, places: Places) -> np.ndarray:
+def valve_points(atlas: Atlas, places: ValveSites) -> np.ndarray:
     """A little way from its node, along the link's first stretch."""
     last = np.searchsorted(atlas.owners, places // 2, "right") - 1
     stretch = np.where(places % 2, last, np.searchsorted(atlas.owners, places // 2))
@@ -29,7 +29,7 @@ def valve_points(atlas: Atlas, places: Places) -> np.ndarray:
 
 
 def draw_valves(
-    drawn: NetworkMap, places: Places, tips: Mapping[str, Any] | None = None, **style: Any
+    drawn: NetworkMap, places: ValveSites, tips: Mapping[str, Any] | None = None, **style: Any
 ) -> Any:
     arrays = drawn.atlas.arrays
     names = {

@@ -18,7 +18,7 @@ from watermain._network.schema import ISOLATED_ENDS, LINK_TABLES
 from watermain._studies.valves.choosing import chosen_valves, hint
 from watermain._studies.valves.options import ValveSource
 
-Places = NDArray[np.intp]
+ValveSites = NDArray[np.intp]
 
 RULES = ("N", "N-1")
 
@@ -27,12 +27,12 @@ _TAGS = ("iso", "isolation")
 _HEADINGS = {"link": ("pipe", "link_id", "pipe_id"), "node": ("junction", "node_id")}
 
 
-def place_nodes(arrays: Arrays) -> Places:
+def place_nodes(arrays: Arrays) -> ValveSites:
     """The node next to each place."""
     return np.column_stack(arrays.ends).ravel()
 
 
-def valve_links(arrays: Arrays) -> Places:
+def valve_links(arrays: Arrays) -> ValveSites:
     """The links that are isolation valves themselves. Such a valve's place is the link's start."""
     is_tagged = np.array(
         [tag.lower().partition(":")[0] in _TAGS for tag in arrays.valves["tag"].tolist()], bool
@@ -41,7 +41,7 @@ def valve_links(arrays: Arrays) -> Places:
     return rows + int(arrays.span["valves"].start)
 
 
-def own_valves(arrays: Arrays) -> Places:
+def own_valves(arrays: Arrays) -> ValveSites:
     ends = arrays.of_links("isolation")
     has_valve = np.column_stack([(ends == end) | (ends == "both") for end in ("from", "to")])
     has_valve[valve_links(arrays), 0] = True
@@ -50,7 +50,7 @@ def own_valves(arrays: Arrays) -> Places:
 
 def find_valves(
     arrays: Arrays, source: ValveSource | None, *, may_be_none: bool = False
-) -> tuple[Places, list[str]]:
+) -> tuple[ValveSites, list[str]]:
     """The model's own, or in their place those of a table, a rule or a choice; and any warning.
 
     Chosen links get the tag of an isolation valve in `arrays`, so that the study treats them so.
@@ -76,7 +76,7 @@ def find_valves(
     )
 
 
-def _adopt(arrays: Arrays, links: Places) -> tuple[Places, list[str]]:
+def _adopt(arrays: Arrays, links: ValveSites) -> tuple[ValveSites, list[str]]:
     left_out = np.setdiff1d(own_valves(arrays), 2 * links)
     tags = arrays.valves["tag"]
     for row in np.setdiff1d(links, valve_links(arrays)) - arrays.span["valves"].start:
@@ -85,7 +85,7 @@ def _adopt(arrays: Arrays, links: Places) -> tuple[Places, list[str]]:
     return 2 * links, [text] if len(left_out) else []
 
 
-def _by_rule(arrays: Arrays, rule: str) -> Places:
+def _by_rule(arrays: Arrays, rule: str) -> ValveSites:
     nodes = place_nodes(arrays)
     is_crossing = np.bincount(nodes, minlength=len(arrays.node_ids)) >= 3
     places = np.arange(2 * arrays.count("pipes"))
@@ -96,7 +96,9 @@ def _by_rule(arrays: Arrays, rule: str) -> Places:
     return np.setdiff1d(places, widest_first[np.unique(nodes[widest_first], return_index=True)[1]])
 
 
-def read_places(arrays: Arrays, source: ValveSource, *, node_is_optional: bool = False) -> Places:
+def read_places(
+    arrays: Arrays, source: ValveSource, *, node_is_optional: bool = False
+) -> ValveSites:
     """From points, or a table of link,node. Where the node may be left out, it means both ends."""
     from watermain._formats.gis.layers import is_layer
 
@@ -123,7 +125,7 @@ def read_places(arrays: Arrays, source: ValveSource, *, node_is_optional: bool =
     return np.unique(places)
 
 
-def _places_at_points(arrays: Arrays, source: Any) -> Places:
+def _places_at_points(arrays: Arrays, source: Any) -> ValveSites:
     """Each point goes to the nearest link, and there to the nearer end."""
     import shapely
 
@@ -142,14 +144,14 @@ def _places_at_points(arrays: Arrays, source: Any) -> Places:
     return np.unique(2 * links + is_at_end)
 
 
-def place_table(arrays: Arrays, places: Places, **columns: object) -> pd.DataFrame:
+def place_table(arrays: Arrays, places: ValveSites, **columns: object) -> pd.DataFrame:
     nodes = place_nodes(arrays)[places]
     return pd.DataFrame(
         {"link": arrays.link_ids[places // 2], "node": arrays.node_ids[nodes], **columns}
     )
 
 
-def with_valves(arrays: Arrays, places: Places) -> Network:
+def with_valves(arrays: Arrays, places: ValveSites) -> Network:
     """A copy of the network with just these valves. A valve link that is given up stays, open."""
     net, own = arrays.net.copy(), valve_links(arrays)
     has_valve = np.zeros((len(arrays.link_ids), 2), int)

@@ -14,7 +14,7 @@ from watermain._network.arrays import Arrays
 from watermain._network.graph import components
 from watermain._results.tables import by_id
 from watermain._studies.valves.places import (
-    Places,
+    ValveSites,
     place_nodes,
     place_table,
 )
@@ -23,7 +23,7 @@ from watermain._studies.valves.places import (
 class Segmentation:
     """Segments are numbered by falling pipe length, and named S1, S2 and so on."""
 
-    def __init__(self, arrays: Arrays, valves: Places) -> None:
+    def __init__(self, arrays: Arrays, valves: ValveSites) -> None:
         if not len(arrays.node_ids):
             raise InputError("The network is empty. Add nodes and links.")
         self.arrays, self.valves = arrays, valves
@@ -53,7 +53,7 @@ class Segmentation:
         return np.bincount(self.of_links[: len(values)], values, self.count).astype(float)
 
     @cached_property
-    def lost_with_each(self) -> list[Places]:
+    def lost_with_each(self) -> list[ValveSites]:
         """The links that carry nothing while a segment is isolated: its own, and those at it."""
         link_count = len(self.of_links)
         touched = np.r_[self.of_links, self.sides[:, 1]]
@@ -63,7 +63,7 @@ class Segmentation:
         links = links[order]
         return [links[start:stop] for start, stop in zip([0, *stops], stops, strict=False)]
 
-    def lost_links(self, segments: Iterable[int]) -> Places:
+    def lost_links(self, segments: Iterable[int]) -> ValveSites:
         return np.concatenate([self.lost_with_each[segment] for segment in segments])
 
     def segment_table(self, **columns: object) -> pd.DataFrame:

@@ -18,7 +18,7 @@ from watermain._network.model import Network
 from watermain._studies.parallel import Workers, cut
 from watermain._studies.state import Time, operating_state, state_warnings
 from watermain._studies.valves.options import BurstRateSource
-from watermain._studies.valves.places import Places
+from watermain._studies.valves.places import ValveSites
 
 Pressure = float | str | None
 
@@ -66,19 +66,19 @@ class Supply:
         self.demand, self.intact_unserved = isolator.demand, isolator.intact_unserved
         self.warnings = state_warnings(self.solver)
 
-    def without(self, links: Places) -> tuple[float, State]:
+    def without(self, links: ValveSites) -> tuple[float, State]:
         """The unserved demand and the solution."""
         return self._isolator.without(links)
 
-    def why_unsolved(self, links: Places) -> str:
+    def why_unsolved(self, links: ValveSites) -> str:
         return self.solver.reason(self._isolator.sweep(Removals.of([links])).outcomes[0])
 
-    def unserved(self, cases: Sequence[Places]) -> Floats:
+    def unserved(self, cases: Sequence[ValveSites]) -> Floats:
         """For each list of links; NaN where no solution was found."""
         blocks = [cases[block] for block in cut(len(cases), self._isolator.block_size(_BLOCK))]
         return self.workers.sweep(self._unserved, blocks, "Isolating", float)
 
-    def _unserved(self, cases: Sequence[Places]) -> Floats:
+    def _unserved(self, cases: Sequence[ValveSites]) -> Floats:
         return self._isolator.sweep(Removals.of(cases)).unserved
 
     def require_demand(self) -> None:
