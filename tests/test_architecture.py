@@ -67,7 +67,7 @@ def test_only_the_engine_sees_the_folded_layout():
         ("from watermain._engine.model.records import Floats, Layout", ["Layout"]),
         ("from watermain._engine import records as r\nscratch: r.Work", ["Work"]),
         ("from watermain._engine.extended.operation import SOLVED, operate as act", ["operate"]),
-        ("from watermain._engine.reduction.layout import fold", ["fold"]),
+        ("from watermain._engine.reduction.layout import reduce_network", ["reduce_network"]),
         ("from watermain._engine import schedules\nschedules.run_schedules()", ["run_schedules"]),
         ("import watermain._engine.search.schedules as p\np.run_schedules()", ["run_schedules"]),
         ("from watermain._engine.extended.run import Run\nrun.advance(0)\nself.work = layout", []),

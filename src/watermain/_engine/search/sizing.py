@@ -155,7 +155,7 @@ def _fit(layout: Layout, terms: SizingProblem, pipe: int, size: int) -> None:
         return
     laws = layout.slot_laws
     if slot < len(layout.slot_chains):
-        annealer = layout.annealers[layout.slot_chains[slot]]
+        annealer = layout.chains[layout.slot_chains[slot]]
         annealer.resistance = max(law.resistance, 0.5 * annealer.resistance)
     laws[FRICTION, slot], laws[MINOR, slot] = law.friction, law.quadratic
     laws[ROUGHNESS, slot], laws[REYNOLDS, slot] = law.relative_roughness, law.reynolds_per_flow
