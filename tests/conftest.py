@@ -1,5 +1,6 @@
 import os
 import signal
+from functools import wraps
 from pathlib import Path
 
 import pytest
@@ -38,6 +39,7 @@ def only_declared_names():
     """Every result that any test makes may hold only the keys and columns that it explains."""
     original = ResultData.__init__
 
+    @wraps(original)
     def checked(result, *positional, **named):
         original(result, *positional, **named)
         if type(result).__name__ not in ("Result", "DemoResult"):

@@ -60,7 +60,7 @@ def test_devices_in_each_state(device):
         net = town(seed, 4, devices=[device])
         state = wm.solve(net)
         # EPANET has no answer where demand cannot be met.
-        if all("--at peak" in text for text in state.warnings):
+        if all("at_s='peak'" in text for text in state.warnings):
             epanet.assert_same_run(net)
             statuses.append(state.links["status"]["D0"])
     assert len(statuses) >= 5

@@ -62,7 +62,7 @@ def test_unicode_and_western_text_need_no_option():
 def test_a_guess_is_warned_of_and_keeps_every_byte():
     for encoding in "cp1250", "cp1251", "cp932":
         net = wm.read(save(model(NAMES[encoding]), encoding))
-        assert "not UTF-8" in net.warnings[0] and "--encoding" in wm.solve(net).warnings[0]
+        assert "not UTF-8" in net.warnings[0] and "`encoding`" in wm.solve(net).warnings[0]
         wm.write(net, "b.inp")
         assert NAMES[encoding].encode(encoding) in Path("b.inp").read_bytes()
 

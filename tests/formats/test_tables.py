@@ -57,7 +57,7 @@ def test_faults_are_named(text, complaint, tmp_path):
 
 def times(*cells):
     table = Table(pd.DataFrame({"time": cells}), {"time": ()})
-    return [f"{time:%Y-%m-%d %H:%M}" for time in table.times("time")]
+    return [f"{time:%Y-%m-%d %H:%M}" for time in table.times("time")[0]]
 
 
 @pytest.mark.parametrize(

@@ -26,7 +26,8 @@ WRITES += [
 # Each writer waits, with its imports done, until all are ready.
 WRITER = """
 import sys, pyogrio, watermain as wm
-from tests.files import app
+from watermain._cli import application
+app = application()
 wm.read("p.gpkg"), print(flush=True), input()
 for name in sys.argv[1:]:
     assert not app(["scenario", "add", "p.gpkg", name], standalone_mode=False)

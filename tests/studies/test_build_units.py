@@ -73,7 +73,7 @@ def test_a_table_beside_a_drawing_in_millimetres_has_heights_in_metres(tmp_path)
 
 def test_a_templates_unit_is_named_and_can_be_overruled(tmp_path):
     path = drawing(tmp_path / "town.dxf", 1, 1)
-    assert "3 m long in all. If that is wrong, give --map-unit" in build(path)[1]
+    assert "3 m long in all. If that is wrong, give `map_unit`" in build(path)[1]
     assert_as_drawn(build(path, hydrants=path, map_unit="m")[0])
 
 
@@ -185,11 +185,11 @@ def test_geojson_is_in_metres_beside_pipes_in_inches():
     net, said = build(pipes, hydrants=hydrants, sources=sources)
     assert sorted(net.junctions["elevation_m"]) == [90, 100]
     assert net.reservoirs["head_m"].item() == 200
-    assert "read in m: sources.head. If that is wrong, give --height-unit" in said
+    assert "read in m: sources.head. If that is wrong, give `height_unit`" in said
     net, said = build(pipes, hydrants=hydrants, sources=sources, height_unit="ft")
     assert sorted(net.junctions["elevation_m"]) == [90, 100]
     assert net.reservoirs["head_m"].item() == approx(200 * FOOT)
-    assert "--height-unit" not in said
+    assert "`height_unit`" not in said
     net = build(pipes, hydrants=hydrants, column_units={"z": "ft"})[0]
     assert net.junctions["elevation_m"].min() == approx(90 * FOOT)
 

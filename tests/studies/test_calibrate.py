@@ -201,7 +201,7 @@ def test_a_run_starts_as_measured(quantity, value):
         ((0, "AA", "pressure_m", 1), {}, "AA"),
         ((0, "A", "level_m", 1), {}, "no tank"),
         ((0, "P", "status", 1), {}, "no pump"),
-        ((0, "P", "flow", 1), {}, "--flow-unit"),
+        ((0, "P", "flow", 1), {}, "flow_unit="),
         ((0, "A", "hydrant_lps", 1), {}, "nothing to fit"),
         ((0, "A", "pressure_m", 1), {"group_by": "colour"}, "no column colour"),
         ((0, "A", "pressure_m", 1), {"adjust": "valves"}, "no valves"),

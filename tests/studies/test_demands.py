@@ -178,7 +178,7 @@ def test_zones_are_balanced_by_the_meters_between_them(street):
     ("options", "message"),
     [
         ({}, "nothing to work from"),
-        ({"records": pd.DataFrame({"node": ["A"], "demand": [1]})}, "--column-unit demand="),
+        ({"records": pd.DataFrame({"node": ["A"], "demand": [1]})}, "column_units={'demand'"),
         ({"districts": pd.DataFrame({"zone": ["Hill"], "demand_lps": [1]})}, "zones Hill"),
         (
             {"production": pd.DataFrame({"time": ["2024-01-01", "2024-01-02"], "Q9 lps": 1})},

@@ -47,13 +47,13 @@ def test_an_answer_gives_its_demand_level_and_warns_far_from_the_peak():
     assert start.summary["hour_demand_lps"] == pytest.approx(7)
     assert start.summary["demand_of_mean_percent"] == pytest.approx(100 * 7 / 12)
     assert start.summary["demand_of_peak_percent"] == pytest.approx(100 * 7 / 22)
-    assert "2:00. Use --at peak" in start.warnings[0]
+    assert "2:00. Use `at_s='peak'`" in start.warnings[0]
     assert (peak.summary["at_s"], peak.warnings) == (2 * HOUR, [])
     assert peak.summary["delivered_lps"] == pytest.approx(22)
 
 
 def test_the_worst_hour_is_for_hydrants_alone():
-    with pytest.raises(wm.InputError, match="Only hydrants and plan"):
+    with pytest.raises(wm.InputError, match="'worst' is not understood"):
         wm.solve(two_consumers(), at_s="worst")
 
 
@@ -73,8 +73,8 @@ def test_the_worst_hour_is_for_hydrants_alone():
 )
 def test_every_study_of_a_state_takes_the_peak(study):
     start, peak = (study(two_consumers(), at_s=at) for at in (0, "peak"))
-    assert sum("Use --at peak" in text for text in start.warnings) == 1
-    assert not any("--at peak" in text for text in peak.warnings)
+    assert sum("Use `at_s='peak'`" in text for text in start.warnings) == 1
+    assert not any("`at_s='peak'`" in text for text in peak.warnings)
     assert (peak.summary["at_s"], peak.summary["hour_demand_lps"]) == (2 * HOUR, pytest.approx(22))
 
 
@@ -87,7 +87,7 @@ def test_a_schedule_can_begin_at_the_peak():
 
 @pytest.mark.parametrize("study", [wm.simulate, wm.quality, wm.reduce])
 def test_a_run_without_a_duration_says_that_it_misses_the_peak(study):
-    assert "comes at 2:00. Give a --duration" in " ".join(study(two_consumers()).warnings)
+    assert "comes at 2:00. Give a `duration_s`" in " ".join(study(two_consumers()).warnings)
 
 
 @pytest.mark.parametrize("times", ["", "Duration 24:00\nReport Timestep 4:00"])

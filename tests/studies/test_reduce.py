@@ -199,7 +199,7 @@ def test_the_derivatives_of_the_fit_match_finite_differences():
 
 @pytest.mark.parametrize(
     ("options", "words"),
-    [({"keep": ["J9-9"]}, "no node or link J9-9"), ({"max_error_m": 0}, "above 0")],
+    [({"keep": ["J9-9"]}, "no node or link J9-9"), ({"max_error_m": 0}, "more than zero")],
 )
 def test_bad_input_is_explained(options, words):
     with pytest.raises(wm.InputError, match=words):

@@ -67,7 +67,7 @@ def test_a_saved_layout_keeps_the_chosen_valves(tmp_path):
 def test_each_spelling_in_the_message_works():
     with pytest.raises(wm.InputError, match="no isolation valves") as raised:
         wm.segments(parse(GATES))
-    offers = re.findall(r"--valves (\S+) \(\d", str(raised.value))
+    offers = re.findall(r"`valves='(\S+)'` \(\d", str(raised.value))
     assert offers == ["type:TCV", "tag:Gate", "tag:gate"]
     assert {wm.segments(parse(GATES), valves=o).summary["segments"] for o in offers} == {3}
     assert "type:TCV" in wm.place_valves(parse(GATES), add=1).warnings[0]

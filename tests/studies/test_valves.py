@@ -162,7 +162,7 @@ def test_shutdown_names_those_short_of_pressure():
 @pytest.mark.parametrize(
     ("valves", "message"),
     [
-        (None, "no isolation valves.*--valves N"),
+        (None, "no isolation valves.*valves='N'"),
         ([("2", "E")], "Link 2 joins A and B, not E"),
         ([("22", "A")], "no link 22"),
     ],

@@ -74,7 +74,7 @@ def test_a_report_is_enough_to_repeat_its_study(project):
 
 
 def test_every_study_keeps_its_options():
-    others = {"read", "write", "demo", "demo_town"}
+    others = {"read", "write", "demo", "demo_town", "from_wntr", "to_wntr"}
     studies = [name for name in wm.__all__ if name.islower() and name not in others]
     assert [name for name in studies if not hasattr(getattr(wm, name), "__wrapped__")] == []
 

@@ -50,7 +50,7 @@ _GUESSED_BEYOND_M = 10.0  # of pipe from a known elevation
 _LAYERS, _JOINING = "Layers", "Joining"
 
 
-@study("Models and variants", proposes=True, has_form=False)
+@study("Models and variants", proposes=True)
 def build(
     pipes: Annotated[
         o.Layer,

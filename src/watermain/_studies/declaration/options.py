@@ -67,8 +67,7 @@ At = Annotated[
 Scenario = Annotated[str | None, About("The stored scenario to study, in place of the base.")]
 Seed = Annotated[int, About("The seed of the random choices. The same seed repeats the answer.")]
 TimeLimit = Annotated[
-    Seconds | None,
-    About("The search ends after this time, with the best answer so far.", positive=True),
+    Seconds | None, About("The search ends after this time, with the best answer so far.")
 ]
 Threads = Annotated[
     int | None,

@@ -56,6 +56,7 @@ def reinforce(
         About(
             "The longest new pipe: 100 m by default, or a share of all pipe such as 1%. With several limits, each gets its best pipe.",
             shape="LENGTH",
+            positive=True,
         ),
     ] = None,
     *,

@@ -8,7 +8,7 @@ from watermain._studies.declaration import options as o
 
 _DEMAND = "Pressure-driven demand"
 
-ValveSource = o.TableFile | Iterable[tuple[str, str]]
+ValveSource = o.TableFile | Annotated[str, o.Kind("RULE")] | Iterable[tuple[str, str]]
 BurstRateSource = o.TableFile | Mapping[str, float]
 Valves = Annotated[
     ValveSource | None,
