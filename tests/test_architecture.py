@@ -1,9 +1,12 @@
 """Outside the engine, code speaks of nodes and links, and never of how they are folded."""
 
 import ast
+import re
 from functools import cache
+from graphlib import TopologicalSorter
 from pathlib import Path
 
+import grimp
 import pytest
 
 import watermain
@@ -75,3 +78,15 @@ def test_only_the_engine_sees_the_folded_layout():
 )
 def test_each_way_to_the_layout_is_noticed(source, expected):
     assert list(trespasses(source)) == expected
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    graph = grimp.build_graph("watermain", exclude_type_checking_imports=True, cache_dir=None)
+    # A network's methods for notebooks load their code only when they are called.
+    graph.remove_import(
+        importer="watermain._network.model", imported="watermain._formats.libraries"
+    )
+    imports = {name: graph.find_modules_directly_imported_by(name) for name in graph.modules}
+    for script in (PACKAGE / "_workbench" / "static").glob("*.js"):
+        imports[script.name] = re.findall(r'"\./(\w+\.js)"', script.read_text("utf-8"))
+    assert len([*TopologicalSorter(imports).static_order()]) == len(imports)

@@ -11,9 +11,9 @@ from ._formats import write as write
 from ._formats.libraries import from_wntr as from_wntr
 from ._formats.libraries import to_wntr as to_wntr
 from ._formats.text import text_encoding as text_encoding
-from ._network.model import Change as Change
+from ._network.history import Change as Change
+from ._network.history import Scenario as Scenario
 from ._network.model import Network as Network
-from ._network.model import Scenario as Scenario
 from ._network.operation import Action as Action
 from ._network.operation import Condition as Condition
 from ._network.operation import Control as Control

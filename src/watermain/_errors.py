@@ -19,7 +19,7 @@ class WatermainWarning(UserWarning):
 
 @dataclass(frozen=True)
 class Problem:
-    """One fault in the input: what it is, how to mend it and, if known, where it stands."""
+    """One fault in the input. The `text` says how to mend it, and `path` and `line` where."""
 
     text: str
     path: str | None = None

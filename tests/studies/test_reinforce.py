@@ -249,7 +249,7 @@ def test_the_answer_leads_with_the_pipe_without_flags_and_says_which_is_saved():
     )
     remarks = " ".join(brief.remarks)
     assert remarks.index("scores better") < remarks.index("runs into T")
-    assert "`network` holds the flagged pipe, from A to T" in remarks
+    assert "`network` you get the flagged pipe, from A to T" in remarks
     assert plan.network.pipes["to_node"]["NEW1"] == "T"
     for column, laid in ("hydrant_lead_lps", sound), ("hydrant_after_lps", plan.network):
         assert list(plan.nodes[column]) == approx(list(wm.hydrants(laid).hydrants["flow_lps"]))

@@ -50,7 +50,7 @@ class Output:
     def open(self, path: Path, scenario: str | None) -> Network:
         """The network to study."""
         from watermain._formats.writing import check_writable
-        from watermain._network.model import BASE
+        from watermain._network.history import BASE
 
         net, target = wm.read(path), self.save or path
         self._project = path, net, scenario or BASE

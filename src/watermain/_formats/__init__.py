@@ -15,7 +15,8 @@ from watermain._formats.staci import parse_spr
 from watermain._formats.text import decode, known_encoding
 from watermain._formats.visits import note_visit, visit_to, visits
 from watermain._formats.workbooks import WORKBOOK_MARKS
-from watermain._network.model import Network, Visit
+from watermain._network.history import Visit
+from watermain._network.model import Network
 from watermain._network.origin import origin_in, set_encoding
 from watermain._network.validation import assumption_warnings, require_network
 
@@ -23,7 +24,7 @@ NETWORK_ENDINGS = (".inp", ".gpkg", ".xlsx")
 
 
 def read(path: PathLike, *, encoding: str | None = None) -> Network:
-    """Read an EPANET file, a project file, a workbook or a Staci file (.spr).
+    """Reads the EPANET file, project file, workbook or Staci file (.spr) at `path`.
 
     `encoding`, such as cp1250, is that of a text file without a byte-order mark. A faulty file
     raises InputError, with all its problems.
@@ -60,7 +61,7 @@ def _parsed(path: Path, encoding: str | None) -> Network:
 def write(
     net: Network, path: PathLike, *, encoding: str | None = None, overwrite: bool = False
 ) -> list[str]:
-    """Write .inp for EPANET 2.3, a project file (.gpkg) or a workbook (.xlsx).
+    """Writes `net` to `path`: an .inp file for EPANET 2.3, a project (.gpkg) or a workbook.
 
     Returns, and warns of, what an .inp file had to approximate or leave out. A file that holds
     work which would be lost is replaced only with `overwrite`. An .inp file is in `encoding`, by

@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 import os
-import tomllib
 from contextvars import ContextVar
 from pathlib import Path
-from typing import Any
 
 from watermain._errors import InputError, Problem, suggestion
 
@@ -48,12 +46,3 @@ def read_bytes(path: Path, most: int = -1) -> bytes:
         raise file_error(path, f"It cannot be read: {error.strerror}.") from None
     except ValueError:
         raise file_error(path, "This cannot be a file's name. Correct it.") from None
-
-
-def read_toml(path: Path) -> dict[str, Any]:
-    from watermain._formats.text import read_text  # which builds on this module
-
-    try:
-        return tomllib.loads(read_text(path))
-    except tomllib.TOMLDecodeError as error:
-        raise file_error(path, f"This is not valid TOML: {error}. Correct it.") from None

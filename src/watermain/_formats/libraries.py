@@ -35,14 +35,14 @@ def to_gis(net: Network) -> dict[str, Any]:
 
 
 def to_wntr(net: Network) -> Any:
-    """Returns WNTR's `WaterNetworkModel` of a network, and warns of what it had to approximate."""
+    """Returns WNTR's `WaterNetworkModel` of `net`, and warns of what it had to approximate."""
     with TemporaryDirectory() as folder:
         write(net, path := Path(folder, "network.inp"), encoding="utf-8")
         return optional_library("wntr").network.WaterNetworkModel(str(path))
 
 
 def from_wntr(model: Any) -> Network:
-    """Returns the network of a `WaterNetworkModel`, with all that WNTR writes to an .inp file."""
+    """Returns the network of a WNTR `model`, with all that WNTR writes to an .inp file."""
     with TemporaryDirectory() as folder:
         optional_library("wntr").network.write_inpfile(model, str(path := Path(folder, "wntr.inp")))
         net = read(path)

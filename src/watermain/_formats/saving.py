@@ -18,7 +18,8 @@ from watermain._formats.project.saving import Saving
 from watermain._formats.text import known_encoding
 from watermain._formats.visits import visit_to, visits
 from watermain._formats.writing import check_writable, locked, replacing
-from watermain._network.model import Network, Scenario, Visit
+from watermain._network.history import Scenario, Visit
+from watermain._network.model import Network
 from watermain._network.origin import encoding_of
 
 _OUR_HEADING = b"]\n;ID              "

@@ -5,10 +5,12 @@ from __future__ import annotations
 import codecs
 import json
 import string
+import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
+from typing import Any
 
 from watermain._errors import InputError
 from watermain._formats.files import PathLike, file_error, read_bytes
@@ -22,7 +24,7 @@ named_encoding: ContextVar[str | None] = ContextVar("named_encoding", default=No
 
 @contextmanager
 def text_encoding(name: str | None) -> Iterator[None]:
-    """Within this block, files without a byte-order mark are read in that encoding, such as cp1250.
+    """Reads files without a byte-order mark in the encoding of that `name`, within a block.
 
     It holds for networks, tables and maps alike: `with wm.text_encoding("gbk"): ...`.
     """
@@ -88,3 +90,10 @@ def _plain_line_ends(text: str) -> str:
     if "\r" not in text:  # a search for one character is many times quicker
         return text
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise file_error(path, f"This is not valid TOML: {error}. Correct it.") from None

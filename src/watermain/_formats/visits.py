@@ -9,7 +9,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from watermain._formats.files import is_same_file
-from watermain._network.model import Network, Origin, Visit
+from watermain._network.history import Origin, Visit
+from watermain._network.model import Network
 
 
 def visits(net: Network) -> dict[str, Visit]:

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 from functools import cached_property
 from itertools import count
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from watermain._errors import InputError, suggestion
-from watermain._network.model import Network
 from watermain._network.physics import area
 from watermain._network.schema import (
     LINK_TABLES,
@@ -21,6 +20,9 @@ from watermain._network.schema import (
     is_text,
     stored_columns,
 )
+
+if TYPE_CHECKING:
+    from watermain._network.model import Network
 
 
 class Arrays:

@@ -5,16 +5,19 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from watermain._errors import InputError, listing, one_of
 from watermain._network.arrays import Arrays
-from watermain._network.model import Change, Network
+from watermain._network.history import Change
 from watermain._network.parts import PARTS, SETTINGS, items_of, plain, put_items
 from watermain._network.schema import ELEMENT_TABLES, SCHEMA, Columns, id_index, own_columns
+
+if TYPE_CHECKING:
+    from watermain._network.model import Network
 
 _ROUNDING = 1e-9  # a trip through a text file changes values by less
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Container, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, field, fields
 from typing import Any, Literal
 
@@ -12,38 +12,17 @@ import pandas as pd
 
 import watermain
 from watermain._errors import InputError, suggestion
+from watermain._network.history import BASE, Change, Origin, Scenario
+from watermain._network.names import link_ids, node_ids, unused_id
 from watermain._network.operation import Control, LevelControl, Rule
 from watermain._network.options import Energy, Options, Quality, Times
+from watermain._network.scenarios import discard, resolve, store
 from watermain._network.schema import LINK_TABLES, NODE_TABLES, SCHEMA, make_table, own_columns
 
 Points = list[tuple[float, float]]
 
 WELL_TAG, HYDRANT_TAG = "well", "hydrant"
-BASE = "base"  # the root of the scenarios
 ASSUMED = "Assumed: "  # begins the description of an element whose data are placeholders
-
-
-@dataclass(frozen=True)
-class Change:
-    """To `set`, `add` or `remove` one thing in a `part`: a table, the patterns, the options...
-
-    In an element table, `set` changes one `column`, and `add` takes a dict of columns.
-    """
-
-    action: str
-    part: str
-    id: str
-    column: str = ""
-    value: Any = None
-
-
-@dataclass(frozen=True)
-class Scenario:
-    """A variant, as its changes to its parent."""
-
-    parent: str = BASE
-    changes: tuple[Change, ...] = ()
-    description: str = ""
 
 
 @dataclass(slots=True)
@@ -56,33 +35,6 @@ class Annotations:
     pattern_notes: dict[str, str] = field(default_factory=dict)
     curve_notes: dict[str, str] = field(default_factory=dict)
     curve_types: dict[str, str] = field(default_factory=dict)  # of curves that nothing uses
-
-
-@dataclass(frozen=True)
-class Visit:
-    """What a file held when a network was last read from it or written to it."""
-
-    is_source: bool = False  # whether the network was read from the file
-    scenarios: dict[str, Scenario] = field(default_factory=dict)
-    # Digests of all that it and its copies have read or written there. They share this set.
-    marks: set[str] = field(default_factory=set)
-
-
-@dataclass(frozen=True)
-class Origin:
-    """The file that a network was read from. `origin.py` makes and checks these.
-
-    A network's copy keeps the scenarios and the visits, and a variant neither.
-    """
-
-    file: str = ""  # without its folder
-    checksum: str = ""
-    scenario: str = BASE
-    fingerprint: str = ""  # of the network as that file and scenario give it
-    scenarios: dict[str, Scenario] = field(default_factory=dict)
-    # By path, as text, which a worker on any system can unpickle.
-    visits: dict[str, Visit] = field(default_factory=dict)
-    encoding: str = "utf-8"  # in which it is written as an .inp file
 
 
 class _WithOrigin:
@@ -101,10 +53,20 @@ class _WithOrigin:
 
 @dataclass(eq=False, repr=False, kw_only=True, slots=True)
 class Network(_WithOrigin):
-    """A water network in metric units. Edit its tables in place; each study checks them."""
+    """A water network in metric units. Edit its tables in place; each study checks them.
+
+    `junctions`, `reservoirs`, `tanks`, `pipes`, `pumps` and `valves` are tables indexed by ID.
+    `extra_demands` holds a junction's further demand categories, and `quality_sources` the sources
+    of a chemical. `patterns` has the multipliers, `curves` the points, and `vertices` each link's
+    bends, all by ID. `controls`, `rules` and `level_controls` operate the links. `options`,
+    `times`, `energy` and `quality` hold the settings of EPANET's sections of those names. `title`
+    is free text, and `annotations` has map labels and notes. `crs` names the coordinate system,
+    such as EPSG:32633. `scenarios` has the stored variants by name. `warnings` says what the reader
+    had to interpret or skip, and every study repeats it.
+    """
 
     title: str = ""
-    crs: str = ""  # of the coordinates, such as EPSG:32633
+    crs: str = ""
     junctions: pd.DataFrame = field(default_factory=make_table("junctions").copy)
     reservoirs: pd.DataFrame = field(default_factory=make_table("reservoirs").copy)
     tanks: pd.DataFrame = field(default_factory=make_table("tanks").copy)
@@ -125,7 +87,6 @@ class Network(_WithOrigin):
     quality: Quality = field(default_factory=Quality)
     annotations: Annotations = field(default_factory=Annotations)
     scenarios: dict[str, Scenario] = field(default_factory=dict)
-    # What the reader had to interpret or skip. Every study repeats these.
     warnings: list[str] = field(default_factory=list)
 
     def __repr__(self) -> str:
@@ -158,7 +119,7 @@ class Network(_WithOrigin):
         return to_gis(self)
 
     def copy(self) -> Network:
-        """A copy that shares nothing changeable with this network."""
+        """Returns a copy that shares nothing changeable with this network."""
         parts: dict[str, Any] = {}
         for part in fields(self):
             value = getattr(self, part.name)
@@ -171,9 +132,7 @@ class Network(_WithOrigin):
         return twin
 
     def scenario(self, name: str) -> Network:
-        """That variant, as a network of its own."""
-        from watermain._network.scenarios import resolve
-
+        """Returns the scenario of that `name`, as a network of its own."""
         return resolve(self, name)
 
     def add_scenario(
@@ -184,39 +143,39 @@ class Network(_WithOrigin):
         parent: str = BASE,
         description: str = "",
     ) -> None:
-        """Store how a network differs from the parent, in place of any scenario of that name."""
-        from watermain._network.scenarios import store
+        """Stores a scenario under a `name`, in place of any that has this name.
 
+        `changed` is a changed copy of the `parent` scenario, or a list of changes to it. The
+        `description` is free text.
+        """
         store(self, name, changed, parent, description)
 
     def remove_scenario(self, name: str) -> None:
-        """Remove one that no other builds on."""
-        from watermain._network.scenarios import discard
-
+        """Removes the scenario of that `name`, unless another builds on it."""
         discard(self, name)
 
     def add_junction(self, id: str, **columns: Any) -> None:
-        """Add a junction. The keywords are the columns of `junctions`."""
+        """Adds a junction with that `id`. The keywords are `columns` of the table junctions."""
         self._add("junctions", id, columns)
 
     def add_reservoir(self, id: str, **columns: Any) -> None:
-        """Add a reservoir. The keywords are the columns of `reservoirs`."""
+        """Adds a reservoir with that `id`. The keywords are `columns` of the table reservoirs."""
         self._add("reservoirs", id, columns)
 
     def add_tank(self, id: str, **columns: Any) -> None:
-        """Add a tank. The keywords are the columns of `tanks`."""
+        """Adds a tank with that `id`. The keywords are `columns` of the table tanks."""
         self._add("tanks", id, columns)
 
     def add_pipe(self, id: str, from_node: str, to_node: str, **columns: Any) -> None:
-        """Add a pipe. The keywords are the columns of `pipes`."""
+        """Adds the pipe `id`, from `from_node` to `to_node`, with values for its `columns`."""
         self._add("pipes", id, {"from_node": from_node, "to_node": to_node, **columns})
 
     def add_pump(self, id: str, from_node: str, to_node: str, **columns: Any) -> None:
-        """Add a pump. The keywords are the columns of `pumps`."""
+        """Adds the pump `id`, from `from_node` to `to_node`, with values for its `columns`."""
         self._add("pumps", id, {"from_node": from_node, "to_node": to_node, **columns})
 
     def add_valve(self, id: str, from_node: str, to_node: str, **columns: Any) -> None:
-        """Add a valve. The keywords are the columns of `valves`."""
+        """Adds the valve `id`, from `from_node` to `to_node`, with values for its `columns`."""
         self._add("valves", id, {"from_node": from_node, "to_node": to_node, **columns})
 
     def add_well(
@@ -234,11 +193,16 @@ class Network(_WithOrigin):
         y: float = math.nan,
         **pump: Any,
     ) -> None:
-        """Add a well with a submersible pump, whose columns are the remaining keywords.
+        """Adds a well at `x` and `y`, whose submersible pump delivers to `to_node`.
 
-        `drawdown` is in metres per L/s, or a list of (flow, drawdown). The well is made of the
-        reservoir `id` and of ID-drawdown, ID-intake, ID-pump, ID-outlet and ID-riser. The head at
-        the intake is the water level in the well, and its pressure is the pump's submergence.
+        `rest_level_m` is the elevation of the water at rest, and `pump_level_m` that of the pump.
+        `drawdown` is in metres per L/s, or a list of (flow, drawdown). The rising main has
+        `riser_length_m`, `riser_diameter_mm` and `riser_roughness`. The remaining keywords are the
+        columns of the `pump`.
+
+        The well is made of the reservoir `id` and of ID-drawdown, ID-intake, ID-pump, ID-outlet and
+        ID-riser. The head at the intake is the water level in the well, and its pressure is the
+        pump's submergence.
         """
         built = self.copy()  # so that a refused part leaves no half-built well
         intake, outlet = f"{id}-intake", f"{id}-outlet"
@@ -283,27 +247,8 @@ class Network(_WithOrigin):
         setattr(self, table, pd.concat([present, row]) if len(present) else row)
 
 
-def node_ids(net: Network) -> list[str]:
-    """Junctions, then reservoirs, then tanks."""
-    return [id for table in NODE_TABLES for id in getattr(net, table).index.tolist()]
-
-
-def link_ids(net: Network) -> list[str]:
-    """Pipes, then pumps, then valves."""
-    return [id for table in LINK_TABLES for id in getattr(net, table).index.tolist()]
-
-
 def operated_links(net: Network) -> set[str]:
     """Those that any control or rule acts on."""
     actions = [control.action for control in net.controls]
     actions += [action for rule in net.rules for action in (*rule.then, *rule.otherwise)]
     return {action.link for action in actions} | {control.pump for control in net.level_controls}
-
-
-def unused_id(wanted: str, taken: Container[str]) -> str:
-    """The wanted ID, with a number after it if it is taken."""
-    id, number = wanted, 1
-    while id in taken:
-        number += 1
-        id = f"{wanted}-{number}"
-    return id

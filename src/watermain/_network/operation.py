@@ -18,7 +18,11 @@ ATTRIBUTES = {
 
 @dataclass(frozen=True)
 class Action:
-    """Give a link a status (`open`, `closed`, `active`) or a setting, such as a pump's speed."""
+    """An action gives a link a status or a setting.
+
+    `link` is its ID. The `value` is open, closed or active; or a pump's relative speed; or a
+    valve's setting in metres of pressure, in L/s, or as a loss coefficient.
+    """
 
     link: str
     value: str | float
@@ -26,10 +30,12 @@ class Action:
 
 @dataclass(frozen=True)
 class Control:
-    """An action at a `time` or `clock` time, or when a node is `above` or `below` a threshold.
+    """A simple control takes an `action` at a time, or when a node passes a value.
 
-    The threshold is in seconds, or the level of a tank, or the pressure at a junction.
-    In a file, the `comment` stands above the control, and its last line beside it.
+    The `trigger` is time, clock, above or below. The `threshold` is in seconds from the start or
+    from midnight, or in metres: the level or the pressure at the `node`. A control that is not
+    `enabled` is kept but never acts. In a file, the `comment` stands above the control, and its
+    last line beside it.
     """
 
     action: Action
@@ -42,7 +48,12 @@ class Control:
 
 @dataclass(frozen=True)
 class Condition:
-    """A test on a `node`, a `link` or the `system`."""
+    """A condition of a rule compares one value of the network with a given `value`.
+
+    The `subject` is node, link or system, and `id` names the element. The `attribute` is one of
+    EPANET's in lower case, such as level, flow, status or clocktime. The `relation` is =, <>, <,
+    <=, > or >=. Values are in metres, L/s and seconds.
+    """
 
     subject: str
     id: str
@@ -53,7 +64,12 @@ class Condition:
 
 @dataclass(frozen=True)
 class Rule:
-    """Actions for when each group of conditions has one that holds, and for when not."""
+    """A rule, named by its `id`, takes the actions of `then` or else those of `otherwise`.
+
+    It holds if each group in `conditions` has a condition that holds. Of rules that disagree, the
+    highest `priority` wins. A rule that is not `enabled` never acts. In a file, the `comment`
+    stands above it.
+    """
 
     id: str
     conditions: tuple[tuple[Condition, ...], ...]
@@ -66,9 +82,11 @@ class Rule:
 
 @dataclass(frozen=True)
 class LevelControl:
-    """Between two clock times, a pump's speed follows a table of (tank level, speed).
+    """A level control sets the speed of a `pump` by the level of a `tank`.
 
-    The window may span midnight. Of a pump's open windows, the highest priority governs.
+    `speeds` is a table of (level in metres, relative speed). It holds between `from_clock_s` and
+    `to_clock_s`, in seconds from midnight, and that window may span midnight. Of a pump's open
+    windows, the highest `priority` governs.
     """
 
     pump: str

@@ -5,10 +5,14 @@ from __future__ import annotations
 import hashlib
 from dataclasses import fields, replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from watermain._network.model import BASE, Network, Origin
+from watermain._network.history import BASE, Origin
+
+if TYPE_CHECKING:
+    from watermain._network.model import Network
 
 _NOT_STUDIED = ("annotations", "scenarios", "warnings")
 

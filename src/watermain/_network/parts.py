@@ -9,15 +9,18 @@ import math
 from collections.abc import Callable, Iterable
 from dataclasses import fields, is_dataclass
 from datetime import date
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from watermain._errors import InputError, suggestion
-from watermain._network.model import Network, unused_id
+from watermain._network.names import unused_id
 from watermain._network.operation import Action, Condition, Control, LevelControl, Rule
 from watermain._network.schema import make_table
+
+if TYPE_CHECKING:
+    from watermain._network.model import Network
 
 Items = dict[str, Any]
 
@@ -77,7 +80,7 @@ def put_items(net: Network, part: str, items: Items) -> None:
             _put_settings(net if part == "network" else getattr(net, part), part, net, items)
         elif part in _OWNERS:
             rows = [{_OWNERS[part]: id, **row} for id, group in items.items() for row in group]
-            own = pd.DataFrame(rows).drop(columns=getattr(Network(), part).columns, errors="ignore")
+            own = pd.DataFrame(rows).drop(columns=make_table(part).columns, errors="ignore")
             setattr(net, part, make_table(part, rows).join(own))
         elif part in _OPERATION:
             setattr(net, part, list(map(_DECODERS[part], items.values())))

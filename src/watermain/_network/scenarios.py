@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
 from watermain._errors import InputError, listing, suggestion
 from watermain._network.changes import apply, differences
-from watermain._network.model import BASE, Change, Network, Scenario
+from watermain._network.history import BASE, Change, Scenario
 from watermain._network.origin import origin_of_variant
 from watermain._network.schema import ELEMENT_TABLES
+
+if TYPE_CHECKING:
+    from watermain._network.model import Network
 
 
 def lineage(net: Network, name: str) -> list[str]:
@@ -45,8 +49,8 @@ def resolve(net: Network, name: str) -> Network:
 
 
 def variant(net: Network, scenario: str | None) -> Network:
-    """What a study works on."""
-    return resolve(net, scenario) if scenario is not None and isinstance(net, Network) else net
+    """Returns what a study works on. What is no network is left for `checked` to refuse."""
+    return resolve(net, scenario) if scenario is not None and hasattr(net, "scenarios") else net
 
 
 def store(
@@ -57,7 +61,7 @@ def store(
     if name in lineage(net, parent):
         raise InputError(f"The scenario {name} would descend from itself. Choose another name.")
     start = resolve(net, parent)
-    if not isinstance(changed, Network):
+    if isinstance(changed, Iterable):
         changes, changed = list(changed), start.copy()
         _check_columns(start, changes)
         if stale := apply(changed, changes):

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from watermain._network.arrays import Arrays
 from watermain._network.graph import components
-from watermain._network.model import operated_links, unused_id
+from watermain._network.model import operated_links
+from watermain._network.names import unused_id
 
 _ZONE_BOUNDARIES = frozenset(("pump", "PRV", "PSV", "PBV", "FCV"))
 

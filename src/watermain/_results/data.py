@@ -90,3 +90,6 @@ class ResultData(Generic[Details]):
             lines += [entry(name, "", table.meaning)]
             lines += [entry(*row, indent="    ") for row in table.rows()]
         return "\n".join(lines)
+
+
+AnyResult = TypeVar("AnyResult", bound=ResultData[Any])

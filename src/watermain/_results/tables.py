@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import re
 from typing import Any
 
 import pandas as pd
 
+from watermain._network.names import unused_id
 from watermain._network.parts import plain
 from watermain._results.data import ResultData
 
@@ -43,3 +45,18 @@ def as_document(result: ResultData) -> dict[str, Any]:
         tables[name] = [dict(zip(headings, row, strict=True)) for row in rows]
     summary, warnings = dict(result.summary), list(result.warnings)
     return {"study": result.study, "summary": summary, "tables": tables, "warnings": warnings}
+
+
+def plainly_named(result: ResultData) -> dict[str, pd.DataFrame]:
+    """A table's name may hold an ID, which need not suit a file, a sheet or a layer."""
+    tables: dict[str, pd.DataFrame] = {}
+    for name, table in result.tables.items():
+        plain = re.sub(r"[^\w-]", "-", name)[:27]
+        tables[plain + unused_id(plain.lower(), [*map(str.lower, tables)])[len(plain) :]] = table
+    return tables
+
+
+def summary_table(result: ResultData) -> tuple[str, list[str], list[list[Any]]]:
+    rows = [[k, ", ".join(v) if isinstance(v, list) else v] for k, v in result.summary.items()]
+    rows += [["warning", text] for text in result.warnings]
+    return "summary", ["name", "value"], rows

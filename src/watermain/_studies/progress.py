@@ -9,7 +9,7 @@ from contextvars import ContextVar
 from threading import Event
 
 from watermain._errors import Interrupted, SolveError
-from watermain._studies.result import AnyResult
+from watermain._results.data import AnyResult
 
 # Called with a task's name, the work done and the work in all. No name means no news.
 progress_listener: ContextVar[Callable[[str, float, float], None]] = ContextVar(

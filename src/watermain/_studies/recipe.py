@@ -19,7 +19,7 @@ from watermain._formats.text import named_encoding
 from watermain._formats.visits import visits
 from watermain._network.model import Network
 from watermain._network.origin import encoding_of, set_encoding
-from watermain._studies.result import AnyResult, Result
+from watermain._results.data import AnyResult, ResultData
 
 Options = ParamSpec("Options")
 
@@ -36,7 +36,7 @@ def repeatable(study: Callable[Options, AnyResult]) -> Callable[Options, AnyResu
 
     @wraps(study)
     def run(*positional: Options.args, **named: Options.kwargs) -> AnyResult:
-        def keep_with(result: Result | None) -> None:
+        def keep_with(result: ResultData | None) -> None:
             if result is None:
                 return
             heard = *remarks, *warning_texts(doubts)
@@ -71,7 +71,7 @@ def input_files(value: Any) -> Iterator[str]:
     """Those that an argument names, or that it was read from."""
     if isinstance(value, Network):
         yield from (path for path, visit in visits(value).items() if visit.is_source)
-    elif isinstance(value, Result):
+    elif isinstance(value, ResultData):
         yield from value._inputs
     elif isinstance(value, str | os.PathLike):
         name = os.fspath(value)
@@ -102,7 +102,7 @@ def _kept(value: Any) -> Any:
         return [_kept(item) for item in value]
     if isinstance(value, pd.DataFrame):
         return f"a table of {counted(len(value), 'row')}"
-    return f"a result of {value.study}" if isinstance(value, Result) else "given in Python"
+    return f"a result of {value.study}" if isinstance(value, ResultData) else "given in Python"
 
 
 def without_folder(text: str) -> str:

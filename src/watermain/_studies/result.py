@@ -1,6 +1,6 @@
 """What every study returns."""
 
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, Literal
 from warnings import warn
 
 from watermain._errors import WatermainWarning
@@ -66,6 +66,3 @@ class Result(ResultData[Details]):
 
     def _repr_html_(self) -> str:
         return notebook.result_html(self)
-
-
-AnyResult = TypeVar("AnyResult", bound=Result[Any])

@@ -5,34 +5,21 @@ from __future__ import annotations
 import csv
 import io
 import json
-import re
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
-
-import pandas as pd
 
 from watermain._errors import listing
 from watermain._formats.files import PathLike, file_error
 from watermain._formats.outputs import remember
 from watermain._formats.workbooks import write_sheets
 from watermain._formats.writing import locked, replacing, write_text
-from watermain._network.model import unused_id
 from watermain._results.data import ResultData
-from watermain._results.tables import as_document, plain_rows
+from watermain._results.tables import as_document, plain_rows, plainly_named, summary_table
 from watermain._results.us_units import in_table_units
 from watermain._views.targets import check_headings, check_target, side_path
 
 _ENDINGS = (".html", ".xlsx", ".csv", ".json", ".gpkg", ".geojson", ".dxf")
-
-
-def plainly_named(result: ResultData) -> dict[str, pd.DataFrame]:
-    """A table's name may hold an ID, which need not suit a file, a sheet or a layer."""
-    tables: dict[str, pd.DataFrame] = {}
-    for name, table in result.tables.items():
-        plain = re.sub(r"[^\w-]", "-", name)[:27]
-        tables[plain + unused_id(plain.lower(), [*map(str.lower, tables)])[len(plain) :]] = table
-    return tables
 
 
 def json_text(result: ResultData) -> str:
@@ -62,12 +49,6 @@ def _save_csv(result: ResultData, path: Path, overwrite: bool) -> None:
 def _inert(value: Any) -> Any:
     """A spreadsheet would run text that begins like a formula."""
     return f"'{value}" if isinstance(value, str) and value.startswith(tuple("=+-@\t\r")) else value
-
-
-def summary_table(result: ResultData) -> tuple[str, list[str], list[list[Any]]]:
-    rows = [[k, ", ".join(v) if isinstance(v, list) else v] for k, v in result.summary.items()]
-    rows += [["warning", text] for text in result.warnings]
-    return "summary", ["name", "value"], rows
 
 
 def _save_file(result: ResultData, path: Path, units: str | None, overwrite: bool) -> list[str]:

@@ -18,8 +18,7 @@ from watermain._formats.gis.packages import check_rows, editing, mark_results
 from watermain._formats.gis.projection import DEGREES, reproject
 from watermain._formats.writing import write_text
 from watermain._results.data import ResultData
-from watermain._results.tables import is_series, plain_rows
-from watermain._views.export import plainly_named, summary_table
+from watermain._results.tables import is_series, plain_rows, plainly_named, summary_table
 from watermain._views.map_layers import map_layers
 from watermain._views.targets import replaced_layers
 

@@ -7,7 +7,8 @@ from typing import Any
 
 from watermain import __version__
 from watermain._errors import InputError, listing
-from watermain._network.model import BASE, Network
+from watermain._network.history import BASE
+from watermain._network.model import Network
 from watermain._network.origin import is_edited
 from watermain._results.data import ResultData
 from watermain._units import HOUR_S, clock, quantity

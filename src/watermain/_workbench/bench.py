@@ -14,7 +14,8 @@ from typing import Any, Literal
 from watermain._errors import InputError, WatermainError
 from watermain._formats.text import named_encoding
 from watermain._network.arrays import Arrays
-from watermain._network.model import Network, unused_id
+from watermain._network.model import Network
+from watermain._network.names import unused_id
 from watermain._studies.result import Result
 from watermain._views.brief import brief_of
 from watermain._views.display import Display

@@ -10,7 +10,8 @@ from pathlib import Path
 from watermain._errors import InputError, Problem
 from watermain._formats.visits import visits
 from watermain._network.arrays import Arrays
-from watermain._network.model import BASE, Network
+from watermain._network.history import BASE
+from watermain._network.model import Network
 from watermain._network.origin import origin_in
 from watermain._network.validation import find_faults
 

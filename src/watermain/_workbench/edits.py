@@ -12,8 +12,9 @@ from watermain._formats.numbers import parse_numbers
 from watermain._network.arrays import Arrays
 from watermain._network.changes import apply
 from watermain._network.geometry import coordinates
+from watermain._network.history import Change
 from watermain._network.materials import UNKNOWN
-from watermain._network.model import ASSUMED, Change, Network
+from watermain._network.model import ASSUMED, Network
 from watermain._network.schema import LINK_TABLES, NODE_TABLES, SCHEMA
 from watermain._studies.valves.places import own_valves, with_valves
 from watermain._views.display import Display

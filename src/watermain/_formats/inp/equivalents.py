@@ -15,7 +15,8 @@ from watermain._formats.inp.code_pages import clipped
 from watermain._formats.inp.read_details import END_TAGS, ISOLATION_TAG
 from watermain._formats.inp.renaming import rename, renaming_for_epanet
 from watermain._network.arrays import Arrays
-from watermain._network.model import link_ids, node_ids, operated_links, unused_id
+from watermain._network.model import operated_links
+from watermain._network.names import link_ids, node_ids, unused_id
 from watermain._network.physics import GRAVITY, manning_resistance, stub, velocity_head
 from watermain._network.schema import ELEMENT_TABLES, SCHEMA, as_table, own_columns
 

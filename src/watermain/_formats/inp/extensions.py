@@ -11,7 +11,8 @@ import numpy as np
 
 from watermain._formats.inp.equivalents import Translation
 from watermain._network import physics
-from watermain._network.model import Network, node_ids, operated_links, unused_id
+from watermain._network.model import Network, operated_links
+from watermain._network.names import node_ids, unused_id
 from watermain._network.operation import Action, Condition, LevelControl, Rule, clock_window
 
 # Columns that EPANET has no place for, but that come back from comments.

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 from watermain._formats.inp.equivalents import Translation
-from watermain._network.model import unused_id
+from watermain._network.names import unused_id
 from watermain._network.operation import Action, Control
 from watermain._network.schema import VALVE_SETTINGS
 

@@ -10,7 +10,7 @@ from watermain._formats.inp.code_pages import clipped
 from watermain._formats.inp.equivalents import Translation
 from watermain._formats.inp.lines import is_number
 from watermain._formats.inp.units import FileUnits, default_pressure_units
-from watermain._network.model import unused_id
+from watermain._network.names import unused_id
 from watermain._network.own_units import in_own_units
 
 # The settings that come back from a comment, and the part of the network that holds each.

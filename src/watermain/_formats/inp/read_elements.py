@@ -10,7 +10,8 @@ from watermain._formats.inp.lines import Line, Source, UnreadableError, choose, 
 from watermain._formats.inp.read_settings import YES_OR_NO
 from watermain._formats.inp.units import FileUnits
 from watermain._network.materials import pipe_record
-from watermain._network.model import Network, unused_id
+from watermain._network.model import Network
+from watermain._network.names import unused_id
 from watermain._network.physics import stub
 from watermain._network.schema import ELEMENT_TABLES, NODE_TABLES, SCHEMA, VALVE_SETTINGS
 

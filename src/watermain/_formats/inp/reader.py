@@ -17,7 +17,8 @@ from watermain._formats.inp.read_settings import read_settings
 from watermain._formats.inp.restoring import restore
 from watermain._formats.inp.units import curve_uses
 from watermain._network.arrays import Arrays
-from watermain._network.model import Network, unused_id
+from watermain._network.model import Network
+from watermain._network.names import unused_id
 from watermain._network.schema import SCHEMA, add_pipe_records, as_table, make_columns
 from watermain._network.validation import find_faults
 

@@ -8,7 +8,8 @@ from dataclasses import replace
 from typing import TypeVar
 
 from watermain._formats.inp.code_pages import clipped
-from watermain._network.model import Network, link_ids, node_ids
+from watermain._network.model import Network
+from watermain._network.names import link_ids, node_ids
 from watermain._network.operation import Action, Condition
 from watermain._network.schema import LINK_TABLES, NODE_TABLES, SCHEMA, id_index
 

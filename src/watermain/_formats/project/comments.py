@@ -9,7 +9,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
 
-from watermain._network.model import BASE
+from watermain._network.history import BASE
 
 COMMENTS = "comments"  # the part that holds the base's; a scenario's has its name after this
 _COMMENTED = ("controls", "rules")

@@ -15,7 +15,8 @@ from watermain._formats.gis.layers import Layer
 from watermain._formats.gis.projection import parse_crs, reproject, transform
 from watermain._formats.gis.shapes import Shapes
 from watermain._network.geometry import Points
-from watermain._network.model import Change, Network
+from watermain._network.history import Change
+from watermain._network.model import Network
 from watermain._network.schema import NODE_TABLES
 
 _FAR = 10  # times the size of the network

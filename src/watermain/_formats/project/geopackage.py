@@ -29,7 +29,8 @@ from watermain._formats.project.stored import (
     setting,
 )
 from watermain._network.arrays import Arrays
-from watermain._network.model import Network, unused_id
+from watermain._network.model import Network
+from watermain._network.names import unused_id
 from watermain._network.schema import ELEMENT_TABLES, LINK_TABLES, NODE_TABLES, SCHEMA, own_columns
 
 _BOX_BYTES = (0, 32, 48, 48, 64, 0, 0, 0)  # between a shape's header and its WKB, by its flags

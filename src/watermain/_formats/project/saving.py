@@ -16,7 +16,8 @@ from watermain._formats.project.stored import (
     to_tables,
     with_format,
 )
-from watermain._network.model import BASE, Network, Scenario, Visit
+from watermain._network.history import BASE, Scenario, Visit
+from watermain._network.model import Network
 from watermain._network.origin import origin_in
 from watermain._network.parts import plain
 from watermain._network.schema import SCHEMA, own_columns

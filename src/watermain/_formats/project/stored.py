@@ -19,7 +19,9 @@ from watermain._formats.numbers import cell_text, parse_numbers
 from watermain._formats.project.comments import COMMENTS, Comments
 from watermain._formats.text import UTF8, known_encoding
 from watermain._network.arrays import Arrays
-from watermain._network.model import BASE, Change, Network, Scenario, unused_id
+from watermain._network.history import BASE, Change, Scenario
+from watermain._network.model import Network
+from watermain._network.names import unused_id
 from watermain._network.origin import set_encoding
 from watermain._network.parts import SETTINGS, items_of, plain, put_items
 from watermain._network.schema import ELEMENT_TABLES, SCHEMA, Column, as_table, own_columns

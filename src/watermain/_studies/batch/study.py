@@ -17,7 +17,8 @@ from watermain._errors import InputError, WatermainError, one_of, suggestion
 from watermain._formats import read
 from watermain._formats.text import named_encoding, text_encoding
 from watermain._network.arrays import Arrays
-from watermain._network.model import BASE, Network
+from watermain._network.history import BASE
+from watermain._network.model import Network
 from watermain._network.own_units import has_us_units
 from watermain._studies import declaration
 from watermain._studies.batch.result import BatchResult

@@ -14,7 +14,8 @@ from watermain._engine.model.records import Floats
 from watermain._formats.fields import Field
 from watermain._formats.gis.features import Features
 from watermain._network.graph import PathFinder
-from watermain._network.model import Network, unused_id
+from watermain._network.model import Network
+from watermain._network.names import unused_id
 from watermain._network.schema import VALVE_SETTINGS
 from watermain._studies.build.findings import Repairs, distinct_ids
 from watermain._studies.build.graph import Graph, Numbers

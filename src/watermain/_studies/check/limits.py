@@ -13,10 +13,10 @@ import numpy as np
 
 from watermain._engine.model.records import Floats
 from watermain._errors import InputError, Problem, suggestion
-from watermain._formats.files import read_toml
 from watermain._formats.headings import plain_heading
 from watermain._formats.numbers import parse_numbers
 from watermain._formats.tables import Table, TableLike, own_cells
+from watermain._formats.text import read_toml
 from watermain._formats.written_units import split_heading
 from watermain._network.arrays import Arrays
 from watermain._results.units import split_unit

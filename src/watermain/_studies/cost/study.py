@@ -14,7 +14,8 @@ import pandas as pd
 from watermain._engine.extended.run import Run
 from watermain._errors import InputError, SolveError, counted, listing
 from watermain._network.arrays import Arrays
-from watermain._network.model import BASE, Network
+from watermain._network.history import BASE
+from watermain._network.model import Network
 from watermain._network.scenarios import lineage
 from watermain._network.validation import checked
 from watermain._results.tables import by_id

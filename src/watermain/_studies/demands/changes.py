@@ -12,7 +12,9 @@ from numpy.typing import NDArray
 from watermain._engine.model.records import Floats
 from watermain._errors import InputError, listing
 from watermain._network.arrays import Arrays
-from watermain._network.model import BASE, Change, Network, Scenario, unused_id
+from watermain._network.history import BASE, Change, Scenario
+from watermain._network.model import Network
+from watermain._network.names import unused_id
 from watermain._network.schema import make_table
 from watermain._units import DAY_S, HOUR_S, quantity
 

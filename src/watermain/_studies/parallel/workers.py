@@ -17,6 +17,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from watermain._engine.extended.audit import collecting_warnings
+from watermain._results.data import AnyResult
 from watermain._studies.parallel.checkpoint import Checkpoint, Saved, Tally
 from watermain._studies.parallel.cluster import Cluster
 from watermain._studies.progress import (
@@ -26,7 +27,6 @@ from watermain._studies.progress import (
     progress_listener,
 )
 from watermain._studies.recipe import repeatable
-from watermain._studies.result import AnyResult
 
 Block = TypeVar("Block")
 Outcome = TypeVar("Outcome")

@@ -18,7 +18,8 @@ from watermain._engine.search.gains import SITE
 from watermain._engine.steady.solver import Snapshot
 from watermain._engine.sweeps.variants import PipeChanges
 from watermain._network import physics
-from watermain._network.model import Network, link_ids, unused_id
+from watermain._network.model import Network
+from watermain._network.names import link_ids, unused_id
 from watermain._network.schema import make_table
 from watermain._network.zones import standing_closures
 from watermain._studies.parallel import Shared

@@ -7,7 +7,8 @@ import pandas as pd
 
 from watermain._engine.model.records import Floats
 from watermain._network.arrays import Arrays
-from watermain._network.model import Network, unused_id
+from watermain._network.model import Network
+from watermain._network.names import unused_id
 from watermain._network.schema import LINK_TABLES, Columns, make_table
 from watermain._studies.reduce.elimination import Skeleton
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from watermain._errors import counted
-from watermain._network.model import link_ids
+from watermain._network.names import link_ids
 from watermain._studies.reduce.result import ReduceResult
 from watermain._units import HOUR_S
 from watermain._views.brief import Brief, Listing, Picture

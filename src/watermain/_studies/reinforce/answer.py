@@ -15,7 +15,8 @@ import pandas as pd
 
 from watermain._engine.steady.solver import Snapshot
 from watermain._errors import SolveError, counted, listing
-from watermain._network.model import Network, link_ids, unused_id
+from watermain._network.model import Network
+from watermain._network.names import link_ids, unused_id
 from watermain._results.tables import by_id
 from watermain._studies.hours import hour_of
 from watermain._studies.progress import is_interrupted

@@ -130,7 +130,7 @@ def _flag_remarks(result: ReinforceResult, flags: pd.DataFrame, display: Display
         # A programme is replayed only once it is chosen, so the option does not avoid those flags.
         if laid["flags"].str.contains("short-circuit|bypass|pressure|stagnant").any():
             remedy += " To plan around the flags, add `skip_flagged`."
-    yield f"`network` holds {saved}. {remedy}"
+    yield f"With `network` you get {saved}. {remedy}"
 
 
 def _certainty(result: ReinforceResult, display: Display) -> str:

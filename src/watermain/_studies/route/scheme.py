@@ -12,8 +12,8 @@ from typing import Any
 import pandas as pd
 
 from watermain._errors import InputError, Problem, suggestion
-from watermain._formats.files import read_toml
 from watermain._formats.tables import Table, TableLike
+from watermain._formats.text import read_toml
 
 DEMAND, CAPACITY, COST = "demand_m3_per_day", "capacity_m3_per_day", "cost_per_m3"
 

@@ -13,7 +13,8 @@ from watermain._engine.model.records import INDEX, NONE, Floats, Indices
 from watermain._errors import InputError
 from watermain._network.arrays import Arrays
 from watermain._network.graph import PathFinder, link_lengths
-from watermain._network.model import Network, unused_id
+from watermain._network.model import Network
+from watermain._network.names import unused_id
 from watermain._network.operation import Action, Condition, Control, Rule, clock_window
 from watermain._units import DAY_S
 

@@ -13,7 +13,8 @@ import pandas as pd
 from watermain._errors import InputError
 from watermain._formats.tables import TABLE_ENDINGS, Table, TableLike
 from watermain._network.arrays import Arrays
-from watermain._network.model import Network, unused_id
+from watermain._network.model import Network
+from watermain._network.names import unused_id
 from watermain._network.own_units import in_own_units
 from watermain._studies.state import operating_state
 from watermain._units import DAY_S, HOUR_S, quantity

@@ -12,7 +12,8 @@ from scipy.interpolate import PchipInterpolator
 
 from watermain._errors import InputError, SolveError
 from watermain._network.arrays import Arrays
-from watermain._network.model import Network, unused_id
+from watermain._network.model import Network
+from watermain._network.names import unused_id
 from watermain._network.operation import Action
 from watermain._network.own_units import in_own_units
 from watermain._network.physics import LIFT_PER_KW

@@ -13,7 +13,8 @@ from watermain._engine.model.pack_links import describe_pipes
 from watermain._engine.model.records import Flags, Floats, Records
 from watermain._engine.steady.solver import Snapshot
 from watermain._network.arrays import Arrays
-from watermain._network.model import Network, link_ids, unused_id
+from watermain._network.model import Network
+from watermain._network.names import link_ids, unused_id
 from watermain._network.physics import HAZEN_WILLIAMS_EXPONENT, area
 
 NEW, KEEP, REPLACE, PARALLEL = "new", "keep", "replace", "parallel"

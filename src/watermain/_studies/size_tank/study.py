@@ -15,7 +15,8 @@ from watermain._engine.model.records import Floats
 from watermain._engine.steady.solver import Snapshot
 from watermain._errors import InputError, listing
 from watermain._network.arrays import Arrays
-from watermain._network.model import Network, unused_id
+from watermain._network.model import Network
+from watermain._network.names import unused_id
 from watermain._network.own_units import in_own_units
 from watermain._network.scenarios import variant
 from watermain._network.validation import checked

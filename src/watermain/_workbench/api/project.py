@@ -14,7 +14,8 @@ from watermain._formats.files import is_same_file
 from watermain._formats.saving import save_network
 from watermain._formats.text import known_encoding, text_encoding
 from watermain._formats.visits import visit_to
-from watermain._network.model import BASE, Network, Visit
+from watermain._network.history import BASE, Visit
+from watermain._network.model import Network
 from watermain._studies.demo.town import demo_town
 from watermain._studies.scenarios.study import scenarios
 from watermain._workbench import edits

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from watermain._errors import InputError, one_of
-from watermain._network.model import Network, link_ids, unused_id
+from watermain._network.model import Network
+from watermain._network.names import link_ids, unused_id
 from watermain._studies.declaration.spelling import bare_number_notes
 from watermain._studies.result import Result
 from watermain._views.brief import brief_of

@@ -2,7 +2,7 @@
 import {scaleOf} from "./colours.js"
 import {MapView} from "./map.js"
 import {button, byId, el, fill, fillSelect} from "./page.js"
-import {showReport} from "./results.js"
+import {showReport} from "./report.js"
 import {act, map, on, store} from "./store.js"
 import {start} from "./studies.js"
 

@@ -1,6 +1,6 @@
 // The selected element: its direct answer, its results and its data. Without one, the warnings.
 import {button, byId, el, fill, fillSelect, oneAtATime} from "./page.js"
-import {showReport} from "./results.js"
+import {showReport} from "./report.js"
 import {call, Refusal} from "./server.js"
 import {act, map, on, sentence, store} from "./store.js"
 

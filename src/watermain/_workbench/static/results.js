@@ -2,27 +2,11 @@
 import {colourBy} from "./colours.js"
 import {showProposal} from "./comparison.js"
 import {button, byId, closeDialog, el, fill, fillSelect, showDialog} from "./page.js"
+import {downloads, showReport} from "./report.js"
 import {call, download} from "./server.js"
 import {act, map, on, refresh, select, sentence, showTab} from "./store.js"
 
-const FORMATS = ["html", "xlsx", "csv", "json", "gpkg", "geojson", "dxf"]
 let results = []
-
-export function showReport({number, title}) {
-  showDialog(
-    el("div.row", {}, el("span.gap"), downloads({number, title}), button("Close", closeDialog)),
-    el("iframe", {src: `report/${number}`, title}))
-}
-
-function downloads({number, title}) {
-  const choice = fillSelect(el("select", {ariaLabel: "Download"}), [["", "Download…"], ...FORMATS.map(f => [f, `.${f}`])])
-  choice.onchange = () => {
-    const name = `${title.toLowerCase().replace(/\W+/g, "-")}.${choice.value}`
-    choice.value = ""
-    download({number, name})
-  }
-  return choice
-}
 
 function listing([caption, headings, rows, isNumber]) {
   const cell = (tag, content, n) => el(isNumber[n] ? `${tag}.number` : tag, {}, content)

@@ -1,0 +1,21 @@
+// A result's report, and its files.
+import {button, closeDialog, el, fillSelect, showDialog} from "./page.js"
+import {download} from "./server.js"
+
+const FORMATS = ["html", "xlsx", "csv", "json", "gpkg", "geojson", "dxf"]
+
+export function showReport({number, title}) {
+  showDialog(
+    el("div.row", {}, el("span.gap"), downloads({number, title}), button("Close", closeDialog)),
+    el("iframe", {src: `report/${number}`, title}))
+}
+
+export function downloads({number, title}) {
+  const choice = fillSelect(el("select", {ariaLabel: "Download"}), [["", "Download…"], ...FORMATS.map(f => [f, `.${f}`])])
+  choice.onchange = () => {
+    const name = `${title.toLowerCase().replace(/\W+/g, "-")}.${choice.value}`
+    choice.value = ""
+    download({number, name})
+  }
+  return choice
+}
