@@ -19,7 +19,7 @@ on("state", () => {
   byId("unsaved").hidden = !name || is_saved
   byId("save").disabled = !name
   byId("units").value = units ?? "si"
-  ;["undo", "redo"].forEach((id, n) => Object.assign(byId(id), {disabled: !steps[n], title: steps[n] ?? ""}))
+  for (const [n, id] of ["undo", "redo"].entries()) Object.assign(byId(id), {disabled: !steps[n], title: steps[n] ?? ""})
   map.update({isUs: units === "us"})
 })
 

@@ -7,7 +7,7 @@ export class MapView {
   camera = {x: 0, y: 0, scale: 1}
   look = {}
   twin = null
-  onclick = () => {}
+  onclick = _picked => {}
   #picture = document.createElement("canvas")
   #painted = null
   #paintMs = 0
@@ -116,7 +116,7 @@ export class MapView {
         if (distance >= nearest) continue
         const to = at => Math.hypot(links.xy[at] - point[0], links.xy[at + 1] - point[1])
         nearest = distance
-        Object.assign(found, {link: links.id[link], place: 2 * link + (to(last) < to(first))})
+        Object.assign(found, {link: links.id[link], place: 2 * link + Number(to(last) < to(first))})
       }
     }
     found.valve = valves.find(place => {
@@ -170,7 +170,8 @@ export class MapView {
   }
 }
 
-function distanceToStretch([x, y], xy, at) {
+function distanceToStretch(point, xy, at) {
+  const [x, y] = point
   const dx = xy[at + 2] - xy[at], dy = xy[at + 3] - xy[at + 1], px = x - xy[at], py = y - xy[at + 1]
   const along = Math.min(Math.max((px * dx + py * dy) / (dx * dx + dy * dy || 1), 0), 1)
   return Math.hypot(px - along * dx, py - along * dy)

@@ -1,5 +1,6 @@
 // Building the page. Text only ever goes in as text.
 
+/** @type {(id: string) => any} */
 export const byId = id => document.getElementById(id)
 
 export function el(tag, properties = {}, ...children) {

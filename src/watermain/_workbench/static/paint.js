@@ -19,7 +19,8 @@ export function paint(view, pen) {
   for (let link = 0; link < links.id.length; link++) {
     let outside = 15
     for (let at = 2 * links.starts[link]; at < 2 * links.starts[link + 1]; at += 2) {
-      outside &= (corners[at] < 0) | (corners[at] > width) << 1 | (corners[at + 1] < 0) << 2 | (corners[at + 1] > height) << 3
+      const x = corners[at], y = corners[at + 1]
+      outside &= (x < 0 ? 1 : 0) | (x > width ? 2 : 0) | (y < 0 ? 4 : 0) | (y > height ? 8 : 0)
     }
     if (!outside) seenLinks.push(link)
   }
@@ -84,7 +85,10 @@ class Brush {
   #taken = []
 
   constructor(pen, starts, corners, points) {
-    Object.assign(this, {pen, starts, corners, points})
+    this.pen = pen
+    this.starts = starts
+    this.corners = corners
+    this.points = points
   }
 
   lines(links, colour, width, dash = []) {
@@ -167,7 +171,7 @@ function paintArrows(brush, links, flows) {
   for (const link of links) {
     const {at, angle, length} = brush.middle(link)
     if (length > 22 && Math.abs(flows[link]) > 1e-3) {
-      const heading = angle + Math.PI * (flows[link] < 0)
+      const heading = angle + (flows[link] < 0 ? Math.PI : 0)
       brush.pen.beginPath()
       for (const turn of [2.6, null, -2.6]) {
         brush.pen.lineTo(at[0] + (turn ? 7 * Math.cos(heading + turn) : 0), at[1] + (turn ? 7 * Math.sin(heading + turn) : 0))
@@ -204,7 +208,7 @@ function paintMarks(view, brush) {
   const screen = element => [view.x(view.corners(element)[0]), view.y(view.corners(element)[1])]
   plan?.valves.forEach(([link, node], n) => {
     const atEnd = String(view.corners({kind: "link", id: link}).slice(-2)) === String(view.corners({kind: "node", id: node}))
-    const at = valvePoint(view, 2 * view.number("link", link) + atEnd)
+    const at = valvePoint(view, 2 * view.number("link", link) + Number(atEnd))
     brush.shape(at, 4, 9, 0, BLUE, "white")
     brush.label(at, String(n + 1), BLUE, "700")
   })

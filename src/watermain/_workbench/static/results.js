@@ -1,9 +1,9 @@
 // What the studies found, their reports, and their proposals.
 import {colourBy} from "./colours.js"
 import {showProposal} from "./comparison.js"
-import {button, byId, closeDialog, el, fill, fillSelect, showDialog} from "./page.js"
+import {button, byId, el, fill, fillSelect} from "./page.js"
 import {downloads, showReport} from "./report.js"
-import {call, download} from "./server.js"
+import {call} from "./server.js"
 import {act, map, on, refresh, select, sentence, showTab} from "./store.js"
 
 let results = []

@@ -24,12 +24,12 @@ export async function refresh() {
     if (state.opening !== before.opening || map.number(kind, id) === undefined) store.selection = null
     map.update({selection: store.selection, plan: null, proposals: []})
   }
-  document.body.ariaBusy = true
+  document.body.ariaBusy = "true"
   try {
     store.contents = await call("contents")
     await emit("contents")
   } finally {
-    document.body.ariaBusy = false
+    document.body.ariaBusy = "false"
   }
 }
 
@@ -48,8 +48,8 @@ export async function select(selection, {reveal = false, tab = "element"} = {}) 
 }
 
 export function showTab(name) {
-  for (const tab of document.querySelectorAll("nav button")) {
-    tab.ariaSelected = tab.name === name
+  for (const tab of document.querySelector("nav").querySelectorAll("button")) {
+    tab.ariaSelected = String(tab.name === name)
     byId(tab.name).hidden = tab.name !== name
   }
 }

@@ -57,7 +57,7 @@ function choose(chosen) {
 }
 
 addEventListener("keydown", event => {
-  if (event.target.matches("input, select, dialog *")) return
+  if (event.target instanceof Element && event.target.matches("input, select, dialog *")) return
   const key = (event.ctrlKey || event.metaKey ? "Ctrl+" : "") + event.key.toLowerCase()
   if (key === "escape") choose("Select")
   else if (key === "enter") finishPipe(null)

@@ -1,0 +1,2 @@
+// BokehJS is loaded by a script tag.
+declare const Bokeh: any
