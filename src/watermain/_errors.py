@@ -1,7 +1,5 @@
 """What can go wrong, and how it is worded."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from dataclasses import dataclass
 from difflib import get_close_matches

@@ -1,7 +1,5 @@
 """Conversion factors, and quantities as people type them: `300ft`, `20psi`, `7:30`."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Sequence

@@ -1,7 +1,5 @@
 """The command line. Its modules import nothing heavy until a command runs."""
 
-from __future__ import annotations
-
 import atexit
 import gc
 import sys

@@ -1,7 +1,5 @@
 """Networks in and out of files."""
 
-from __future__ import annotations
-
 import warnings
 from pathlib import Path
 

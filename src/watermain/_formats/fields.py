@@ -1,7 +1,5 @@
 """Finding the columns of a user's layer, and their units, by their headings."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -175,11 +173,9 @@ class Fields:
         """In metric units. `usual` is the unit to take if none is stated, with the reason."""
         if name not in self:
             return np.full(len(self), np.nan)
-        kind, stated, (values, units) = (
-            self._known[name].kind,
-            self.stated_unit(name),
-            self.figures(name),
-        )
+        kind = self._known[name].kind
+        stated = self.stated_unit(name)
+        (values, units) = self.figures(name)
         named = next(filter(None, units), "")
         if not (unit := stated or (named and (named, "its text")) or usual):
             raise self.error(self.ask_for_unit(name))

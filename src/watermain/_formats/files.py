@@ -1,7 +1,5 @@
 """Reading the files that a user names."""
 
-from __future__ import annotations
-
 import os
 from contextvars import ContextVar
 from pathlib import Path

@@ -1,7 +1,5 @@
 """Finding a table's columns by their headings, and any row of units under those."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Mapping, Sequence
 

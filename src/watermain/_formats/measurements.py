@@ -1,7 +1,5 @@
 """Measured series, in long form (time,id,quantity,value) or with one column for each meter."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Container, Mapping
 from functools import partial

@@ -1,7 +1,5 @@
 """Numbers as people write them in cells: with decimal commas, and with thousands set apart."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Iterable, Sequence

@@ -4,8 +4,6 @@ Most formats have no place for a mark, so the checksums of outputs are kept in t
 folder. A file that is not on record there has to be judged by its content.
 """
 
-from __future__ import annotations
-
 import hashlib
 import os
 import sqlite3

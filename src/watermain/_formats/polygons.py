@@ -1,7 +1,5 @@
 """Areas on the map, in the network's own coordinates."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Iterator
 from pathlib import Path

@@ -1,7 +1,5 @@
 """What a reader left out or took for granted, on its way to the warnings of a result."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager

@@ -1,7 +1,5 @@
 """Saving a network in any format, unless that would destroy somebody's work."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from pathlib import Path
 

@@ -3,8 +3,6 @@
 Libraries that load and save a whole workbook drop its shapes, and the values of its formulas.
 """
 
-from __future__ import annotations
-
 import posixpath
 import re
 from collections.abc import Iterable

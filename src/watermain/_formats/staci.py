@@ -1,7 +1,5 @@
 """Staci's project files (.spr): XML in which every source, pipe, pump and valve is an edge."""
 
-from __future__ import annotations
-
 import math
 from collections import defaultdict
 from collections.abc import Callable

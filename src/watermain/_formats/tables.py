@@ -1,7 +1,5 @@
 """Input tables, as people save them: CSV in any dialect, workbooks, or pandas tables."""
 
-from __future__ import annotations
-
 import csv
 import io
 import re

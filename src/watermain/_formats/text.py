@@ -1,7 +1,5 @@
 """Text as people save it: from a file's bytes, and the encoding that the user names for them."""
 
-from __future__ import annotations
-
 import codecs
 import json
 import string

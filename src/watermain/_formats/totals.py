@@ -1,7 +1,5 @@
 """Rows that sum up the others, as people put them under a table."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable, Collection, Sequence
 from typing import Any

@@ -3,8 +3,6 @@
 By this a save tells what its own user removed from what others have added since.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 from pathlib import Path
 

@@ -1,7 +1,5 @@
 """Sheets in and out of workbooks."""
 
-from __future__ import annotations
-
 import io
 import zipfile
 from collections.abc import Iterable, Sequence

@@ -1,7 +1,5 @@
 """The one way by which files are written: one writer at a time, and whole or not at all."""
 
-from __future__ import annotations
-
 import errno
 import hashlib
 import os

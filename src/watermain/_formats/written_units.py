@@ -1,7 +1,5 @@
 """Units as tables hold them: at the end of a heading, in a row of their own, or in a cell."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache

@@ -1,7 +1,5 @@
 """True distances from coordinates in metres, feet, degrees or a drawing's own scale."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from itertools import pairwise
 

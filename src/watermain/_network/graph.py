@@ -1,7 +1,5 @@
 """Connected parts, shortest paths and the way that water takes. Nodes and links are numbers."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from typing import Any
 

@@ -1,7 +1,5 @@
 """What a pipe's material says about its roughness, its bore and its stiffness."""
 
-from __future__ import annotations
-
 import re
 from functools import cache
 from typing import NamedTuple

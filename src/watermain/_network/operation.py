@@ -1,7 +1,5 @@
 """Controls and rules. Every value is metric: metres, litres per second and seconds."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 
 from watermain._units import DAY_S

@@ -1,7 +1,5 @@
 """Settings that hold for a whole network."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 
 from watermain._units import FOOT_M, HOUR_S

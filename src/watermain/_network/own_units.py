@@ -1,7 +1,5 @@
 """Quantities inside a study's own sentences, in the units of the model's file."""
 
-from __future__ import annotations
-
 from watermain._network.model import Network
 from watermain._network.options import US_FLOW_UNITS
 from watermain._units import FOOT_M, GALLON_L, GPM_LPS, INCH_MM, PSI_M

@@ -4,8 +4,6 @@ EPANET states its laws in feet with rounded constants. They are converted here a
 a design with 6 mm to spare must come out the same in both programs.
 """
 
-from __future__ import annotations
-
 import math
 from typing import TypeVar
 

@@ -1,7 +1,5 @@
 """Everything that can be wrong with a network, found in one pass."""
 
-from __future__ import annotations
-
 import math
 from collections import Counter
 from collections.abc import Collection, Iterator

@@ -1,7 +1,5 @@
 """Pressure zones: what stays connected without pumps, regulators and closed links."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

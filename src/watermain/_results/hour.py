@@ -1,7 +1,5 @@
 """The hour to which a result applies."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 from watermain._units import clock

@@ -1,7 +1,5 @@
 """Result tables: how they are made, and their rows as plain values."""
 
-from __future__ import annotations
-
 import re
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The unit that the ending of a name stands for, and its counterpart in US units."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 from watermain._units import FOOT_M, GALLON_L, GPM_LPS, INCH_MM, PSI_M

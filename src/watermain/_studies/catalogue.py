@@ -1,7 +1,5 @@
 """A catalogue of pipes and their prices."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 

@@ -4,8 +4,6 @@ A little more loss in a link is the same as a *detour*: some of its flow is hand
 and drawn at its end. So the response to demand serves for roughness, diameter and levels too.
 """
 
-from __future__ import annotations
-
 from functools import cached_property
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """Work without which a stopped study would have no answer to give."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import TypeVar
 

@@ -1,7 +1,5 @@
 """Telling whoever listens how far a study has come, and ending it at Ctrl-C or a deadline."""
 
-from __future__ import annotations
-
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress

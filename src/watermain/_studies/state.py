@@ -1,7 +1,5 @@
 """The operating state that a steady study starts from, and what must be said about it."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator
 
 import numpy as np

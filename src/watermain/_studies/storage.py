@@ -1,7 +1,5 @@
 """What the tanks of a solved state hold."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from watermain._engine.model.records import Flags, Floats

@@ -1,7 +1,5 @@
 """Sharing out the time limit, so that a study that is cut short still has time for its answer."""
 
-from __future__ import annotations
-
 import math
 import time
 from collections.abc import Iterator

@@ -1,7 +1,5 @@
 """What a study has to say, in a form that both the terminal and the report can show."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 from importlib import import_module
 from importlib.util import find_spec

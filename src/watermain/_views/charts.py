@@ -1,7 +1,5 @@
 """Plots with axes, and the look that all figures share."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from itertools import cycle
 from typing import Any

@@ -1,7 +1,5 @@
 """Any result as a DXF drawing: coloured by value, labelled, and with a legend."""
 
-from __future__ import annotations
-
 import re
 from itertools import pairwise
 from pathlib import Path
@@ -103,10 +101,8 @@ class _Sheet:
 
     def draw(self, name: str, layer: Layer, theme: str | None, is_backdrop: bool) -> None:
         """Each class of values gets a layer of the drawing, and so do the labels."""
-        layer, words = (
-            layer.take(~shapely.is_missing(layer.shapes)),
-            name.replace("_", " ").capitalize(),
-        )
+        layer = layer.take(~shapely.is_missing(layer.shapes))
+        words = name.replace("_", " ").capitalize()
         table, has_points = layer.attributes, layer.shapes[0].geom_type == "Point"
         classes, names = np.full(len(layer), -1), list[str]()
         labels = next(

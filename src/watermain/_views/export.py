@@ -1,7 +1,5 @@
 """Any result into any file format."""
 
-from __future__ import annotations
-
 import csv
 import io
 import json

@@ -1,7 +1,5 @@
 """The hour of an answer and its demand level, in words."""
 
-from __future__ import annotations
-
 import math
 
 from watermain._results.data import ResultData

@@ -1,7 +1,5 @@
 """Any result as a GeoPackage, as GeoJSON or as a drawing."""
 
-from __future__ import annotations
-
 import json
 import sqlite3
 from contextlib import closing

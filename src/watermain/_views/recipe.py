@@ -1,7 +1,5 @@
 """The part of a report from which another engineer can repeat the study."""
 
-from __future__ import annotations
-
 from contextlib import suppress
 from typing import Any
 

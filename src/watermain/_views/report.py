@@ -1,7 +1,5 @@
 """A result as one HTML file that needs no network."""
 
-from __future__ import annotations
-
 import re
 from importlib.resources import files
 

@@ -1,7 +1,5 @@
 """A small still map of one place. A report may hold hundreds, and they print as they are."""
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """Whether a result may be written to a file: it replaces an earlier result, and nothing else."""
 
-from __future__ import annotations
-
 import io
 import re
 import zipfile

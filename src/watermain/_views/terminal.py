@@ -1,7 +1,5 @@
 """A result in the terminal."""
 
-from __future__ import annotations
-
 import re
 
 from rich import box

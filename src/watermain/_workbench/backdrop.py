@@ -1,7 +1,5 @@
 """A user's own image or layer behind the network."""
 
-from __future__ import annotations
-
 import base64
 import warnings
 from pathlib import Path

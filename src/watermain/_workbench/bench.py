@@ -1,7 +1,5 @@
 """All that the server remembers, so that a reload of the page loses nothing."""
 
-from __future__ import annotations
-
 import asyncio
 import tempfile
 from collections.abc import Callable

@@ -1,7 +1,5 @@
 """The project that is open: its scenarios, the one that is shown, and the way back."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import count

@@ -1,7 +1,5 @@
 """Each edit takes the shown model, and returns a changed copy and words for what it did."""
 
-from __future__ import annotations
-
 from itertools import count
 from typing import Any
 

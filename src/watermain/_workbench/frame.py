@@ -1,7 +1,5 @@
 """The plane in which the page draws: Web Mercator where the coordinate system is known."""
 
-from __future__ import annotations
-
 from contextlib import suppress
 from typing import Any
 

@@ -1,7 +1,5 @@
 """What the runner is asked to do, beside the studies of the forms."""
 
-from __future__ import annotations
-
 from watermain._errors import SolveError
 from watermain._network.arrays import Arrays
 from watermain._network.model import Network

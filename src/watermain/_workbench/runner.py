@@ -1,7 +1,5 @@
 """Studies run in a process of their own, so that cancelling one really ends it."""
 
-from __future__ import annotations
-
 import asyncio
 import multiprocessing
 import os

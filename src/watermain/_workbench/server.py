@@ -1,7 +1,5 @@
 """HTTP, for this machine's own browser alone."""
 
-from __future__ import annotations
-
 import asyncio
 import json
 import tempfile

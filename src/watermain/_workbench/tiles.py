@@ -1,7 +1,5 @@
 """Where the background map comes from, and whom it credits."""
 
-from __future__ import annotations
-
 import re
 from typing import NamedTuple
 

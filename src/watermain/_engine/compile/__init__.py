@@ -1,7 +1,5 @@
 """The one place that decides how kernels are compiled and cached."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 

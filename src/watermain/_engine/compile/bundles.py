@@ -4,8 +4,6 @@ Numba spells a tuple out into seven machine words for each array, at every call 
 variable. With fifty arrays, that was most of the code that it had to compile.
 """
 
-from __future__ import annotations
-
 import zlib
 from typing import Any, TypeVar
 

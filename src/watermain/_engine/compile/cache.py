@@ -1,7 +1,5 @@
 """Keeping compiled kernels on disk, and saying so when they have to be compiled."""
 
-from __future__ import annotations
-
 import hashlib
 import os
 import sys

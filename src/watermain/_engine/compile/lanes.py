@@ -4,8 +4,6 @@ Code that chooses with `where` rather than `if` compiles for lanes as it does fo
 these functions a plain number is one lane, and with compilation off there is no other kind.
 """
 
-from __future__ import annotations
-
 import math
 import operator
 from collections.abc import Callable

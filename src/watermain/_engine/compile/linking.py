@@ -5,8 +5,6 @@ tree is compiled over and over. Here a part waits until a kernel needs it, and a
 another kernel's finished machine code.
 """
 
-from __future__ import annotations
-
 import hashlib
 import pkgutil
 from typing import Any, NamedTuple

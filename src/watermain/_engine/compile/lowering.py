@@ -1,7 +1,5 @@
 """Short code for what kernels do most. Numba's general code takes ten times as long to compile."""
 
-from __future__ import annotations
-
 import operator
 from collections import defaultdict
 from typing import Any

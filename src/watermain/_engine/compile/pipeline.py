@@ -1,7 +1,5 @@
 """The steps from a function to machine code: those of Numba's that kernels need."""
 
-from __future__ import annotations
-
 import gc
 from functools import cache
 from typing import Any

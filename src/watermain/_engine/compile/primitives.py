@@ -1,7 +1,5 @@
 """Stand-ins for the built-in functions that Numba would compile anew for each mix of types."""
 
-from __future__ import annotations
-
 import operator
 from typing import Any
 

@@ -3,8 +3,6 @@
 A function that returns None leaves the case to Numba.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 from numba import types
@@ -81,10 +79,8 @@ def _offset(lower: Any, array: Any, indices: list[tuple[Any, Any]]) -> Any:
     """Along the first axes."""
     builder, offset = lower.builder, None
     for axis, (kind, place) in enumerate(indices):
-        place, size = (
-            lower.context.cast(builder, place, kind, types.intp),
-            length(builder, array, axis),
-        )
+        place = lower.context.cast(builder, place, kind, types.intp)
+        size = length(builder, array, axis)
         if kind.signed and getattr(kind, "literal_value", -1) < 0:
             place = _from_start(builder, place, size)
         if lower.context.enable_boundscheck:
@@ -131,10 +127,8 @@ def item(lower: Any, array: str, index: str, kind: Any) -> Any:
     for _, part in indices[last:]:
         first, stop = (_from_start(builder, builder.extract_value(part, n), count) for n in (0, 1))
         first = _clipped(builder, first, count.type(0), count)
-        data, count = (
-            builder.gep(data, [first]),
-            builder.sub(_clipped(builder, stop, first, count), first),
-        )
+        data = builder.gep(data, [first])
+        count = builder.sub(_clipped(builder, stop, first, count), first)
     row = _struct(lower, kind, [builder.extract_value(whole, n) for n in range(_DATA)] + [data])
     row = builder.insert_value(builder.insert_value(row, count, _COUNT), count, [_SHAPE, 0])
     row = builder.insert_value(row, builder.extract_value(whole, [_STRIDES, last]), [_STRIDES, 0])

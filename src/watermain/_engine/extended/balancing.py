@@ -7,8 +7,6 @@ it is. Above 1 it throttles its inlets like a float valve, and at 2 they are shu
 the same to its outlets. Its inflow falls as its stance rises, so one stance balances it.
 """
 
-from __future__ import annotations
-
 import math
 
 from watermain._engine.compile import inner

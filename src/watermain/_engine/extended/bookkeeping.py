@@ -1,7 +1,5 @@
 """What a run remembers: series, extremes, events, volumes and energy."""
 
-from __future__ import annotations
-
 import math
 
 from watermain._engine.compile import inner

@@ -1,7 +1,5 @@
 """What patterns and simple controls do at one moment, and the solve that follows."""
 
-from __future__ import annotations
-
 import math
 
 from watermain._engine.compile import inner, kernel, shared

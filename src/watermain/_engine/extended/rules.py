@@ -1,7 +1,5 @@
 """Rules, with EPANET's order of evaluation and its tolerances, and level controls."""
 
-from __future__ import annotations
-
 import math
 
 from watermain._engine.compile import inner

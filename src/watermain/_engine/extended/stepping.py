@@ -1,7 +1,5 @@
 """The time loop. Tanks advance by plain forward steps, and each event cuts the step."""
 
-from __future__ import annotations
-
 import math
 
 from watermain._engine.compile import inner, kernel

@@ -1,7 +1,5 @@
 """The records of a run over time: its clock, its rules, and its running totals."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 from watermain._engine.compile import bundle

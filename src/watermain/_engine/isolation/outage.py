@@ -5,8 +5,6 @@ or three of these to work out. Within a dead-end tree the answer is looked up; w
 a difference; only a segment that reaches the core takes a search, and that covers the core alone.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 from watermain._engine.compile import bundle, inner, kernel
@@ -96,10 +94,8 @@ def _cut_off(layout: Layout, outages: Outages, source: int) -> float:
         here = core[done].queue
         done += 1
         for at in range(layout.meeting_starts[here], layout.meeting_starts[here + 1]):
-            chain, passage = (
-                layout.chains[layout.meetings[at]],
-                outages.passages[layout.meetings[at]],
-            )
+            chain = layout.chains[layout.meetings[at]]
+            passage = outages.passages[layout.meetings[at]]
             there = chain.end if chain.start == here else chain.start
             is_open = passage.forwards if chain.start == here else passage.backwards
             if is_open and passage.first_cut == NONE and not core[there].is_reached:
@@ -140,10 +136,8 @@ def prepare_outages(layout: Layout, outages: Outages, single_losses: Floats) -> 
         passage.first_cut = passage.last_cut = chain.stop_slot - 1
         lost = _cut_off(layout, outages, NONE)
         passage.first_cut = NONE
-        is_fed, is_fed_back = (
-            outages.core[chain.start].is_reached,
-            outages.core[chain.end].is_reached,
-        )
+        is_fed = outages.core[chain.start].is_reached
+        is_fed_back = outages.core[chain.end].is_reached
         passage.is_redundant = is_fed and is_fed_back and abs(lost) < 1e-15
         for slot in range(chain.first_slot, chain.stop_slot):
             cut_off = (

@@ -1,7 +1,5 @@
 """A network made ready for the kernels that price its segments and move its valves."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

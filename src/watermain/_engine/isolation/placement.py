@@ -5,8 +5,6 @@ then the links. Each element is labelled with one element of its segment, under 
 figures are kept. A move fills anew the two or three segments that it touches, and prices those.
 """
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 
@@ -100,11 +98,9 @@ def _fill(
     elements, places, members = placement.elements, placement.places, placement.members
     if elements[seed].seen > since:
         return False
-    annealer, filling, nodes = (
-        placement.annealer[0],
-        placement.fillings[n],
-        len(placement.place_starts) - 1,
-    )
+    annealer = placement.annealer[0]
+    filling = placement.fillings[n]
+    nodes = len(placement.place_starts) - 1
     annealer.stamp += 1
     stamp = annealer.stamp
     done = count = filling.first = placement.fillings[n - 1].stop if n else 0
@@ -225,10 +221,8 @@ def _propose(placement: Placement) -> tuple[int, int]:
         if crosses_link:
             place ^= 1
         else:
-            first, stop = (
-                placement.place_starts[places[place].node],
-                placement.place_starts[places[place].node + 1],
-            )
+            first = placement.place_starts[places[place].node]
+            stop = placement.place_starts[places[place].node + 1]
             other = _pick(annealer, placement.node_places[first : max(stop - 1, first + 1)])
             place = int(placement.node_places[stop - 1]) if other == place else other
         crosses_link = not crosses_link
@@ -258,11 +252,9 @@ def anneal(
 ) -> None:
     """Price the layout in `places` from scratch, then try that many moves."""
     annealer, places, elements = placement.annealer[0], placement.places, placement.elements
-    segments, fillings, nodes = (
-        placement.segments,
-        placement.fillings,
-        len(placement.place_starts) - 1,
-    )
+    segments = placement.segments
+    fillings = placement.fillings
+    nodes = len(placement.place_starts) - 1
     since, annealer.cost, annealer.segment_count, annealer.heaviest = annealer.stamp, 0.0, 0, 0.0
     for seed in range(len(elements)):
         if _fill(placement, layout, outages, seed, 0, since):

@@ -4,8 +4,6 @@ A chain that loses a link is shut, and each of its two stumps is fed from its ow
 the usual case. It leaves to `isolation.py` any that touches a device or rations a new consumer.
 """
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

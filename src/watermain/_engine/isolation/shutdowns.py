@@ -4,8 +4,6 @@ Rationing a consumer keeps it from being folded away, so only those short of pre
 A solution in which all others have their required pressure is the pressure-driven one.
 """
 
-from __future__ import annotations
-
 import math
 
 from watermain._engine.compile import allocating_kernel, inner

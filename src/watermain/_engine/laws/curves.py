@@ -1,7 +1,5 @@
 """Looking values up in curves and patterns."""
 
-from __future__ import annotations
-
 from watermain._engine.compile import inner
 from watermain._engine.model.records import NONE, Curves, Model
 

@@ -1,7 +1,5 @@
 """Head loss across pumps and valves, and flow through outlets."""
 
-from __future__ import annotations
-
 import math
 
 from watermain._engine.compile import inner

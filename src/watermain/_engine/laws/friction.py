@@ -1,7 +1,5 @@
 """Head loss in pipes. Each law returns loss/flow and the slope of the loss, for a flow >= 0."""
 
-from __future__ import annotations
-
 import math
 
 from watermain._engine.compile import bits_of, formula, from_bits, inner, kernel, where

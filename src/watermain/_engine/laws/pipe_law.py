@@ -1,7 +1,5 @@
 """The engine's law of friction, for pipes that are not in a model."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from watermain._engine.compile import kernel

@@ -1,7 +1,5 @@
 """From a network's tables to the engine's records."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 

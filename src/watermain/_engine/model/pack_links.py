@@ -1,7 +1,5 @@
 """The coefficients of pipes, pumps and valves."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -158,10 +156,8 @@ def _describe_pump(pump: Record, arrays: Arrays, row: int, curves: CurveShelf) -
         return
     if not given["curve"]:
         pump.kind, pump.shutoff_head = r.QUADRATIC_PUMP, given["shutoff_head_m"]
-        pump.linear, pump.quadratic = (
-            given["linear_m_per_lps"] * 1e3,
-            given["quadratic_m_per_lps2"] * 1e6,
-        )
+        pump.linear = given["linear_m_per_lps"] * 1e3
+        pump.quadratic = given["quadratic_m_per_lps2"] * 1e6
         runout = max(np.roots([pump.quadratic, pump.linear, pump.shutoff_head]).real)
         pump.usual_flow = 0.6 * runout
     else:

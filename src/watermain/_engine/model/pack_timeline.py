@@ -1,7 +1,5 @@
 """From a network's rules, tariffs and times to the records of a run."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from watermain._engine.extended import timeline as t

@@ -3,8 +3,6 @@
 Nodes and links are numbered as in `Arrays`. Heads are in metres and flows in m³/s.
 """
 
-from __future__ import annotations
-
 from typing import Any, NamedTuple
 
 import numpy as np

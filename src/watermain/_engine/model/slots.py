@@ -1,7 +1,5 @@
 """Where a layout has put each link."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from watermain._engine.model.records import INDEX, NONE, Indices, Layout, Model

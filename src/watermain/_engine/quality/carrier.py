@@ -1,7 +1,5 @@
 """A run of the hydraulics that carries the water's quality along."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np
@@ -261,8 +259,6 @@ def _rules(run: Run, kind: int, width: int, step_s: int, vessels: Records) -> Re
     for name in "bulk_order", "wall_order", "tank_order":
         rules[name] = getattr(net.quality, name)
     rules["limit"] = net.quality.limiting_concentration
-    rules["viscosity"], rules["diffusivity"] = (
-        net.options.viscosity_m2_per_s,
-        net.quality.diffusivity_m2_per_s,
-    )
+    rules["viscosity"] = net.options.viscosity_m2_per_s
+    rules["diffusivity"] = net.quality.diffusivity_m2_per_s
     return rules

@@ -1,7 +1,5 @@
 """A vessel's ring of parcels. Its size is fixed, so memory does not grow with time."""
 
-from __future__ import annotations
-
 from watermain._engine.compile import formula, inner
 from watermain._engine.model.records import PLACE, Floats, Record
 

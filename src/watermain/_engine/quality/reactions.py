@@ -1,7 +1,5 @@
 """EPANET's reactions in the bulk of the water and at a pipe's wall."""
 
-from __future__ import annotations
-
 import math
 
 from watermain._engine.compile import formula, inner
@@ -56,10 +54,8 @@ def prepare_reactions(waters: Waters, flows: Floats, seconds: float) -> None:
     """For steps of that length at these flows."""
     rules = waters.rules[0]
     for number in range(len(waters.vessels)):
-        vessel, order = (
-            waters.vessels[number],
-            rules.bulk_order if number < len(flows) else rules.tank_order,
-        )
+        vessel = waters.vessels[number]
+        order = rules.bulk_order if number < len(flows) else rules.tank_order
         if vessel.wall != 0:
             vessel.transfer = _mass_transfer(rules, vessel, flows[number])
         is_linear = vessel.bulk == 0 or (order == 1 and rules.limit == 0)

@@ -4,8 +4,6 @@ Age is carried as the hour of birth, which never changes, so only a chemical nee
 visited at each step. A *vessel* is a link or, after those, a tank.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 from watermain._engine.compile import bundle

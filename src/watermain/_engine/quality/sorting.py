@@ -1,7 +1,5 @@
 """Putting the nodes in the order of the flow, so that water can cross many links in one step."""
 
-from __future__ import annotations
-
 import math
 
 from watermain._engine.compile import inner
@@ -23,11 +21,9 @@ def follow_flows(model: Model, waters: Waters, flows: Floats, outflows: Floats) 
             ends, flow = model.links[link], flows[link]
             if abs(flow) > _STILL and (ends.end == node) == (flow > 0):
                 stream = streams[count]
-                stream.link, stream.source, stream.flow = (
-                    link,
-                    ends.start + ends.end - node,
-                    abs(flow),
-                )
+                stream.link = link
+                stream.source = ends.start + ends.end - node
+                stream.flow = abs(flow)
                 stream.is_forward, stream.closes_loop = flow > 0, False
                 count += 1
             elif abs(flow) > _STILL:

@@ -3,8 +3,6 @@
 A mixed tank holds one parcel, and a tank of two zones holds the inlet zone and then the main one.
 """
 
-from __future__ import annotations
-
 from watermain._engine.compile import formula, inner
 from watermain._engine.model.records import Floats
 from watermain._engine.quality.parcels import pull, push, slot
@@ -40,11 +38,9 @@ def blend(values: Floats, volume: float, added: Floats, added_volume: float, add
 def mix_tank(waters: Waters, node: int, inflow: float, outflow: float) -> None:
     """Take in that volume of the ARRIVING water, give out the other, and spill any excess."""
     place, additive, held = waters.places[node], waters.rules[0].additive, waters.held[node]
-    tank, ring, arriving = (
-        waters.vessels[place.vessel],
-        waters.parcels[place.vessel],
-        waters.scratch[ARRIVING],
-    )
+    tank = waters.vessels[place.vessel]
+    ring = waters.parcels[place.vessel]
+    arriving = waters.scratch[ARRIVING]
     spilled = max(tank.volume + inflow - outflow - place.full_volume, 0.0)
     rise = inflow - outflow - spilled
     tank.volume = max(tank.volume + rise, 0.0)

@@ -1,7 +1,5 @@
 """Moving the water, step by step, through the hydraulic states on a tape."""
 
-from __future__ import annotations
-
 import math
 
 from watermain._engine.compile import inner, kernel
@@ -72,18 +70,14 @@ def transport(model: Model, waters: Waters, tape: Tape, states: int) -> None:
 
 @inner
 def _step(model: Model, waters: Waters, seconds: float, hour: float, has_loops: bool) -> None:
-    arriving, drawn, additive = (
-        waters.scratch[ARRIVING],
-        waters.scratch[DRAWN],
-        waters.rules[0].additive,
-    )
+    arriving = waters.scratch[ARRIVING]
+    drawn = waters.scratch[DRAWN]
+    additive = waters.rules[0].additive
     vessels, streams, given, totals = waters.vessels, waters.streams, waters.given, waters.totals
     for node in waters.order:
-        place, first, stop = (
-            waters.places[node],
-            waters.stream_starts[node],
-            waters.stream_starts[node + 1],
-        )
+        place = waters.places[node]
+        first = waters.stream_starts[node]
+        stop = waters.stream_starts[node + 1]
         is_plain = (
             place.role == JUNCTION
             and place.outflow >= 0
@@ -93,11 +87,9 @@ def _step(model: Model, waters: Waters, seconds: float, hour: float, has_loops: 
         mixed, inflow = given[node] if is_plain else arriving, 0.0
         for at in range(first, stop):
             stream = streams[at]
-            vessel, ring, upstream = (
-                vessels[stream.link],
-                waters.parcels[stream.link],
-                given[stream.source],
-            )
+            vessel = vessels[stream.link]
+            ring = waters.parcels[stream.link]
+            upstream = given[stream.source]
             volume, out = stream.flow * seconds, drawn if inflow else mixed
             front = slot(ring, vessel, vessel.count - 1 if stream.is_forward else 0)
             passing = 0.0
@@ -109,10 +101,8 @@ def _step(model: Model, waters: Waters, seconds: float, hour: float, has_loops: 
                 for c in range(len(out)):
                     out[c] = 0.0
                 # What a short link cannot hold goes straight through.
-                passing, per_volume = (
-                    pull(ring, vessel, not stream.is_forward, volume, out),
-                    1 / volume,
-                )
+                passing = pull(ring, vessel, not stream.is_forward, volume, out)
+                per_volume = 1 / volume
                 for c in range(len(out)):
                     out[c] = (out[c] + passing * upstream[c]) * per_volume
             if passing < volume and not stream.closes_loop:
@@ -144,12 +134,10 @@ def _pass_node(
 ) -> None:
     """At a node where water enters, is stored, or is dosed. `inflow` of it is ARRIVING."""
     place, additive, totals = waters.places[node], waters.rules[0].additive, waters.totals
-    arriving, fresh, held, given = (
-        waters.scratch[ARRIVING],
-        waters.scratch[FRESH],
-        waters.held[node],
-        waters.given[node],
-    )
+    arriving = waters.scratch[ARRIVING]
+    fresh = waters.scratch[FRESH]
+    held = waters.held[node]
+    given = waters.given[node]
     consumed = max(place.outflow, 0.0) * seconds if place.role == JUNCTION else 0.0
     outflow, entering = place.leaving * seconds + consumed, 0.0
     _make_fresh(model, waters, place, hour)

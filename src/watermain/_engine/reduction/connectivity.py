@@ -5,8 +5,6 @@ needs heads, or no check valve would know when to open again, so it is tied to i
 a faint conductance that only the island feels: it sinks if it has demand and floats if it has none.
 """
 
-from __future__ import annotations
-
 from watermain._engine.compile import inner, shared
 from watermain._engine.model.records import (
     ACTIVE,
@@ -233,10 +231,8 @@ def _find_grounded(model: Model, layout: Layout, work: Work) -> None:
         for at in range(layout.meeting_starts[node], stop + 1):
             other, mode, holding = _across_tap(work, node), CONDUCTS, NONE
             if at < stop:
-                chain, mode = (
-                    layout.chains[layout.meetings[at]],
-                    work.chains[layout.meetings[at]].mode,
-                )
+                chain = layout.chains[layout.meetings[at]]
+                mode = work.chains[layout.meetings[at]].mode
                 other = chain.start - node + chain.end
                 holding = HOLDS_START if other == chain.start else HOLDS_END
             if other == NONE or core[other].grounding == _GROUNDED:
@@ -273,10 +269,8 @@ def _open_another_way(model: Model, layout: Layout, state: State, work: Work) ->
             continue
         is_between = (start.grounding == _GROUNDED) != (end.grounding == _GROUNDED)
         if is_between and start.is_supplied and end.is_supplied and link.kind < FIXED_FLOW_PUMP:
-            now.status, now.is_blocked = (
-                OPEN if link.kind in (PRV, PSV, FCV) else now.command,
-                False,
-            )
+            now.status = OPEN if link.kind in (PRV, PSV, FCV) else now.command
+            now.is_blocked = False
             tried.mode, tried.times_forced = CONDUCTS, 1
             return True
     return False

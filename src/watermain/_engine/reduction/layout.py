@@ -7,8 +7,6 @@ of slot s has position (core count + s). A slot's parent is the position at its 
 comes before it, so one pass forwards spreads heads and one pass backwards gathers demands.
 """
 
-from __future__ import annotations
-
 from watermain._engine.compile import allocating_kernel, bundled, inner, kernel, zeros
 from watermain._engine.laws.devices import valve_resistance
 from watermain._engine.model.records import (

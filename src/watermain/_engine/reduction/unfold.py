@@ -1,7 +1,5 @@
 """Moving between a state, which is by node and link, and the folded work space."""
 
-from __future__ import annotations
-
 import math
 
 from watermain._engine.compile import inner, kernel, shared

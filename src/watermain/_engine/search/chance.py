@@ -1,7 +1,5 @@
 """Random numbers for kernels. The state is the field `random` of a record, so runs repeat."""
 
-from __future__ import annotations
-
 from watermain._engine.compile import inner
 from watermain._engine.model.records import Record
 

@@ -4,8 +4,6 @@ This is budgeted maximum coverage, in which packages share the cost of the works
 common. It is solved by ruin and recreate (Schrimpf and others), with a greedy step under noise.
 """
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

@@ -4,8 +4,6 @@ A *site* is a main that could be replaced or a pair of nodes that could be joine
 site in one size, numbered site × sizes + size. The estimates only choose what is solved in full.
 """
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """One thread's copy of a run, on which plans for the pumps are tried."""
 
-from __future__ import annotations
-
 from copy import deepcopy
 from typing import NamedTuple
 

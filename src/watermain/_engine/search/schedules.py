@@ -1,7 +1,5 @@
 """Running a network under many plans for its pumps, and noting what each costs and breaks."""
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

@@ -4,8 +4,6 @@ Each limit has a price of its own for being broken, which rises while it is brok
 it holds. The prices settle near the true cost of a metre of head, so a search can cross the limits.
 """
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

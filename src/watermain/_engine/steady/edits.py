@@ -1,7 +1,5 @@
 """Values of a model that each variant sets anew."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

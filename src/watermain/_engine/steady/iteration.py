@@ -1,7 +1,5 @@
 """One of Newton's iterations, with the statuses as they are, in one lane or in several."""
 
-from __future__ import annotations
-
 import math
 
 from watermain._engine.compile import formula, in_all_lanes, in_lane, inner, where, with_lane

@@ -6,8 +6,6 @@ heads, so each pivot is a sum of positive terms (Grassmann, Taksar and Heyman's 
 Nothing is subtracted, and a lossless valve beside a hair-thin pipe costs no accuracy.
 """
 
-from __future__ import annotations
-
 from watermain._engine.compile import formula, in_all_lanes, inner, shared, where
 from watermain._engine.model.records import (
     CONDUCTS,

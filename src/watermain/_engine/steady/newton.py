@@ -1,7 +1,5 @@
 """Newton's method on the folded network, in corrections to core heads and chain flows."""
 
-from __future__ import annotations
-
 import math
 
 from watermain._engine.compile import inner

@@ -1,7 +1,5 @@
 """Changes of status that heads alone cannot call for, tried once all else has settled."""
 
-from __future__ import annotations
-
 from watermain._engine.compile import inner
 from watermain._engine.model.records import (
     ACTIVE,

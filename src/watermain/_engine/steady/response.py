@@ -1,7 +1,5 @@
 """How heads and flows answer to a little extra demand, with the states of valves held."""
 
-from __future__ import annotations
-
 from watermain._engine.compile import in_lane, inner, kernel
 from watermain._engine.model.records import SLOPE, STEP, UNIT, Floats, Layout, Work
 from watermain._engine.reduction.unfold import expand_heads, gather

@@ -1,7 +1,5 @@
 """When check valves, pumps, regulators and tank inlets change status. The tests are EPANET's."""
 
-from __future__ import annotations
-
 import math
 
 from watermain._engine.compile import inner

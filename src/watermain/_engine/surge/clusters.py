@@ -4,8 +4,6 @@ Every law rises with the head, so the excesses are the gradient of a convex func
 method with a search along each step then always closes in, across the kinks of valves and cavities.
 """
 
-from __future__ import annotations
-
 import math
 
 from watermain._engine.compile import inner

@@ -1,7 +1,5 @@
 """What leaves a node, and what passes a joint, at given heads. All of it rises with the head."""
 
-from __future__ import annotations
-
 import math
 
 from watermain._engine.compile import inner

@@ -1,7 +1,5 @@
 """Stepping the grid through time. Friction is steady, and taken half at the new flow."""
 
-from __future__ import annotations
-
 from watermain._engine.compile import inner, kernel
 from watermain._engine.model.records import NONE, Floats, Indices, Record, Records
 from watermain._engine.surge.clusters import solve_cluster
@@ -74,11 +72,9 @@ def _set(point: Record, head: float, inflow: float, outflow: float) -> None:
 def _carry_waves(conduit: Record, points: Records, step_s: float) -> None:
     """Move the inner points on, and note the waves that reach the two ends."""
     impedance, resistance, bias = conduit.impedance, conduit.resistance, conduit.bias
-    least_slope, first, second = (
-        impedance + conduit.linear,
-        points[conduit.first],
-        points[conduit.first + 1],
-    )
+    least_slope = impedance + conduit.linear
+    first = points[conduit.first]
+    second = points[conduit.first + 1]
     now_forward = first.head + impedance * first.outflow - bias
     now_backward = second.head - impedance * second.inflow + bias
     forward = now_forward + conduit.lag * (conduit.earlier_forward - now_forward)

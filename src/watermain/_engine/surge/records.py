@@ -5,8 +5,6 @@ link that acts at once: a valve, a pump, or a pipe too short for a reach. Nodes 
 together are a *cluster*, and are solved together.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 from watermain._engine.compile import bundle

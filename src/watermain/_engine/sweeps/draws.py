@@ -1,7 +1,5 @@
 """Water drawn at a hydrant, and the limits that must hold meanwhile."""
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

@@ -4,8 +4,6 @@ Draws in lanes share statuses. One that overturns them is put off, and solved ag
 all others that called for the same change, as when many hydrants would drain one empty tank.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np
@@ -106,10 +104,8 @@ def solve_draws(
         _solve_due(model, layout, rest, rest, state, work, lanes, agenda, True)
         for number in range(count):
             if agenda.is_put_off[number]:
-                nodes, links = (
-                    zeros(len(rest.nodes), NODE_STATE),
-                    zeros(len(rest.links), LINK_STATE),
-                )
+                nodes = zeros(len(rest.nodes), NODE_STATE)
+                links = zeros(len(rest.links), LINK_STATE)
                 other = bundled(
                     State(nodes, links, rest.outlet_flows, zeros(len(rest.volumes), REAL))
                 )

@@ -4,8 +4,6 @@ The lanes share that state's statuses. Each solution is then handed to the ordin
 either finds that the statuses stand, or changes them and goes on from there.
 """
 
-from __future__ import annotations
-
 import math
 
 from watermain._engine.compile import (

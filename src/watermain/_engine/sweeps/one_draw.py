@@ -1,7 +1,5 @@
 """One draw at a hydrant, as the ordinary solver finishes it."""
 
-from __future__ import annotations
-
 import math
 
 from watermain._engine.compile import inner

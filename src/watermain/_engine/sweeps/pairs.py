@@ -1,7 +1,5 @@
 """The pairs of nodes that lie within a distance of each other, a few rows at a time."""
 
-from __future__ import annotations
-
 import math
 
 from watermain._engine.compile import kernel

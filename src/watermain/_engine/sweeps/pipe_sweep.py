@@ -1,7 +1,5 @@
 """Trying new pipes, one at a time, each solved in full from the base state."""
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 
@@ -137,10 +135,8 @@ def _try_pipes(
             open_pipe(model, layout, work, 0, metre, trials[n])
             _solve_opened(model, layout, base, state, work, watch, trials[n : n + 1])
         return
-    lanes, gauges = (
-        make_lanes(model, layout, work),
-        bundled(Gauges(zeros(0, INDEX), none, none)),
-    )
+    lanes = make_lanes(model, layout, work)
+    gauges = bundled(Gauges(zeros(0, INDEX), none, none))
     for first in range(0, len(trials), LANE_COUNT):
         some = trials[first : first + LANE_COUNT]
         for lane in range(len(some)):
@@ -219,11 +215,9 @@ def _find_flooded(layout: Layout, work: Work, watch: _Watch, trials: Records) ->
             inflow += tap.flow * (int(end == node) - int(start == node))
             excess = inflow - watch.inflow_allowances[node - layout.free_count]
             if excess > worst:
-                worst, trial.overfed_node, trial.overfed_inflow = (
-                    excess,
-                    layout.core_nodes[node],
-                    inflow,
-                )
+                worst = excess
+                trial.overfed_node = layout.core_nodes[node]
+                trial.overfed_inflow = inflow
 
 
 @inner

@@ -1,7 +1,5 @@
 """Cheap estimates of what a new pipe would gain, from linearised states."""
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

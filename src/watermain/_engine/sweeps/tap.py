@@ -7,8 +7,6 @@ equation, which are solved by bordering: a second substitution with the same fac
 Each lane has a tap of its own.
 """
 
-from __future__ import annotations
-
 import math
 
 from watermain._engine.compile import formula, in_lane, inner, with_lane

@@ -1,7 +1,5 @@
 """What GDAL leaves to us in a DXF drawing: its unit, its text, and what is only a symbol."""
 
-from __future__ import annotations
-
 import re
 import struct
 from itertools import pairwise
@@ -68,9 +66,7 @@ def enclosed(shapes: Shapes) -> Shapes:
 def are_rings(shapes: Shapes) -> NDArray[np.bool_]:
     """Circles, told by their shape, as the oldest drawings do not say what an entity is."""
     is_ring = (shapely.get_type_id(shapes) == 1) & shapely.is_closed(shapes)
-    lengths, areas = (
-        shapely.length(shapes[is_ring]),
-        shapely.area(shapely.convex_hull(shapes[is_ring])),
-    )
+    lengths = shapely.length(shapes[is_ring])
+    areas = shapely.area(shapely.convex_hull(shapes[is_ring]))
     is_ring[is_ring] = 4 * np.pi * areas > 0.995 * lengths**2
     return np.asarray(is_ring)

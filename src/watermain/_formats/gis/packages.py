@@ -1,7 +1,5 @@
 """A GeoPackage as a database: what it holds, and changing some of its tables but not the others."""
 
-from __future__ import annotations
-
 import os
 import shutil
 import sqlite3

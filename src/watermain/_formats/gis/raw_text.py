@@ -1,7 +1,5 @@
 """The text in a Shapefile or a drawing that does not say which code page it is in."""
 
-from __future__ import annotations
-
 import zipfile
 import zlib
 from contextlib import suppress

@@ -1,7 +1,5 @@
 """A network's elements as Shapely geometries; None for those without coordinates."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Ground levels from a raster, from contours or from spot heights."""
 
-from __future__ import annotations
-
 import warnings
 from pathlib import Path
 from typing import Any

@@ -1,7 +1,5 @@
 """What a file must hold although EPANET 2.2, EPANET 2.3 or WNTR refuses or misreads it."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator
 
 from watermain._formats.inp.equivalents import Translation

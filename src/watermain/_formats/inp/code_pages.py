@@ -1,7 +1,5 @@
 """EPANET reads bytes: what fits its limits in an encoding, and which encodings it can take."""
 
-from __future__ import annotations
-
 import re
 
 # Within a letter's bytes, these would end a word or a line.

@@ -1,7 +1,5 @@
 """Files of EPANET 3, respelt as EPANET 2 would say the same."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import replace
 

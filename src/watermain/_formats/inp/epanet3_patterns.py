@@ -1,7 +1,5 @@
 """The patterns of EPANET 3, each with times of its own, put on one common step."""
 
-from __future__ import annotations
-
 import math
 from bisect import bisect_right
 from dataclasses import dataclass, field, replace

@@ -1,7 +1,5 @@
 """The nearest thing in EPANET to each element that only watermain has."""
 
-from __future__ import annotations
-
 import json
 import math
 from collections.abc import Iterator

@@ -1,7 +1,5 @@
 """A file cut into sections, lines and words, and the reading of single words."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections import defaultdict

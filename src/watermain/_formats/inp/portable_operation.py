@@ -1,7 +1,5 @@
 """Controls and rules in the form that EPANET 2.2, EPANET 2.3 and WNTR all read alike."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 from watermain._formats.inp.equivalents import Translation

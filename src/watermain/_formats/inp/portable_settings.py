@@ -1,7 +1,5 @@
 """Settings in the form that EPANET 2.2, EPANET 2.3 and WNTR all read alike."""
 
-from __future__ import annotations
-
 import json
 import math
 import re

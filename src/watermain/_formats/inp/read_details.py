@@ -1,7 +1,5 @@
 """The sections that add to elements defined elsewhere, and those about the drawing."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from functools import partial
@@ -213,10 +211,8 @@ def _tag(draft: Draft, line: Line) -> None:
 def _point(draft: Draft, line: Line, place: int, is_known: bool) -> tuple[float, float] | None:
     """A fault in the drawing does not stop a model from running, here or in EPANET."""
     try:
-        x, y = (
-            float(line.words[place].replace(",", ".")),
-            float(line.words[place + 1].replace(",", ".")),
-        )
+        x = float(line.words[place].replace(",", "."))
+        y = float(line.words[place + 1].replace(",", "."))
         if is_known and math.isfinite(x + y):
             return x, y
     except (IndexError, ValueError):

@@ -1,7 +1,5 @@
 """The sections that define nodes, links, patterns and curves."""
 
-from __future__ import annotations
-
 import math
 from collections import defaultdict
 from typing import Any

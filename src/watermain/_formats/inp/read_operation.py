@@ -1,7 +1,5 @@
 """[CONTROLS] and [RULES]."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 from watermain._formats.inp.lines import Line, UnreadableError, choose, is_number, named

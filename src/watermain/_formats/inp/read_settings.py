@@ -1,7 +1,5 @@
 """[OPTIONS], [TIMES], and the network-wide lines of [ENERGY] and [REACTIONS]."""
 
-from __future__ import annotations
-
 import re
 from difflib import get_close_matches
 

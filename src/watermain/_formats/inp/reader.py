@@ -1,7 +1,5 @@
 """From the text of an .inp file to a checked network."""
 
-from __future__ import annotations
-
 import gc
 from collections.abc import Iterator
 from contextlib import contextmanager

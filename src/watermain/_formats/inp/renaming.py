@@ -1,7 +1,5 @@
 """IDs that EPANET cannot read, and their replacement throughout a network."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Collection
 from dataclasses import replace

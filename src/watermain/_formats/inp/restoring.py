@@ -1,7 +1,5 @@
 """Undoing what our writer did to suit EPANET, by the comments that it left."""
 
-from __future__ import annotations
-
 import json
 import math
 from contextlib import suppress

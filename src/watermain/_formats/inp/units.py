@@ -1,7 +1,5 @@
 """The size of each unit in a file, for reading (multiply) and for writing (divide)."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 from watermain._network.arrays import Arrays

@@ -1,7 +1,5 @@
 """The lines of [CONTROLS] and [RULES]."""
 
-from __future__ import annotations
-
 from watermain._formats.inp.lines import DISABLED_LINE
 from watermain._formats.inp.units import FileUnits
 from watermain._formats.inp.write_settings import Lines, comment_line, line, word

@@ -1,7 +1,5 @@
 """The lines of the network-wide sections, and the form of any line."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Iterator

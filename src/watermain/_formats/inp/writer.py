@@ -1,7 +1,5 @@
 """From a network to the text of an .inp file."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from types import SimpleNamespace
@@ -136,10 +134,8 @@ class _Sections:
 
     def junctions(self) -> Lines:
         for row in self.rows["junctions"]:
-            elevation, demand = (
-                row.elevation_m / self.units.length,
-                row.demand_lps / self.units.flow,
-            )
+            elevation = row.elevation_m / self.units.length
+            demand = row.demand_lps / self.units.flow
             yield line(row.id, elevation, demand, row.pattern, comment=row.description)
 
     def reservoirs(self) -> Lines:

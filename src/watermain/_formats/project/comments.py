@@ -3,8 +3,6 @@
 The first release passes over rows that it does not know, but refuses a control with a comment.
 """
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any

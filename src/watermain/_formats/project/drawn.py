@@ -1,7 +1,5 @@
 """Places and bends from a project's layers, as a GIS may have left them."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any

@@ -1,7 +1,5 @@
 """The project file. Nodes are points and links are lines, so a GIS can show and edit them."""
 
-from __future__ import annotations
-
 import sqlite3
 from collections.abc import Collection
 from contextlib import closing, suppress

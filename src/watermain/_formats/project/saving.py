@@ -1,7 +1,5 @@
 """Saving a project over a file, so that what others have put there stays or the save is refused."""
 
-from __future__ import annotations
-
 from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
@@ -89,10 +87,8 @@ class Saving:
         if self._visit and self._is_as_visited():
             common, is_shared = self._visit.scenarios, True
         else:
-            common, is_shared = (
-                {},
-                joins and bool(theirs) and digest(to_tables(net)) == self._old_digest,
-            )
+            common = {}
+            is_shared = joins and bool(theirs) and digest(to_tables(net)) == self._old_digest
         merged, lost = dict(ours), []
         for name in theirs | common:
             was, mine, other = (plain(side.get(name)) for side in (common, ours, theirs))

@@ -1,7 +1,5 @@
 """An elevation for every node, from the best that is known of it."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Callable
 from pathlib import Path

@@ -1,7 +1,5 @@
 """What was mended on the way, and what a person must look at."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from typing import Any
 

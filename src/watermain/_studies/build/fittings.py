@@ -1,7 +1,5 @@
 """Pumps and valves: putting them into the pipes, and reading their data."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import dataclass
 from typing import Any
@@ -102,10 +100,8 @@ class Fittings:
                 features.places[unknown],
                 np.array(texts)[unknown],
             )
-        is_wanted, is_line = (
-            ~np.isin(kinds, ("", "aside")),
-            shapely.get_type_id(features.shapes) == 1,
-        )
+        is_wanted = ~np.isin(kinds, ("", "aside"))
+        is_line = shapely.get_type_id(features.shapes) == 1
         is_line &= kinds != "ISO"
         nodes = np.full((len(kinds), 2), -1)
         nodes[is_wanted & ~is_line, 0] = graph.attach(
@@ -174,10 +170,8 @@ class Fittings:
             stores
         )
         for inline in self.inline:
-            far, origin = (
-                np.nan_to_num(distances[inline.ends], posinf=0),
-                origins[inline.ends].clip(min=0),
-            )
+            far = np.nan_to_num(distances[inline.ends], posinf=0)
+            origin = origins[inline.ends].clip(min=0)
             is_between = (far < _THROUGH_FITTING_M).all(axis=1) & ~inline.is_directed
             rise = (heads[origin[:, 1]] - heads[origin[:, 0]]) * np.where(
                 inline.kinds == "pump", 1, -1

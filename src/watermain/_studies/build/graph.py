@@ -1,7 +1,5 @@
 """Lines in true metres, joined into nodes and pipes."""
 
-from __future__ import annotations
-
 from itertools import pairwise
 from typing import Any
 
@@ -47,11 +45,9 @@ class Graph:
         return np.bincount(self.ends.ravel(), minlength=len(self.nodes))
 
     def keep(self, rows: Any) -> None:
-        self.lines, self.features, self.ends = (
-            self.lines[rows],
-            self.features[rows],
-            self.ends[rows],
-        )
+        self.lines = self.lines[rows]
+        self.features = self.features[rows]
+        self.ends = self.ends[rows]
 
     def add_nodes(self, places: Points) -> Numbers:
         self.nodes = np.vstack([self.nodes, places])

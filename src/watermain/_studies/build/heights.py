@@ -1,7 +1,5 @@
 """The unit of each source's heights. The pipes' diameters say nothing of it."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 from watermain._errors import listing

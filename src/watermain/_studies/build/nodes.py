@@ -1,7 +1,5 @@
 """Sources, tanks, junctions and hydrants: putting them on the pipes, and reading their data."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from typing import Any
 

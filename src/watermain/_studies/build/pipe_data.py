@@ -1,7 +1,5 @@
 """From the columns of a layer of lines to the data of pipes."""
 
-from __future__ import annotations
-
 import re
 from functools import cache
 

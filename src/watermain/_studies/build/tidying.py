@@ -1,7 +1,5 @@
 """Finding the faults of drawn lines, and mending those that can mean only one thing."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

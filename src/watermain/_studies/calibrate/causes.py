@@ -1,7 +1,5 @@
 """Single faults, and the pattern that each would leave over the readings."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Bounded least squares with a robust loss, held near the model as it stands."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

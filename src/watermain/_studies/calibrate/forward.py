@@ -5,8 +5,6 @@ The run therefore *follows* the readings: each measured tank is set to its level
 and each pump runs or not as its meter, or else the pressures, tell.
 """
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
@@ -55,10 +53,8 @@ class Forward:
         self._runs: dict[int, dict[int, bool]] = defaultdict(dict)
         for time, link, runs in states[["time_s", "element", "runs"]].itertuples(index=False):
             self._runs[time][link] = runs
-        self._metered, self._stops = (
-            set(states["element"]),
-            np.union1d(self.times, states["time_s"]),
-        )
+        self._metered = set(states["element"])
+        self._stops = np.union1d(self.times, states["time_s"])
         self._follows = follows
 
     def moments(self, net: Network, *, is_dense: bool = False) -> Iterator[Moment]:

@@ -93,10 +93,8 @@ class Parameters:
             ):
                 yield arrays.valves["id"][row], np.array([arrays.span["valves"].start + row])
         elif kind == "patterns":
-            times, used = (
-                arrays.net.times,
-                {*arrays.junctions["pattern"], *arrays.tables["extra_demands"]["pattern"]},
-            )
+            times = arrays.net.times
+            used = {*arrays.junctions["pattern"], *arrays.tables["extra_demands"]["pattern"]}
             for id in (
                 id
                 for id in arrays.net.patterns

@@ -1,7 +1,5 @@
 """Measurements, tied to the model's elements and clock."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 

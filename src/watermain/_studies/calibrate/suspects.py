@@ -4,8 +4,6 @@ A cause is as likely as its pattern is like the misfit, once all that the parame
 been taken off both. All are ranked by derivatives, and the best are then simulated.
 """
 
-from __future__ import annotations
-
 from contextlib import suppress
 from functools import partial
 
@@ -142,18 +140,14 @@ class _Inquiry:
 
     def simulate_best(self) -> None:
         """A derivative stands for a throttled link or a small leak; a run for the whole fault."""
-        causes, order = (
-            self._causes["cause"].to_numpy(object),
-            np.argsort(-self._gains, kind="stable"),
-        )
+        causes = self._causes["cause"].to_numpy(object)
+        order = np.argsort(-self._gains, kind="stable")
         order = order[self._gains[order] > _LIKELY_SHARE * self._gains.max()]
         is_link = (
             ~np.isin(causes[order], (GAUGE, LEAK)) & ~self._causes["is_unlikely"].to_numpy()[order]
         )
-        links, leaks = (
-            order[is_link][:_SIMULATED_LINKS],
-            order[causes[order] == LEAK][:_SIMULATED_LEAKS],
-        )
+        links = order[is_link][:_SIMULATED_LINKS]
+        leaks = order[causes[order] == LEAK][:_SIMULATED_LEAKS]
         if causes[order[0]] == GAUGE and self.is_explained:
             return
         for n in [*links, *leaks]:

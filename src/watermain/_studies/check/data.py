@@ -1,7 +1,5 @@
 """Values that are more likely slips than facts."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from watermain._errors import InputError
@@ -33,10 +31,8 @@ def check_data(arrays: Arrays, findings: Violations) -> None:
     is_odd = is_real & (diameters != usual)
     findings.add("implausible diameter", "link", is_odd, diameters, usual, "Its unit may be wrong")
     start, end = (_other_diameters(arrays, diameters, nodes) for nodes in arrays.ends)
-    is_neck, is_bulge = (
-        _NECK * diameters < np.minimum(start[0], end[0]),
-        diameters > _NECK * np.maximum(start[1], end[1]),
-    )
+    is_neck = _NECK * diameters < np.minimum(start[0], end[0])
+    is_bulge = diameters > _NECK * np.maximum(start[1], end[1])
     is_slip = is_real & ~is_odd & (is_neck | is_bulge)
     findings.add(
         "implausible diameter",
@@ -82,11 +78,9 @@ def _other_diameters(
 def _check_elevations(arrays: Arrays, findings: Violations, lengths: np.ndarray) -> None:
     """A junction far above or below all its neighbours, or at zero among high ones."""
     levels, junctions = arrays.elevations, arrays.count("junctions")
-    here, there, lengths = (
-        np.concatenate(arrays.ends),
-        np.concatenate(arrays.ends[::-1]),
-        np.tile(lengths, 2),
-    )
+    here = np.concatenate(arrays.ends)
+    there = np.concatenate(arrays.ends[::-1])
+    lengths = np.tile(lengths, 2)
     is_street = (np.maximum(here, there) < junctions) & (np.tile(arrays.link_types, 2) != "pump")
     here, there, lengths = here[is_street], there[is_street], lengths[is_street]
     rises = levels[here] - levels[there]

@@ -1,7 +1,5 @@
 """A fire, and each source out of service, at the peak hour."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from watermain._errors import SolveError
@@ -74,10 +72,8 @@ def check_outages(states: States, limits: ServiceLimits, findings: Violations) -
         except SolveError:
             warnings.append(f"No solution was found with {state}.")
             continue
-        share, draws = (
-            100 * (unserved - supply.intact_unserved) / supply.demand,
-            -solved.nodes["delivered"][tanks],
-        )
+        share = 100 * (unserved - supply.intact_unserved) / supply.demand
+        draws = -solved.nodes["delivered"][tanks]
         takes_over = (draws > 0) & (draws > draws_before + 0.01 * supply.demand)
         hours = usable[takes_over].sum() / max(draws[takes_over].sum(), 1e-12) / HOUR_S
         if share > _NOTICEABLE_PERCENT:

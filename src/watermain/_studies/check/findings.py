@@ -1,7 +1,5 @@
 """Violations, gathered into findings: neighbours that break the same limit are one finding."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any, NamedTuple
 

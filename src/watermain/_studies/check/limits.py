@@ -1,7 +1,5 @@
 """The limits that a network is held to."""
 
-from __future__ import annotations
-
 import os
 import re
 from collections.abc import Mapping

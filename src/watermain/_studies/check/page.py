@@ -1,5 +1,3 @@
-from __future__ import annotations
-
 from collections.abc import Iterator
 from itertools import cycle
 from typing import Any
@@ -63,11 +61,9 @@ def pictures(result: Result, display: Display) -> Iterator[Picture]:
     arrays = result._studied
     if not (atlas := Atlas(arrays)).is_drawable:
         return
-    drawn, keys, palette = (
-        atlas.new_map("Findings"),
-        list[tuple[str, Any]](),
-        [c for c in COLOURS if c != INK],
-    )
+    drawn = atlas.new_map("Findings")
+    keys = list[tuple[str, Any]]()
+    palette = [c for c in COLOURS if c != INK]
     drawn.links(colours=GREY, width=1.2)
     looks = zip(
         result.elements.groupby("check", sort=False),
@@ -97,10 +93,8 @@ def pictures(result: Result, display: Display) -> Iterator[Picture]:
         atlas.ground.metres(first[["x", "y"]].to_numpy(float)), map(str, first["rank"]), offset=-16
     )
     add_legend(drawn.plot, keys)
-    zoned, zones = (
-        atlas.new_map("Pressure zones"),
-        pressure_zones(arrays, standing_closures(arrays)),
-    )
+    zoned = atlas.new_map("Pressure zones")
+    zones = pressure_zones(arrays, standing_closures(arrays))
     ranks = np.argsort(np.argsort(-np.bincount(zones)))[zones[arrays.ends[1]]]
     zoned.links(colours=np.array(palette, object)[ranks % len(palette)], width=2)
     yield Picture(

@@ -1,7 +1,5 @@
 """Pumps and tanks."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 
@@ -88,10 +86,8 @@ def check_tanks(
     for row, node in enumerate(
         range(len(arrays.node_ids))[arrays.span["tanks"]] if duration else ()
     ):
-        totals, (low, high) = (
-            ledger.tanks[row],
-            (arrays.tanks[f"{end}_level_m"][row] for end in ("min", "max")),
-        )
+        totals = ledger.tanks[row]
+        (low, high) = (arrays.tanks[f"{end}_level_m"][row] for end in ("min", "max"))
         feeders = np.flatnonzero(zones[arrays.ends[1][arrays.span["pumps"]]] == zones[node])
         idle = arrays.pumps["id"][feeders[ledger.pumps["seconds"][feeders] < 0.95 * duration]]
         why_down = (

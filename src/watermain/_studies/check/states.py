@@ -1,7 +1,5 @@
 """The operating states that govern, picked from a run."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 

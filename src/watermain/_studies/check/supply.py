@@ -1,7 +1,5 @@
 """Pressures at nodes and loads on pipes, with their likely causes."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 

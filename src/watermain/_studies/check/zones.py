@@ -1,7 +1,5 @@
 """Each pressure zone's water balance, and flows that defeat the zoning."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 
@@ -18,11 +16,9 @@ _BYPASSED_BY_M = 1.0
 def zone_balance(states: States, zones: np.ndarray) -> pd.DataFrame:
     """Means over the report times."""
     arrays, rows = states.arrays, slice(-1 if len(states.times) > 1 else None)
-    count, outflows, flows = (
-        zones.max() + 1,
-        states.outflows[rows].mean(axis=0),
-        states.flows[rows].mean(axis=0),
-    )
+    count = zones.max() + 1
+    outflows = states.outflows[rows].mean(axis=0)
+    flows = states.flows[rows].mean(axis=0)
     ups, downs = zones[flow_ends(arrays, flows)]
     is_tank = np.arange(len(zones)) >= arrays.span["tanks"].start
     crossing = np.abs(flows) * (ups != downs)

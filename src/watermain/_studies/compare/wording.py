@@ -1,7 +1,5 @@
 """Changes in a model's data, in the reader's units."""
 
-from __future__ import annotations
-
 import re
 
 import pandas as pd

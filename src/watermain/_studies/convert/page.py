@@ -1,5 +1,3 @@
-from __future__ import annotations
-
 from watermain._studies.info.page import contents, pictures
 from watermain._studies.recipe import without_folder
 from watermain._studies.result import Result

@@ -1,7 +1,5 @@
 """What must be bought: priced elements of a network, and a user's own list."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 
 import numpy as np

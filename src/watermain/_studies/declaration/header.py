@@ -1,7 +1,5 @@
 """Declaring a study without importing its computation, which takes seconds to load."""
 
-from __future__ import annotations
-
 import ast
 from pathlib import Path
 

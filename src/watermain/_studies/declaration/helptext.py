@@ -1,7 +1,5 @@
 """What `help()` says about a declared function and its result."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable
 from typing import Any

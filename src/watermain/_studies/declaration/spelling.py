@@ -4,8 +4,6 @@ A message names an option in backticks as Python has it: `at_s`, or `at_s='peak'
 and the workbench put their own flag or label in its place.
 """
 
-from __future__ import annotations
-
 import ast
 import re
 import shlex

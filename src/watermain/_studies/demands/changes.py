@@ -1,7 +1,5 @@
 """Putting what was found into a network: demands, large consumers, patterns and design days."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any
 
@@ -75,10 +73,8 @@ def add_large_consumers(
             node = record["id"]
         elif not np.isnan(record["x"]):
             main, share = arrays.pipe(record["pipe"]), min(record["share"], 1 - record["share"])
-            node, service = (
-                unused_id(record["id"], nodes),
-                unused_id(f"{record['id']}-service", links),
-            )
+            node = unused_id(record["id"], nodes)
+            service = unused_id(f"{record['id']}-service", links)
             nodes[node] = links[service] = -1
             place = {"x": record["x"], "y": record["y"], "elevation_m": arrays.elevations[near]}
             junctions.append({"id": node, "zone": zones[near], **place})

@@ -1,7 +1,5 @@
 """Districts, and spreading their totals over their junctions."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -50,11 +48,9 @@ def read_districts(arrays: Arrays, source: Any, crs: str, choices: Choices) -> D
     if is_layer(source):
         layer, plane = read_layer(source, (AREAS,), "districts"), Plane.of_network(arrays)
         features = flat_features(in_system(layer, crs), "districts", _FIELDS, plane, choices)[0]
-        fields, names, shapes = (
-            features.fields,
-            features.labels,
-            shapely.make_valid(features.shapes),
-        )
+        fields = features.fields
+        names = features.labels
+        shapes = shapely.make_valid(features.shapes)
         junctions, areas = shapely.STRtree(shapes).query(
             _junction_points(arrays, plane), "intersects"
         )

@@ -31,10 +31,8 @@ def zone_use(arrays: Arrays, zones: NDArray[Any], readings: pd.DataFrame) -> pd.
     readings = readings[readings["quantity"].isin(("flow_lps", "level_m"))]
     changes = readings.groupby("time")["clock_change"].first()
     if changes.index.to_series().diff().median() >= DAY / 2:  # a day's reading belongs to its date
-        readings, changes = (
-            readings.assign(time=readings["time"] + readings["clock_change"]),
-            0 * changes,
-        )
+        readings = readings.assign(time=readings["time"] + readings["clock_change"])
+        changes = 0 * changes
     meters = {
         key: rows.groupby("time")["value"].mean()
         for key, rows in readings.groupby(["id", "quantity"])

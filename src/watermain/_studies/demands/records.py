@@ -1,7 +1,5 @@
 """Billing records, each given to the two ends of its pipe or to its node."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

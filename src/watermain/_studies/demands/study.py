@@ -139,10 +139,8 @@ def demands(
         raise InputError(
             "There is nothing to work from. Give records, districts, a total or production."
         )
-    choices, crs = (
-        Choices(columns or {}, column_units or {}),
-        parse_crs(crs).to_string() if crs else "",
-    )
+    choices = Choices(columns or {}, column_units or {})
+    crs = parse_crs(crs).to_string() if crs else ""
     widest = math.inf if max_diameter_mm is None else float(max_diameter_mm)
     serves, zoning = serving_pipes(arrays, widest), read_districts(arrays, districts, crs, choices)
     work = _Work(arrays, zoning)

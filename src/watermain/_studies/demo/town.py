@@ -1,7 +1,5 @@
 """An invented town: waterworks by the river, a tower on the hill, and a hamlet on one thin main."""
 
-from __future__ import annotations
-
 import math
 import random
 from itertools import pairwise, product

@@ -1,7 +1,5 @@
 """Which elements a study is about, and what each hydrant must deliver."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Callable, Container, Iterable, Mapping
 from pathlib import Path

@@ -1,7 +1,5 @@
 """The hours at which hydrants are tried."""
 
-from __future__ import annotations
-
 import math
 
 from watermain._engine.extended.run import Run

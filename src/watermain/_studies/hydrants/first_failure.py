@@ -4,8 +4,6 @@ More flow can then be safe again, so plain bisection could land on a later failu
 switches pressure only falls, so each such stretch is searched in turn.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import NamedTuple
 

@@ -1,5 +1,3 @@
-from __future__ import annotations
-
 from collections.abc import Iterator
 from typing import Any
 
@@ -15,10 +13,8 @@ from watermain._views.hour import worst_hours_sentence
 def brief(result: HydrantsResult, display: Display) -> Brief:
     summary, table = result.summary, result.hydrants
     say = {name: display.amount(name, value) for name, value in summary.items()}
-    count, how = (
-        counted(summary["hydrants"], "hydrant"),
-        "together" if summary["together"] else "one at a time",
-    )
+    count = counted(summary["hydrants"], "hydrant")
+    how = "together" if summary["together"] else "one at a time"
     answer = (
         f"Opened {how}, {count} give a mean of {say['mean_flow_lps']} wide open, and of "
         f"{say['mean_available_lps']} while {say['residual_pressure_m']} of pressure is kept."

@@ -1,7 +1,5 @@
 """Several hydrants open at once."""
 
-from __future__ import annotations
-
 import zlib
 
 import numpy as np

@@ -4,8 +4,6 @@ A study runs the same sweeps in the same order whenever it has the same inputs. 
 digest of those inputs, and the sweeps by their number.
 """
 
-from __future__ import annotations
-
 import hashlib
 import io
 import os

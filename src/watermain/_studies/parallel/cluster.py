@@ -1,7 +1,5 @@
 """Blocks of work on a Dask cluster, which runs again whatever a lost worker held."""
 
-from __future__ import annotations
-
 import hashlib
 import time
 import uuid

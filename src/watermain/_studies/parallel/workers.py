@@ -1,7 +1,5 @@
 """Spreading blocks of work. A block's outcome is all that comes back from it."""
 
-from __future__ import annotations
-
 import os
 import threading
 from collections import deque

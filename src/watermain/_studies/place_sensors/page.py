@@ -1,5 +1,3 @@
-from __future__ import annotations
-
 from collections.abc import Iterator
 from itertools import cycle
 from typing import Any
@@ -36,10 +34,8 @@ def pictures(result: PlaceSensorsResult, display: Display) -> Iterator[Picture]:
     from watermain._views.maps import Atlas, node_map
 
     if (atlas := Atlas(result._studied)).is_drawable:
-        shares, new = (
-            result.nodes["covered_percent"],
-            atlas.arrays.nodes_numbered(result.sensors["id"].to_numpy()),
-        )
+        shares = result.nodes["covered_percent"]
+        new = atlas.arrays.nodes_numbered(result.sensors["id"].to_numpy())
         drawn = node_map(
             atlas, "Cover", shares, colour_scale([0, 100], reverse=True), "Covered (%)"
         )

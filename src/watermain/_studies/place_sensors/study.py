@@ -52,10 +52,8 @@ def place_sensors(
     """Finds the junctions at which pressure loggers tell most."""
     solver = operating_state(variant(net, scenario), at_s)
     arrays, supplied = solver.arrays, supplied_junctions(solver)
-    noise, random = (
-        float(noise_m),
-        np.random.default_rng(seed),
-    )
+    noise = float(noise_m)
+    random = np.random.default_rng(seed)
     present = [] if existing is None else listed_junctions(arrays, existing).tolist()
     allowed = np.setdiff1d(
         supplied
@@ -132,10 +130,8 @@ class _Errors:
     """The doubt in each head, from doubt in roughness and demand, that loggers remove."""
 
     def __init__(self, solver: Snapshot, noise_m: float, random: np.random.Generator) -> None:
-        state, groups = (
-            Derivatives(solver),
-            Parameters(solver.arrays, ("roughness", "demand"), None),
-        )
+        state = Derivatives(solver)
+        groups = Parameters(solver.arrays, ("roughness", "demand"), None)
         heads = [
             rises * spread
             for (rises, _), spread in zip(groups.responses(state), groups.spreads, strict=True)
@@ -169,10 +165,8 @@ class _Errors:
         )
 
     def by_junction(self, sensors: list[int]) -> Floats:
-        after, before = (
-            ((self._heads @ self._remaining(sensors)) * self._heads).sum(axis=1),
-            (self._heads**2).sum(axis=1),
-        )
+        after = ((self._heads @ self._remaining(sensors)) * self._heads).sum(axis=1)
+        before = (self._heads**2).sum(axis=1)
         return np.asarray(1 - np.sqrt(after.clip(min=0) / np.where(before > 1e-12, before, np.nan)))
 
 

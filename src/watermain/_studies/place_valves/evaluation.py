@@ -1,7 +1,5 @@
 """What a search for valves may change, and the cost of each layout that it tries."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np
@@ -70,14 +68,10 @@ class LayoutEvaluator:
         settings = annealer[0]
         settings.random = np.random.default_rng(seed).integers(2**62)
         settings.is_topological, settings.trusts_estimates = problem.is_topological, True
-        settings.intact_loss, settings.total_loss = (
-            supply.intact_unserved,
-            supply.demand - supply.intact_unserved,
-        )
-        settings.most_new_valves, settings.total_weight = (
-            constraints.most_new,
-            problem.elements["weight"].sum(),
-        )
+        settings.intact_loss = supply.intact_unserved
+        settings.total_loss = supply.demand - supply.intact_unserved
+        settings.most_new_valves = constraints.most_new
+        settings.total_weight = problem.elements["weight"].sum()
         count = len(problem.elements)
         self._placement = Placement(
             annealer,

@@ -1,7 +1,5 @@
 """Two searches for a layout of valves: annealing, and the published genetic algorithm."""
 
-from __future__ import annotations
-
 import math
 from functools import partial
 

@@ -1,7 +1,5 @@
 """From a finished search to a result. Every count is taken on the network as it would be built."""
 
-from __future__ import annotations
-
 import math
 from itertools import accumulate, chain
 from typing import Any

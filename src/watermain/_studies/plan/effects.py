@@ -1,7 +1,5 @@
 """What a programme does over the day: to the tanks, the pumping energy and the water's age."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import Any
 

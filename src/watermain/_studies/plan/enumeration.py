@@ -1,7 +1,5 @@
 """Where the programmes that the budget allows are few, trying every one."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from itertools import islice
 

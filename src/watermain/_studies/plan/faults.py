@@ -3,8 +3,6 @@
 A *fault* is a flag that is not allowed, or a hydrant that passed and no longer does.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """The fires that a programme must serve, and the limits that hold during each."""
 
-from __future__ import annotations
-
 from contextlib import suppress
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """The flags of a whole programme in one operating state. The thresholds are `reinforce`'s."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Iterator
 
 import numpy as np

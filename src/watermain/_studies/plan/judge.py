@@ -51,10 +51,8 @@ def verdicts(
     for today, state in zip(todays, states, strict=True):
         draws = fires.solved(today, state, hydrants, safety_m, workers)
         is_worse = np.nan_to_num(draws["flow_factor"]) < reach
-        reach[is_worse], worst.times[is_worse] = (
-            np.nan_to_num(draws["flow_factor"][is_worse]),
-            state.time_s,
-        )
+        reach[is_worse] = np.nan_to_num(draws["flow_factor"][is_worse])
+        worst.times[is_worse] = state.time_s
         np.minimum(worst.margins, np.nan_to_num(draws["margin"], nan=-np.inf), out=worst.margins)
     return worst
 

@@ -1,7 +1,5 @@
 """What the next round of the search tries: hydrants to mend, and variations on good packages."""
 
-from __future__ import annotations
-
 import math
 from itertools import islice
 

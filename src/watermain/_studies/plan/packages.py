@@ -5,8 +5,6 @@ every replacement that the need calls for. Each step is solved in full, and the 
 the cheapest finish is taken. What passes is trimmed to the least that still does.
 """
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, field
 from typing import NamedTuple

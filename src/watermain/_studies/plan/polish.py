@@ -1,7 +1,5 @@
 """Last touches to a whole programme: trim what is not needed, and use the money that is left."""
 
-from __future__ import annotations
-
 from collections import Counter
 
 import numpy as np

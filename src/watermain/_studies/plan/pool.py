@@ -1,7 +1,5 @@
 """The packages found so far, the combinations that are banned, and the best choice among them."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from itertools import chain
 

@@ -1,7 +1,5 @@
 """Where new links can be laid."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The search: find packages, choose among them, learn from the choice's faults, and go round."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, TypeVar

@@ -1,7 +1,5 @@
 """A programme in order: steps that each mend the most for their cost, and their years."""
 
-from __future__ import annotations
-
 from itertools import combinations
 
 import numpy as np

@@ -5,8 +5,6 @@ or takes a little head from a hydrant that only just passes. Once such a fault h
 allowance is shared out like a second budget.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from watermain._engine.model.records import Floats

@@ -1,7 +1,5 @@
 """The shortest way between two nodes along a layer of streets."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

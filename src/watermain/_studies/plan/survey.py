@@ -1,7 +1,5 @@
 """Each failing hydrant's fire in today's network, kept to tell which works could matter to it."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Programmes tried in full solves, with tank levels and pumps as they stand today."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple

@@ -4,8 +4,6 @@ A *site* is a main that could be replaced or a pair of nodes that could be joine
 site in one size, numbered site × sizes + size. A *programme* is a sorted tuple of works.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from itertools import chain
 

@@ -1,7 +1,5 @@
 """Where a booster station would bring most demand back above a limit, and with what dose."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from typing import Any
 

@@ -1,7 +1,5 @@
 """How long a quality run goes on, and what is kept of it."""
 
-from __future__ import annotations
-
 import math
 from collections import deque
 from collections.abc import Callable

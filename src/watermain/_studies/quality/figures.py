@@ -1,7 +1,5 @@
 """Figures that move through time or from node to node in the browser, without a server."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any
 

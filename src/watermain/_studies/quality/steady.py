@@ -1,7 +1,5 @@
 """Age and shares where the flows never change: one linear system, and two walks."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from graphlib import TopologicalSorter
 

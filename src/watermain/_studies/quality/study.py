@@ -145,11 +145,9 @@ class _Follower:
 
     def choose_sources(self, named: Iterable[str] | None) -> None:
         """Reservoirs and inflows, and any other node that the user or the file traces."""
-        arrays, extra, traced = (
-            self._arrays,
-            self._arrays.tables["extra_demands"],
-            self._arrays.net.quality,
-        )
+        arrays = self._arrays
+        extra = self._arrays.tables["extra_demands"]
+        traced = self._arrays.net.quality
         ids = [
             *arrays.reservoirs["id"],
             *arrays.junctions["id"][arrays.junctions["demand_lps"] < 0],
@@ -198,10 +196,8 @@ class _Follower:
 
     def result(self, name: str, course: Course, found: findings.Findings) -> QualityResult:
         arrays, carrier, warnings = self._arrays, self._carrier, self.warnings
-        times, ids = (
-            pd.Index(course.kept_times, name="time_s"),
-            pd.Index(arrays.node_ids[self._kept], dtype=object),
-        )
+        times = pd.Index(course.kept_times, name="time_s")
+        ids = pd.Index(arrays.node_ids[self._kept], dtype=object)
         names = findings.series_names(self._kind, arrays.node_ids[self.sources].tolist())
         series = {
             name: pd.DataFrame(course.kept[..., n], times, ids) for n, name in enumerate(names)

@@ -1,7 +1,5 @@
 """From channels to what people read: series, and findings over the last cycle."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -40,10 +38,8 @@ def in_units(kind: int, times: np.ndarray, channels: Floats) -> Floats:
     if kind == q.CHEMICAL:
         return channels[..., :1].copy()
     hours = times[:, None] / HOUR_S
-    age, filling = (
-        (hours - channels[..., q.BIRTH]).clip(min=0),
-        100 * channels[..., q.INITIAL_WATER].clip(0, 1),
-    )
+    age = (hours - channels[..., q.BIRTH]).clip(min=0)
+    filling = 100 * channels[..., q.INITIAL_WATER].clip(0, 1)
     if kind == q.SOURCES:
         shares = channels[..., q.FIRST_SHARE : (channels.shape[-1] + q.FIRST_SHARE) // 2]
         return np.dstack([age, filling, 100 * shares.clip(0, 1)])
@@ -96,10 +92,8 @@ def _age_columns(values: Floats) -> dict[str, Floats]:
 def _stagnant_pipes(arrays: Arrays, course: Course, limit_h: float) -> pd.DataFrame:
     """Those that alone keep their water for longer than the limit; the largest first."""
     span = arrays.span["pipes"]
-    volumes, passed = (
-        arrays.flow_areas[span] * arrays.pipes["length_m"],
-        DAY_S * course.link_flows.sum(axis=0)[span],
-    )
+    volumes = arrays.flow_areas[span] * arrays.pipes["length_m"]
+    passed = DAY_S * course.link_flows.sum(axis=0)[span]
     is_renewed = passed > 1e-4 * volumes
     stays = np.where(is_renewed, 24 * volumes / np.where(is_renewed, passed, 1), np.nan)
     table = by_id(
@@ -139,16 +133,12 @@ def age_findings(arrays: Arrays, course: Course, limit_h: float) -> Findings:
 
 
 def source_findings(arrays: Arrays, course: Course, sources: Sequence[int]) -> Findings:
-    ids, rows, demands = (
-        arrays.node_ids[list(sources)],
-        course.rows,
-        1000 * course.draws.mean(axis=0),
-    )
+    ids = arrays.node_ids[list(sources)]
+    rows = course.rows
+    demands = 1000 * course.draws.mean(axis=0)
     present, births = np.split(rows[..., q.FIRST_SHARE : -1], 2, axis=-1)
-    shares, share_hours = (
-        present.mean(axis=0),
-        (present * course.times[:, None, None] / HOUR_S - births).mean(axis=0),
-    )
+    shares = present.mean(axis=0)
+    share_hours = (present * course.times[:, None, None] / HOUR_S - births).mean(axis=0)
     ages = share_hours / np.where(shares >= _PRESENT_SHARE / 10, shares, np.nan)
     known = np.nan_to_num(shares)
     main, is_present = known.argmax(axis=1), known >= _PRESENT_SHARE

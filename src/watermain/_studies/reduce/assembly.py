@@ -1,7 +1,5 @@
 """The network that a skeleton makes, and the way from old elements to new."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 

@@ -4,8 +4,6 @@ That trims a branch at a node with one neighbour, merges a series at one with tw
 pair of neighbours at any other. Its demand goes to them in proportion to their conductances.
 """
 
-from __future__ import annotations
-
 import heapq
 from dataclasses import dataclass
 from itertools import combinations

@@ -1,7 +1,5 @@
 """The pipes that stand for many: which are worth having, and their first sizes."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from itertools import compress
 

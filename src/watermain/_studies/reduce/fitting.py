@@ -1,7 +1,5 @@
 """Sizing the new pipes and sharing out the demand, so that the heads match the whole model's."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np

@@ -1,5 +1,3 @@
-from __future__ import annotations
-
 from collections.abc import Iterator
 from typing import Any
 
@@ -72,10 +70,8 @@ def _maps(result: ReduceResult, display: Display) -> list[Any]:
         ("Equivalent pipe", after.plot.segment(*starts.T, *ends.T, color=BLUE, line_width=1.4)),
         ("Link as it was", after.highlight(is_kept, INK, 2.4)),
     ]
-    nodes, errors = (
-        arrays.nodes_numbered(result.nodes["id"].to_numpy()),
-        result.nodes["max_error_m"],
-    )
+    nodes = arrays.nodes_numbered(result.nodes["id"].to_numpy())
+    errors = result.nodes["max_error_m"]
     tips = {display.label("max_error_m"): display.values("max_error_m", errors)}
     add_legend(
         before.plot, [("Node that stays", before.markers(nodes, tips, color=ORANGE, size=7))]

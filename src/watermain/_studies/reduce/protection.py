@@ -1,7 +1,5 @@
 """What must stay as it is."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 
 import numpy as np

@@ -1,7 +1,5 @@
 """What a model does, as the yardstick for a smaller one."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 

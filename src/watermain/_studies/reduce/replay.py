@@ -5,8 +5,6 @@ metres. So every pump, valve and tank inlet is held to the state that it has in 
 the links that stay are linearised there. Tanks carry their errors on to the next state.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np
@@ -40,10 +38,8 @@ class Replay:
     def __init__(self, full: Record, left: Skeleton, pipes: Columns) -> None:
         self._full, self._left, self._pipes = full, left, pipes
         arrays, nodes = full.solver.arrays, left.nodes
-        self._drops, self._factors = (
-            drops_along(full, left),
-            full.factors(list(left.kinds["pattern"])),
-        )
+        self._drops = drops_along(full, left)
+        self._factors = full.factors(list(left.kinds["pattern"]))
         self._gains = _gains(np.arange(len(nodes)), *left.pairs.T)
         self._is_dry = np.isnan(full.heads[:, nodes])
         self._remembers = ~full.is_at_limit[:, nodes]

@@ -1,7 +1,5 @@
 """From finished searches to a result: the listed pipes, their flags, and the changed network."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager

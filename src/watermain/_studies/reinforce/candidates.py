@@ -1,7 +1,5 @@
 """The pipes that could be laid: straight lines up to a length, or a user's own routes."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from functools import partial
 from typing import Any, Protocol

@@ -4,8 +4,6 @@ An individual is a point of that plane and stands for the nearest candidate. Whe
 stalls, everything within a radius of its best point is evaluated, and the search starts afresh.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

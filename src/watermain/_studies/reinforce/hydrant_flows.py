@@ -1,7 +1,5 @@
 """What the hydrants give with and without the proposed pipes, as far as time allows."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 

@@ -1,7 +1,5 @@
 """What a new pipe is judged by, exactly and by a cheap estimate."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property, partial

@@ -1,7 +1,5 @@
 """Choosing pipes one after another, each with the earlier ones in place."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, field
 from typing import Any

@@ -1,7 +1,5 @@
 """The resistance between any two nodes of a linearised network."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from watermain._engine.model.records import Floats, Records

@@ -1,7 +1,5 @@
 """Three ways through the candidates: all of them, the promising ones, or the published rule."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 

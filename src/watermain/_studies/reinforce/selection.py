@@ -1,7 +1,5 @@
 """Keeping the few trials that matter out of millions."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 
 import numpy as np

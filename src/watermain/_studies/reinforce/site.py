@@ -1,7 +1,5 @@
 """Reading a planner's wishes: how long a pipe may be, where it may go, and whom it should serve."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Reasons to doubt a pipe that scores well."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -87,10 +85,8 @@ class Soundness:
             yield Flag("bypass", bypassed, 0.0, 1000 * abs(trial["flow"]), "lps", reason)
         if trial["worst_node"] != NONE:
             node = int(trial["worst_node"])
-            before, after = (
-                solver.pressures[node],
-                trial["worst_head"] - solver.arrays.elevations[node],
-            )
+            before = solver.pressures[node]
+            after = trial["worst_head"] - solver.arrays.elevations[node]
             reason = (
                 f"Pushes {ids[node]} {'above' if after > before else 'below'} its pressure limit"
             )

@@ -1,7 +1,5 @@
 """The scheme that a model's pressure zones make."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np
@@ -24,11 +22,10 @@ def scheme_of(arrays: Arrays, hours: float) -> tuple[Scheme, list[str]]:
     run.advance(duration)
     labels = pressure_zones(arrays, is_closed := standing_closures(arrays))
     zones = zone_names(arrays, labels)[labels]
-    model, periods = (
-        run.solver.model,
-        (np.arange(0, duration, net.times.pattern_step_s) + net.times.pattern_start_s)
-        // net.times.pattern_step_s,
-    )
+    model = run.solver.model
+    periods = (
+        np.arange(0, duration, net.times.pattern_step_s) + net.times.pattern_start_s
+    ) // net.times.pattern_step_s
     means = np.array([*(np.array(f)[periods % len(f)].mean() for f in net.patterns.values()), 1.0])
     daily = np.bincount(
         model.demands["node"],
@@ -73,11 +70,9 @@ def scheme_of(arrays: Arrays, hours: float) -> tuple[Scheme, list[str]]:
         minute = Run(Arrays(trial), 60)
         minute.advance(60)
         tried = minute.ledger.pumps[row]
-        volumes[row], running[row], spent[row] = (
-            tried["volume"],
-            tried["seconds"],
-            tried["cost" if totals["cost"].any() else "kwh"],
-        )
+        volumes[row] = tried["volume"]
+        running[row] = tried["seconds"]
+        spent[row] = tried["cost" if totals["cost"].any() else "kwh"]
     groups: dict[tuple[str, str, bool], list[int]] = {}
     for link, (start, end) in enumerate(zip(*(zones[nodes] for nodes in arrays.ends), strict=True)):
         if start != end and not is_closed[link]:

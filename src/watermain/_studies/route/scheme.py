@@ -1,7 +1,5 @@
 """A regional system: zones, sources and transfers, from a file or from a model."""
 
-from __future__ import annotations
-
 import math
 import os
 from collections.abc import Mapping
@@ -60,10 +58,8 @@ def read_scheme(source: TableLike | Mapping[str, Any]) -> Scheme:
 
 
 def _from_table(source: TableLike) -> dict[str, Any]:
-    numbers, texts = (
-        (DEMAND, CAPACITY, COST, "lift_m", "factor"),
-        ("zone", "from", "to", "both_ways"),
-    )
+    numbers = (DEMAND, CAPACITY, COST, "lift_m", "factor")
+    texts = ("zone", "from", "to", "both_ways")
     table = Table(source, {"kind": ("type",), "id": ("name",)}, dict.fromkeys(numbers + texts, ()))
     columns: dict[str, Any] = {
         name: table.readings(name).tolist() for name in numbers if name in table
@@ -160,10 +156,8 @@ class _Reader:
             }
             for part in ("horizons", "days")
         }
-        scheme.horizons, scheme.days = (
-            factors["horizons"] or named or scheme.horizons,
-            factors["days"] or scheme.days,
-        )
+        scheme.horizons = factors["horizons"] or named or scheme.horizons
+        scheme.days = factors["days"] or scheme.days
         self._horizons = list(scheme.horizons)
         scheme.hours = self._number(document.get("hours", scheme.hours), "number of hours")
         scheme.demands = {

@@ -141,10 +141,8 @@ class _Case:
         self._demands = scheme.days[day] * np.array(
             [now(d, scheme.horizons[horizon]) for d in scheme.demands.values()]
         )
-        self._capacities, self._costs = (
-            np.array([now(way.capacity) for way in ways]),
-            np.array([way.cost for way in ways]),
-        )
+        self._capacities = np.array([now(way.capacity) for way in ways])
+        self._costs = np.array([way.cost for way in ways])
         self._gains = np.array(
             [[(way.end == zone) - (way.start == zone) for way in ways] for zone in scheme.demands],
             float,

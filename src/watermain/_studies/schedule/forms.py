@@ -1,7 +1,5 @@
 """Two forms of plan: a timetable, and trigger levels. A search sees either as rows of numbers."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any

@@ -1,7 +1,5 @@
 """What a plan must keep to, and the kernel that runs plans against that."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from watermain._engine.extended.run import Run

@@ -1,7 +1,5 @@
 """The network as it stands when a plan begins, and the demand that is expected."""
 
-from __future__ import annotations
-
 import math
 import os
 from collections.abc import Mapping, Sequence
@@ -111,9 +109,7 @@ def correct_demand(net: Network, forecast: Forecast) -> None:
     for table in "junctions", "extra_demands":
         used = [id or net.options.default_pattern for id in arrays.tables[table]["pattern"]]
         for id in (id for id in dict.fromkeys(used) if id not in names):
-            usual, names[id] = (
-                np.array(net.patterns.get(id, [1.0])),
-                unused_id(f"{id}-forecast", net.patterns),
-            )
+            usual = np.array(net.patterns.get(id, [1.0]))
+            names[id] = unused_id(f"{id}-forecast", net.patterns)
             net.patterns[names[id]] = (usual[periods % len(usual)] * factors).tolist()
         getattr(net, table)["pattern"] = [names[id] for id in used]

@@ -1,7 +1,5 @@
 """Annealing a population of plans. Now and then, the worst give way to copies of better ones."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import numpy as np
@@ -85,10 +83,8 @@ def anneal_plans(
                 for members in np.array_split(np.arange(len(plans)), islands):
                     order = members[np.argsort(scores(outcomes[members], done), kind="stable")]
                     parents = random.choice(order[: len(order) // 2], count := len(order) // 8)
-                    plans[order[-count:]], outcomes[order[-count:]] = (
-                        plans[parents],
-                        outcomes[parents],
-                    )
+                    plans[order[-count:]] = plans[parents]
+                    outcomes[order[-count:]] = outcomes[parents]
     return np.asarray(best)
 
 

@@ -159,10 +159,8 @@ def schedule(
     changed = shape.network(row)
     run = _run(changed)[1]
     after, (costs_before, costs) = run_result(run, [], None), (_costs(r) for r in (today, run))
-    key, drawn_down = (
-        "cost" if objective == "cost" else "energy_kwh",
-        before.tanks["last_level_m"] < before.tanks["first_level_m"] - 0.01,
-    )
+    key = "cost" if objective == "cost" else "energy_kwh"
+    drawn_down = before.tanks["last_level_m"] < before.tanks["first_level_m"] - 0.01
     if drawn_down.any():
         warnings.append(
             f"Today's operation leaves {listing(before.tanks.index[drawn_down])} lower than at "

@@ -1,7 +1,5 @@
 """The pumps of a catalogue, and their duty points on a system curve."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any

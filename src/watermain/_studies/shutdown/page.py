@@ -1,5 +1,3 @@
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np
@@ -69,10 +67,8 @@ def pictures(result: ShutdownResult, display: Display) -> Iterator[Picture]:
     colours = np.select([states == "isolated", states == "cut off"], [RED, ORANGE], GREY).astype(
         object
     )
-    to_close, fallbacks = (
-        read_places(arrays, result.valves),
-        read_places(arrays, result.if_stuck.query("link != ''")),
-    )
+    to_close = read_places(arrays, result.valves)
+    fallbacks = read_places(arrays, result.if_stuck.query("link != ''"))
     low = result.nodes.query("state == 'low pressure'")
     pressures = {display.label("pressure_m"): display.values("pressure_m", low["pressure_m"])}
     link = arrays.link(result.summary["link"])

@@ -1,7 +1,5 @@
 """The event log in words."""
 
-from __future__ import annotations
-
 from functools import cache
 
 import numpy as np

@@ -1,7 +1,5 @@
 """What tanks at their limits do to a run, where its tables alone would mislead."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from watermain._engine.extended.run import Run

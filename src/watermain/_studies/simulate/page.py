@@ -1,5 +1,3 @@
-from __future__ import annotations
-
 from collections.abc import Iterator
 from typing import Any
 
@@ -31,10 +29,8 @@ def brief(result: Result, display: Display) -> Brief:
         answer += f" at a cost of {summary['energy_cost']:,.2f}" if summary["energy_cost"] else ""
     remarks = [f"The mass balance closes to {abs(summary['balance_error_percent']):.3f}%."]
     if not summary["duration_s"]:
-        answer, remarks = (
-            "The run has no duration, so only the start was solved. Give `duration_s`",
-            [],
-        )
+        answer = "The run has no duration, so only the start was solved. Give `duration_s`"
+        remarks = []
     if summary["min_pressure_node"] is not None:
         remarks.insert(
             0, f"The lowest pressure is {say['min_pressure_m']}, at {say['min_pressure_node']}."

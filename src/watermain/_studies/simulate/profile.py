@@ -1,7 +1,5 @@
 """Heads along a route."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from itertools import pairwise
 

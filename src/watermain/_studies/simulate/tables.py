@@ -1,7 +1,5 @@
 """From a run's ledger to its result."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

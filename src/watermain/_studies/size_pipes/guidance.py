@@ -4,8 +4,6 @@ Each programme lets every pipe be made of neighbouring sizes. What a size would 
 flow, times the engine's derivative of each critical head by that loss, gives the heads.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The operating states that a design must serve, and the limits in each."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -71,10 +69,8 @@ def list_loads(
     if not moments:
         raise InputError("The list of times is empty. Give a time such as 7:00, or peak.")
     ground, own = arrays.junctions["elevation_m"], arrays.junctions["required_pressure_m"]
-    lowest, highest = (
-        ground + np.nan_to_num(own, nan=limits.min_pressure_m),
-        ground + limits.max_pressure_m,
-    )
+    lowest = ground + np.nan_to_num(own, nan=limits.min_pressure_m)
+    highest = ground + limits.max_pressure_m
     loads = [
         Load(words + clock(time), time, lowest, highest, limits.max_velocity_mps)
         for time, words in moments.items()

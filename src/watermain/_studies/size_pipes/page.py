@@ -1,5 +1,3 @@
-from __future__ import annotations
-
 from collections.abc import Iterator
 from typing import Any
 
@@ -60,10 +58,8 @@ def _maps(result: Result, display: Display) -> list[Any]:
     if not (atlas := Atlas(result._studied)).is_drawable:
         return []
     work = result.pipes.query("action != 'keep'").reindex(atlas.arrays.link_ids)
-    diameters, drawn = (
-        display.values("diameter_mm", work["diameter_mm"]),
-        atlas.new_map("Diameters"),
-    )
+    diameters = display.values("diameter_mm", work["diameter_mm"])
+    drawn = atlas.new_map("Diameters")
     drawn.links(
         diameters,
         colour_scale(diameters, reverse=True),

@@ -1,7 +1,5 @@
 """A design, judged by ordinary solves of its own network."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cached_property
@@ -30,10 +28,8 @@ class Proof:
         self._sizes, self.design, self.loads = sizes, design, loads
         self.cost, self.network = sizes.cost(design), sizes.network(design)
         self._solvers = [load.solved(self.network) for load in loads]
-        pairs, junctions = (
-            list(zip(loads, self._solvers, strict=True)),
-            sizes.arrays.span["junctions"],
-        )
+        pairs = list(zip(loads, self._solvers, strict=True))
+        junctions = sizes.arrays.span["junctions"]
         self._margins = np.array([load.margins(solver) for load, solver in pairs])
         self._pressures = np.array([solver.pressures[junctions] for solver in self._solvers])
         self._velocities = np.array([self._velocities_in(solver) for solver in self._solvers])
@@ -44,10 +40,8 @@ class Proof:
 
     def _velocities_in(self, solver: Snapshot) -> np.ndarray:
         """Of a pair of pipes, the higher."""
-        sizes, everywhere = (
-            self._sizes,
-            np.abs(solver.state.links["flow"]) / solver.arrays.flow_areas,
-        )
+        sizes = self._sizes
+        everywhere = np.abs(solver.state.links["flow"]) / solver.arrays.flow_areas
         velocities = everywhere[sizes.pipes]
         is_pair = sizes.table["action"].to_numpy()[self.design] == PARALLEL
         twins = everywhere[sizes.arrays.count("pipes") : solver.arrays.count("pipes")]

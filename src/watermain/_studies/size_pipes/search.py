@@ -1,7 +1,5 @@
 """Many short searches from different starts; the better half of them go on, for twice as long."""
 
-from __future__ import annotations
-
 import time
 from collections.abc import Iterator
 from functools import partial

@@ -1,7 +1,5 @@
 """What may be done with each pipe, and the network that results."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The extremes of a finished run: by node, by pipe, and along a route."""
 
-from __future__ import annotations
-
 from itertools import pairwise
 
 import numpy as np

@@ -1,7 +1,5 @@
 """What sets the waves off. Each event gives one value of the grid as a function of time."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -107,20 +105,16 @@ def _check_opening(draft: Draft, flowing: Snapshot, link: int) -> None:
         drawn.clip(min=0), flowing.pressures[woken].clip(min=0.1)
     )
     if link >= arrays.count("pipes"):
-        flow, drop = (
-            flowing.state.links["flow"][link],
-            -np.diff(flowing.heads[np.array(arrays.ends)[:, link]]),
-        )
+        flow = flowing.state.links["flow"][link]
+        drop = -np.diff(flowing.heads[np.array(arrays.ends)[:, link]])
         draft.joints["resistance"][link] = abs(drop[0]) / max(flow**2, 1e-12)
 
 
 def trip_event(draft: Draft, pump: int, rpm: float, inertia: float | None, timing: Timing) -> Event:
     """The torque falls with the square of the speed. Without an inertia, Thorley's estimate."""
     arrays, joint = draft.solver.arrays, draft.joints[pump]
-    id, lift = (
-        arrays.link_ids[pump],
-        np.diff(draft.nodes["head"][[joint["start"], joint["end"]]])[0],
-    )
+    id = arrays.link_ids[pump]
+    lift = np.diff(draft.nodes["head"][[joint["start"], joint["end"]]])[0]
     if not (draft.is_present[pump] and joint["lift"] > 0 and joint["flow"] * lift > 0):
         raise InputError(f"Pump {id} does not deliver at this time. Choose another with `at_s`.")
     kw = GRAVITY * joint["flow"] * lift / (arrays.net.energy.efficiency_percent / 100)

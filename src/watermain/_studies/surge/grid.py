@@ -1,7 +1,5 @@
 """From a steady state to a grid that holds that state exactly."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np
@@ -50,10 +48,8 @@ class Draft:
         links, (start, end) = solver.state.links, arrays.ends
         checks = np.flatnonzero(arrays.pipes["check_valve"] & (cuts.reaches > 0))
         spare += len(checks) + arrays.count("pumps")
-        self.nodes, self._node_count = (
-            np.zeros(len(solver.heads) + spare, s.NODE),
-            len(solver.heads),
-        )
+        self.nodes = np.zeros(len(solver.heads) + spare, s.NODE)
+        self._node_count = len(solver.heads)
         self.joints, self._joint_count = np.zeros(len(start) + spare, s.RIGID_LINK), len(start)
         self.conduits = np.zeros(arrays.count("pipes"), s.CONDUIT)
         self.joints["linear"], self.joints["speed"] = LEAST_LINEAR, 1.0

@@ -1,7 +1,5 @@
 """Devices against surges, each at a junction."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple

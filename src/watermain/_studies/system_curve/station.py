@@ -1,7 +1,5 @@
 """A pump's place in the network: the pumps that work with it, and the head that they must give."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from itertools import product
 

@@ -93,10 +93,8 @@ def duty_points(station: Station, envelopes: dict[str, Network]) -> pd.DataFrame
             solver = run.steady_state()
             flow = solver.state.links["flow"][[p for p in pumps if p in station.stages[0]]].sum()
             kw = run.ledger.pumps["kw"][np.array(pumps) - station.arrays.span["pumps"].start].sum()
-            row[f"{name}_flow_lps"], row[f"{name}_head_m"] = (
-                1000 * flow,
-                station.lift(solver, pumps),
-            )
+            row[f"{name}_flow_lps"] = 1000 * flow
+            row[f"{name}_head_m"] = station.lift(solver, pumps)
             row[f"{name}_kwh_per_m3"] = kw / flow / 3600 if flow > 1e-6 else np.nan
         rows.append(row)
     return pd.DataFrame(rows)

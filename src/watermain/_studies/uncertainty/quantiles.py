@@ -1,7 +1,5 @@
 """Quantiles of any number of samples, in a fixed amount of memory."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from watermain._engine.model.records import Floats

@@ -1,7 +1,5 @@
 """How uncertain each demand and each roughness is, from options and from a user's table."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from typing import NamedTuple
 

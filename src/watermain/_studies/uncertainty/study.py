@@ -78,15 +78,11 @@ def uncertainty(
 
     It is a Monte Carlo study: demands and roughness are drawn at random, and each sample is solved.
     """
-    count, seed = (
-        samples,
-        seed,
-    )
+    count = samples
+    seed = seed
     workers, state = Workers(threads), operating_state(variant(net, scenario), at_s)
-    arrays, residual_m = (
-        state.arrays,
-        float(residual_pressure_m),
-    )
+    arrays = state.arrays
+    residual_m = float(residual_pressure_m)
     if not arrays.count("junctions"):
         raise InputError("The network has no junctions, so no pressure is in doubt. Add some.")
     least_m = residual_m

@@ -1,7 +1,5 @@
 """What the samples have shown, in memory that does not grow with their number."""
 
-from __future__ import annotations
-
 from collections import Counter
 
 import numpy as np

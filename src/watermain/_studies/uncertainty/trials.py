@@ -1,7 +1,5 @@
 """Samples solved at rest and with each fire."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import NamedTuple
 

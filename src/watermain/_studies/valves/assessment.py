@@ -1,7 +1,5 @@
 """The vulnerability of one layout of isolation valves."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 

@@ -1,7 +1,5 @@
 """The valve links that a user calls isolation valves, by their type, tag or name."""
 
-from __future__ import annotations
-
 import os
 import re
 from collections import Counter

@@ -1,7 +1,5 @@
 """Isolation valves and segments on a map."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Where the isolation valves are. A place is 2·link at a link's start, 2·link + 1 at its end."""
 
-from __future__ import annotations
-
 import os
 from typing import Any
 
@@ -164,10 +162,8 @@ def with_valves(arrays: Arrays, places: ValveSites) -> Network:
     columns = {name: arrays.valves[name].copy() for name in ("type", "loss_coefficient", "tag")}
     for row in given_up:
         if columns["type"][row] == "ISO":
-            columns["type"][row], columns["loss_coefficient"][row] = (
-                "TCV",
-                arrays.valves["minor_loss"][row],
-            )
+            columns["type"][row] = "TCV"
+            columns["loss_coefficient"][row] = arrays.valves["minor_loss"][row]
         if columns["tag"][row].lower().partition(":")[0] in _TAGS:
             columns["tag"][row] = columns["tag"][row].partition(":")[2]
     net.valves = net.valves.assign(**columns)

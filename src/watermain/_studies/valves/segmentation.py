@@ -1,7 +1,5 @@
 """What stays connected when every isolation valve is shut."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from functools import cached_property
 

@@ -1,7 +1,5 @@
 """How much demand is served while parts of the network are out of service."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any

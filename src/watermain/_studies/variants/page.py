@@ -1,5 +1,3 @@
-from __future__ import annotations
-
 from watermain._errors import counted
 from watermain._studies.result import Result
 from watermain._views.brief import Brief, Listing, Picture

@@ -1,7 +1,5 @@
 """Changes that the engine can make in a prepared model. Any other needs the model packed anew."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Derivatives of a solved state with respect to columns of its network."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from watermain._engine.model.pack import demand_factors

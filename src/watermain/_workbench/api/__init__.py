@@ -1,7 +1,5 @@
 """What the page can ask for. Each call takes the bench and named values, and returns JSON."""
 
-from __future__ import annotations
-
 from collections.abc import Awaitable, Callable
 from inspect import iscoroutinefunction
 from typing import Any

@@ -1,7 +1,5 @@
 """The map, its colours, the tables, and one element."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

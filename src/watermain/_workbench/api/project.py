@@ -1,7 +1,5 @@
 """Opening, editing and saving."""
 
-from __future__ import annotations
-
 import asyncio
 import re
 from functools import partial

@@ -1,7 +1,5 @@
 """Running studies, and acting on what they find."""
 
-from __future__ import annotations
-
 import base64
 from functools import partial
 from typing import Any

@@ -1,7 +1,7 @@
 // What the studies found, their reports, and their proposals.
 import {colourBy} from "./colours.js"
 import {showProposal} from "./comparison.js"
-import {button, byId, el, fill, fillSelect} from "./page.js"
+import {button, byId, el, fill} from "./page.js"
 import {downloads, showReport} from "./report.js"
 import {call} from "./server.js"
 import {act, map, on, refresh, select, sentence, showTab} from "./store.js"
