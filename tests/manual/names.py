@@ -47,7 +47,7 @@ def public_callables():
                 yield f"{name}.{member}", value
 
 
-def _parameters(thing):
+def parameter_names(thing):
     """One that may be given by position has its place too."""
     if inspect.isclass(thing) and not inspect.isfunction(thing.__init__):
         return []
@@ -65,7 +65,7 @@ def code_names():
             word for p in command.params for word in (*p.opts, *p.secondary_opts)
         ]
     for name, thing in public_callables():
-        names[f"call {name}"] = _parameters(thing)
+        names[f"call {name}"] = parameter_names(thing)
         if inspect.isclass(thing):
             names[f"class {name}"] = [member for member in _members(thing) if member[0] != "_"]
     for table, columns in SCHEMA.items():

@@ -14,6 +14,7 @@ import pytest
 
 import watermain as wm
 from tests.files import all_files, done, execute, refused, run
+from watermain._studies.demands import study as demands_module
 from watermain._formats.files import only_folder
 from watermain._workbench.api import project
 from watermain._workbench.document import Document
@@ -51,15 +52,15 @@ def test_scenarios_added_at_the_same_time_are_all_kept():
 
 @pytest.mark.parametrize("options", ["p.gpkg", "p.xlsx", "town.inp --save p.gpkg"])
 def test_a_scenario_saved_during_a_study_is_kept(options, monkeypatch):
-    path, demands = options.split()[-1], wm.demands
+    path, demands = options.split()[-1], demands_module.demands
 
     def interrupted(*arguments, **named):
-        monkeypatch.setattr(wm, "demands", demands)
+        monkeypatch.setattr(demands_module, "demands", demands)
         done(f"demands {options} --total 7 --save-scenario quick")
         return demands(*arguments, **named)
 
     done(f"convert town.inp {path}")
-    monkeypatch.setattr(wm, "demands", interrupted)
+    monkeypatch.setattr(demands_module, "demands", interrupted)
     done(f"demands {options} --total 5 --save-scenario slow")
     assert sorted(wm.read(path).scenarios) == ["quick", "slow"]
 

@@ -61,9 +61,10 @@ def sheets_of(result: ResultData, display: Display) -> list[Sheet]:
 
 
 def _page_function(result: ResultData, name: str, otherwise: Any = lambda *_: ()) -> Any:
-    """A study's page is the module `page` beside its result's class. Each part is optional."""
-    page = type(result).__module__.rpartition(".")[0] + ".page"
-    return getattr(import_module(page), name, otherwise) if find_spec(page) else otherwise
+    """A page is the module `page` beside the result's class, or else that class's own module."""
+    own = type(result).__module__
+    page = f"{own.rpartition('.')[0]}.page" if "." in own else own
+    return getattr(import_module(page if find_spec(page) else own), name, otherwise)
 
 
 def _plain_brief(result: ResultData, display: Display) -> Brief:

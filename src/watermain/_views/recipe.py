@@ -1,15 +1,15 @@
 """The part of a report from which another engineer can repeat the study."""
 
-from contextlib import suppress
 from typing import Any
 
 from watermain import __version__
-from watermain._errors import InputError, listing
+from watermain._errors import listing
 from watermain._network.history import BASE
 from watermain._network.model import Network
 from watermain._network.origin import is_edited
 from watermain._results.data import ResultData
-from watermain._units import HOUR_S, clock, quantity
+from watermain._results.units import split_unit
+from watermain._units import HOUR_S, clock
 from watermain._views.display import Display
 from watermain._views.hour import time_words
 
@@ -18,15 +18,6 @@ Rows = list[tuple[str, str]]
 _CHECKSUM_DIGITS = 12
 _MOST_ENTRIES = 200
 _WITHOUT_A_RUN = ("info", "convert")  # their duration is only the model's
-_KINDS = {
-    "_mm": ("diameter",),
-    "_m": ("length", "pressure"),
-    "_lps": ("flow",),
-    "_mps": ("velocity",),
-    "_m3": ("volume",),
-    "_s": ("time",),
-    "_h": ("number",),
-}
 # Keywords that hold a quantity without ending in its unit.
 _MEASURED_AS = {"fires": "flow_lps", "levels": "level_m"}
 
@@ -101,7 +92,7 @@ def _value_words(name: str, value: Any, display: Display) -> str:
         # Under a name without a unit, such as `limits`, the keys are names themselves.
         entries = (
             f"{key} = {_value_words(name, item, display)}"
-            if _kinds(name)
+            if split_unit(name)[1].metric
             else f"{display.stem(key)} = {_value_words(key, item, display)}"
             for key, item in value.items()
         )
@@ -112,9 +103,6 @@ def _value_words(name: str, value: Any, display: Display) -> str:
         return display.cell(name, value)
     if value is None:
         return ""
-    for kind in _kinds(name) if isinstance(value, str) else ():
-        with suppress(InputError):  # such as a share, a file or `peak`
-            value = quantity(value, kind, name)
     if isinstance(value, str):
         return value
     if name.endswith("_s"):
@@ -123,7 +111,3 @@ def _value_words(name: str, value: Any, display: Display) -> str:
         return f"{value:.0f}"
     is_price = display.stem(name).endswith("_per")
     return display.exactly(name, value) if display.unit(name) and not is_price else f"{value}"
-
-
-def _kinds(name: str) -> tuple[str, ...]:
-    return next((kinds for ending, kinds in _KINDS.items() if name.endswith(ending)), ())

@@ -15,16 +15,8 @@ from watermain._engine.extended.timeline import (
 )
 from watermain._engine.laws.curves import X, held, pattern_factor
 from watermain._engine.laws.devices import throttling
-from watermain._engine.model.records import (
-    CLOSED,
-    FIRST_PUMP,
-    NO_LIFT,
-    NONE,
-    UNABLE,
-    Layout,
-    Model,
-    State,
-)
+from watermain._engine.model import records as r
+from watermain._engine.model.records import Layout, Model, State
 from watermain._engine.steady.status import FLOW_TOLERANCE
 
 
@@ -45,7 +37,7 @@ def note_state(model: Model, state: State, ledger: Ledger) -> None:
             inflow += max(-now.delivered, 0.0)
             escape += now.leakage
             seen.had_backflow |= now.leakage < -FLOW_TOLERANCE
-        elif model.nodes[node].tank == NONE:
+        elif model.nodes[node].tank == r.NONE:
             inflow += max(-now.delivered, 0.0)
             returned += max(now.delivered, 0.0)
     clock.demand, clock.consumption, clock.escape = demand, consumption, escape
@@ -61,12 +53,12 @@ def _note_power(model: Model, state: State, ledger: Ledger) -> None:
     clock = ledger.clock[0]
     for pump in ledger.pumps:
         link, now = model.links[pump.link], state.links[pump.link]
-        is_running = shown_status(now) != CLOSED and state.nodes[link.start].is_supplied
+        is_running = shown_status(now) != r.CLOSED and state.nodes[link.start].is_supplied
         pump.starts += is_running and not pump.is_running and clock.time > 0
         pump.is_running, pump.kw = is_running, 0.0
         if is_running:
             efficiency = pump.efficiency
-            if pump.efficiency_curve != NONE:
+            if pump.efficiency_curve != r.NONE:
                 at_full_speed = held(model.curves, pump.efficiency_curve, now.flow / now.setting, X)
                 efficiency = 100 - (100 - at_full_speed) * now.setting**-0.1  # Sarbu and Borza
             throttled = throttling(state, link, now.flow) * now.flow**2
@@ -98,7 +90,7 @@ def add_interval(model: Model, state: State, ledger: Ledger, start: int, seconds
             pump.kwh += kwh
             pump.cost += kwh * pump.price * pattern_factor(model, pump.price_pattern, start)
             pump.peak_kw = max(pump.peak_kw, pump.kw)
-            if pump.station != NONE and ledger.stations[pump.station].counted_until <= start:
+            if pump.station != r.NONE and ledger.stations[pump.station].counted_until <= start:
                 ledger.stations[pump.station].seconds += seconds
                 ledger.stations[pump.station].counted_until = clock.time
     clock.peak_kw = max(clock.peak_kw, total_kw)
@@ -149,8 +141,8 @@ def log_events(model: Model, layout: Layout, state: State, ledger: Ledger) -> No
             _log(ledger, link, status, now.setting, cause, 0)
         was.command, was.setting = now.command, now.setting
         was.status, was.is_blocked = status, now.is_blocked
-        was.was_unable |= now.status == UNABLE
-        was.had_no_lift |= model.links[link].kind >= FIRST_PUMP and now.status == NO_LIFT
+        was.was_unable |= now.status == r.UNABLE
+        was.had_no_lift |= model.links[link].kind >= r.FIRST_PUMP and now.status == r.NO_LIFT
 
 
 @inner
@@ -165,7 +157,7 @@ def write_report(model: Model, state: State, ledger: Ledger, series: Series) -> 
         series.heads[row, column] = now.head if now.is_supplied else math.nan
     for column in range(series.pressures.shape[1]):
         now, node = state.nodes[series.nodes[column]], model.nodes[series.nodes[column]]
-        is_reservoir = series.nodes[column] >= model.settings[0].junctions and node.tank == NONE
+        is_reservoir = series.nodes[column] >= model.settings[0].junctions and node.tank == r.NONE
         pressure = 0.0 if is_reservoir else now.head - node.elevation
         series.pressures[row, column] = pressure if now.is_supplied else math.nan
     for column in range(series.demands.shape[1]):

@@ -4,25 +4,8 @@ import math
 
 from watermain._engine.compile import inner, kernel, shared
 from watermain._engine.laws.curves import X, Y, held, pattern_factor
-from watermain._engine.model.records import (
-    ABOVE,
-    ACTIVE,
-    AT_CLOCK,
-    AT_TIME,
-    BY_CONTROL,
-    BY_PATTERN,
-    CLOSED,
-    FCV,
-    NONE,
-    OPEN,
-    PRV,
-    PSV,
-    Layout,
-    Model,
-    Record,
-    State,
-    Work,
-)
+from watermain._engine.model import records as r
+from watermain._engine.model.records import Layout, Model, Record, State, Work
 from watermain._engine.reduction.unfold import load, start_from, store
 from watermain._engine.steady.newton import COLD, converge, troubled_link
 from watermain._engine.steady.status import give_command
@@ -35,7 +18,7 @@ _ATTEMPTS = 7
 
 @inner
 def tank_volume(model: Model, tank: Record, head: float) -> float:
-    if tank.volume_curve != NONE:
+    if tank.volume_curve != r.NONE:
         level = head - model.nodes[tank.node].elevation
         return held(model.curves, tank.volume_curve, level, X)
     volume: float = tank.min_volume + (head - tank.min_head) * tank.area
@@ -45,7 +28,7 @@ def tank_volume(model: Model, tank: Record, head: float) -> float:
 @inner
 def tank_head(model: Model, tank: Record, volume: float) -> float:
     head: float = tank.min_head + (volume - tank.min_volume) / tank.area
-    if tank.volume_curve != NONE:
+    if tank.volume_curve != r.NONE:
         level = held(model.curves, tank.volume_curve, volume, Y)
         head = model.nodes[tank.node].elevation + level
     return head
@@ -53,7 +36,7 @@ def tank_head(model: Model, tank: Record, volume: float) -> float:
 
 @inner
 def run_pump(now: Record, speed: float, cause: int, number: int) -> bool:
-    return give_command(now, OPEN if speed > 0 else CLOSED, max(speed, 0.0), cause, number)
+    return give_command(now, r.OPEN if speed > 0 else r.CLOSED, max(speed, 0.0), cause, number)
 
 
 @inner
@@ -61,7 +44,7 @@ def _apply_patterns(model: Model, layout: Layout, state: State, time: int) -> No
     junctions = model.settings[0].junctions
     for node in range(junctions):
         state.nodes[node].demand = 0.0
-    pattern, factor = NONE, 1.0
+    pattern, factor = r.NONE, 1.0
     for demand in model.demands:  # sorted by pattern
         if demand.pattern != pattern:
             pattern, factor = demand.pattern, pattern_factor(model, demand.pattern, time)
@@ -74,24 +57,24 @@ def _apply_patterns(model: Model, layout: Layout, state: State, time: int) -> No
     for c in layout.devices:
         link = layout.chains[c].link
         pattern = model.links[link].speed_pattern
-        if pattern != NONE:
-            run_pump(state.links[link], pattern_factor(model, pattern, time), BY_PATTERN, pattern)
+        if pattern != r.NONE:
+            run_pump(state.links[link], pattern_factor(model, pattern, time), r.BY_PATTERN, pattern)
 
 
 @inner
 def _is_triggered(model: Model, state: State, control: Record, time: int) -> bool:
-    if control.trigger == AT_TIME:
+    if control.trigger == r.AT_TIME:
         return bool(time == control.threshold)
-    if control.trigger == AT_CLOCK:
+    if control.trigger == r.AT_CLOCK:
         return bool((time + model.settings[0].start_clock) % DAY == control.threshold)
     if control.node < model.settings[0].junctions:
         return False  # it acts within the solve
     now, tank = state.nodes[control.node], model.nodes[control.node].tank
     excess, slack = now.head - control.threshold, 1e-9
-    if tank != NONE:
+    if tank != r.NONE:
         excess = state.volumes[tank] - tank_volume(model, model.tanks[tank], control.threshold)
         slack += abs(now.delivered)  # steps are whole seconds, so allow one second of flow
-    return bool((excess if control.trigger == ABOVE else -excess) >= -slack)
+    return bool((excess if control.trigger == r.ABOVE else -excess) >= -slack)
 
 
 @kernel
@@ -101,7 +84,7 @@ def operate(model: Model, layout: Layout, state: State, time: int) -> None:
     for control in model.controls:
         if _is_triggered(model, state, control, time):
             now = state.links[control.link]
-            give_command(now, control.command, control.setting, BY_CONTROL, control.number)
+            give_command(now, control.command, control.setting, r.BY_CONTROL, control.number)
 
 
 @shared
@@ -129,10 +112,10 @@ def _start_at_rest(model: Model, layout: Layout, state: State, work: Work, attem
     for c in layout.devices:
         kind, now = model.links[layout.chains[c].link].kind, state.links[layout.chains[c].link]
         now.status, now.is_blocked = now.command, False
-        if attempt > COLD and now.command == ACTIVE and kind in (FCV, PRV, PSV):
+        if attempt > COLD and now.command == r.ACTIVE and kind in (r.FCV, r.PRV, r.PSV):
             # All shut, then all open, then mixed.
             mix = attempt if attempt < COLD + 3 else ((c + 1) * attempt * 2654435761) >> 16
-            now.status = OPEN if mix % 2 or kind == FCV else CLOSED
+            now.status = r.OPEN if mix % 2 or kind == r.FCV else r.CLOSED
     if not work.tap[0].is_fixed:
         work.tap[0].flow = 0.0
 

@@ -7,28 +7,17 @@ from watermain._engine.extended import timeline as t
 from watermain._engine.extended.operation import DAY, run_pump
 from watermain._engine.extended.timeline import Ledger, Logic
 from watermain._engine.laws.curves import X, held
-from watermain._engine.model.records import (
-    ACTIVE,
-    BY_LEVEL,
-    BY_RULE,
-    CLOSED,
-    FIRST_PUMP,
-    NONE,
-    OPEN,
-    UNABLE,
-    Model,
-    Record,
-    State,
-)
+from watermain._engine.model import records as r
+from watermain._engine.model.records import Model, Record, State
 from watermain._engine.steady.status import give_command
 
 
 @inner
 def shown_status(now: Record) -> int:
     """CLOSED, OPEN or ACTIVE."""
-    if now.is_blocked or now.status <= CLOSED:
-        return CLOSED
-    return OPEN if now.status == UNABLE else int(now.status)
+    if now.is_blocked or now.status <= r.CLOSED:
+        return r.CLOSED
+    return r.OPEN if now.status == r.UNABLE else int(now.status)
 
 
 @inner
@@ -36,7 +25,7 @@ def apply_rules(model: Model, state: State, logic: Logic, ledger: Ledger, interv
     """Test the rules at the end of an interval. Returns whether any of them acted."""
     actions, history = logic.actions, ledger.history
     for action in actions:
-        history[action.link].chosen_action = NONE
+        history[action.link].chosen_action = r.NONE
     for rule in logic.rules:
         holds = True
         for condition in logic.conditions[rule.first_condition : rule.stop_condition]:
@@ -47,7 +36,7 @@ def apply_rules(model: Model, state: State, logic: Logic, ledger: Ledger, interv
         first = rule.first_action if holds else rule.first_else
         for a in range(first, rule.first_else if holds else rule.stop_action):
             rival = history[actions[a].link].chosen_action
-            if rival == NONE or actions[a].priority > actions[rival].priority:
+            if rival == r.NONE or actions[a].priority > actions[rival].priority:
                 history[actions[a].link].chosen_action = a
     acted = False
     for a in range(len(actions)):
@@ -58,12 +47,12 @@ def apply_rules(model: Model, state: State, logic: Logic, ledger: Ledger, interv
 
 @inner
 def _act(action: Record, now: Record) -> bool:
-    is_shut = shown_status(now) == CLOSED
-    if action.is_status and action.command != ACTIVE and is_shut == (action.command == CLOSED):
+    is_shut = shown_status(now) == r.CLOSED
+    if action.is_status and action.command != r.ACTIVE and is_shut == (action.command == r.CLOSED):
         return False  # OPEN acts on a shut link only, and CLOSED on an open one only
-    changed = give_command(now, action.command, action.setting, BY_RULE, action.rule)
+    changed = give_command(now, action.command, action.setting, r.BY_RULE, action.rule)
     # Opening a link that the water holds shut changes nothing here, but ends EPANET's step.
-    return changed or bool(action.is_status and action.command == OPEN)
+    return changed or bool(action.is_status and action.command == r.OPEN)
 
 
 @inner
@@ -106,7 +95,7 @@ def _value(model: Model, state: State, clock: Record, condition: Record) -> floa
     elif variable == t.STATUS:
         value = shown_status(state.links[element])
     elif variable == t.SETTING:
-        if model.links[element].kind >= FIRST_PUMP or state.links[element].command == ACTIVE:
+        if model.links[element].kind >= r.FIRST_PUMP or state.links[element].command == r.ACTIVE:
             value = state.links[element].setting
     elif variable == t.DEMAND:
         value = state.nodes[element].delivered + state.nodes[element].leakage
@@ -114,7 +103,7 @@ def _value(model: Model, state: State, clock: Record, condition: Record) -> floa
         value = state.nodes[element].head
     elif variable == t.LEVEL:
         value = state.nodes[element].head - model.nodes[element].elevation
-    elif model.nodes[element].tank != NONE:
+    elif model.nodes[element].tank != r.NONE:
         tank, inflow = model.nodes[element].tank, state.nodes[element].delivered
         if variable == t.FILL_TIME and inflow > 0:
             value = (model.tanks[tank].max_volume - state.volumes[tank]) / inflow
@@ -126,7 +115,7 @@ def _value(model: Model, state: State, clock: Record, condition: Record) -> floa
 @inner
 def apply_level_controls(model: Model, state: State, logic: Logic, time: int) -> None:
     time_of_day = (time + model.settings[0].start_clock) % DAY
-    governed = NONE
+    governed = r.NONE
     for control in logic.level_controls:
         length = (control.closes - control.opens - 1) % DAY + 1
         if control.link != governed and (time_of_day - control.opens) % DAY < length:
@@ -134,5 +123,8 @@ def apply_level_controls(model: Model, state: State, logic: Logic, time: int) ->
             level = state.nodes[control.node].head - model.nodes[control.node].elevation
             speed = held(model.curves, control.curve, level, X)
             run_pump(
-                state.links[control.link], speed if speed > 1e-3 else 0.0, BY_LEVEL, control.number
+                state.links[control.link],
+                speed if speed > 1e-3 else 0.0,
+                r.BY_LEVEL,
+                control.number,
             )

@@ -27,17 +27,8 @@ from watermain._engine.extended.operation import (
 )
 from watermain._engine.extended.rules import apply_level_controls, apply_rules
 from watermain._engine.extended.timeline import Ledger, Logic, Series
-from watermain._engine.model.records import (
-    ABOVE,
-    AT_CLOCK,
-    AT_TIME,
-    NONE,
-    Layout,
-    Model,
-    Record,
-    State,
-    Work,
-)
+from watermain._engine.model import records as r
+from watermain._engine.model.records import Layout, Model, Record, State, Work
 from watermain._engine.steady.status import FLOW_TOLERANCE, would_change
 
 # How a call begins.
@@ -136,13 +127,13 @@ def _step_length(model: Model, state: State, logic: Logic, ledger: Ledger, until
 def _wait_for(model: Model, state: State, control: Record, clock: Record) -> float:
     """Seconds until a simple control is triggered, at the present flows."""
     wait, time = 0.0, clock.time
-    if control.trigger == AT_TIME:
+    if control.trigger == r.AT_TIME:
         wait = control.threshold - time
-    elif control.trigger == AT_CLOCK:
+    elif control.trigger == r.AT_CLOCK:
         wait = (control.threshold - time - model.settings[0].start_clock) % DAY
-    elif model.nodes[control.node].tank != NONE:
+    elif model.nodes[control.node].tank != r.NONE:
         tank, inflow = model.nodes[control.node].tank, state.nodes[control.node].delivered
-        if (inflow if control.trigger == ABOVE else -inflow) > _STILL:
+        if (inflow if control.trigger == r.ABOVE else -inflow) > _STILL:
             target = tank_volume(model, model.tanks[tank], control.threshold)
             wait = (target - state.volumes[tank]) / inflow
             wait = max(wait - clock.lag, 1.0) if wait >= 0.5 else 0.0

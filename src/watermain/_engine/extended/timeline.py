@@ -3,17 +3,8 @@
 from typing import NamedTuple
 
 from watermain._engine.compile import bundle
-from watermain._engine.model.records import (
-    CODE,
-    FLAG,
-    INDEX,
-    REAL,
-    SECONDS,
-    Floats,
-    Indices,
-    Records,
-    record,
-)
+from watermain._engine.model import records as r
+from watermain._engine.model.records import Floats, Indices, Records
 
 # What a rule's condition tests.
 DEMAND, HEAD, LEVEL, FILL_TIME, DRAIN_TIME, FLOW, STATUS, SETTING, ALL_DEMAND, TIME, CLOCK = range(
@@ -24,98 +15,110 @@ EQUAL, UNEQUAL, LESS, AT_MOST, MORE, AT_LEAST = range(6)
 # Causes of events, after those of commands.
 BY_TANK, BY_WATER, TANK_FULL, TANK_EMPTY = range(5, 9)
 
-CLOCK_FACE = record(
-    time=SECONDS,
-    lag=REAL,  # seconds that the water is behind the clock, as a tank reached a limit between ticks
-    hydraulic_step=SECONDS,
-    rule_step=SECONDS,
-    report_step=SECONDS,
-    report_start=SECONDS,
-    reports=INDEX,  # rows written
-    events=INDEX,
-    taped=INDEX,
-    steps=SECONDS,
-    short_steps=SECONDS,  # that events cut to seconds
-    kw_per_lift=REAL,
-    peak_kw=REAL,
+CLOCK_FACE = r.record(
+    time=r.SECONDS,
+    lag=r.REAL,  # seconds that the water is behind the clock, after a tank filled between ticks
+    hydraulic_step=r.SECONDS,
+    rule_step=r.SECONDS,
+    report_step=r.SECONDS,
+    report_start=r.SECONDS,
+    reports=r.INDEX,  # rows written
+    events=r.INDEX,
+    taped=r.INDEX,
+    steps=r.SECONDS,
+    short_steps=r.SECONDS,  # that events cut to seconds
+    kw_per_lift=r.REAL,
+    peak_kw=r.REAL,
     # Flows in the present state, and the volumes that they have added up to.
-    demand=REAL,
-    consumption=REAL,
-    escape=REAL,
-    inflow=REAL,
-    returned=REAL,
-    demanded_volume=REAL,
-    consumed_volume=REAL,
-    escaped_volume=REAL,
-    inflow_volume=REAL,
-    returned_volume=REAL,
+    demand=r.REAL,
+    consumption=r.REAL,
+    escape=r.REAL,
+    inflow=r.REAL,
+    returned=r.REAL,
+    demanded_volume=r.REAL,
+    consumed_volume=r.REAL,
+    escaped_volume=r.REAL,
+    inflow_volume=r.REAL,
+    returned_volume=r.REAL,
 )
-RULE = record(
-    first_condition=INDEX,
-    stop_condition=INDEX,
-    first_action=INDEX,
-    first_else=INDEX,
-    stop_action=INDEX,
+RULE = r.record(
+    first_condition=r.INDEX,
+    stop_condition=r.INDEX,
+    first_action=r.INDEX,
+    first_else=r.INDEX,
+    stop_action=r.INDEX,
 )
-CONDITION = record(
-    opens_group=FLAG, variable=CODE, relation=CODE, element=INDEX, value=REAL, tolerance=REAL
+CONDITION = r.record(
+    opens_group=r.FLAG,
+    variable=r.CODE,
+    relation=r.CODE,
+    element=r.INDEX,
+    value=r.REAL,
+    tolerance=r.REAL,
 )
-ACTION = record(link=INDEX, command=CODE, setting=REAL, is_status=FLAG, priority=REAL, rule=INDEX)
-LEVEL_CONTROL = record(
-    link=INDEX, node=INDEX, curve=INDEX, opens=SECONDS, closes=SECONDS, number=INDEX
+ACTION = r.record(
+    link=r.INDEX, command=r.CODE, setting=r.REAL, is_status=r.FLAG, priority=r.REAL, rule=r.INDEX
 )
-PUMP_TOTALS = record(
-    link=INDEX,
-    station=INDEX,
-    efficiency=REAL,
-    efficiency_curve=INDEX,
-    price=REAL,
-    price_pattern=INDEX,
-    is_running=FLAG,
-    starts=INDEX,
-    seconds=REAL,
-    idle=REAL,  # of those, against a closed outlet
-    volume=REAL,
-    kwh=REAL,
-    cost=REAL,
-    kw=REAL,
-    peak_kw=REAL,
+LEVEL_CONTROL = r.record(
+    link=r.INDEX, node=r.INDEX, curve=r.INDEX, opens=r.SECONDS, closes=r.SECONDS, number=r.INDEX
 )
-STATION_TOTALS = record(seconds=REAL, counted_until=SECONDS)
-TANK_TOTALS = record(
-    filling=REAL,
-    draining=REAL,
-    overflowing=REAL,
-    empty=REAL,
-    volume_in=REAL,
-    volume_out=REAL,
-    spilled=REAL,
-    limit=CODE,  # TANK_FULL, TANK_EMPTY or 0
-    unshown=REAL,  # at a limit: its true volume less the one that its level shows
+PUMP_TOTALS = r.record(
+    link=r.INDEX,
+    station=r.INDEX,
+    efficiency=r.REAL,
+    efficiency_curve=r.INDEX,
+    price=r.REAL,
+    price_pattern=r.INDEX,
+    is_running=r.FLAG,
+    starts=r.INDEX,
+    seconds=r.REAL,
+    idle=r.REAL,  # of those, against a closed outlet
+    volume=r.REAL,
+    kwh=r.REAL,
+    cost=r.REAL,
+    kw=r.REAL,
+    peak_kw=r.REAL,
+)
+STATION_TOTALS = r.record(seconds=r.REAL, counted_until=r.SECONDS)
+TANK_TOTALS = r.record(
+    filling=r.REAL,
+    draining=r.REAL,
+    overflowing=r.REAL,
+    empty=r.REAL,
+    volume_in=r.REAL,
+    volume_out=r.REAL,
+    spilled=r.REAL,
+    limit=r.CODE,  # TANK_FULL, TANK_EMPTY or 0
+    unshown=r.REAL,  # at a limit: its true volume less the one that its level shows
     # See `balancing.py` for these.
-    last_arrival=SECONDS,
-    hasty_arrivals=INDEX,
-    is_balanced=FLAG,
-    stance=REAL,
-    rush=REAL,  # the greater of its inflow and its outflow, with its links open
-    slack=REAL,  # a volume too small to make haste for
-    left_over=REAL,  # of its surplus
+    last_arrival=r.SECONDS,
+    hasty_arrivals=r.INDEX,
+    is_balanced=r.FLAG,
+    stance=r.REAL,
+    rush=r.REAL,  # the greater of its inflow and its outflow, with its links open
+    slack=r.REAL,  # a volume too small to make haste for
+    left_over=r.REAL,  # of its surplus
 )
-NODE_EXTREMES = record(
-    lowest=REAL, highest=REAL, supplied=REAL, was_cut_off=FLAG, had_backflow=FLAG
+NODE_EXTREMES = r.record(
+    lowest=r.REAL, highest=r.REAL, supplied=r.REAL, was_cut_off=r.FLAG, had_backflow=r.FLAG
 )
-LINK_EXTREMES = record(least=REAL, most=REAL)
-LINK_HISTORY = record(
-    setting=REAL,
-    command=CODE,
-    status=CODE,
-    is_blocked=FLAG,
-    was_unable=FLAG,
-    had_no_lift=FLAG,
-    chosen_action=INDEX,
+LINK_EXTREMES = r.record(least=r.REAL, most=r.REAL)
+LINK_HISTORY = r.record(
+    setting=r.REAL,
+    command=r.CODE,
+    status=r.CODE,
+    is_blocked=r.FLAG,
+    was_unable=r.FLAG,
+    had_no_lift=r.FLAG,
+    chosen_action=r.INDEX,
 )
-EVENT = record(
-    time=SECONDS, element=INDEX, status=CODE, setting=REAL, cause=CODE, cause_number=INDEX
+EVENT = r.record(
+    time=r.SECONDS,
+    element=r.INDEX,
+    status=r.CODE,
+    setting=r.REAL,
+    cause=r.CODE,
+    cause_number=r.INDEX,
 )
 
 

@@ -8,28 +8,18 @@ a difference; only a segment that reaches the core takes a search, and that cove
 from typing import NamedTuple
 
 from watermain._engine.compile import bundle, inner, kernel
-from watermain._engine.model.records import (
-    FLAG,
-    INDEX,
-    NONE,
-    PLACE,
-    REAL,
-    Floats,
-    Indices,
-    Layout,
-    Records,
-    record,
-)
+from watermain._engine.model import records as r
+from watermain._engine.model.records import Floats, Indices, Layout, Records
 from watermain._engine.reduction.unfold import gather
 
-PASSAGE = record(
-    forwards=FLAG,
-    backwards=FLAG,
-    is_redundant=FLAG,  # every core node is still reached without it
-    first_cut=INDEX,  # scratch: its first and last lost slots, or NONE
-    last_cut=INDEX,
+PASSAGE = r.record(
+    forwards=r.FLAG,
+    backwards=r.FLAG,
+    is_redundant=r.FLAG,  # every core node is still reached without it
+    first_cut=r.INDEX,  # scratch: its first and last lost slots, or NONE
+    last_cut=r.INDEX,
 )
-CORE_SUPPLY = record(demand=REAL, is_reached=FLAG, queue=PLACE)  # demand: with its trees
+CORE_SUPPLY = r.record(demand=r.REAL, is_reached=r.FLAG, queue=r.PLACE)  # demand: with its trees
 
 
 @bundle
@@ -55,12 +45,12 @@ def estimate_loss(
     top, broken_count, correction = len(layout.slots), 0, -1e30
     for link in links:
         slot = outages.slots[link]
-        if slot == NONE:
+        if slot == r.NONE:
             continue
         top = min(top, slot)
         if slot < len(layout.slot_chains):
             passage = passages[layout.slot_chains[slot]]
-            if passage.first_cut == NONE:
+            if passage.first_cut == r.NONE:
                 passage.first_cut = passage.last_cut = slot
                 outages.broken[broken_count] = layout.slot_chains[slot]
                 broken_count += 1
@@ -69,15 +59,15 @@ def estimate_loss(
             correction = max(correction, outages.corrections[slot])
     if top == len(layout.slots):
         return 0.0, True
-    if broken_count == 0 and source == NONE:
+    if broken_count == 0 and source == r.NONE:
         return beyond[top] + outages.corrections[top], True
-    if broken_count == 1 and source == NONE and passages[outages.broken[0]].is_redundant:
+    if broken_count == 1 and source == r.NONE and passages[outages.broken[0]].is_redundant:
         first = passages[outages.broken[0]]
         lost = beyond[first.first_cut] - beyond[first.last_cut]
     else:
-        lost = _cut_off(layout, outages, NONE if source == NONE else layout.positions[source])
+        lost = _cut_off(layout, outages, r.NONE if source == r.NONE else layout.positions[source])
     for n in range(broken_count):
-        passages[outages.broken[n]].first_cut = NONE
+        passages[outages.broken[n]].first_cut = r.NONE
     return lost + (correction if broken_count else 0.0), False
 
 
@@ -98,7 +88,7 @@ def _cut_off(layout: Layout, outages: Outages, source: int) -> float:
             passage = outages.passages[layout.meetings[at]]
             there = chain.end if chain.start == here else chain.start
             is_open = passage.forwards if chain.start == here else passage.backwards
-            if is_open and passage.first_cut == NONE and not core[there].is_reached:
+            if is_open and passage.first_cut == r.NONE and not core[there].is_reached:
                 core[there].is_reached, core[count].queue = True, there
                 count += 1
     lost = 0.0
@@ -107,7 +97,7 @@ def _cut_off(layout: Layout, outages: Outages, source: int) -> float:
     for c in range(len(layout.chains)):
         chain, passage = layout.chains[c], outages.passages[c]
         is_fed = core[chain.start].is_reached
-        if passage.first_cut != NONE:
+        if passage.first_cut != r.NONE:
             lost += beyond[passage.first_cut if is_fed else int(chain.first_slot)]
             lost -= beyond[passage.last_cut] if core[chain.end].is_reached else 0.0
         elif not is_fed:
@@ -134,8 +124,8 @@ def prepare_outages(layout: Layout, outages: Outages, single_losses: Floats) -> 
     for c in range(len(layout.chains)):
         chain, passage = layout.chains[c], outages.passages[c]
         passage.first_cut = passage.last_cut = chain.stop_slot - 1
-        lost = _cut_off(layout, outages, NONE)
-        passage.first_cut = NONE
+        lost = _cut_off(layout, outages, r.NONE)
+        passage.first_cut = r.NONE
         is_fed = outages.core[chain.start].is_reached
         is_fed_back = outages.core[chain.end].is_reached
         passage.is_redundant = is_fed and is_fed_back and abs(lost) < 1e-15

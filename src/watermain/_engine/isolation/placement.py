@@ -13,55 +13,44 @@ import numpy as np
 from watermain._engine.compile import allocating_kernel, bundle, inner
 from watermain._engine.isolation.outage import Outages, estimate_loss
 from watermain._engine.isolation.shutdowns import isolate_each
-from watermain._engine.model.records import (
-    FLAG,
-    INDEX,
-    NONE,
-    REAL,
-    SECONDS,
-    Floats,
-    Indices,
-    Layout,
-    Model,
-    Record,
-    Records,
-    State,
-    record,
-)
+from watermain._engine.model import records as r
+from watermain._engine.model.records import Floats, Indices, Layout, Model, Record, Records, State
 from watermain._engine.search.chance import uniform
 
-VALVE_SITE = record(node=INDEX, has_valve=FLAG, is_allowed=FLAG, is_existing=FLAG)
-ELEMENT = record(label=INDEX, weight=REAL, source=INDEX, key=SECONDS, seen=SECONDS, lost=SECONDS)
-SEGMENT = record(weight=REAL, estimate=REAL, loss=REAL)
-NEW_SEGMENT = record(
-    first=INDEX,  # in `members`
-    stop=INDEX,
-    first_link=INDEX,  # in `lost_links`
-    stop_link=INDEX,
-    key=SECONDS,
-    is_exact=FLAG,
-    weight=REAL,
-    estimate=REAL,
-    loss=REAL,
+VALVE_SITE = r.record(node=r.INDEX, has_valve=r.FLAG, is_allowed=r.FLAG, is_existing=r.FLAG)
+ELEMENT = r.record(
+    label=r.INDEX, weight=r.REAL, source=r.INDEX, key=r.SECONDS, seen=r.SECONDS, lost=r.SECONDS
 )
-CACHED_LOSS = record(key=SECONDS, loss=REAL)
-ANNEALER = record(
-    random=SECONDS,
-    stamp=SECONDS,
-    is_topological=FLAG,
-    uses_hydraulics=FLAG,
-    trusts_estimates=FLAG,  # enough to turn a move down without a solve
-    solves=INDEX,
-    intact_loss=REAL,
-    total_loss=REAL,
-    cost=REAL,
-    best_cost=REAL,
-    change_cost=REAL,  # of each valve away from today's places; it only breaks ties
-    new_valves=INDEX,
-    most_new_valves=INDEX,
-    segment_count=INDEX,
-    total_weight=REAL,
-    heaviest=REAL,
+SEGMENT = r.record(weight=r.REAL, estimate=r.REAL, loss=r.REAL)
+NEW_SEGMENT = r.record(
+    first=r.INDEX,  # in `members`
+    stop=r.INDEX,
+    first_link=r.INDEX,  # in `lost_links`
+    stop_link=r.INDEX,
+    key=r.SECONDS,
+    is_exact=r.FLAG,
+    weight=r.REAL,
+    estimate=r.REAL,
+    loss=r.REAL,
+)
+CACHED_LOSS = r.record(key=r.SECONDS, loss=r.REAL)
+ANNEALER = r.record(
+    random=r.SECONDS,
+    stamp=r.SECONDS,
+    is_topological=r.FLAG,
+    uses_hydraulics=r.FLAG,
+    trusts_estimates=r.FLAG,  # enough to turn a move down without a solve
+    solves=r.INDEX,
+    intact_loss=r.REAL,
+    total_loss=r.REAL,
+    cost=r.REAL,
+    best_cost=r.REAL,
+    change_cost=r.REAL,  # of each valve away from today's places; it only breaks ties
+    new_valves=r.INDEX,
+    most_new_valves=r.INDEX,
+    segment_count=r.INDEX,
+    total_weight=r.REAL,
+    heaviest=r.REAL,
 )
 
 
@@ -107,7 +96,7 @@ def _fill(
     link_count = filling.first_link = placement.fillings[n - 1].stop_link if n else 0
     members[count], elements[seed].seen = seed, stamp
     count += 1
-    weight, key, source = 0.0, 0, NONE
+    weight, key, source = 0.0, 0, r.NONE
     while done < count:
         member = members[done]
         done += 1
@@ -290,7 +279,7 @@ def anneal(
         )
         places[old].has_valve, places[new].has_valve = False, True
         since, filled, count = annealer.stamp, 0, int(annealer.segment_count)
-        for touched in (places[old].node, INDEX(nodes + (new >> 1)), places[new].node):
+        for touched in (places[old].node, r.INDEX(nodes + (new >> 1)), places[new].node):
             filled += _fill(placement, layout, outages, int(touched), filled, since)
         rise = hope = annealer.change_cost * newly_new
         for n in range(3):

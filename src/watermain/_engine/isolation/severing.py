@@ -8,21 +8,8 @@ import math
 from typing import NamedTuple
 
 from watermain._engine.compile import bundle, inner, kernel
-from watermain._engine.model.records import (
-    CONDUCTS,
-    CONSUMER,
-    LOSS,
-    NONE,
-    SHUT,
-    UNABLE,
-    Flags,
-    Floats,
-    Indices,
-    Layout,
-    Model,
-    State,
-    Work,
-)
+from watermain._engine.model import records as r
+from watermain._engine.model.records import Flags, Floats, Indices, Layout, Model, State, Work
 from watermain._engine.reduction.unfold import expand_heads, settle_trees, start_from
 from watermain._engine.steady.newton import WARM, converge
 
@@ -69,14 +56,14 @@ def _cut(layout: Layout, severing: Severing, links: Indices) -> bool:
     for position in range(len(is_wet)):
         is_wet[position] = position >= layout.free_count
     for c in range(len(cuts)):
-        cuts[c, 0], cuts[c, 1] = len(layout.slots), NONE
+        cuts[c, 0], cuts[c, 1] = len(layout.slots), r.NONE
     for link in links:
         slot = severing.slots[link]
         if slot >= len(layout.slot_chains):
             is_wet[len(layout.core_nodes) + slot] = False
-        elif slot != NONE:
+        elif slot != r.NONE:
             c = layout.slot_chains[slot]
-            if layout.chains[c].link != NONE:
+            if layout.chains[c].link != r.NONE:
                 return False
             cuts[c, 0], cuts[c, 1] = min(cuts[c, 0], slot), max(cuts[c, 1], slot)
     return True
@@ -94,7 +81,7 @@ def _find_wet(layout: Layout, work: Work, severing: Severing) -> None:
         done += 1
         for c in layout.meetings[layout.meeting_starts[node] : layout.meeting_starts[node + 1]]:
             other = layout.chains[c].start - node + layout.chains[c].end
-            if cuts[c, 1] == NONE and not is_wet[other]:
+            if cuts[c, 1] == r.NONE and not is_wet[other]:
                 is_wet[other], queue[count] = True, other
                 count += 1
     beyond = is_wet[len(layout.core_nodes) :]
@@ -120,9 +107,9 @@ def _load(model: Model, layout: Layout, work: Work, severing: Severing) -> bool:
     progress = work.progress[0]
     progress.is_classified, progress.severed_chains = False, 0
     for c in range(len(layout.chains)):
-        is_cut = severing.cuts[c, 1] != NONE
+        is_cut = severing.cuts[c, 1] != r.NONE
         is_shut = is_cut or not is_wet[layout.chains[c].start]
-        work.chains[c].mode = SHUT if is_shut else CONDUCTS
+        work.chains[c].mode = r.SHUT if is_shut else r.CONDUCTS
         progress.severed_chains += is_shut
         if is_shut:
             work.flows[c] = -work.carried[core_count + severing.cuts[c, 0]] if is_cut else 0.0
@@ -131,13 +118,13 @@ def _load(model: Model, layout: Layout, work: Work, severing: Severing) -> bool:
 
 @inner
 def _unserved(model: Model, layout: Layout, state: State, work: Work, severing: Severing) -> float:
-    is_wet, losses, is_unsettled = severing.is_wet, work.slots[LOSS], False
+    is_wet, losses, is_unsettled = severing.is_wet, work.slots[r.LOSS], False
     for node in range(layout.free_count):
         is_unsettled |= is_wet[node] and not work.core[node].is_supplied
     for c in range(len(layout.chains)):
         chain = layout.chains[c]
-        is_unsettled |= chain.link != NONE and state.links[chain.link].status == UNABLE
-        if severing.cuts[c, 1] != NONE:  # the cut takes up the difference between the stumps
+        is_unsettled |= chain.link != r.NONE and state.links[chain.link].status == r.UNABLE
+        if severing.cuts[c, 1] != r.NONE:  # the cut takes up the difference between the stumps
             gap = work.heads[chain.start] - work.heads[chain.end]
             for slot in range(chain.first_slot, chain.stop_slot):
                 gap -= losses[slot]
@@ -151,6 +138,6 @@ def _unserved(model: Model, layout: Layout, state: State, work: Work, severing: 
         )
     for k in layout.outlets:
         position = layout.positions[model.outlets[k].node]
-        if model.outlets[k].kind == CONSUMER and is_wet[position]:
+        if model.outlets[k].kind == r.CONSUMER and is_wet[position]:
             total += severing.demands[position] - state.outlet_flows[k]
     return math.nan if is_unsettled else total

@@ -4,22 +4,8 @@ import math
 
 from watermain._engine.compile import inner
 from watermain._engine.laws.curves import X, extended, held
-from watermain._engine.model.records import (
-    ACTIVE,
-    CLOSED,
-    FIRST_PUMP,
-    FITTED_PUMP,
-    GPV,
-    PBV,
-    PCV,
-    POWER_PUMP,
-    QUADRATIC_PUMP,
-    SEGMENTED_PUMP,
-    TCV,
-    Curves,
-    Record,
-    State,
-)
+from watermain._engine.model import records as r
+from watermain._engine.model.records import Record, State
 
 TRICKLE = 1e-8
 _GREATEST_LIFT = 1e4  # a constant-power pump's head is unbounded at rest
@@ -28,12 +14,12 @@ _STEEP_BELOW = 1e-6
 
 
 @inner
-def valve_resistance(curves: Curves, link: Record, now: Record) -> float:
+def valve_resistance(curves: r.Curves, link: Record, now: Record) -> float:
     """Loss per q|q|, at the present setting."""
     resistance: float = link.quadratic
-    if now.command == ACTIVE and link.kind == TCV:
+    if now.command == r.ACTIVE and link.kind == r.TCV:
         resistance = now.setting * link.velocity_head
-    elif now.command == ACTIVE and link.kind == PCV:
+    elif now.command == r.ACTIVE and link.kind == r.PCV:
         if link.curve_gives_loss:
             resistance = held(curves, link.curve, now.setting, X) * link.velocity_head
         elif now.setting < 100:
@@ -43,21 +29,21 @@ def valve_resistance(curves: Curves, link: Record, now: Record) -> float:
 
 
 @inner
-def device_loss(curves: Curves, link: Record, now: Record, flow: float) -> tuple[float, float]:
+def device_loss(curves: r.Curves, link: Record, now: Record, flow: float) -> tuple[float, float]:
     """Loss and slope of a pump or a valve that conducts."""
-    if link.kind >= FIRST_PUMP:
-        if now.command == CLOSED:
+    if link.kind >= r.FIRST_PUMP:
+        if now.command == r.CLOSED:
             return 0.0, 0.0  # through its bypass
         head, slope = _pump_head(curves, link, now.setting, flow)
         return -head, max(-slope, 0.0)
-    if link.kind == GPV:
+    if link.kind == r.GPV:
         # A curve that starts above zero would make the loss jump where the flow turns.
         size = max(abs(flow), _STEEP_BELOW)
         loss, slope = extended(curves, link.curve, size, X)
         loss = max(loss, 0.0)
         return loss * flow / size, max(slope, 0.0) if size > _STEEP_BELOW else loss / size
     per_flow = valve_resistance(curves, link, now) * abs(flow)
-    if link.kind == PBV and now.command == ACTIVE:
+    if link.kind == r.PBV and now.command == r.ACTIVE:
         if now.setting > per_flow * abs(flow):
             return now.setting, 0.0
         beyond = _turning_flow(link, now) - flow
@@ -75,9 +61,9 @@ def _turning_flow(breaker: Record, now: Record) -> float:
 @inner
 def guarded_step(link: Record, now: Record, flow: float, step: float) -> float:
     """A change of flow that does not leap over the steep part of a device's law."""
-    if link.kind == POWER_PUMP and now.status > CLOSED and flow > least_flow(link):
+    if link.kind == r.POWER_PUMP and now.status > r.CLOSED and flow > least_flow(link):
         return max(step, -0.8 * flow)  # its head is a hyperbola
-    if link.kind == PBV and now.command == ACTIVE:
+    if link.kind == r.PBV and now.command == r.ACTIVE:
         to_middle = _turning_flow(link, now) - _STEEP_BELOW / 2 - flow
         if abs(to_middle) > _STEEP_BELOW / 2 and step / to_middle > 1:
             return to_middle
@@ -93,20 +79,20 @@ def throttling(state: State, link: Record, flow: float) -> float:
 
 
 @inner
-def _pump_head(curves: Curves, pump: Record, speed: float, flow: float) -> tuple[float, float]:
+def _pump_head(curves: r.Curves, pump: Record, speed: float, flow: float) -> tuple[float, float]:
     """The affinity laws scale the head with speed² and the flow with speed."""
     q = flow / speed
     head = slope = 0.0
-    if pump.kind == FITTED_PUMP:
+    if pump.kind == r.FITTED_PUMP:
         fall_per_flow = pump.lift * max(abs(q), TRICKLE) ** (pump.exponent - 1)
         head, slope = pump.shutoff_head - fall_per_flow * q, -pump.exponent * fall_per_flow
-    elif pump.kind == SEGMENTED_PUMP:
+    elif pump.kind == r.SEGMENTED_PUMP:
         head, slope = extended(curves, pump.curve, q, X)
-    elif pump.kind == QUADRATIC_PUMP:
+    elif pump.kind == r.QUADRATIC_PUMP:
         linear = pump.linear if q > 0 else -abs(pump.linear)
         head = pump.shutoff_head + (linear + pump.quadratic * abs(q)) * q
         slope = linear + 2 * pump.quadratic * abs(q)
-    elif pump.kind == POWER_PUMP:
+    elif pump.kind == r.POWER_PUMP:
         touching = max(q, least_flow(pump))
         slope = -pump.lift / (touching * touching)
         head = pump.lift / touching + slope * (q - touching)

@@ -3,19 +3,8 @@
 import math
 
 from watermain._engine.compile import bits_of, formula, from_bits, inner, kernel, where
-from watermain._engine.model.records import (
-    COLEBROOK,
-    FLOW,
-    FRICTION,
-    HAZEN_WILLIAMS,
-    LOSS,
-    MINOR,
-    QUADRATIC,
-    REYNOLDS,
-    ROUGHNESS,
-    SLOPE,
-    Floats,
-)
+from watermain._engine.model import records as r
+from watermain._engine.model.records import Floats
 
 _HAZEN_WILLIAMS_POWER = 0.852
 _LAMINAR_BELOW = 2000.0
@@ -30,14 +19,18 @@ _ROUNDER_BITS = bits_of(_ROUNDER)
 @kernel
 def evaluate_slots(law: int, laws: Floats, slots: Floats, first: int, stop: int, at: int) -> None:
     """Loss and slope of the slots `first` to `stop`, whose laws begin in column `at`."""
-    flow, loss, slope = slots[FLOW, first:stop], slots[LOSS, first:stop], slots[SLOPE, first:stop]
-    friction, minor = laws[FRICTION, at:], laws[MINOR, at:]
-    if law == QUADRATIC:
+    flow, loss, slope = (
+        slots[r.FLOW, first:stop],
+        slots[r.LOSS, first:stop],
+        slots[r.SLOPE, first:stop],
+    )
+    friction, minor = laws[r.FRICTION, at:], laws[r.MINOR, at:]
+    if law == r.QUADRATIC:
         for s in range(len(flow)):
             per_flow = (friction[s] + minor[s]) * abs(flow[s])
             loss[s] = per_flow * flow[s]
             slope[s] = 2 * per_flow
-    elif law == HAZEN_WILLIAMS:
+    elif law == r.HAZEN_WILLIAMS:
         for s in range(len(flow)):
             per_flow = friction[s] * _power(abs(flow[s]), _HAZEN_WILLIAMS_POWER)
             minor_per_flow = minor[s] * abs(flow[s])
@@ -46,7 +39,7 @@ def evaluate_slots(law: int, laws: Floats, slots: Floats, first: int, stop: int,
     else:
         for s in range(len(flow)):
             per_flow, rise = _darcy(
-                law, abs(flow[s]), laws[ROUGHNESS, at + s], laws[REYNOLDS, at + s]
+                law, abs(flow[s]), laws[r.ROUGHNESS, at + s], laws[r.REYNOLDS, at + s]
             )
             minor_per_flow = minor[s] * abs(flow[s])
             loss[s] = (friction[s] * per_flow + minor_per_flow) * flow[s]
@@ -106,11 +99,11 @@ def _turbulent(law: int, reynolds: float, roughness: float) -> tuple[float, floa
 
     From there, three of Newton's steps on 1/√f solve Colebrook's equation.
     """
-    rough = (min(roughness, 1.0) if law == COLEBROOK else roughness) / 3.7
+    rough = (min(roughness, 1.0) if law == r.COLEBROOK else roughness) / 3.7
     viscous = 5.74 / _power(reynolds, 0.9)
     logarithm = _log(rough + viscous)
     x = -_TWO_OVER_LN10 * logarithm
-    if law != COLEBROOK:
+    if law != r.COLEBROOK:
         f = 1 / (x * x)
         return f, 1.8 * f * viscous / ((rough + viscous) * logarithm)
     viscous = 2.51 / reynolds

@@ -7,19 +7,8 @@ visited at each step. A *vessel* is a link or, after those, a tank.
 from typing import NamedTuple
 
 from watermain._engine.compile import bundle
-from watermain._engine.model.records import (
-    CODE,
-    FLAG,
-    INDEX,
-    PLACE,
-    REAL,
-    SECONDS,
-    Floats,
-    Indices,
-    Positions,
-    Records,
-    record,
-)
+from watermain._engine.model import records as r
+from watermain._engine.model.records import Floats, Indices, Records
 
 AGE, SOURCES, CHEMICAL = range(3)
 # Channels of age. Those of sources begin alike, and go on with each one's share and then with each
@@ -34,52 +23,52 @@ ENTERED, LEFT, REACTED = range(3)
 # Rows of `scratch`.
 ARRIVING, DRAWN, FRESH = range(3)
 
-RULES = record(
-    kind=CODE,
-    additive=INDEX,  # channels that mix by volume; those after them are bounds
-    reacts=FLAG,
-    time=SECONDS,
-    step=SECONDS,
-    report_step=SECONDS,
-    next_report=SECONDS,
-    reports=INDEX,
-    bulk_order=REAL,
-    wall_order=REAL,
-    tank_order=REAL,
-    limit=REAL,
-    viscosity=REAL,
-    diffusivity=REAL,
+RULES = r.record(
+    kind=r.CODE,
+    additive=r.INDEX,  # channels that mix by volume; those after them are bounds
+    reacts=r.FLAG,
+    time=r.SECONDS,
+    step=r.SECONDS,
+    report_step=r.SECONDS,
+    next_report=r.SECONDS,
+    reports=r.INDEX,
+    bulk_order=r.REAL,
+    wall_order=r.REAL,
+    tank_order=r.REAL,
+    limit=r.REAL,
+    viscosity=r.REAL,
+    diffusivity=r.REAL,
 )
-VESSEL = record(
-    head=INDEX,  # of its ring of parcels, which runs from a link's start to its end
-    count=INDEX,
-    volume=REAL,
-    diameter=REAL,
-    length=REAL,
-    bulk=REAL,  # per second
-    wall=REAL,
-    growth=REAL,  # in one step, as a share; NaN unless all its reactions are of first order
-    transfer=REAL,  # to the wall at the present flow, in m/s
-    forwards=REAL,  # the volume that has passed
-    backwards=REAL,
+VESSEL = r.record(
+    head=r.INDEX,  # of its ring of parcels, which runs from a link's start to its end
+    count=r.INDEX,
+    volume=r.REAL,
+    diameter=r.REAL,
+    length=r.REAL,
+    bulk=r.REAL,  # per second
+    wall=r.REAL,
+    growth=r.REAL,  # in one step, as a share; NaN unless all its reactions are of first order
+    transfer=r.REAL,  # to the wall at the present flow, in m/s
+    forwards=r.REAL,  # the volume that has passed
+    backwards=r.REAL,
 )
-SITE = record(
-    role=CODE,
-    vessel=INDEX,
-    channel=INDEX,  # of its share, if it is a source
-    relabels=FLAG,  # all that passes through it counts as its own
-    first_dose=INDEX,
-    stop_dose=INDEX,
-    own_value=REAL,  # a reservoir's concentration or age
-    zone_volume=REAL,  # of a tank's inlet zone
-    full_volume=REAL,  # infinite unless it spills
-    outflow=REAL,  # to the outside
-    leaving=REAL,  # into links
-    waiting=INDEX,  # scratch for sorting
-    mark=INDEX,
+SITE = r.record(
+    role=r.CODE,
+    vessel=r.INDEX,
+    channel=r.INDEX,  # of its share, if it is a source
+    relabels=r.FLAG,  # all that passes through it counts as its own
+    first_dose=r.INDEX,
+    stop_dose=r.INDEX,
+    own_value=r.REAL,  # a reservoir's concentration or age
+    zone_volume=r.REAL,  # of a tank's inlet zone
+    full_volume=r.REAL,  # infinite unless it spills
+    outflow=r.REAL,  # to the outside
+    leaving=r.REAL,  # into links
+    waiting=r.INDEX,  # scratch for sorting
+    mark=r.INDEX,
 )
-DOSE = record(kind=CODE, pattern=INDEX, channel=INDEX, strength=REAL)  # channel NONE: all
-STREAM = record(link=PLACE, source=PLACE, is_forward=FLAG, closes_loop=FLAG, flow=REAL)
+DOSE = r.record(kind=r.CODE, pattern=r.INDEX, channel=r.INDEX, strength=r.REAL)  # channel NONE: all
+STREAM = r.record(link=r.PLACE, source=r.PLACE, is_forward=r.FLAG, closes_loop=r.FLAG, flow=r.REAL)
 
 
 @bundle
@@ -94,7 +83,7 @@ class Waters(NamedTuple):
     given: Floats  # by node: what it gives to its links, which for a tank may be dosed
     totals: Floats
     scratch: Floats
-    order: Positions  # of the nodes, each after those that feed it
+    order: r.Positions  # of the nodes, each after those that feed it
     stream_starts: Indices  # by node, into `streams`
     streams: Records  # the flowing links, by the node that they feed
     link_starts: Indices  # by node, into `node_links`

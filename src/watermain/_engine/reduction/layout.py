@@ -9,34 +9,8 @@ comes before it, so one pass forwards spreads heads and one pass backwards gathe
 
 from watermain._engine.compile import allocating_kernel, bundled, inner, kernel, zeros
 from watermain._engine.laws.devices import valve_resistance
-from watermain._engine.model.records import (
-    CHAIN,
-    CHAIN_WORK,
-    CHECK_PIPE,
-    CLOSED,
-    CONSUMER,
-    CORE_WORK,
-    FRICTION,
-    INDEX,
-    MINOR,
-    NONE,
-    PLACE,
-    PROGRESS,
-    REAL,
-    REYNOLDS,
-    ROUGHNESS,
-    SLOT,
-    TAP,
-    TAP_END,
-    Indices,
-    Layout,
-    Model,
-    Positions,
-    Record,
-    Records,
-    State,
-    Work,
-)
+from watermain._engine.model import records as r
+from watermain._engine.model.records import Indices, Layout, Model, Record, Records, State, Work
 
 _UNREACHED, _PEELED = -1, -2
 
@@ -45,18 +19,18 @@ _UNREACHED, _PEELED = -1, -2
 def reduce_network(model: Model, state: State) -> tuple[Layout, Work]:
     """The layout for this state's closed links and rationed nodes, and scratch space for it."""
     node_count, link_count = len(model.nodes), len(model.links)
-    starts, incident = zeros(node_count + 2, PLACE), zeros(2 * link_count, PLACE)
-    degrees, queue = zeros(node_count, INDEX), zeros(node_count, INDEX)
-    stems, positions = zeros(node_count, INDEX), zeros(node_count, INDEX)
-    is_placed = zeros(link_count, INDEX)
+    starts, incident = zeros(node_count + 2, r.PLACE), zeros(2 * link_count, r.PLACE)
+    degrees, queue = zeros(node_count, r.INDEX), zeros(node_count, r.INDEX)
+    stems, positions = zeros(node_count, r.INDEX), zeros(node_count, r.INDEX)
+    is_placed = zeros(link_count, r.INDEX)
     _list_incident_links(model, state, starts, incident)
     slot_count = _find_reached(model, starts, incident, degrees, queue)
     peeled = _peel_trees(model, state, starts, incident, degrees, queue, stems, is_placed)
 
-    core_nodes = zeros(node_count, PLACE)
+    core_nodes = zeros(node_count, r.PLACE)
     core_count, free_count, chain_count = _choose_core(model, state, degrees, core_nodes, positions)
-    chains, slots = zeros(chain_count, CHAIN), zeros(slot_count, SLOT)
-    parents, slot_chains = zeros(slot_count, PLACE), zeros(slot_count - peeled, PLACE)
+    chains, slots = zeros(chain_count, r.CHAIN), zeros(slot_count, r.SLOT)
+    parents, slot_chains = zeros(slot_count, r.PLACE), zeros(slot_count - peeled, r.PLACE)
     core_nodes = core_nodes[:core_count]
     _walk_chains(model, starts, incident, is_placed, core_nodes, positions, chains, slots, parents)
     for n in range(peeled):
@@ -65,17 +39,17 @@ def reduce_network(model: Model, state: State) -> tuple[Layout, Work]:
         _place(model, stems[node], inner_node, positions[inner_node], slot, slots, parents)
         positions[node] = core_count + slot
 
-    laws, devices = zeros((4, slot_count), REAL), zeros(chain_count, INDEX)
+    laws, devices = zeros((4, slot_count), r.REAL), zeros(chain_count, r.INDEX)
     device_count = _list_devices(model, chains, slots, slot_chains, devices)
-    outlets = zeros(len(model.outlets), INDEX)
+    outlets = zeros(len(model.outlets), r.INDEX)
     outlet_count = _list_outlets(model, state, positions, outlets)
-    meeting_starts, meetings = zeros(core_count + 2, PLACE), zeros(2 * chain_count, PLACE)
+    meeting_starts, meetings = zeros(core_count + 2, r.PLACE), zeros(2 * chain_count, r.PLACE)
     _list_meetings(chains, meeting_starts, meetings)
 
-    column_starts, rows = zeros(free_count + 2, PLACE), zeros(0, PLACE)
+    column_starts, rows = zeros(free_count + 2, r.PLACE), zeros(0, r.PLACE)
     _trace_fill(free_count, chains, meeting_starts, meetings, column_starts, rows, stems, queue)
     _accumulate(column_starts)
-    rows = zeros(column_starts[free_count + 1], PLACE)
+    rows = zeros(column_starts[free_count + 1], r.PLACE)
     _trace_fill(free_count, chains, meeting_starts, meetings, column_starts, rows, stems, queue)
     for chain in chains:
         chain.start_entry = _entry(chain.start, chain.end, free_count, column_starts, rows)
@@ -103,25 +77,25 @@ def reduce_network(model: Model, state: State) -> tuple[Layout, Work]:
     describe_slots(model, state, layout)
     position_count = core_count + slot_count
     work = Work(
-        zeros(1, PROGRESS),
-        zeros(core_count, CORE_WORK),
-        zeros(chain_count, CHAIN_WORK),
-        zeros(position_count, REAL),
-        zeros(position_count, REAL),
-        zeros(chain_count, REAL),
-        zeros((3, slot_count + 1), REAL),
-        zeros((2, position_count), REAL),
-        zeros((2, chain_count), REAL),
-        zeros(chain_count, REAL),
-        zeros(2 * len(rows) + free_count + 1, REAL),
-        zeros(free_count, REAL),
-        zeros((2, free_count), REAL),
-        zeros(len(model.outlets), REAL),
+        zeros(1, r.PROGRESS),
+        zeros(core_count, r.CORE_WORK),
+        zeros(chain_count, r.CHAIN_WORK),
+        zeros(position_count, r.REAL),
+        zeros(position_count, r.REAL),
+        zeros(chain_count, r.REAL),
+        zeros((3, slot_count + 1), r.REAL),
+        zeros((2, position_count), r.REAL),
+        zeros((2, chain_count), r.REAL),
+        zeros(chain_count, r.REAL),
+        zeros(2 * len(rows) + free_count + 1, r.REAL),
+        zeros(free_count, r.REAL),
+        zeros((2, free_count), r.REAL),
+        zeros(len(model.outlets), r.REAL),
         queue,
-        zeros(1, TAP),
-        zeros((1, 2), TAP_END),
-        zeros((1, slot_count + 1), SLOT),
-        zeros((4, 1), REAL),
+        zeros(1, r.TAP),
+        zeros((1, 2), r.TAP_END),
+        zeros((1, slot_count + 1), r.SLOT),
+        zeros((4, 1), r.REAL),
     )
     return layout, bundled(work)
 
@@ -133,26 +107,26 @@ def _other_end(link: Record, end: int) -> int:
 
 
 @inner
-def _accumulate(starts: Positions) -> None:
+def _accumulate(starts: r.Positions) -> None:
     """Counts stand two places late, so that filling the lists moves each start into its place."""
     for n in range(1, len(starts)):
         starts[n] += starts[n - 1]
 
 
 @inner
-def _append(starts: Positions, lists: Positions, owner: int, item: int) -> None:
+def _append(starts: r.Positions, lists: r.Positions, owner: int, item: int) -> None:
     lists[starts[owner + 1]] = item
     starts[owner + 1] += 1
 
 
 @inner
 def _is_present(link: Record, now: Record) -> bool:
-    return not now.is_removed and (link.is_device or now.command != CLOSED)
+    return not now.is_removed and (link.is_device or now.command != r.CLOSED)
 
 
 @inner
 def _list_incident_links(
-    model: Model, state: State, starts: Positions, incident: Positions
+    model: Model, state: State, starts: r.Positions, incident: r.Positions
 ) -> None:
     for k in range(len(model.links)):
         if _is_present(model.links[k], state.links[k]):
@@ -167,7 +141,7 @@ def _list_incident_links(
 
 @inner
 def _find_reached(
-    model: Model, starts: Positions, incident: Positions, degrees: Indices, queue: Indices
+    model: Model, starts: r.Positions, incident: r.Positions, degrees: Indices, queue: Indices
 ) -> int:
     """Give each node that a source can reach its degree. Returns how many links they have."""
     count = link_ends = 0
@@ -200,8 +174,8 @@ def _is_pinned(model: Model, state: State, node: int) -> bool:
 def _peel_trees(
     model: Model,
     state: State,
-    starts: Positions,
-    incident: Positions,
+    starts: r.Positions,
+    incident: r.Positions,
     degrees: Indices,
     order: Indices,
     stems: Indices,
@@ -221,23 +195,25 @@ def _peel_trees(
 
 
 @inner
-def _unplaced_link(starts: Positions, incident: Positions, is_placed: Indices, node: int) -> int:
+def _unplaced_link(
+    starts: r.Positions, incident: r.Positions, is_placed: Indices, node: int
+) -> int:
     """Claim a link at this node that has no slot yet."""
     for at in range(starts[node], starts[node + 1]):
         if not is_placed[incident[at]]:
             is_placed[incident[at]] = 1
             return int(incident[at])
-    return NONE
+    return r.NONE
 
 
 @inner
 def _choose_core(
-    model: Model, state: State, degrees: Indices, core_nodes: Positions, positions: Indices
+    model: Model, state: State, degrees: Indices, core_nodes: r.Positions, positions: Indices
 ) -> tuple[int, int, int]:
     """Number the core in the order of elimination. Returns its nodes, free nodes and chains."""
     count = free_count = chain_ends = 0
     for node in model.elimination_order:
-        positions[node] = NONE
+        positions[node] = r.NONE
         if degrees[node] >= 0 and (degrees[node] != 2 or _is_pinned(model, state, node)):
             core_nodes[count], positions[node] = node, count
             count += 1
@@ -248,7 +224,7 @@ def _choose_core(
 
 @inner
 def _place(
-    model: Model, link: int, near: int, parent: int, slot: int, slots: Records, parents: Positions
+    model: Model, link: int, near: int, parent: int, slot: int, slots: Records, parents: r.Positions
 ) -> None:
     slots[slot].link = link
     slots[slot].sign = 1 if model.links[link].start == near else -1
@@ -258,20 +234,20 @@ def _place(
 @inner
 def _walk_chains(
     model: Model,
-    starts: Positions,
-    incident: Positions,
+    starts: r.Positions,
+    incident: r.Positions,
     is_placed: Indices,
-    core_nodes: Positions,
+    core_nodes: r.Positions,
     positions: Indices,
     chains: Records,
     slots: Records,
-    parents: Positions,
+    parents: r.Positions,
 ) -> None:
     count = slot = 0
     for core_node in core_nodes:
         for _ in range(starts[core_node], starts[core_node + 1]):
             link = _unplaced_link(starts, incident, is_placed, core_node)
-            if link == NONE:
+            if link == r.NONE:
                 break
             chain = chains[count]
             count += 1
@@ -282,7 +258,7 @@ def _walk_chains(
                 _place(model, link, node, positions[node], slot, slots, parents)
                 node = _other_end(model.links[link], node)
                 slot += 1
-                if positions[node] != NONE:
+                if positions[node] != r.NONE:
                     break
                 positions[node] = len(core_nodes) + slot - 1
                 link = _unplaced_link(starts, incident, is_placed, node)
@@ -291,14 +267,14 @@ def _walk_chains(
 
 @inner
 def _list_devices(
-    model: Model, chains: Records, slots: Records, slot_chains: Positions, devices: Indices
+    model: Model, chains: Records, slots: Records, slot_chains: r.Positions, devices: Indices
 ) -> int:
     count = 0
     for c in range(len(chains)):
         chain = chains[c]
         for slot in range(chain.first_slot, chain.stop_slot):
             slot_chains[slot] = c
-        chain.link = NONE
+        chain.link = r.NONE
         if model.links[slots[chain.first_slot].link].is_device:
             chain.link, devices[count] = slots[chain.first_slot].link, c
             count += 1
@@ -311,11 +287,13 @@ def describe_slots(model: Model, state: State, layout: Layout) -> None:
     slots, laws = layout.slots, layout.slot_laws
     for slot in range(len(slots)):
         link = model.links[slots[slot].link]
-        laws[FRICTION, slot], laws[MINOR, slot] = link.friction, link.quadratic
-        if link.kind > CHECK_PIPE:
-            laws[MINOR, slot] = valve_resistance(model.curves, link, state.links[slots[slot].link])
-        laws[ROUGHNESS, slot] = link.relative_roughness
-        laws[REYNOLDS, slot] = link.reynolds_per_flow
+        laws[r.FRICTION, slot], laws[r.MINOR, slot] = link.friction, link.quadratic
+        if link.kind > r.CHECK_PIPE:
+            laws[r.MINOR, slot] = valve_resistance(
+                model.curves, link, state.links[slots[slot].link]
+            )
+        laws[r.ROUGHNESS, slot] = link.relative_roughness
+        laws[r.REYNOLDS, slot] = link.reynolds_per_flow
     for chain in layout.chains:
         total, highest, tightest = 0.0, -1.0, 0
         for slot in range(chain.first_slot, chain.stop_slot):
@@ -331,15 +309,15 @@ def _list_outlets(model: Model, state: State, positions: Indices, outlets: Indic
     count = 0
     for k in range(len(model.outlets)):
         node = model.outlets[k].node
-        is_live = model.outlets[k].kind != CONSUMER or state.nodes[node].is_pressure_driven
-        if is_live and positions[node] != NONE:
+        is_live = model.outlets[k].kind != r.CONSUMER or state.nodes[node].is_pressure_driven
+        if is_live and positions[node] != r.NONE:
             outlets[count] = k
             count += 1
     return count
 
 
 @inner
-def _list_meetings(chains: Records, starts: Positions, meetings: Positions) -> None:
+def _list_meetings(chains: Records, starts: r.Positions, meetings: r.Positions) -> None:
     for chain in chains:
         starts[chain.start + 2] += 1
         starts[chain.end + 2] += 1
@@ -353,16 +331,16 @@ def _list_meetings(chains: Records, starts: Positions, meetings: Positions) -> N
 def _trace_fill(
     free_count: int,
     chains: Records,
-    meeting_starts: Positions,
-    meetings: Positions,
-    column_starts: Positions,
-    rows: Positions,
+    meeting_starts: r.Positions,
+    meetings: r.Positions,
+    column_starts: r.Positions,
+    rows: r.Positions,
     tree_parents: Indices,
     seen_in_row: Indices,
 ) -> None:
     """Find the factor's entries along its elimination tree: list them, or with no room, count."""
     for row in range(free_count):
-        tree_parents[row], seen_in_row[row] = NONE, row
+        tree_parents[row], seen_in_row[row] = r.NONE, row
         for at in range(meeting_starts[row], meeting_starts[row + 1]):
             column = _other_end(chains[meetings[at]], row)
             while column < row and seen_in_row[column] != row:
@@ -371,14 +349,14 @@ def _trace_fill(
                     _append(column_starts, rows, column, row)
                 else:
                     column_starts[column + 2] += 1
-                if tree_parents[column] == NONE:
+                if tree_parents[column] == r.NONE:
                     tree_parents[column] = row
                 column = tree_parents[column]
 
 
 @inner
 def _entry(
-    here: int, there: int, free_count: int, column_starts: Positions, rows: Positions
+    here: int, there: int, free_count: int, column_starts: r.Positions, rows: r.Positions
 ) -> int:
     """The place in `Work.factor` for water that goes from one core node to another."""
     if here == there or here >= free_count:

@@ -4,18 +4,8 @@ import math
 
 from watermain._engine.compile import inner, kernel, shared
 from watermain._engine.laws.friction import evaluate_slots
-from watermain._engine.model.records import (
-    CONSUMER,
-    FLOW,
-    LOSS,
-    NONE,
-    UNIT,
-    Floats,
-    Layout,
-    Model,
-    State,
-    Work,
-)
+from watermain._engine.model import records as r
+from watermain._engine.model.records import Floats, Layout, Model, State, Work
 
 
 @kernel
@@ -37,7 +27,7 @@ def load(model: Model, layout: Layout, state: State, work: Work) -> None:
         carried[position] = 0.0
     for node in range(model.settings[0].junctions):
         now = state.nodes[node]
-        if layout.positions[node] != NONE:
+        if layout.positions[node] != r.NONE:
             is_outlet = now.is_pressure_driven and now.demand > 0
             carried[layout.positions[node]] = now.drawn + (0.0 if is_outlet else now.demand)
     settle_trees(model, layout, work)
@@ -58,7 +48,7 @@ def settle_trees(model: Model, layout: Layout, work: Work) -> None:
 def evaluate_trees(model: Model, layout: Layout, work: Work) -> None:
     first, stop = len(layout.slot_chains), len(layout.slots)
     for slot in range(first, stop):
-        work.slots[FLOW, slot] = work.carried[len(layout.core_nodes) + slot]
+        work.slots[r.FLOW, slot] = work.carried[len(layout.core_nodes) + slot]
     evaluate_slots(model.settings[0].friction_law, layout.slot_laws, work.slots, first, stop, first)
 
 
@@ -112,8 +102,8 @@ def expand_heads(layout: Layout, by_position: Floats, drops: Floats) -> None:
 
 @inner
 def is_supplied(layout: Layout, work: Work, position: int) -> bool:
-    if position == NONE or not work.progress[0].has_islands:
-        return position != NONE
+    if position == r.NONE or not work.progress[0].has_islands:
+        return position != r.NONE
     while position >= len(layout.core_nodes):
         position = int(layout.slot_parents[position - len(layout.core_nodes)])
     supplied: bool = work.core[position].is_supplied
@@ -123,9 +113,9 @@ def is_supplied(layout: Layout, work: Work, position: int) -> bool:
 @shared
 def store(model: Model, layout: Layout, state: State, work: Work) -> None:
     """Write the solution into the state."""
-    expand_heads(layout, work.heads, work.slots[LOSS])
+    expand_heads(layout, work.heads, work.slots[r.LOSS])
     junctions, has_islands = model.settings[0].junctions, work.progress[0].has_islands
-    supplied = work.head_steps[UNIT]
+    supplied = work.head_steps[r.UNIT]
     if has_islands:
         for position in range(len(work.core)):
             supplied[position] = work.core[position].is_supplied
@@ -133,8 +123,8 @@ def store(model: Model, layout: Layout, state: State, work: Work) -> None:
             supplied[len(work.core) + slot] = supplied[layout.slot_parents[slot]]
     for node in range(len(state.nodes)):
         now, position = state.nodes[node], layout.positions[node]
-        now.is_supplied = position != NONE and (not has_islands or supplied[position] != 0)
-        now.head = math.nan if position == NONE else work.heads[position]
+        now.is_supplied = position != r.NONE and (not has_islands or supplied[position] != 0)
+        now.head = math.nan if position == r.NONE else work.heads[position]
         now.delivered = now.demand if now.is_supplied else 0.0
         now.leakage = 0.0
     if len(layout.slots) < len(state.links):
@@ -142,13 +132,13 @@ def store(model: Model, layout: Layout, state: State, work: Work) -> None:
             now.flow = 0.0
     for slot in range(len(layout.slots)):
         placed = layout.slots[slot]
-        flow = placed.sign * work.slots[FLOW, slot]
+        flow = placed.sign * work.slots[r.FLOW, slot]
         if has_islands and not supplied[layout.slot_parents[slot]]:
             flow = 0.0
         state.links[placed.link].flow = flow
     for k in layout.outlets:
         now = state.nodes[model.outlets[k].node]
-        if now.is_supplied and model.outlets[k].kind != CONSUMER:
+        if now.is_supplied and model.outlets[k].kind != r.CONSUMER:
             now.leakage += state.outlet_flows[k]
         elif now.is_supplied and now.demand > 0:
             now.delivered = state.outlet_flows[k]

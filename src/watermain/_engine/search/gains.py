@@ -11,31 +11,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from watermain._engine.compile import bundle, inner, kernel
-from watermain._engine.model.records import (
-    INDEX,
-    NONE,
-    REAL,
-    Floats,
-    Indices,
-    Record,
-    Records,
-    record,
-)
+from watermain._engine.model import records as r
+from watermain._engine.model.records import Floats, Indices, Record, Records
 
 Singles = NDArray[np.float32]
 
-SITE = record(
-    start=INDEX,
-    end=INDEX,
-    length=REAL,
-    resistance=REAL,  # of the main that is there; infinite for a new link
-    loop_resistance=REAL,  # of the network between the ends of a new link, as a loss per q²
+SITE = r.record(
+    start=r.INDEX,
+    end=r.INDEX,
+    length=r.REAL,
+    resistance=r.REAL,  # of the main that is there; infinite for a new link
+    loop_resistance=r.REAL,  # of the network between the ends of a new link, as a loss per q²
 )
-FIRE = record(
-    head_deficit=REAL,  # the head that is lacking at the tightest limit
-    exponent=REAL,  # of the flow in a pipe's loss
-    optimism=REAL,  # from 0 to 1: how far a work is trusted to attract flow
-    budget=REAL,  # the most that may be added
+FIRE = r.record(
+    head_deficit=r.REAL,  # the head that is lacking at the tightest limit
+    exponent=r.REAL,  # of the flow in a pipe's loss
+    optimism=r.REAL,  # from 0 to 1: how far a work is trusted to attract flow
+    budget=r.REAL,  # the most that may be added
 )
 
 _NEGLIGIBLE = 0.002  # of the need
@@ -91,7 +83,7 @@ def _options(
     if not (drop * pull > 0 and abs(drop) > _NEGLIGIBLE * fire.head_deficit):
         return False
     present, paid, helps = site.resistance, 0.0, False
-    if size != NONE:
+    if size != r.NONE:
         present, paid = offer.resistances[size] * site.length, offer.costs[number, size]
     for other in range(count):
         row[other], cost = 0.0, offer.costs[number, other] - paid
@@ -163,12 +155,12 @@ def cheapest_cover(
         worth = math.sqrt(low * high) if halving < _HALVINGS else high
         found, price, gain = 0, 0.0, 0.0
         for row in range(rows):
-            size, most = NONE, 0.0
+            size, most = r.NONE, 0.0
             for other in range(count):
                 profit = worth * scratch[row, other] - scratch[row, count + other]
                 if profit > most:
                     size, most = other, profit
-            if size != NONE:
+            if size != r.NONE:
                 works[found] = int(scratch[row, 2 * count]) * count + size
                 found, price = found + 1, price + scratch[row, count + size]
                 gain += scratch[row, size]

@@ -7,48 +7,35 @@ from watermain._engine.compile import bundle, inner, kernel
 from watermain._engine.extended.operation import DAY, SOLVED
 from watermain._engine.extended.stepping import GO_ON, START, advance
 from watermain._engine.extended.timeline import TANK_FULL, Ledger, Logic, Series
-from watermain._engine.model.records import (
-    CLOSED,
-    FLAG,
-    INDEX,
-    NONE,
-    REAL,
-    SECONDS,
-    Floats,
-    Indices,
-    Layout,
-    Model,
-    Record,
-    Records,
-    State,
-    Work,
-    record,
-)
+from watermain._engine.model import records as r
+from watermain._engine.model.records import Floats, Indices, Model, Record, Records, State, Work
 
 # What a plan can break. Each is measured in m³, or as a stand-in for that.
 TOO_LOW, ENDS_LOW, SPILLS, PRESSURE, CAPACITY, STARTS, SHORT_SPELL, NO_LIFT, UNSOLVED = range(9)
 FAULTS = 9
 
-CONSTRAINTS = record(
-    duration=SECONDS,
-    most_steps=INDEX,
-    most_starts=INDEX,  # in a day
-    least_on=SECONDS,
-    least_off=SECONDS,
-    counts_energy=FLAG,
-    demand_charge=REAL,
-    penalty_volume=REAL,  # that stands for one metre of pressure, one start too many, and so on
+CONSTRAINTS = r.record(
+    duration=r.SECONDS,
+    most_steps=r.INDEX,
+    most_starts=r.INDEX,  # in a day
+    least_on=r.SECONDS,
+    least_off=r.SECONDS,
+    counts_energy=r.FLAG,
+    demand_charge=r.REAL,
+    penalty_volume=r.REAL,  # that stands for one metre of pressure, one start too many, and so on
 )
-NODE_CONSTRAINTS = record(
-    lowest_head=REAL,
-    last_head=REAL,
-    area=REAL,
-    capacity=REAL,  # in a day
-    price=REAL,
-    supplied=REAL,  # scratch: until today
+NODE_CONSTRAINTS = r.record(
+    lowest_head=r.REAL,
+    last_head=r.REAL,
+    area=r.REAL,
+    capacity=r.REAL,  # in a day
+    price=r.REAL,
+    supplied=r.REAL,  # scratch: until today
 )
-PUMP_SWITCHING = record(is_scheduled=FLAG, is_on=FLAG, since=SECONDS, day=INDEX, starts=INDEX)
-SCORE = record(cost=REAL, violation=REAL, tank_fills=INDEX)
+PUMP_SWITCHING = r.record(
+    is_scheduled=r.FLAG, is_on=r.FLAG, since=r.SECONDS, day=r.INDEX, starts=r.INDEX
+)
+SCORE = r.record(cost=r.REAL, violation=r.REAL, tank_fills=r.INDEX)
 
 
 @bundle
@@ -70,7 +57,7 @@ class Trial(NamedTuple):
 @kernel
 def run_schedules(
     model: Model,
-    layout: Layout,
+    layout: r.Layout,
     state: State,
     work: Work,
     logic: Logic,
@@ -105,7 +92,7 @@ def run_schedules(
                 _note(
                     trial,
                     UNSOLVED,
-                    max(link, NONE),
+                    max(link, r.NONE),
                     100 * terms.penalty_volume * (2 - clock.time / terms.duration),
                 )
                 break
@@ -135,10 +122,10 @@ def _begin(
     _restore(ledger.history, kept.history)
     work.progress[0].is_classified = False
     for n in range(len(trial.controls)):
-        if trial.controls[n] != NONE:
+        if trial.controls[n] != r.NONE:
             model.controls[n].threshold = plan[trial.controls[n]]
     for n in range(len(trial.conditions)):
-        if trial.conditions[n] != NONE:
+        if trial.conditions[n] != r.NONE:
             logic.conditions[n].value = plan[trial.conditions[n]]
     for kind in range(FAULTS):
         trial.faults[kind] = trial.worst[kind] = 0.0
@@ -146,7 +133,7 @@ def _begin(
         node.supplied = 0.0
     for link in range(len(trial.pumps)):
         pump = trial.pumps[link]
-        pump.is_on, pump.since, pump.day = first.links[link].command != CLOSED, 0, 0
+        pump.is_on, pump.since, pump.day = first.links[link].command != r.CLOSED, 0, 0
         pump.starts = pump.is_on
 
 
@@ -166,7 +153,7 @@ def _watch_events(ledger: Ledger, trial: Trial, outcome: Record) -> None:
         outcome.tank_fills += event.cause == TANK_FULL and event.time > 0
         if event.cause >= TANK_FULL:
             continue
-        pump, is_on = trial.pumps[event.element], event.status != CLOSED
+        pump, is_on = trial.pumps[event.element], event.status != r.CLOSED
         if not pump.is_scheduled or is_on == pump.is_on:
             continue
         least = terms.least_off if is_on else terms.least_on
@@ -203,11 +190,11 @@ def _judge(model: Model, state: State, ledger: Ledger, trial: Trial, outcome: Re
         if trial.pumps[pump.link].is_scheduled:
             hours = ledger.history[pump.link].had_no_lift + pump.idle / 3600
             _note(trial, NO_LIFT, pump.link, terms.penalty_volume * hours)
-    shortest, short_node = 0.0, NONE
+    shortest, short_node = 0.0, r.NONE
     for node in range(len(trial.nodes)):
         wanted, seen, tank = trial.nodes[node], ledger.nodes[node], model.nodes[node].tank
         cost += 0.0 if terms.counts_energy else wanted.price * seen.supplied
-        if tank != NONE:
+        if tank != r.NONE:
             dry = ledger.tanks[tank].empty / 3600 * terms.penalty_volume
             _note(trial, TOO_LOW, node, (wanted.lowest_head - seen.lowest) * wanted.area + dry)
             _note(trial, ENDS_LOW, node, (wanted.last_head - state.nodes[node].head) * wanted.area)

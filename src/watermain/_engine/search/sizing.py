@@ -9,47 +9,30 @@ from typing import NamedTuple
 
 from watermain._engine.compile import bundle, bundled, inner, kernel
 from watermain._engine.extended.operation import solve_loaded
-from watermain._engine.model.records import (
-    FRICTION,
-    INDEX,
-    MINOR,
-    NONE,
-    REAL,
-    REYNOLDS,
-    ROUGHNESS,
-    SECONDS,
-    Floats,
-    Indices,
-    Layout,
-    Model,
-    Record,
-    Records,
-    State,
-    Work,
-    record,
-)
+from watermain._engine.model import records as r
+from watermain._engine.model.records import Floats, Layout, Model, Record, Records, State, Work
 from watermain._engine.model.slots import slots_by_link
 from watermain._engine.reduction.unfold import load, start_from, store
 from watermain._engine.search.chance import uniform
 from watermain._engine.steady.edits import describable
 from watermain._engine.steady.solver import Snapshot, copied
 
-SEARCH = record(
-    random=SECONDS,
-    solves=SECONDS,
-    moves=SECONDS,
-    side=INDEX,  # which of the two sets of states and excesses belongs to the present design
-    cost=REAL,
-    fault=REAL,  # the summed excess of the design judged last
-    best_cost=REAL,
-    best_violation=REAL,
+SEARCH = r.record(
+    random=r.SECONDS,
+    solves=r.SECONDS,
+    moves=r.SECONDS,
+    side=r.INDEX,  # which of the two sets of states and excesses belongs to the present design
+    cost=r.REAL,
+    fault=r.REAL,  # the summed excess of the design judged last
+    best_cost=r.REAL,
+    best_violation=r.REAL,
 )
-CHOICE = record(size=INDEX, best=INDEX, acceptance_rate=REAL)
-SIZED_PIPE = record(
-    link=INDEX,
-    slot=INDEX,  # scratch
-    first_size=INDEX,
-    stop_size=INDEX,
+CHOICE = r.record(size=r.INDEX, best=r.INDEX, acceptance_rate=r.REAL)
+SIZED_PIPE = r.record(
+    link=r.INDEX,
+    slot=r.INDEX,  # scratch
+    first_size=r.INDEX,
+    stop_size=r.INDEX,
 )
 
 METRES_PER_VELOCITY = 10.0  # weighs a velocity that is too high against a pressure
@@ -68,7 +51,7 @@ class SizingProblem(NamedTuple):
     laws: Records  # by size, as a link
     costs: Floats
     flow_areas: Floats
-    partners: Indices  # by pipe, others along the same ways
+    partners: r.Indices  # by pipe, others along the same ways
     lowest_heads: Floats
     highest_heads: Floats
     highest_velocities: Floats
@@ -149,14 +132,14 @@ def _anneal(
 @inner
 def _fit(layout: Layout, terms: SizingProblem, pipe: int, size: int) -> None:
     slot, law = terms.pipes[pipe].slot, terms.laws[size]
-    if slot == NONE:
+    if slot == r.NONE:
         return
     laws = layout.slot_laws
     if slot < len(layout.slot_chains):
         annealer = layout.chains[layout.slot_chains[slot]]
         annealer.resistance = max(law.resistance, 0.5 * annealer.resistance)
-    laws[FRICTION, slot], laws[MINOR, slot] = law.friction, law.quadratic
-    laws[ROUGHNESS, slot], laws[REYNOLDS, slot] = law.relative_roughness, law.reynolds_per_flow
+    laws[r.FRICTION, slot], laws[r.MINOR, slot] = law.friction, law.quadratic
+    laws[r.ROUGHNESS, slot], laws[r.REYNOLDS, slot] = law.relative_roughness, law.reynolds_per_flow
 
 
 @inner

@@ -5,21 +5,8 @@ import math
 from watermain._engine.compile import formula, in_all_lanes, in_lane, inner, where, with_lane
 from watermain._engine.laws.devices import device_loss, guarded_step, throttling
 from watermain._engine.laws.friction import evaluate_slots
-from watermain._engine.model.records import (
-    CHECK_PIPE,
-    CONDUCTS,
-    FLOW,
-    LOSS,
-    PBV,
-    PLACE,
-    POWER_PUMP,
-    SLOPE,
-    STEP,
-    Layout,
-    Model,
-    State,
-    Work,
-)
+from watermain._engine.model import records as r
+from watermain._engine.model.records import Layout, Model, State, Work
 from watermain._engine.steady.linear import factorise, respond
 from watermain._engine.sweeps.tap import add_tap_steps, border, load_taps, measure_tap
 
@@ -42,7 +29,7 @@ def _is_small(excess: float, slope: float, flow_error: float, head: float) -> bo
 @inner
 def _evaluate_losses(model: Model, layout: Layout, state: State, work: Work) -> None:
     slots, count = work.slots, len(layout.slot_chains)
-    flows, beyond = slots[FLOW], work.carried[len(layout.core_nodes) :]
+    flows, beyond = slots[r.FLOW], work.carried[len(layout.core_nodes) :]
     for slot in range(count):
         flows[slot] = work.flows[layout.slot_chains[slot]] + beyond[slot]
     load_taps(model, layout, work)
@@ -51,22 +38,22 @@ def _evaluate_losses(model: Model, layout: Layout, state: State, work: Work) -> 
         chain = layout.chains[c]
         link, slot = model.links[chain.link], chain.first_slot
         is_at_store = max(chain.start, chain.end) >= layout.free_count
-        for lane in range(len(work.tap) if work.chains[c].mode == CONDUCTS else 0):
+        for lane in range(len(work.tap) if work.chains[c].mode == r.CONDUCTS else 0):
             flow = in_lane(flows[slot], lane)
-            loss, slope = in_lane(slots[LOSS, slot], lane), in_lane(slots[SLOPE, slot], lane)
-            if link.kind > CHECK_PIPE:
+            loss, slope = in_lane(slots[r.LOSS, slot], lane), in_lane(slots[r.SLOPE, slot], lane)
+            if link.kind > r.CHECK_PIPE:
                 loss, slope = device_loss(model.curves, link, state.links[chain.link], flow)
             per_flow = throttling(state, link, flow) * abs(flow) if is_at_store else 0.0
-            slots[LOSS, slot] = with_lane(slots[LOSS, slot], lane, loss + per_flow * flow)
-            slots[SLOPE, slot] = with_lane(slots[SLOPE, slot], lane, slope + 2 * per_flow)
+            slots[r.LOSS, slot] = with_lane(slots[r.LOSS, slot], lane, loss + per_flow * flow)
+            slots[r.SLOPE, slot] = with_lane(slots[r.SLOPE, slot], lane, slope + 2 * per_flow)
 
 
 @inner
 def measure(model: Model, layout: Layout, state: State, work: Work, is_first: bool) -> bool:
     """Put each node's surplus and each chain's excess loss into STEP; are they all negligible?"""
     _evaluate_losses(model, layout, state, work)
-    surplus, excesses, core = work.head_steps[STEP], work.flow_steps[STEP], work.core
-    losses, slopes = work.slots[LOSS], work.slots[SLOPE]
+    surplus, excesses, core = work.head_steps[r.STEP], work.flow_steps[r.STEP], work.core
+    losses, slopes = work.slots[r.LOSS], work.slots[r.SLOPE]
     for node in range(len(core)):
         surplus[node] = -work.carried[node]
     for k in layout.outlets:
@@ -80,7 +67,7 @@ def measure(model: Model, layout: Layout, state: State, work: Work, is_first: bo
         drop = head - work.heads[end]
         surplus[start] -= flow
         surplus[end] += flow
-        if work.chains[c].mode != CONDUCTS:
+        if work.chains[c].mode != r.CONDUCTS:
             excesses[c] = work.conductances[c] = 0.0
             seepage = drop * work.progress[0].island_conductance
             surplus[start] -= where(core[start].is_supplied, 0.0, seepage)
@@ -88,7 +75,7 @@ def measure(model: Model, layout: Layout, state: State, work: Work, is_first: bo
             continue
         slot = chain.first_slot
         excess, slope = LEAST_SLOPE * flow - drop + losses[slot], LEAST_SLOPE + slopes[slot]
-        for later in range(PLACE(slot + 1), chain.stop_slot):
+        for later in range(r.PLACE(slot + 1), chain.stop_slot):
             excess += losses[later]
             slope += slopes[later]
         is_small = _is_small(excess, slope, flow_error, abs(head) + abs(drop))
@@ -119,17 +106,17 @@ def measure(model: Model, layout: Layout, state: State, work: Work, is_first: bo
 def find_steps(layout: Layout, work: Work) -> None:
     """From what was measured: STEP with the taps' flows held, UNIT, and each tap's change."""
     factorise(layout, work)
-    respond(layout, work, work.head_steps[STEP], work.flow_steps[STEP], False)
+    respond(layout, work, work.head_steps[r.STEP], work.flow_steps[r.STEP], False)
     border(layout, work, LEAST_SLOPE, True)
 
 
 @inner
 def take_steps(model: Model, layout: Layout, state: State, work: Work, share: float) -> None:
-    head_steps, flow_steps = work.head_steps[STEP], work.flow_steps[STEP]
+    head_steps, flow_steps = work.head_steps[r.STEP], work.flow_steps[r.STEP]
     add_tap_steps(layout, work)
     for c in layout.devices:
         link, now = model.links[layout.chains[c].link], state.links[layout.chains[c].link]
-        for lane in range(len(work.tap) if link.kind == POWER_PUMP or link.kind == PBV else 0):
+        for lane in range(len(work.tap) if link.kind == r.POWER_PUMP or link.kind == r.PBV else 0):
             step = guarded_step(
                 link, now, in_lane(work.flows[c], lane), in_lane(flow_steps[c], lane)
             )
@@ -146,9 +133,9 @@ def take_steps(model: Model, layout: Layout, state: State, work: Work, share: fl
 def factorise_at_solution(layout: Layout, work: Work) -> None:
     """Factorise the true Jacobian, without the secants that guard Newton's steps."""
     for c in range(len(layout.chains)):
-        if work.chains[c].mode == CONDUCTS:
+        if work.chains[c].mode == r.CONDUCTS:
             slope = LEAST_SLOPE
             for slot in range(layout.chains[c].first_slot, layout.chains[c].stop_slot):
-                slope += work.slots[SLOPE, slot]
+                slope += work.slots[r.SLOPE, slot]
             work.conductances[c] = 1 / slope
     factorise(layout, work)

@@ -7,16 +7,8 @@ Nothing is subtracted, and a lossless valve beside a hair-thin pipe costs no acc
 """
 
 from watermain._engine.compile import formula, in_all_lanes, inner, shared, where
-from watermain._engine.model.records import (
-    CONDUCTS,
-    HOLDS_END,
-    HOLDS_START,
-    PLACE,
-    SHUT,
-    Floats,
-    Layout,
-    Work,
-)
+from watermain._engine.model import records as r
+from watermain._engine.model.records import Floats, Layout, Work
 
 # Grounds a part that only the tap, or outlets at their limits, tie to a known head.
 _LEAST_PIVOT = 1e-9
@@ -44,13 +36,13 @@ def factorise(layout: Layout, work: Work) -> None:
             grounds[j] += grounded_share * into
             into *= inverse
             target = starts[j]
-            for q in range(PLACE(p + 1), stop):
+            for q in range(r.PLACE(p + 1), stop):
                 while rows[target] != rows[q]:
-                    target = PLACE(target + 1)
+                    target = r.PLACE(target + 1)
                 lower[target] += lower[q] * into
                 if not is_symmetric:
                     upper[target] += upper[q] * out_of
-                target = PLACE(target + 1)
+                target = r.PLACE(target + 1)
         k += 1
 
 
@@ -97,10 +89,10 @@ def _eliminate_panel(layout: Layout, work: Work, first: int, is_symmetric: bool)
             p = int(starts[k + 1]) - left - 1
             _add_scaled(lower_sums, lower[p + 1 : p + 1 + left], upper[p])
             _add_scaled(upper_sums, upper[p + 1 : p + 1 + left], lower[p])
-        target, later = PLACE(starts[rows[last - left - 1]]), rows[last - left : last]
+        target, later = r.PLACE(starts[rows[last - left - 1]]), rows[last - left : last]
         for n in range(left):
             while rows[target] != later[n]:
-                target = PLACE(target + 1)
+                target = r.PLACE(target + 1)
             lower[target] += lower_sums[n]
             upper[target] += upper_sums[n]
     return stop
@@ -118,7 +110,7 @@ def _assemble(layout: Layout, work: Work) -> bool:
     core, factor, first_ground = work.core, work.factor, 2 * len(layout.rows)
     is_symmetric = True
     for c in layout.devices:
-        is_symmetric &= work.chains[c].mode < HOLDS_START
+        is_symmetric &= work.chains[c].mode < r.HOLDS_START
     for entry in range(len(layout.rows) if is_symmetric else first_ground):
         factor[entry] = 0.0
     for node in range(layout.free_count):
@@ -132,9 +124,9 @@ def _assemble(layout: Layout, work: Work) -> bool:
             factor[chain.end_entry] += 0.0 if core[chain.end].is_held else conductance
     for c in layout.devices:
         chain, mode = layout.chains[c], work.chains[c].mode
-        if mode >= HOLDS_START:
-            factor[chain.start_entry if mode == HOLDS_START else chain.end_entry] += 1.0
-        elif mode == SHUT:
+        if mode >= r.HOLDS_START:
+            factor[chain.start_entry if mode == r.HOLDS_START else chain.end_entry] += 1.0
+        elif mode == r.SHUT:
             faint = work.progress[0].island_conductance
             is_start_wet, is_end_wet = core[chain.start].is_supplied, core[chain.end].is_supplied
             if is_start_wet != is_end_wet:
@@ -172,14 +164,14 @@ def respond_to_pushed(
     _substitute(layout, work, heads, transposed)
     for c in layout.devices:
         mode = work.chains[c].mode
-        if mode == HOLDS_START and not transposed:
+        if mode == r.HOLDS_START and not transposed:
             flows[c], heads[chains[c].start] = heads[chains[c].start], 0.0
-        elif mode == HOLDS_END and not transposed:
+        elif mode == r.HOLDS_END and not transposed:
             flows[c], heads[chains[c].end] = -heads[chains[c].end], 0.0
-        elif mode != CONDUCTS:
+        elif mode != r.CONDUCTS:
             flows[c] = 0.0
     for c in range(len(chains)):
-        if work.chains[c].mode == CONDUCTS:
+        if work.chains[c].mode == r.CONDUCTS:
             drop = heads[chains[c].start] - heads[chains[c].end]
             flows[c] = work.conductances[c] * (drop - flows[c])
 

@@ -6,23 +6,8 @@ from watermain._engine.compile import inner
 from watermain._engine.laws.devices import (
     linearise_outlet,
 )
-from watermain._engine.model.records import (
-    CONSUMER,
-    FCV,
-    FIRST_PUMP,
-    FIXES_FLOW,
-    HOLDS_END,
-    HOLDS_START,
-    NONE,
-    SHUT,
-    STEP,
-    UNABLE,
-    Layout,
-    Model,
-    Record,
-    State,
-    Work,
-)
+from watermain._engine.model import records as r
+from watermain._engine.model.records import Layout, Model, Record, State, Work
 from watermain._engine.reduction.connectivity import classify
 from watermain._engine.steady.iteration import IMBALANCE, find_steps, measure, take_steps
 from watermain._engine.steady.resorts import ask_again, last_resorts
@@ -57,12 +42,12 @@ def converge(model: Model, layout: Layout, state: State, work: Work, attempt: in
         tried = work.chains[c]
         tried.switches, tried.times_forced, tried.is_only_feed = 0, 0, False
         now = state.links[layout.chains[c].link]
-        if now.status == UNABLE:
+        if now.status == r.UNABLE:
             now.status = now.command
     review(model, layout, state, work, TANK_GATES)
     changed = True
     steps_unchanged = overturned = asked = 0
-    asked_after = NONE
+    asked_after = r.NONE
     for iteration in range(_MOST_ITERATIONS * (1 + is_careful)):
         progress.iterations = iteration
         if changed:
@@ -105,15 +90,15 @@ def impose_settings(model: Model, layout: Layout, state: State, work: Work) -> N
     for c in layout.devices:
         chain, mode = layout.chains[c], work.chains[c].mode
         link, now = model.links[chain.link], state.links[chain.link]
-        if mode == SHUT:
+        if mode == r.SHUT:
             work.flows[c] = 0.0
-        elif mode == FIXES_FLOW:
-            work.flows[c] = now.setting * (1.0 if link.kind == FCV else link.usual_flow)
-        elif mode == HOLDS_START:
+        elif mode == r.FIXES_FLOW:
+            work.flows[c] = now.setting * (1.0 if link.kind == r.FCV else link.usual_flow)
+        elif mode == r.HOLDS_START:
             work.heads[chain.start] = model.nodes[link.start].elevation + now.setting
-        elif mode == HOLDS_END:
+        elif mode == r.HOLDS_END:
             work.heads[chain.end] = model.nodes[link.end].elevation + now.setting
-        elif link.kind >= FIRST_PUMP and work.flows[c] == 0:
+        elif link.kind >= r.FIRST_PUMP and work.flows[c] == 0:
             work.flows[c] = now.setting * link.usual_flow
 
 
@@ -127,7 +112,7 @@ def _linearise_outlets(model: Model, layout: Layout, state: State, work: Work) -
         outlet = model.outlets[k]
         node, most = layout.positions[outlet.node], _most_flow(outlet, state)
         if core[node].is_supplied:
-            coefficient = outlet.coefficient * (most if outlet.kind == CONSUMER else 1.0)
+            coefficient = outlet.coefficient * (most if outlet.kind == r.CONSUMER else 1.0)
             flow, conductance = linearise_outlet(
                 outlet, coefficient, most, state.outlet_flows[k], work.heads[node]
             )
@@ -142,7 +127,9 @@ def _linearise_outlets(model: Model, layout: Layout, state: State, work: Work) -
 
 @inner
 def _most_flow(outlet: Record, state: State) -> float:
-    return max(float(state.nodes[outlet.node].demand), 0.0) if outlet.kind == CONSUMER else math.inf
+    return (
+        max(float(state.nodes[outlet.node].demand), 0.0) if outlet.kind == r.CONSUMER else math.inf
+    )
 
 
 @inner
@@ -151,7 +138,7 @@ def _step(model: Model, layout: Layout, state: State, work: Work, share: float) 
     take_steps(model, layout, state, work, share)
     for k in layout.outlets:
         outlet = model.outlets[k]
-        rise = share * work.head_steps[STEP, layout.positions[outlet.node]]
+        rise = share * work.head_steps[r.STEP, layout.positions[outlet.node]]
         flow = min(
             state.outlet_flows[k] + work.outlet_conductances[k] * rise, _most_flow(outlet, state)
         )
@@ -161,10 +148,10 @@ def _step(model: Model, layout: Layout, state: State, work: Work, share: float) 
 @inner
 def troubled_link(layout: Layout, work: Work) -> int:
     """Where a failed solve was furthest from settling: a restless device, or the last big step."""
-    link, most = NONE, 0.0
+    link, most = r.NONE, 0.0
     for c in range(len(layout.chains)):
         switches = work.chains[c].switches
-        trouble = 1e6 * switches if switches > 2 else abs(work.flow_steps[STEP, c])
+        trouble = 1e6 * switches if switches > 2 else abs(work.flow_steps[r.STEP, c])
         if not trouble < most:
             link, most = int(layout.slots[layout.chains[c].first_slot].link), trouble
     return link

@@ -1,26 +1,8 @@
 """Changes of status that heads alone cannot call for, tried once all else has settled."""
 
 from watermain._engine.compile import inner
-from watermain._engine.model.records import (
-    ACTIVE,
-    CHECK_PIPE,
-    CLOSED,
-    CONSUMER,
-    FCV,
-    FIRST_PUMP,
-    NO_LIFT,
-    NONE,
-    OPEN,
-    POWER_PUMP,
-    PRV,
-    PSV,
-    SHUT,
-    UNABLE,
-    Layout,
-    Model,
-    State,
-    Work,
-)
+from watermain._engine.model import records as r
+from watermain._engine.model.records import Layout, Model, State, Work
 from watermain._engine.steady.status import HEAD_TOLERANCE, is_barred, is_only_feed
 
 _MOST_STARTS = 8  # of a constant-power pump, in one solve
@@ -35,11 +17,11 @@ def last_resorts(model: Model, layout: Layout, state: State, work: Work) -> bool
     for c in layout.devices:
         chain, tried = layout.chains[c], work.chains[c]
         link, now = model.links[chain.link], state.links[chain.link]
-        if link.kind in (PRV, PSV) and now.command == ACTIVE and not now.is_blocked:
-            if now.status == UNABLE and not tried.is_only_feed:
-                now.status = CLOSED
+        if link.kind in (r.PRV, r.PSV) and now.command == r.ACTIVE and not now.is_blocked:
+            if now.status == r.UNABLE and not tried.is_only_feed:
+                now.status = r.CLOSED
             elif is_only_feed(link, now, work, chain):
-                now.status, tried.is_only_feed = UNABLE if tried.is_only_feed else ACTIVE, True
+                now.status, tried.is_only_feed = r.UNABLE if tried.is_only_feed else r.ACTIVE, True
             else:
                 continue
             tried.switches += 1
@@ -53,7 +35,7 @@ def ask_again(layout: Layout, state: State) -> bool:
     changed = False
     for c in layout.devices:
         link = layout.chains[c].link
-        if state.links[link].status == UNABLE:
+        if state.links[link].status == r.UNABLE:
             state.links[link].status, changed = state.links[link].command, True
     return changed
 
@@ -65,7 +47,7 @@ def _start_power_pumps(model: Model, layout: Layout, state: State, work: Work) -
     for c in layout.devices:
         link, tried = layout.chains[c].link, work.chains[c]
         now = state.links[link]
-        is_stalled = model.links[link].kind == POWER_PUMP and now.status == NO_LIFT
+        is_stalled = model.links[link].kind == r.POWER_PUMP and now.status == r.NO_LIFT
         if (
             is_stalled
             and not now.is_blocked
@@ -73,7 +55,7 @@ def _start_power_pumps(model: Model, layout: Layout, state: State, work: Work) -
             and _has_way(model, layout, state, work, c, True)
             and _has_way(model, layout, state, work, c, False)
         ):
-            now.status, changed = OPEN, True
+            now.status, changed = r.OPEN, True
             tried.times_forced += 1
     return changed
 
@@ -103,11 +85,11 @@ def _has_way(
                 count += 1
     for k in layout.outlets:
         outlet = model.outlets[k]
-        is_open = outlet.kind != CONSUMER or state.nodes[outlet.node].demand > 0
+        is_open = outlet.kind != r.CONSUMER or state.nodes[outlet.node].demand > 0
         if is_onward and is_open and core[layout.positions[outlet.node]].is_visited:
             return True
     for end in work.tap_ends[0]:
-        if work.tap[0].is_open and end.anchor != NONE and core[end.anchor].is_visited:
+        if work.tap[0].is_open and end.anchor != r.NONE and core[end.anchor].is_visited:
             return True
     return False
 
@@ -118,21 +100,21 @@ def _may_pass(
 ) -> bool:
     """Given any head that it takes."""
     chain = layout.chains[c]
-    if chain.link == NONE:
-        return bool(work.chains[c].mode != SHUT)
+    if chain.link == r.NONE:
+        return bool(work.chains[c].mode != r.SHUT)
     link, now = model.links[chain.link], state.links[chain.link]
     source, target = (link.start, link.end) if is_forward else (link.end, link.start)
     if is_barred(model, state, source, target):
         return False
-    if now.command == CLOSED:
+    if now.command == r.CLOSED:
         return bool(link.has_bypass)
-    is_regulator = link.kind in (PRV, PSV) and now.command == ACTIVE
+    is_regulator = link.kind in (r.PRV, r.PSV) and now.command == r.ACTIVE
     if not is_forward:
-        return not (is_regulator or link.kind == CHECK_PIPE or link.kind >= FIRST_PUMP)
-    if is_regulator and now.status == CLOSED:
-        held, position = (link.end, chain.end) if link.kind == PRV else (link.start, chain.start)
+        return not (is_regulator or link.kind == r.CHECK_PIPE or link.kind >= r.FIRST_PUMP)
+    if is_regulator and now.status == r.CLOSED:
+        held, position = (link.end, chain.end) if link.kind == r.PRV else (link.start, chain.start)
         excess = work.heads[position] - model.nodes[held].elevation - now.setting
-        is_sated = (excess if link.kind == PRV else -excess) > -HEAD_TOLERANCE
+        is_sated = (excess if link.kind == r.PRV else -excess) > -HEAD_TOLERANCE
         is_pumps_own = work.core[position].is_visited
         return bool(is_pumps_own or not (is_sated and work.core[position].is_supplied))
-    return bool(link.kind != FCV or now.command != ACTIVE or now.setting > 0)
+    return bool(link.kind != r.FCV or now.command != r.ACTIVE or now.setting > 0)

@@ -4,30 +4,8 @@ import math
 
 from watermain._engine.compile import inner
 from watermain._engine.laws.devices import TRICKLE
-from watermain._engine.model.records import (
-    ABOVE,
-    ACTIVE,
-    BELOW,
-    BY_CONTROL,
-    CHECK_PIPE,
-    CLOSED,
-    FCV,
-    FIRST_PUMP,
-    FIXED_DEMAND,
-    FIXED_FLOW_PUMP,
-    NO_LIFT,
-    OPEN,
-    POWER_PUMP,
-    PRESSURE_DRIVEN_DEMAND,
-    PRV,
-    PSV,
-    UNABLE,
-    Layout,
-    Model,
-    Record,
-    State,
-    Work,
-)
+from watermain._engine.model import records as r
+from watermain._engine.model.records import Layout, Model, Record, State, Work
 
 HEAD_TOLERANCE = 0.0005 * 0.3048
 FLOW_TOLERANCE = 3e-7
@@ -62,13 +40,17 @@ def apply_pressure_controls(model: Model, layout: Layout, state: State, work: Wo
     """Controls on a junction act within a solve, since they test its result."""
     changed = False
     for control in model.controls:
-        if control.trigger >= ABOVE and control.node < model.settings[0].junctions:
+        if control.trigger >= r.ABOVE and control.node < model.settings[0].junctions:
             position = layout.positions[control.node]
-            is_dry = position < 0 or work.core[position].unsupplied_demand == PRESSURE_DRIVEN_DEMAND
+            is_dry = (
+                position < 0 or work.core[position].unsupplied_demand == r.PRESSURE_DRIVEN_DEMAND
+            )
             excess = -math.inf if is_dry else work.heads[position] - control.threshold
-            if (-excess if control.trigger == BELOW else excess) >= -HEAD_TOLERANCE:
+            if (-excess if control.trigger == r.BELOW else excess) >= -HEAD_TOLERANCE:
                 now = state.links[control.link]
-                if give_command(now, control.command, control.setting, BY_CONTROL, control.number):
+                if give_command(
+                    now, control.command, control.setting, r.BY_CONTROL, control.number
+                ):
                     changed = True
                     for c in layout.devices:
                         work.chains[c].switches += layout.chains[c].link == control.link
@@ -94,7 +76,7 @@ def review(model: Model, layout: Layout, state: State, work: Work, scope: int) -
         if switches >= 2 * _RESTLESS_AFTER and not end.is_supplied and is_hopeless:
             continue  # whenever it opens, emitters behind it draw in more than the consumers take
         upstream, downstream, flow = work.heads[chain.start], work.heads[chain.end], work.flows[c]
-        sinking = PRESSURE_DRIVEN_DEMAND if work.progress[0].may_feed_itself else FIXED_DEMAND
+        sinking = r.PRESSURE_DRIVEN_DEMAND if work.progress[0].may_feed_itself else r.FIXED_DEMAND
         if start.unsupplied_demand >= sinking > end.unsupplied_demand:
             upstream = min(upstream, -_THIRSTY_HEAD)
         elif end.unsupplied_demand >= sinking > start.unsupplied_demand:
@@ -102,22 +84,22 @@ def review(model: Model, layout: Layout, state: State, work: Work, scope: int) -
         status, is_blocked = now.status, now.is_blocked
         if scope != REGULATORS:
             is_blocked = _is_blocked(model, state, link, now, upstream - downstream, flow)
-        if scope == TANK_GATES or now.is_blocked or now.command == CLOSED:
+        if scope == TANK_GATES or now.is_blocked or now.command == r.CLOSED:
             pass
-        elif link.kind in (PRV, PSV):
-            if now.command == ACTIVE:
+        elif link.kind in (r.PRV, r.PSV):
+            if now.command == r.ACTIVE:
                 status = _regulator_status(model, link, now, upstream, downstream, flow)
                 was_forced = work.chains[c].times_forced > 0
                 is_suspect = was_forced or switches >= _RESTLESS_AFTER
                 if (
                     was_forced
-                    and link.kind == PRV
-                    and now.status in (OPEN, UNABLE)
+                    and link.kind == r.PRV
+                    and now.status in (r.OPEN, r.UNABLE)
                     and flow < TRICKLE
                 ):
-                    status = CLOSED  # it has no water to pass
+                    status = r.CLOSED  # it has no water to pass
                 elif is_suspect and is_only_feed(link, now, work, chain):
-                    status = CLOSED  # until every other way in has been tried
+                    status = r.CLOSED  # until every other way in has been tried
         elif scope != REGULATORS:
             status = _link_status(link, now, upstream - downstream, flow, switches)
         if status != now.status or is_blocked != now.is_blocked:
@@ -132,9 +114,9 @@ def review(model: Model, layout: Layout, state: State, work: Work, scope: int) -
 def is_only_feed(link: Record, now: Record, work: Work, chain: Record) -> bool:
     """Whether it is a PSV that has shut in front of fixed demands, which then get no water."""
     start, end = work.core[chain.start], work.core[chain.end]
-    is_cut = start.is_supplied and end.unsupplied_demand == FIXED_DEMAND
+    is_cut = start.is_supplied and end.unsupplied_demand == r.FIXED_DEMAND
     has_sunk = work.heads[chain.start] - work.heads[chain.end] > _THIRSTY_DROP
-    return bool(link.kind == PSV and now.status == CLOSED and is_cut and has_sunk)
+    return bool(link.kind == r.PSV and now.status == r.CLOSED and is_cut and has_sunk)
 
 
 @inner
@@ -152,9 +134,9 @@ def _is_blocked(
     bars_forward = is_barred(model, state, link.start, link.end)
     bars_backward = is_barred(model, state, link.end, link.start)
     blocked: bool
-    if not (bars_forward or bars_backward) or (now.command == CLOSED and not link.has_bypass):
+    if not (bars_forward or bars_backward) or (now.command == r.CLOSED and not link.has_bypass):
         blocked = False
-    elif link.kind >= FIRST_PUMP and now.command != CLOSED:
+    elif link.kind >= r.FIRST_PUMP and now.command != r.CLOSED:
         blocked = bars_forward
     elif now.is_blocked:
         blocked = abs(drop) <= HEAD_TOLERANCE or (bars_forward if drop > 0 else bars_backward)
@@ -166,26 +148,26 @@ def _is_blocked(
 @inner
 def _link_status(link: Record, now: Record, drop: float, flow: float, switches: int) -> int:
     runs_back = flow < -FLOW_TOLERANCE
-    if link.kind == CHECK_PIPE:
+    if link.kind == r.CHECK_PIPE:
         if runs_back or drop < -HEAD_TOLERANCE:
-            return CLOSED
-        return OPEN if drop > HEAD_TOLERANCE else int(now.status)
-    if link.kind == POWER_PUMP:
-        return NO_LIFT if flow < TRICKLE else OPEN  # only `last_resorts` starts it again
-    if FIRST_PUMP <= link.kind < FIXED_FLOW_PUMP:
+            return r.CLOSED
+        return r.OPEN if drop > HEAD_TOLERANCE else int(now.status)
+    if link.kind == r.POWER_PUMP:
+        return r.NO_LIFT if flow < TRICKLE else r.OPEN  # only `last_resorts` starts it again
+    if r.FIRST_PUMP <= link.kind < r.FIXED_FLOW_PUMP:
         # Against a dead end, a pump stays at rest beside its twin, or they would take turns.
-        margin = HEAD_TOLERANCE if now.status == OPEN else -HEAD_TOLERANCE
+        margin = HEAD_TOLERANCE if now.status == r.OPEN else -HEAD_TOLERANCE
         lifts_too_high = -drop > now.setting**2 * link.shutoff_head + margin
-        if now.status == OPEN and switches >= _RESTLESS_AFTER:
+        if now.status == r.OPEN and switches >= _RESTLESS_AFTER:
             # It can neither rest nor reach its curve's first point, so it runs short of that.
-            return NO_LIFT if runs_back else OPEN
-        return NO_LIFT if lifts_too_high or runs_back else OPEN
-    if link.kind == FCV and now.command == ACTIVE:
-        if now.status == ACTIVE:
-            return OPEN if drop < link.quadratic * flow * flow - HEAD_TOLERANCE else ACTIVE
+            return r.NO_LIFT if runs_back else r.OPEN
+        return r.NO_LIFT if lifts_too_high or runs_back else r.OPEN
+    if link.kind == r.FCV and now.command == r.ACTIVE:
+        if now.status == r.ACTIVE:
+            return r.OPEN if drop < link.quadratic * flow * flow - HEAD_TOLERANCE else r.ACTIVE
         if flow <= now.setting + FLOW_TOLERANCE:
-            return OPEN
-        return UNABLE if now.status == UNABLE else ACTIVE
+            return r.OPEN
+        return r.UNABLE if now.status == r.UNABLE else r.ACTIVE
     return int(now.status)
 
 
@@ -194,19 +176,19 @@ def _regulator_status(
     model: Model, valve: Record, now: Record, upstream: float, downstream: float, flow: float
 ) -> int:
     """A PSV is a PRV seen in a mirror: it guards its inlet against falling."""
-    held_node = valve.end if valve.kind == PRV else valve.start
+    held_node = valve.end if valve.kind == r.PRV else valve.start
     target = model.nodes[held_node].elevation + now.setting
     guarded, free = downstream - target, upstream - target
-    if valve.kind == PSV:
+    if valve.kind == r.PSV:
         guarded, free = target - upstream, target - downstream
-    if now.status == CLOSED:
+    if now.status == r.CLOSED:
         if guarded < -HEAD_TOLERANCE and upstream > downstream + HEAD_TOLERANCE:
-            return ACTIVE if free > 0 else OPEN
-        return CLOSED
+            return r.ACTIVE if free > 0 else r.OPEN
+        return r.CLOSED
     if flow < -FLOW_TOLERANCE:
-        return CLOSED
-    if now.status == ACTIVE and free - valve.quadratic * flow * flow < -HEAD_TOLERANCE:
-        return OPEN
-    if now.status != ACTIVE and guarded <= HEAD_TOLERANCE:
-        return OPEN
-    return UNABLE if now.status == UNABLE else ACTIVE
+        return r.CLOSED
+    if now.status == r.ACTIVE and free - valve.quadratic * flow * flow < -HEAD_TOLERANCE:
+        return r.OPEN
+    if now.status != r.ACTIVE and guarded <= HEAD_TOLERANCE:
+        return r.OPEN
+    return r.UNABLE if now.status == r.UNABLE else r.ACTIVE

@@ -4,24 +4,8 @@ import math
 from typing import NamedTuple
 
 from watermain._engine.compile import bundle, in_lane, inner
-from watermain._engine.model.records import (
-    CODE,
-    FLAG,
-    FLOW,
-    INDEX,
-    NONE,
-    REAL,
-    UNABLE,
-    Floats,
-    Indices,
-    Layout,
-    Model,
-    Record,
-    Records,
-    State,
-    Work,
-    record,
-)
+from watermain._engine.model import records as r
+from watermain._engine.model.records import Floats, Indices, Layout, Record, Records, State, Work
 from watermain._engine.reduction.unfold import is_supplied
 
 # A draw takes a given flow, what an open outlet gives, or the most that keeps its limits.
@@ -29,25 +13,25 @@ AT_FLOW, OPEN_OUTLET, UP_TO_LIMITS = range(3)
 
 _TIE = 1 + 1e-9
 
-DRAW = record(
-    node=INDEX,
-    kind=CODE,
-    follows=FLAG,  # it may begin at the solution of the draw before it, which is at the same node
-    flow=REAL,  # given or found
-    least_head=REAL,  # that the hydrant keeps, or that its outlet discharges against
-    resistance=REAL,  # of the outlet
-    first_limit=INDEX,
-    stop_limit=INDEX,
-    outcome=INDEX,  # SOLVED, or the link where the flow did not settle
-    margin=REAL,  # at a given flow: by how much the tightest limit is kept
-    flow_factor=REAL,  # and roughly what multiple of that flow would keep all limits
-    binding=INDEX,  # the tightest limit, or NONE if that is the hydrant's own head
-    switched=INDEX,  # a bit for each control on pressure that has acted
+DRAW = r.record(
+    node=r.INDEX,
+    kind=r.CODE,
+    follows=r.FLAG,  # it may begin at the solution of the draw before it, which is at the same node
+    flow=r.REAL,  # given or found
+    least_head=r.REAL,  # that the hydrant keeps, or that its outlet discharges against
+    resistance=r.REAL,  # of the outlet
+    first_limit=r.INDEX,
+    stop_limit=r.INDEX,
+    outcome=r.INDEX,  # SOLVED, or the link where the flow did not settle
+    margin=r.REAL,  # at a given flow: by how much the tightest limit is kept
+    flow_factor=r.REAL,  # and roughly what multiple of that flow would keep all limits
+    binding=r.INDEX,  # the tightest limit, or NONE if that is the hydrant's own head
+    switched=r.INDEX,  # a bit for each control on pressure that has acted
 )
-LIMIT = record(
-    element=INDEX,  # a node with a least head, or ~link with a greatest flow
-    bound=REAL,
-    is_waivable=FLAG,  # it does not count in a variant that breaks it without a draw
+LIMIT = r.record(
+    element=r.INDEX,  # a node with a least head, or ~link with a greatest flow
+    bound=r.REAL,
+    is_waivable=r.FLAG,  # it does not count in a variant that breaks it without a draw
 )
 
 
@@ -62,7 +46,7 @@ class Gauges(NamedTuple):
 
 @inner
 def set_gauges(
-    model: Model,
+    model: r.Model,
     layout: Layout,
     rest: State,
     limits: Records,
@@ -89,7 +73,7 @@ def set_gauges(
 @inner
 def _margin(work: Work, lane: int, gauges: Gauges, limit: int) -> float:
     place, bound = gauges.places[limit], gauges.bounds[limit]
-    value = in_lane(work.heads[place] if place >= 0 else work.slots[FLOW, ~place], lane)
+    value = in_lane(work.heads[place] if place >= 0 else work.slots[r.FLOW, ~place], lane)
     margin: float = value - bound if place >= 0 else bound * bound - value * value
     return margin
 
@@ -97,7 +81,7 @@ def _margin(work: Work, lane: int, gauges: Gauges, limit: int) -> float:
 @inner
 def broken_at_rest(gauges: Gauges, draw: Record) -> int:
     """The limit that is furthest from holding without the draw, if any."""
-    broken, worst = NONE, 0.0
+    broken, worst = r.NONE, 0.0
     for limit in range(draw.first_limit, draw.stop_limit):
         if gauges.rest_margins[limit] < worst:
             broken, worst = limit, gauges.rest_margins[limit]
@@ -123,7 +107,11 @@ def judge_draw(
     Returns the limit that has lost the greatest share of its margin, which sets the reach.
     """
     position = layout.positions[draw.node]
-    least, binding, most_used = in_lane(work.heads[position], lane) - draw.least_head, NONE, NONE
+    least, binding, most_used = (
+        in_lane(work.heads[position], lane) - draw.least_head,
+        r.NONE,
+        r.NONE,
+    )
     at_rest = rest.nodes[draw.node].head - draw.least_head
     used = 1 - least / at_rest if at_rest > 0 else math.inf  # of a margin, at most
     for limit in range(draw.first_limit, draw.stop_limit):
@@ -138,8 +126,8 @@ def judge_draw(
     for c in layout.devices:
         link = layout.chains[c].link
         # A valve that had to give way passes more than its setting lets through.
-        is_served &= state.links[link].status != UNABLE or rest.links[link].status == UNABLE
+        is_served &= state.links[link].status != r.UNABLE or rest.links[link].status == r.UNABLE
     if not is_served:
-        least, used, binding, most_used = -math.inf, math.inf, NONE, NONE
+        least, used, binding, most_used = -math.inf, math.inf, r.NONE, r.NONE
     draw.margin, draw.flow_factor, draw.binding = least, 1 / math.sqrt(max(used, 1e-12)), binding
     return most_used

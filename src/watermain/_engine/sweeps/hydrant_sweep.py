@@ -11,26 +11,8 @@ from numpy.typing import NDArray
 
 from watermain._engine.compile import LANE_COUNT, allocating_inner, bundle, bundled, inner, zeros
 from watermain._engine.extended.operation import SOLVED, solve_loaded
-from watermain._engine.model.records import (
-    CODE,
-    FLAG,
-    INDEX,
-    LINK_STATE,
-    LOSS,
-    NODE_STATE,
-    NONE,
-    REAL,
-    STEP,
-    Flags,
-    Floats,
-    Indices,
-    Layout,
-    Model,
-    Records,
-    Singles,
-    State,
-    Work,
-)
+from watermain._engine.model import records as r
+from watermain._engine.model.records import Flags, Floats, Layout, Model, Records, State, Work
 from watermain._engine.reduction.unfold import expand_heads, restore, start_from
 from watermain._engine.steady.iteration import factorise_at_solution
 from watermain._engine.steady.response import respond_to_unit_demand
@@ -60,8 +42,8 @@ class Drawing(NamedTuple):
 
     draws: Records
     limits: Records
-    heads: Singles
-    falls: Singles
+    heads: r.Singles
+    falls: r.Singles
 
 
 @bundle
@@ -71,7 +53,7 @@ class _Agenda(NamedTuple):
     is_due: Flags
     is_put_off: Flags
     statuses: NDArray[np.int8]  # that a draw was put off for, by device
-    numbers: Indices  # by lane: its draw, or NONE
+    numbers: r.Indices  # by lane: its draw, or NONE
     flows: Floats  # by lane: where its tap begins
 
 
@@ -89,31 +71,34 @@ def solve_draws(
 ) -> None:
     """The draws from `first` to `stop`. `state` is scratch space."""
     limits, draws, count = len(drawing.limits), drawing.draws[first:stop], stop - first
-    gauges = bundled(Gauges(zeros(limits, INDEX), zeros(limits, REAL), zeros(limits, REAL)))
-    set_gauges(model, layout, rest, drawing.limits, zeros(len(model.links), INDEX), gauges)
-    is_due = zeros(count, FLAG)
+    gauges = bundled(Gauges(zeros(limits, r.INDEX), zeros(limits, r.REAL), zeros(limits, r.REAL)))
+    set_gauges(model, layout, rest, drawing.limits, zeros(len(model.links), r.INDEX), gauges)
+    is_due = zeros(count, r.FLAG)
     for number in range(count):
         is_due[number] = can_draw(layout, rest, gauges, draws[number])
     start_from(layout, rest, state, work)
     if in_lanes and solve_loaded(model, layout, state, work, False):
-        lanes, statuses = make_lanes(model, layout, work), zeros((count, len(layout.devices)), CODE)
-        numbers, flows = zeros(LANE_COUNT, INDEX), zeros(LANE_COUNT, REAL)
+        lanes, statuses = (
+            make_lanes(model, layout, work),
+            zeros((count, len(layout.devices)), r.CODE),
+        )
+        numbers, flows = zeros(LANE_COUNT, r.INDEX), zeros(LANE_COUNT, r.REAL)
         agenda = bundled(
-            _Agenda(draws, gauges, is_due, zeros(count, FLAG), statuses, numbers, flows)
+            _Agenda(draws, gauges, is_due, zeros(count, r.FLAG), statuses, numbers, flows)
         )
         _solve_due(model, layout, rest, rest, state, work, lanes, agenda, True)
         for number in range(count):
             if agenda.is_put_off[number]:
-                nodes = zeros(len(rest.nodes), NODE_STATE)
-                links = zeros(len(rest.links), LINK_STATE)
+                nodes = zeros(len(rest.nodes), r.NODE_STATE)
+                links = zeros(len(rest.links), r.LINK_STATE)
                 other = bundled(
-                    State(nodes, links, rest.outlet_flows, zeros(len(rest.volumes), REAL))
+                    State(nodes, links, rest.outlet_flows, zeros(len(rest.volumes), r.REAL))
                 )
                 _take_up(layout, rest, other, agenda, number)
                 adopt_statuses(model, layout, other, work, lanes)
                 _solve_due(model, layout, rest, other, state, work, lanes, agenda, False)
         return
-    extra = zeros(len(work.heads), REAL)
+    extra = zeros(len(work.heads), r.REAL)
     for number in range(count):
         if is_due[number]:
             start_from(layout, rest, state, work)
@@ -146,7 +131,7 @@ def _solve_due(
         settle_lanes(model, layout, begun, lanes, gauges)
         is_spread = False
         for lane in range(len(numbers)):
-            if numbers[lane] == NONE:
+            if numbers[lane] == r.NONE:
                 continue
             draw, tap = draws[numbers[lane]], lanes.tap[lane]
             open_draw(model, layout, rest, work, 0, draw)
@@ -159,15 +144,15 @@ def _solve_due(
             solve_draw(model, layout, rest, state, work, gauges, draw)
             if work.progress[0].stands and tap.is_fixed:
                 if not is_spread:
-                    expand_heads(layout, lanes.heads, lanes.slots[LOSS])
+                    expand_heads(layout, lanes.heads, lanes.slots[r.LOSS])
                 is_spread = True
                 judge_draw(layout, rest, rest, lanes, lane, gauges, draw)
             close_taps(model, layout, work)
         close_taps(model, layout, lanes)
         is_fresh = True
         for lane in range(len(numbers)):
-            numbers[lane] = numbers[lane] + 1 if _is_followed(agenda, numbers[lane]) else NONE
-            is_fresh &= numbers[lane] == NONE
+            numbers[lane] = numbers[lane] + 1 if _is_followed(agenda, numbers[lane]) else r.NONE
+            is_fresh &= numbers[lane] == r.NONE
         if is_fresh:
             next_number = _choose(agenda, next_number)
 
@@ -188,7 +173,7 @@ def _choose(agenda: _Agenda, number: int) -> int:
     for lane in range(len(agenda.numbers)):
         while number < count and (not agenda.is_due[number] or _is_followed(agenda, number - 1)):
             number += 1
-        agenda.numbers[lane], agenda.flows[lane] = number if number < count else NONE, 0.0
+        agenda.numbers[lane], agenda.flows[lane] = number if number < count else r.NONE, 0.0
         number += 1
     return number
 
@@ -198,7 +183,7 @@ def _open_lanes(model: Model, layout: Layout, rest: State, lanes: Work, agenda: 
     """Returns whether any has a draw."""
     is_any = False
     for lane in range(len(agenda.numbers)):
-        if agenda.numbers[lane] != NONE:
+        if agenda.numbers[lane] != r.NONE:
             open_draw(model, layout, rest, lanes, lane, agenda.draws[agenda.numbers[lane]])
             tap, is_any = lanes.tap[lane], True
             tap.flow = tap.flow if tap.is_fixed else agenda.flows[lane]
@@ -252,12 +237,12 @@ def _keep_state(layout: Layout, work: Work, extra: Floats, drawing: Drawing, num
     if draw.kind != AT_FLOW:
         return
     tightest = draw.node
-    if draw.binding != NONE and drawing.limits[draw.binding].element >= 0:
+    if draw.binding != r.NONE and drawing.limits[draw.binding].element >= 0:
         tightest = drawing.limits[draw.binding].element
     factorise_at_solution(layout, work)
     respond_to_unit_demand(layout, work, extra, layout.positions[tightest], True)
     for node in range(len(layout.positions)):
         position = layout.positions[node]
-        if position != NONE:
+        if position != r.NONE:
             drawing.heads[number, node] = work.heads[position]
-            drawing.falls[number, node] = -work.head_steps[STEP, position]
+            drawing.falls[number, node] = -work.head_steps[r.STEP, position]

@@ -18,28 +18,8 @@ from watermain._engine.compile import (
     with_lane,
     zeros,
 )
-from watermain._engine.model.records import (
-    AHEAD,
-    CHAIN_WORK,
-    CORE_WORK,
-    FLOW,
-    LOSS,
-    NONE,
-    PROGRESS,
-    REAL,
-    SLOPE,
-    SLOT,
-    STEP,
-    TAP,
-    TAP_END,
-    TAPPED,
-    UNABLE,
-    UNIT,
-    Layout,
-    Model,
-    State,
-    Work,
-)
+from watermain._engine.model import records as r
+from watermain._engine.model.records import Layout, Model, State, Work
 from watermain._engine.reduction.connectivity import classify
 from watermain._engine.reduction.unfold import copy_statuses, evaluate_trees, start_from
 from watermain._engine.steady.iteration import find_steps, measure, take_steps
@@ -59,7 +39,7 @@ def has_lanes(layout: Layout, rest: State) -> bool:
     """Outlets keep their flows in the state, and a valve that gave way is asked anew each time."""
     suits = len(layout.outlets) == 0 and len(layout.rows) + 4 * len(layout.slots) <= _MOST_ENTRIES
     for c in layout.devices:
-        suits &= rest.links[layout.chains[c].link].status != UNABLE
+        suits &= rest.links[layout.chains[c].link].status != r.UNABLE
     return bool(LANE_COUNT > 1 and suits)
 
 
@@ -69,9 +49,9 @@ def make_lanes(model: Model, layout: Layout, work: Work) -> Work:
     positions, chains, slots = len(work.heads), len(work.chains), len(layout.slots)
     lanes = bundled(
         Work(
-            zeros(1, PROGRESS),
-            zeros(len(work.core), CORE_WORK),
-            zeros(chains, CHAIN_WORK),
+            zeros(1, r.PROGRESS),
+            zeros(len(work.core), r.CORE_WORK),
+            zeros(chains, r.CHAIN_WORK),
             zeros(positions, LANES),
             work.carried,
             zeros(chains, LANES),
@@ -84,10 +64,10 @@ def make_lanes(model: Model, layout: Layout, work: Work) -> Work:
             zeros((2, layout.free_count), LANES),
             work.outlet_conductances,
             work.queue,
-            zeros(LANE_COUNT, TAP),
-            zeros((LANE_COUNT, 2), TAP_END),
-            zeros((LANE_COUNT, slots + 1), SLOT),
-            zeros((4, LANE_COUNT), REAL),
+            zeros(LANE_COUNT, r.TAP),
+            zeros((LANE_COUNT, 2), r.TAP_END),
+            zeros((LANE_COUNT, slots + 1), r.SLOT),
+            zeros((4, LANE_COUNT), r.REAL),
         )
     )
     _copy_standing(work, lanes)
@@ -147,7 +127,7 @@ def settle_lanes(model: Model, layout: Layout, rest: State, lanes: Work, gauges:
         if _is_over(lanes):
             break
         excess = 0.0
-        for chain_excess in lanes.flow_steps[STEP]:
+        for chain_excess in lanes.flow_steps[r.STEP]:
             excess = max(excess, abs(chain_excess))
         find_steps(layout, lanes)
         _keep_limits(layout, lanes, gauges)
@@ -191,7 +171,7 @@ def hand_over(
         work.flows[c] = in_lane(lanes.flows[c], lane)
     # Under other statuses the head that a limit asked for may be impossible, but not the flow.
     work.tap[0].flow = lanes.tap[lane].flow
-    work.tap[0].is_fixed |= lanes.tap[lane].binding != NONE
+    work.tap[0].is_fixed |= lanes.tap[lane].binding != r.NONE
     work.progress[0].is_given = True
 
 
@@ -213,16 +193,19 @@ def _keep_limits(layout: Layout, lanes: Work, gauges: Gauges) -> None:
     if first >= stop:
         return
     _look_ahead(layout, lanes)
-    binding = float(NONE)
+    binding = float(r.NONE)
     for limit in range(first, stop):
         place, bound = gauges.places[limit], gauges.bounds[limit]
         if place >= 0:
-            margin, fall = lanes.head_steps[AHEAD, place] - bound, -lanes.head_steps[UNIT, place]
+            margin, fall = (
+                lanes.head_steps[r.AHEAD, place] - bound,
+                -lanes.head_steps[r.UNIT, place],
+            )
         else:
-            flow, rise = lanes.slots[FLOW, ~place], lanes.slots[TAPPED, ~place]
+            flow, rise = lanes.slots[r.FLOW, ~place], lanes.slots[r.TAPPED, ~place]
             if ~place < len(layout.slot_chains):
-                flow += lanes.flow_steps[STEP, layout.slot_chains[~place]]
-                rise += lanes.flow_steps[UNIT, layout.slot_chains[~place]]
+                flow += lanes.flow_steps[r.STEP, layout.slot_chains[~place]]
+                rise += lanes.flow_steps[r.UNIT, layout.slot_chains[~place]]
             is_easing = (flow * rise <= 0) & (abs(flow) > bound)  # so less of a draw is no help
             margin = bound - where(is_easing, abs(flow), where(rise < 0, -flow, flow))
             fall = where(is_easing, 0.0, abs(rise))
@@ -233,7 +216,7 @@ def _keep_limits(layout: Layout, lanes: Work, gauges: Gauges) -> None:
         tap = lanes.tap[lane]
         if in_lane(stops, lane) > 0:
             tap.binding, tap.outside_head = int(in_lane(binding, lane)), tap.least_head
-            if tap.binding != NONE:
+            if tap.binding != r.NONE:
                 tap.change = max(in_lane(most, lane), -0.9 * tap.flow)
                 if tap.change == in_lane(most, lane):
                     tap.outside_head -= tap.residual + tap.whole_slope * tap.change
@@ -242,16 +225,16 @@ def _keep_limits(layout: Layout, lanes: Work, gauges: Gauges) -> None:
 @inner
 def _look_ahead(layout: Layout, lanes: Work) -> None:
     """By position: the head after the step (AHEAD), and its rise with the tap's flow (UNIT)."""
-    heads, rises, slots = lanes.head_steps[AHEAD], lanes.head_steps[UNIT], lanes.slots
+    heads, rises, slots = lanes.head_steps[r.AHEAD], lanes.head_steps[r.UNIT], lanes.slots
     core_count = len(layout.core_nodes)
     for node in range(core_count):
-        heads[node] = lanes.heads[node] + lanes.head_steps[STEP, node]
+        heads[node] = lanes.heads[node] + lanes.head_steps[r.STEP, node]
     for slot in range(len(layout.slots)):
-        parent, slope = layout.slot_parents[slot], slots[SLOPE, slot]
-        head, unit_flow = heads[parent] - slots[LOSS, slot], slots[TAPPED, slot]
+        parent, slope = layout.slot_parents[slot], slots[r.SLOPE, slot]
+        head, unit_flow = heads[parent] - slots[r.LOSS, slot], slots[r.TAPPED, slot]
         if slot < len(layout.slot_chains):
-            head -= slope * lanes.flow_steps[STEP, layout.slot_chains[slot]]
-            unit_flow += lanes.flow_steps[UNIT, layout.slot_chains[slot]]
+            head -= slope * lanes.flow_steps[r.STEP, layout.slot_chains[slot]]
+            unit_flow += lanes.flow_steps[r.UNIT, layout.slot_chains[slot]]
         heads[core_count + slot], rises[core_count + slot] = head, rises[parent] - slope * unit_flow
 
 
@@ -260,4 +243,4 @@ def _mark_routes(lanes: Work, mark: float) -> None:
     for lane in range(len(lanes.tap)):
         for n in range(lanes.tap[lane].slot_count):
             slot = lanes.tap_slots[lane, n].link
-            lanes.slots[TAPPED, slot] = with_lane(lanes.slots[TAPPED, slot], lane, mark)
+            lanes.slots[r.TAPPED, slot] = with_lane(lanes.slots[r.TAPPED, slot], lane, mark)

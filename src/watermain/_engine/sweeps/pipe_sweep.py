@@ -17,25 +17,8 @@ from watermain._engine.compile import (
     zeros,
 )
 from watermain._engine.extended.operation import solve_loaded
-from watermain._engine.model.records import (
-    FLAG,
-    INDEX,
-    LOSS,
-    NONE,
-    PLACE,
-    REAL,
-    STEP,
-    Floats,
-    Indices,
-    Layout,
-    Model,
-    Positions,
-    Record,
-    Records,
-    State,
-    Work,
-    record,
-)
+from watermain._engine.model import records as r
+from watermain._engine.model.records import Floats, Layout, Model, Record, Records, State, Work
 from watermain._engine.reduction.unfold import expand_heads, is_supplied, net_inflow, start_from
 from watermain._engine.steady.iteration import factorise_at_solution
 from watermain._engine.steady.response import respond_to_demand
@@ -50,20 +33,20 @@ from watermain._engine.sweeps.lockstep import (
 )
 from watermain._engine.sweeps.tap import close_taps, open_pipe
 
-TRIAL = record(
-    start=INDEX,
-    end=INDEX,
-    length=REAL,
-    estimate=REAL,  # from screening
-    gain=REAL,
-    is_solved=FLAG,
-    mean_sensitivity=REAL,  # local sensitivity over the watched junctions
-    peak_sensitivity=REAL,
-    flow=REAL,
-    overfed_node=INDEX,  # the tank or reservoir that takes in most beyond its allowance
-    overfed_inflow=REAL,
-    worst_node=INDEX,  # the node that lies furthest outside its limits
-    worst_head=REAL,
+TRIAL = r.record(
+    start=r.INDEX,
+    end=r.INDEX,
+    length=r.REAL,
+    estimate=r.REAL,  # from screening
+    gain=r.REAL,
+    is_solved=r.FLAG,
+    mean_sensitivity=r.REAL,  # local sensitivity over the watched junctions
+    peak_sensitivity=r.REAL,
+    flow=r.REAL,
+    overfed_node=r.INDEX,  # the tank or reservoir that takes in most beyond its allowance
+    overfed_inflow=r.REAL,
+    worst_node=r.INDEX,  # the node that lies furthest outside its limits
+    worst_head=r.REAL,
 )
 
 
@@ -89,9 +72,9 @@ class NewPipes:
         junctions, self.local = solver.supplied_junctions, solver.local_sensitivities()
         self._watch = _Watch(
             solver.gathered(junctions, 1.0),
-            solver.layout.positions[watched].astype(PLACE),
+            solver.layout.positions[watched].astype(r.PLACE),
             self.local[watched],
-            solver.by_position(junctions, junctions.astype(float), NONE).astype(INDEX),
+            solver.by_position(junctions, junctions.astype(float), r.NONE).astype(r.INDEX),
             solver.by_position(junctions, bounds.lowest_heads[junctions], -np.inf),
             solver.by_position(junctions, bounds.highest_heads[junctions], np.inf),
             bounds.inflows,
@@ -108,9 +91,9 @@ class NewPipes:
 @bundle
 class _Watch(NamedTuple):
     unit_demands: Floats  # gathered, by position
-    positions: Positions  # of the junctions that count
+    positions: r.Positions  # of the junctions that count
     base_falls: Floats  # their local sensitivities before
-    nodes: Indices  # by position, like the next two
+    nodes: r.Indices  # by position, like the next two
     lowest_heads: Floats
     highest_heads: Floats
     inflow_allowances: Floats  # by core node of fixed head
@@ -128,7 +111,7 @@ def _try_pipes(
     trials: Records,
     may_use_lanes: bool,
 ) -> None:
-    metre, none = metre_of_pipe[0], zeros(0, REAL)
+    metre, none = metre_of_pipe[0], zeros(0, r.REAL)
     if not (may_use_lanes and has_lanes(layout, base)):
         for n in range(len(trials)):
             start_from(layout, base, state, work)
@@ -136,7 +119,7 @@ def _try_pipes(
             _solve_opened(model, layout, base, state, work, watch, trials[n : n + 1])
         return
     lanes = make_lanes(model, layout, work)
-    gauges = bundled(Gauges(zeros(0, INDEX), none, none))
+    gauges = bundled(Gauges(zeros(0, r.INDEX), none, none))
     for first in range(0, len(trials), LANE_COUNT):
         some = trials[first : first + LANE_COUNT]
         for lane in range(len(some)):
@@ -164,7 +147,7 @@ def _solve_opened(
         start_from(layout, base, state, work)
         trial.is_solved, trial.flow = solve_loaded(model, layout, state, work, False), 0.0
     if not trial.is_solved:
-        trial.overfed_node = trial.worst_node = NONE
+        trial.overfed_node = trial.worst_node = r.NONE
     elif not work.progress[0].stands:
         _measure(layout, work, watch, one)
     close_taps(model, layout, work)
@@ -191,7 +174,7 @@ def _measure(layout: Layout, work: Work, watch: _Watch, trials: Records) -> None
 def _measure_sensitivity(layout: Layout, work: Work, watch: _Watch, trials: Records) -> None:
     factorise_at_solution(layout, work)
     respond_to_demand(layout, work, watch.unit_demands, False)
-    rises, has_islands = work.head_steps[STEP], work.progress[0].has_islands
+    rises, has_islands = work.head_steps[r.STEP], work.progress[0].has_islands
     for n in range(len(watch.positions) if has_islands else 0):
         if not is_supplied(layout, work, watch.positions[n]):
             rises[watch.positions[n]] = -watch.base_falls[n]  # losing a junction is no gain
@@ -208,7 +191,7 @@ def _measure_sensitivity(layout: Layout, work: Work, watch: _Watch, trials: Reco
 def _find_flooded(layout: Layout, work: Work, watch: _Watch, trials: Records) -> None:
     for lane in range(len(trials)):
         trial, tap, worst = trials[lane], work.tap[lane], 0.0
-        trial.overfed_node = NONE
+        trial.overfed_node = r.NONE
         start, end = work.tap_ends[lane, 0].anchor, work.tap_ends[lane, 1].anchor
         for node in range(layout.free_count, len(layout.core_nodes)):
             inflow = in_lane(net_inflow(layout, work, node), lane)
@@ -222,8 +205,8 @@ def _find_flooded(layout: Layout, work: Work, watch: _Watch, trials: Records) ->
 
 @inner
 def _find_strained(layout: Layout, work: Work, watch: _Watch, trials: Records) -> None:
-    expand_heads(layout, work.heads, work.slots[LOSS])
-    worst, node, its_head, has_islands = 0.0, float(NONE), 0.0, work.progress[0].has_islands
+    expand_heads(layout, work.heads, work.slots[r.LOSS])
+    worst, node, its_head, has_islands = 0.0, float(r.NONE), 0.0, work.progress[0].has_islands
     for position in range(len(work.heads)):
         if not has_islands or is_supplied(layout, work, position):
             head = work.heads[position]

@@ -11,23 +11,8 @@ import math
 
 from watermain._engine.compile import formula, in_lane, inner, with_lane
 from watermain._engine.laws.friction import evaluate_slots
-from watermain._engine.model.records import (
-    FLOW,
-    FRICTION,
-    LOSS,
-    MINOR,
-    NONE,
-    REYNOLDS,
-    ROUGHNESS,
-    SLOPE,
-    STEP,
-    UNIT,
-    Floats,
-    Layout,
-    Model,
-    Record,
-    Work,
-)
+from watermain._engine.model import records as r
+from watermain._engine.model.records import Floats, Layout, Model, Record, Work
 from watermain._engine.steady.linear import respond_to_pushed
 
 _CAUTIOUS_RESISTANCE = 200.0  # sizes the first step of a lossless hydrant
@@ -40,8 +25,11 @@ def open_pipe(
     """The pipe has a `start`, an `end` and a `length`."""
     _route(model, layout, work, lane, layout.positions[pipe.start], layout.positions[pipe.end])
     law = work.tap_laws
-    law[FRICTION, lane], law[MINOR, lane] = metre.friction * pipe.length, 0.0
-    law[ROUGHNESS, lane], law[REYNOLDS, lane] = metre.relative_roughness, metre.reynolds_per_flow
+    law[r.FRICTION, lane], law[r.MINOR, lane] = metre.friction * pipe.length, 0.0
+    law[r.ROUGHNESS, lane], law[r.REYNOLDS, lane] = (
+        metre.relative_roughness,
+        metre.reynolds_per_flow,
+    )
     work.tap[lane].resistance += metre.resistance * pipe.length
 
 
@@ -49,10 +37,10 @@ def open_pipe(
 def open_hydrant(
     model: Model, layout: Layout, work: Work, lane: int, node: int, resistance: float
 ) -> None:
-    _route(model, layout, work, lane, layout.positions[node], NONE)
+    _route(model, layout, work, lane, layout.positions[node], r.NONE)
     law = work.tap_laws
-    law[FRICTION, lane], law[MINOR, lane] = 0.0, resistance
-    law[ROUGHNESS, lane], law[REYNOLDS, lane] = 0.0, 1.0
+    law[r.FRICTION, lane], law[r.MINOR, lane] = 0.0, resistance
+    law[r.ROUGHNESS, lane], law[r.REYNOLDS, lane] = 0.0, 1.0
     work.tap[lane].resistance += max(resistance, _CAUTIOUS_RESISTANCE)
 
 
@@ -62,9 +50,9 @@ def _route(model: Model, layout: Layout, work: Work, lane: int, source: int, tar
     tap, core_count = work.tap[lane], len(layout.core_nodes)
     tap.is_open, tap.flow, tap.outside_head, tap.resistance = True, 0.0, 0.0, 0.0
     tap.is_fixed, tap.first_limit, tap.stop_limit = False, 0, 0
-    tap.is_settled, tap.last_excess, tap.binding = False, 0.0, NONE
+    tap.is_settled, tap.last_excess, tap.binding = False, 0.0, r.NONE
     start, end = work.tap_ends[lane, 0], work.tap_ends[lane, 1]
-    start.chain = end.chain = NONE
+    start.chain = end.chain = r.NONE
     count = 0
     while source != target and max(source, target) >= core_count:
         side = 0 if source > target else 1
@@ -79,7 +67,7 @@ def _route(model: Model, layout: Layout, work: Work, lane: int, source: int, tar
         else:
             target = int(layout.slot_parents[slot])
     tap.slot_count = count
-    start.anchor, end.anchor = (NONE, NONE) if source == target else (source, target)
+    start.anchor, end.anchor = (r.NONE, r.NONE) if source == target else (source, target)
     if touches_island(work, lane):
         work.progress[0].is_classified = False
 
@@ -87,8 +75,8 @@ def _route(model: Model, layout: Layout, work: Work, lane: int, source: int, tar
 @inner
 def touches_island(work: Work, lane: int) -> bool:
     start, end = work.tap_ends[lane, 0].anchor, work.tap_ends[lane, 1].anchor
-    is_dry = start != NONE and not work.core[start].is_supplied
-    return bool(is_dry or (end != NONE and not work.core[end].is_supplied))
+    is_dry = start != r.NONE and not work.core[start].is_supplied
+    return bool(is_dry or (end != r.NONE and not work.core[end].is_supplied))
 
 
 @inner
@@ -119,12 +107,12 @@ def load_taps(model: Model, layout: Layout, work: Work) -> None:
             step = work.tap_slots[lane, n]
             slot, flow = step.link, step.sign * tap.flow
             if slot < len(layout.slot_chains):
-                slots[FLOW, slot] = plus_in_lane(slots[FLOW, slot], lane, flow)
+                slots[r.FLOW, slot] = plus_in_lane(slots[r.FLOW, slot], lane, flow)
             else:
                 flow += work.carried[len(layout.core_nodes) + slot]
-                slots[FLOW, slot] = with_lane(slots[FLOW, slot], lane, flow)
+                slots[r.FLOW, slot] = with_lane(slots[r.FLOW, slot], lane, flow)
                 evaluate_slots(law, layout.slot_laws, slots, slot, slot + 1, slot)
-        slots[FLOW, own + lane] = tap.flow
+        slots[r.FLOW, own + lane] = tap.flow
         if tap.is_open:
             evaluate_slots(law, work.tap_laws, slots, own + lane, own + lane + 1, lane)
 
@@ -133,19 +121,19 @@ def load_taps(model: Model, layout: Layout, work: Work) -> None:
 def measure_tap(layout: Layout, work: Work, lane: int, surplus: Floats) -> None:
     """The tap's excess loss and its slopes; its flow is also booked at the anchors."""
     tap, ends, own = work.tap[lane], work.tap_ends, len(layout.slots) + lane
-    tap.residual = in_lane(work.slots[LOSS, own], lane) + tap.outside_head
-    tap.slope = in_lane(work.slots[SLOPE, own], lane)
+    tap.residual = in_lane(work.slots[r.LOSS, own], lane) + tap.outside_head
+    tap.slope = in_lane(work.slots[r.SLOPE, own], lane)
     ends[lane, 0].coupling = ends[lane, 1].coupling = 0.0
     for n in range(tap.slot_count):
         step = work.tap_slots[lane, n]
-        slope = in_lane(work.slots[SLOPE, step.link], lane)
-        tap.residual += step.sign * in_lane(work.slots[LOSS, step.link], lane)
+        slope = in_lane(work.slots[r.SLOPE, step.link], lane)
+        tap.residual += step.sign * in_lane(work.slots[r.LOSS, step.link], lane)
         tap.slope += slope
         if step.link < len(layout.slot_chains):
             ends[lane, 0 if step.sign > 0 else 1].coupling += step.sign * slope
     for side in range(2):
         anchor = ends[lane, side].anchor
-        if anchor != NONE:
+        if anchor != r.NONE:
             tap.residual -= (1 - 2 * side) * in_lane(work.heads[anchor], lane)
             surplus[anchor] = plus_in_lane(surplus[anchor], lane, (2 * side - 1) * tap.flow)
 
@@ -156,9 +144,9 @@ def _excess_loss(work: Work, lane: int, row: int) -> float:
     excess = 0.0
     for side in range(2):
         end = work.tap_ends[lane, side]
-        if end.chain != NONE:
+        if end.chain != r.NONE:
             excess += end.coupling * in_lane(work.flow_steps[row, end.chain], lane)
-        if end.anchor != NONE:
+        if end.anchor != r.NONE:
             excess -= (1 - 2 * side) * in_lane(work.head_steps[row, end.anchor], lane)
     return excess
 
@@ -169,7 +157,7 @@ def border(layout: Layout, work: Work, least_slope: float, is_newton: bool) -> N
 
     A tap's residual then includes what STEP adds to it.
     """
-    heads, flows, is_any_free = work.head_steps[UNIT], work.flow_steps[UNIT], False
+    heads, flows, is_any_free = work.head_steps[r.UNIT], work.flow_steps[r.UNIT], False
     for tap in work.tap:
         tap.change = 0.0
         is_any_free |= tap.is_open and not tap.is_fixed
@@ -182,20 +170,20 @@ def border(layout: Layout, work: Work, least_slope: float, is_newton: bool) -> N
     for lane in range(len(work.tap)):
         for side in range(2 if work.tap[lane].is_open else 0):
             end = work.tap_ends[lane, side]
-            if end.chain != NONE:
+            if end.chain != r.NONE:
                 chain = layout.chains[end.chain]
                 pushed_back = end.coupling * in_lane(work.conductances[end.chain], lane)
                 flows[end.chain] = plus_in_lane(flows[end.chain], lane, end.coupling)
                 heads[chain.start] = plus_in_lane(heads[chain.start], lane, pushed_back)
                 heads[chain.end] = plus_in_lane(heads[chain.end], lane, -pushed_back)
-            if end.anchor != NONE:
+            if end.anchor != r.NONE:
                 heads[end.anchor] = plus_in_lane(heads[end.anchor], lane, 2.0 * side - 1)
     respond_to_pushed(layout, work, heads, flows, False)
     for lane in range(len(work.tap)):
         tap = work.tap[lane]
         if tap.is_open and not tap.is_fixed:
-            tap.residual += _excess_loss(work, lane, STEP)
-            tap.whole_slope = max(tap.slope + _excess_loss(work, lane, UNIT), least_slope)
+            tap.residual += _excess_loss(work, lane, r.STEP)
+            tap.whole_slope = max(tap.slope + _excess_loss(work, lane, r.UNIT), least_slope)
             tap.change = guarded_change(tap) if is_newton else -tap.residual / tap.whole_slope
 
 
@@ -217,6 +205,6 @@ def add_tap_steps(layout: Layout, work: Work) -> None:
         has_changed |= work.tap[lane].change != 0
     if has_changed:
         for node in range(len(layout.core_nodes)):
-            heads[STEP, node] += changes * heads[UNIT, node]
+            heads[r.STEP, node] += changes * heads[r.UNIT, node]
         for c in range(len(layout.chains)):
-            flows[STEP, c] += changes * flows[UNIT, c]
+            flows[r.STEP, c] += changes * flows[r.UNIT, c]

@@ -18,18 +18,7 @@ from watermain._engine.compile import allocating_kernel, bundle, bundled, called
 from watermain._engine.extended.operation import SOLVED, operate, solve_loaded
 from watermain._engine.model import records as r
 from watermain._engine.model.pack_links import describe_pipes
-from watermain._engine.model.records import (
-    INDEX,
-    NONE,
-    Floats,
-    Indices,
-    Layout,
-    Model,
-    Records,
-    Singles,
-    State,
-    Work,
-)
+from watermain._engine.model.records import Floats, Indices, Layout, Model, Records, State, Work
 from watermain._engine.reduction.layout import describe_slots, reduce_network
 from watermain._engine.reduction.unfold import load, restore, start_from, store
 from watermain._engine.steady.edits import NO_EDITS, Edits, apply_edits, describable, editable
@@ -71,9 +60,9 @@ class Measures(NamedTuple):
     outflows: Floats  # likewise
     link_flows: Floats  # by variant and link
     draws: Records
-    draw_heads: Singles  # by draw and node
+    draw_heads: r.Singles  # by draw and node
     draw_sensitivities: (
-        Singles  # likewise: the fall at the draw's tightest limit per demand at the node
+        r.Singles  # likewise: the fall at the draw's tightest limit per demand at the node
     )
 
 
@@ -130,7 +119,7 @@ def _arguments(
     draws = np.zeros(0, DRAW) if draws is None else copied(draws)
     model, layout, base, state, work = solver.variant_arguments()
     counts = np.zeros(len(edits.values) or 1, int) if changes is None else changes.counts
-    targets, laws = np.zeros(0, INDEX), np.zeros(0, r.LINK)
+    targets, laws = np.zeros(0, r.INDEX), np.zeros(0, r.LINK)
     rest, originals = base, model.links
     if len(edits.values):
         model, layout, rest = editable(model, edits), describable(layout), solver.state_copy()
@@ -149,7 +138,7 @@ def _arguments(
         raise ValueError("Each draw must belong to one variant.")  # kernels check no bounds
     nodes = len(model.nodes)
     measures = Measures(
-        np.zeros(len(counts), INDEX),
+        np.zeros(len(counts), r.INDEX),
         np.full((len(counts), nodes - solver.arrays.count("junctions")), np.nan),
         np.full(len(targets), np.nan),
         np.full((len(counts) * ("heads" in keep), nodes), np.nan),
@@ -187,19 +176,19 @@ class _Batch(NamedTuple):
 
 def _packed(solver: Snapshot, changes: PipeChanges) -> tuple[Indices, Records]:
     """A changed pipe keeps its fittings and its check valve."""
-    model, pipes, is_added = solver.model, solver.arrays.pipes, changes.links == NONE
+    model, pipes, is_added = solver.model, solver.arrays.pipes, changes.links == r.NONE
     columns = {name: getattr(changes, name) for name in ("length_m", "diameter_mm", "roughness")}
     for name in "minor_loss", "check_valve":
         columns[name] = np.append(pipes[name], pipes[name].dtype.type(0))[changes.links]
     laws = np.zeros(len(is_added), r.LINK)
     describe_pipes(laws, columns, solver.arrays.net.options)
     laws["start"], laws["end"] = changes.starts, changes.ends
-    laws["curve"] = laws["speed_pattern"] = NONE
-    is_at_tank = model.nodes["tank"][[changes.starts, changes.ends]].max(axis=0) != NONE
+    laws["curve"] = laws["speed_pattern"] = r.NONE
+    is_at_tank = model.nodes["tank"][[changes.starts, changes.ends]].max(axis=0) != r.NONE
     laws["is_device"] = np.where(is_added, is_at_tank, model.links["is_device"][changes.links])
     added = starts_of(is_added)
     spares = added[:-1] - np.repeat(added[starts_of(changes.counts)[:-1]], changes.counts)
-    return np.where(is_added, len(model.links) + spares, changes.links).astype(INDEX), laws
+    return np.where(is_added, len(model.links) + spares, changes.links).astype(r.INDEX), laws
 
 
 @allocating_kernel
@@ -293,5 +282,5 @@ def _measure_rest(rest: State, batch: _Batch, measures: Measures, variant: int) 
 @inner
 def _fail_draws(draws: Records, outcome: int) -> None:
     for draw in draws:
-        draw.outcome, draw.binding, draw.switched = outcome, NONE, 0
+        draw.outcome, draw.binding, draw.switched = outcome, r.NONE, 0
         draw.flow = draw.margin = draw.flow_factor = math.nan

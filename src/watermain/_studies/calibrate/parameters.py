@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from watermain._engine.model.records import Floats
-from watermain._errors import InputError, listing, one_of
+from watermain._errors import InputError, listing
 from watermain._network.arrays import Arrays
 from watermain._network.model import Network
 from watermain._network.own_units import has_us_units
@@ -44,7 +44,7 @@ class Parameters:
         self, arrays: Arrays, kinds: Iterable[str], group_by: Iterable[str] | None
     ) -> None:
         self._arrays = arrays
-        chosen = [one_of(kind, KINDS, "thing to adjust") for kind in kinds]
+        chosen = list(kinds)
         spreads = _SPREADS | {
             "roughness": _ROUGHNESS_SPREADS.get(arrays.net.options.headloss, _SPREADS["roughness"])
         }

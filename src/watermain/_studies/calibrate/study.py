@@ -59,9 +59,7 @@ def calibrate(
     ] = None,
     group_by: Annotated[
         Iterable[str] | None,
-        About(
-            "What groups the pipes: diameter, zone, age or any column; by default material and diameter."
-        ),
+        About("The columns that group pipes, or age; by default material and diameter."),
     ] = None,
     noise_m: Noise = 0.2,
     flow_unit: Annotated[

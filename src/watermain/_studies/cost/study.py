@@ -27,13 +27,13 @@ from watermain._studies.declaration import About, study
 from watermain._studies.declaration import options as o
 from watermain._studies.progress import progress_listener
 from watermain._studies.simulate.tables import run_result
-from watermain._units import DAY_S, YEAR_S, quantity
+from watermain._units import DAY_S, YEAR_S
 
 _BILLING_S = 30 * DAY_S  # a demand charge is paid each month
 
 
 _RATES = "Yearly rates"
-_rate = partial(About, group=_RATES, least=-49.9, most=99.9, shape="PERCENT")
+_rate = partial(About, group=_RATES, least=-49.9, most=99.9)
 
 
 @study("Design")
@@ -64,13 +64,13 @@ def cost(
     years: Annotated[
         int, About("How many years the costs are summed over.", least=1, most=200)
     ] = 30,
-    discount_percent: Annotated[float, _rate("The discount rate, including inflation.")] = 4.0,
-    inflation_percent: Annotated[float, _rate("The rise in all prices.")] = 2.0,
+    discount_percent: Annotated[o.Percent, _rate("The discount rate, including inflation.")] = 4.0,
+    inflation_percent: Annotated[o.Percent, _rate("The rise in all prices.")] = 2.0,
     energy_inflation_percent: Annotated[
-        float | None, _rate("The rise in the price of energy, if it differs.")
+        o.Percent | None, _rate("The rise in the price of energy, if it differs.")
     ] = None,
     upkeep_percent: Annotated[
-        float, About("The upkeep, as a share of each investment.", _RATES, shape="PERCENT")
+        o.Percent, About("The upkeep, as a share of each investment.", _RATES)
     ] = 1.0,
     price_per_kwh: Annotated[
         o.Money | None,
@@ -165,8 +165,7 @@ def _yearly(arrays: Arrays, price_per_kwh: float | None) -> tuple[dict[str, floa
     """From a run of the model's duration, but of a day at least and a month at most."""
     net = arrays.net
     if price_per_kwh is not None:
-        price = quantity(price_per_kwh, "number", "price of energy")
-        energy = replace(net.energy, price_per_kwh=price, price_pattern="")
+        energy = replace(net.energy, price_per_kwh=price_per_kwh, price_pattern="")
         pumps = net.pumps.assign(price_per_kwh=np.nan, price_pattern="")
         arrays = Arrays(replace(net, energy=energy, pumps=pumps))
     run = Run(arrays, duration := min(max(net.times.duration_s, DAY_S), _BILLING_S))

@@ -51,6 +51,7 @@ Time = Annotated[float | str, Kind("TIME", "time")]
 Seconds = Annotated[float | str, Kind("SECONDS", "time")]  # a time that people mean in seconds
 Hours = Annotated[float | str, Kind("HOURS", "hours")]
 Number = Annotated[float | str, Kind("NUMBER", "number")]
+Percent = Annotated[float, Kind("PERCENT", "number")]
 Money = Annotated[float, Kind("MONEY", "number")]
 Share = Annotated[float | str, Kind("SHARE")]  # such as `20%`, which the study reads
 Id = Annotated[str, Kind("ID")]

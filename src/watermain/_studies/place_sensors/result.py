@@ -11,7 +11,7 @@ class PlaceSensorsSummary(HourSummary):
     sensors: Annotated[int, "How many were added."]
     covered_before_percent: Annotated[
         float,
-        "The share of the doubt in heads that the existing loggers remove, or of the pipe along which they notice a burst.",
+        "The share of the doubt in heads, or of the bursts, that existing loggers cover.",
     ]
     covered_percent: Annotated[float, "The same with the new loggers."]
 
@@ -26,7 +26,7 @@ class PlaceSensorsResult(Result[list[int]]):
     nodes = ResultTable(
         "What the loggers tell of each junction.",
         "id",
-        covered_percent="The share of its doubt that they remove, or whether they notice a burst there.",
+        covered_percent="The share of its doubt, or of its bursts, that they cover.",
         governed_by="The tank or reservoir whose level moves its head most.",
         sway_percent="The share of a change in that level that its head follows.",
     )

@@ -116,7 +116,7 @@ def plan(
     allow: Annotated[
         Iterable[FlagName | Literal["all"]] | str,
         About(
-            "The flags that the programme may have: short-circuit, bypass, pressure, stagnant, tank-empties, tank-overflows, or all.",
+            "The flags that the works may have, such as stagnant, or all.",
             _FLAGS,
             shape="FLAGS",
         ),

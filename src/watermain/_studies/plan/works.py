@@ -102,10 +102,6 @@ class Works(Shared):
         """All their works, each site in the largest size that any of them gives it."""
         return tuple({w // self.size_count: w for w in sorted(chain(*programmes))}.values())
 
-    def includes(self, programme: Programme, part: Programme) -> bool:
-        """Whether it has each work of the part, in that size or a larger one."""
-        return self.merged(programme, part) == programme
-
     def reductions(self, work: int) -> list[int]:
         """The next smaller size that costs less, if any; and NONE, for leaving it out."""
         smaller = range(work - 1, work - work % self.size_count - 1, -1)

@@ -89,7 +89,7 @@ def _named(
     links = operated_links(net) | {test.id for test in tests if test.subject == "link"}
     nodes = watched_nodes(net) | {*arrays.tables["quality_sources"]["node"], net.quality.trace_node}
     known = arrays.node_number | arrays.link_number
-    for id in map(str, [keep] if isinstance(keep, str) else keep):
+    for id in map(str, keep):
         if id not in known:
             remedy = suggestion(id, known, "Check the ID against the model.")
             raise InputError(f"The network has no node or link {id} to keep. {remedy}")

@@ -86,7 +86,7 @@ class ReinforceResult(Result[pd.DataFrame]):
         total_gain_percent=_TOTAL,
     )
     lead = ResultTable(
-        "The pipes that the answer opens with: those before the first flag, or the best without one.",
+        "The pipes before the first flag, or else the best one without a flag.",
         "from_node to_node length_m diameter_mm roughness cost",
         **_PIPE,
         total_gain_percent=_TOTAL,

@@ -54,7 +54,8 @@ def reinforce(
     max_length_m: Annotated[
         o.Length | o.Share | Sequence[o.Length | o.Share] | None,
         About(
-            "The longest new pipe: 100 m by default, or a share of all pipe such as 1%. With several limits, each gets its best pipe.",
+            "The longest new pipe: 100 m by default, or a share of all pipe such as 1%. "
+            "With several limits, each gets its best pipe.",
             shape="LENGTH",
             positive=True,
         ),
@@ -82,7 +83,7 @@ def reinforce(
     zone: Annotated[
         o.Layer,
         About(
-            "Count one district only: a zone's name, junctions, polygons, or the most sensitive share.",
+            "Count only a zone, some junctions, polygons, or the most sensitive share.",
             shape="IDS|FILE|10%",
         ),
     ] = None,

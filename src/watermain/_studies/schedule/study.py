@@ -56,13 +56,12 @@ def schedule(
     min_pressure_m: Annotated[
         o.Pressure | None,
         About(
-            "The pressure that consumers must keep; by default 14 m, or nearly what they have today.",
+            "The lowest pressure; by default 14 m, or about today's if less.",
             _LIMITS,
         ),
     ] = None,
     reserve_percent: Annotated[
-        float,
-        About("The share of each tank's range that must stay full.", _LIMITS, shape="PERCENT"),
+        o.Percent, About("The share of each tank's range that must stay full.", _LIMITS)
     ] = 0.0,
     objective: Annotated[
         Literal["cost", "energy"] | None,

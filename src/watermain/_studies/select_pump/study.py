@@ -144,8 +144,8 @@ def _why_none(
             f"{100 * misses.min():.0f}%."
         )
     return (
-        f"{text} Widen `tolerance_percent`{'' if is_variable else ', allow `variable_speed`'} or change "
-        "`flow_lps`."
+        f"{text} Widen `tolerance_percent`{'' if is_variable else ', allow `variable_speed`'} "
+        "or change `flow_lps`."
     )
 
 

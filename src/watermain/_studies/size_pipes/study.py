@@ -88,7 +88,7 @@ def size_pipes(
     fires: Annotated[
         Mapping[str, o.Flow] | o.Flow | o.TableFile | None,
         About(
-            "Fire flows, such as J5=15, or a table of id,required_lps. Each burns alone, at the busiest time.",
+            "Separate fires at the busiest time, such as J5=15, or a table of id,required_lps.",
             _FIRES,
             flag="fire",
             shape="NODE=FLOW|FILE",

@@ -46,10 +46,7 @@ def size_tank(
     fire_flow_lps: Annotated[o.Flow, About("The fire flow that the tank must supply.")] = 10.0,
     fire_duration_s: Annotated[o.Time, About("For how long it must supply that.")] = 7200,
     emergency_percent: Annotated[
-        float,
-        About(
-            "The emergency reserve, as a share of the balancing and fire volumes.", shape="PERCENT"
-        ),
+        o.Percent, About("The emergency reserve, as a share of the balancing and fire volumes.")
     ] = 25.0,
     emergency_m3: Annotated[
         o.Volume | None,

@@ -15,7 +15,6 @@ from watermain._network.arrays import Arrays
 from watermain._network.own_units import in_own_units
 from watermain._network.physics import GRAVITY, area, velocity_head
 from watermain._studies.surge.grid import Draft
-from watermain._units import quantity
 
 Sizes = Mapping[str, float | str]
 
@@ -40,22 +39,14 @@ def list_devices(
     air_valves: Iterable[str],
     orifices_mm: Sizes,
 ) -> list[Device]:
-    bores = {
-        arrays.junction(id): quantity(bore, "diameter", f"orifice at {id}", positive=True) / 1000
-        for id, bore in orifices_mm.items()
-    }
+    bores = {arrays.junction(id): float(bore) / 1000 for id, bore in orifices_mm.items()}
     devices = [
-        Device(
-            kind,
-            node := arrays.junction(id),
-            quantity(size, measure, f"{kind} at {id}", positive=True),
-            bores.get(node),
-        )
-        for kind, measure, sizes in (
-            (TANK, "length", tanks_m),
-            (VESSEL, "volume", vessels_m3),
-            (RELIEF, "pressure", reliefs_m),
-            (AIR_VALVE, "number", dict.fromkeys(air_valves, 1.0)),
+        Device(kind, node := arrays.junction(id), float(size), bores.get(node))
+        for kind, sizes in (
+            (TANK, tanks_m),
+            (VESSEL, vessels_m3),
+            (RELIEF, reliefs_m),
+            (AIR_VALVE, dict.fromkeys(air_valves, 1.0)),
         )
         for id, size in sizes.items()
     ]

@@ -134,7 +134,7 @@ def surge(
     nodes: Annotated[
         o.Ids | None,
         About(
-            "The nodes whose series are kept; by default all, or the telling ones of a large network.",
+            "The nodes whose series are kept; by default all, or a few of many.",
             _GRID,
         ),
     ] = None,

@@ -57,7 +57,7 @@ def uncertainty(
     common_share: Annotated[
         o.Share,
         About(
-            "The share of the variance that a zone's demands, or a material's pipes, have in common.",
+            "The share of variance that a zone or a material has in common.",
             _SPREADS,
         ),
     ] = COMMON_SHARE,

@@ -106,9 +106,7 @@ class Solver:
         self,
         changes: Annotated[
             Changes,
-            About(
-                "The changes by `table.column`: each has a row for each variant, and IDs or all elements as its columns."
-            ),
+            About("By `table.column`, a row for each variant and a column for each element."),
         ],
         *,
         keep: Annotated[
@@ -123,7 +121,7 @@ class Solver:
         threads: o.Threads = None,
         cluster: o.Cluster = None,
     ) -> SweepResult:
-        """Solves many variants. One that is unsound or has no solution has NaN, and a row in `failures`."""
+        """Solves many variants. One without a solution has NaN, and a row in `failures`."""
         varied, labels = for_many(self._arrays, changes)
         kept = [one_of(name, SERIES, "series") for name in _listed(keep)]
         chosen = self._chosen(nodes, links)
@@ -154,7 +152,7 @@ class Solver:
             Changes | None, About("The variant at which to take the derivatives, as for `solve`.")
         ] = None,
     ) -> pd.DataFrame:
-        """Returns the response to a unit change of one column. Valves and pumps keep their statuses."""
+        """Returns the response to a unit change of one column, with all statuses fixed."""
         arrays, table, is_flow = self._arrays, COLUMNS[by][0], of == "flow_lps"
         watched = self._chosen(None, rows)[1] if is_flow else self._chosen(rows, None)[0]
         ids = arrays.tables[table]["id"]

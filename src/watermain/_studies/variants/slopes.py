@@ -8,9 +8,6 @@ from watermain._engine.steady.solver import Snapshot
 from watermain._studies.derivatives import Derivatives
 from watermain._studies.variants.changes import Rows
 
-RESPONSES = ("head_m", "pressure_m", "flow_lps")
-CAUSES = ("pipes.roughness", "pipes.diameter_mm", "junctions.demand_lps")
-
 
 def slopes(state: Snapshot, response: str, watched: Rows, cause: str, changed: Rows) -> Floats:
     """By watched node or link, and by changed row. Each of the fewer takes a substitution."""
