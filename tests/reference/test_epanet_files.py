@@ -17,6 +17,8 @@ INDEX = load("epanet/index.json")
 EXPECTED = load("cases/expected.json")
 # EPANET's iteration strands constant-power pumps in these; see docs/epanet.md.
 STRANDED_PUMPS = ("ky10.inp", "ky11.inp")
+# EPANET gives heads of minus millions of metres in the first two, and refuses the third.
+WITHOUT_AN_ANSWER = ("2fcvs.inp", "fcv_open_no_downstream_sources.inp", "exnet.inp")
 
 
 def differences(ours, theirs):
@@ -62,12 +64,23 @@ def test_ky10_agrees_with_epanet_once_constant_power_is_given_as_a_curve(data):
 
 
 @pytest.mark.parametrize("name", cases([*INDEX.get("sensitive", ()), *INDEX.get("legacy", ())]))
-def test_hard_files_run_to_their_end(data, name):
-    net = wm.read(data / "epanet" / name)
-    summary = wm.simulate(net, keep=()).summary
-    assert summary["completed"]
-    assert abs(summary["balance_error_percent"]) < 0.05
-    assert net.warnings or name not in INDEX["legacy"]
+def test_hard_files_agree_with_epanet_as_far_as_it_has_an_answer(data, name, tmp_path):
+    net = wm.read(path := data / "epanet" / name)
+    run = wm.simulate(net, keep=["head_m"])
+    assert run.summary["completed"]
+    assert abs(run.summary["balance_error_percent"]) < 0.05
+    if name in INDEX["legacy"]:  # EPANET opens it only as we write it
+        assert net.warnings
+        with warnings.catch_warnings(action="ignore"):
+            wm.write(net, path := tmp_path / name)
+    if name in WITHOUT_AN_ANSWER:
+        return
+    heads = epanet.run(path, accuracy=1e-6)[0]
+    errors = differences(run.head_m.loc[run.head_m.index.intersection(heads.index)], heads)
+    if name != "MICROPOLIS_v1.inp":  # whose first state EPANET does not balance
+        assert (errors.iloc[0] > 0.05).mean() < 0.005
+    # Later, switches drift apart for a while. They do so between two accuracies of EPANET too.
+    assert np.nanmedian(errors) < (0.1 if name == "tank_controls_2.inp" else 0.05)
 
 
 @pytest.mark.parametrize(

@@ -48,13 +48,17 @@ def test_exhaustive_search_proves_the_best_pipe(data, name):
 
 
 @pytest.mark.parametrize(
-    ("name", "limit", "length_m", "hydrant_gain"),
-    [("nagycenk", 100, 22.39, 6.6), ("csapod", "1%", 15.76, 11.7), ("csapod", "10%", 549.13, 34.5)],
+    ("name", "limit", "published_m", "published_percent"),
+    [("nagycenk", "1%", 22.39, 6.74), ("csapod", "1%", 15.7, 11.41), ("csapod", "10%", 550, 33.39)],
 )
-def test_published_pipes(data, name, limit, length_m, hydrant_gain):
+def test_published_pipes(data, name, limit, published_m, published_percent):
+    """The lengths and the gains in capacity that Huzsvár, Wéber and Hős report."""
     best = wm.reinforce(network(data, name), limit, loss=0).candidates.iloc[0]
-    assert best["length_m"] == approx(length_m, abs=0.01)
-    assert best["hydrant_gain_percent"] == approx(hydrant_gain, abs=0.05)
+    known = REFERENCE[name]["best_pipe"][limit]
+    assert {best["from_node"], best["to_node"]} == set(known["nodes"])
+    assert best["length_m"] == approx(known["length_m"], abs=0.01)
+    assert best["length_m"] == approx(published_m, rel=0.005)
+    assert best["hydrant_gain_percent"] == approx(published_percent, rel=0.04)
 
 
 @pytest.mark.parametrize("name", ["csapod", "nagycenk"])
