@@ -75,10 +75,10 @@ def test_hard_files_agree_with_epanet_as_far_as_it_has_an_answer(data, name, tmp
             wm.write(net, path := tmp_path / name)
     if name in WITHOUT_AN_ANSWER:
         return
-    heads = epanet.run(path, accuracy=1e-6)[0]
+    # EPANET does not reach the finer accuracy in the first state of Micropolis.
+    heads = epanet.run(path, accuracy=None if "MICROPOLIS" in name else 1e-6)[0]
     errors = differences(run.head_m.loc[run.head_m.index.intersection(heads.index)], heads)
-    if name != "MICROPOLIS_v1.inp":  # whose first state EPANET does not balance
-        assert (errors.iloc[0] > 0.05).mean() < 0.005
+    assert (errors.iloc[0] > 0.05).mean() < 0.005
     # Later, switches drift apart for a while. They do so between two accuracies of EPANET too.
     assert np.nanmedian(errors) < (0.1 if name == "tank_controls_2.inp" else 0.05)
 

@@ -14,8 +14,8 @@ import pytest
 
 import watermain as wm
 from tests.files import all_files, done, execute, refused, run
-from watermain._studies.demands import study as demands_module
 from watermain._formats.files import only_folder
+from watermain._studies.demands import study as demands_module
 from watermain._workbench.api import project
 from watermain._workbench.document import Document
 

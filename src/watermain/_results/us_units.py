@@ -46,7 +46,7 @@ class _Conversion:
     def of(self, name: str, column: Column, values: Any) -> tuple[str, Any]:
         """Returns the new name and the converted value or values."""
         size = self._unit(name, column).us_size
-        return self.name(name, column), values if size == 1 or values is None else values / size
+        return self.name(name, column), values if size == 1 or values is None else _in(size, values)
 
     def table(self, name: str, table: pd.DataFrame, declared: DeclaredTable) -> pd.DataFrame:
         if is_series(table):
@@ -58,7 +58,7 @@ class _Conversion:
             column = declared.columns.get(heading, declared.others or _UNDECLARED)
             if callable(column.like):
                 units = [self._unit(like) for like in column.like(table)]
-                values = values / [unit.us_size for unit in units]
+                values = _in([unit.us_size for unit in units], values)
                 labels["unit"] = [unit.us for unit in units]
             elif heading not in declared.columns and (column.like or column.unit):
                 values = self.of(heading, column, values)[1]  # its heading is an ID
@@ -73,3 +73,10 @@ class _Conversion:
                 us or own for us, own in zip(labels["unit"], table["unit"], strict=True)
             ]
         return converted.assign(**labels)
+
+
+def _in(size: float | list[float], values: Any) -> Any:
+    """Rounding keeps a 6 in pipe from coming back as 5.999999999999999."""
+    return round(
+        values.astype(float) / size if isinstance(values, pd.Series) else values / size, 11
+    )
