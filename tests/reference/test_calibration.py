@@ -4,7 +4,6 @@ import pytest
 from numpy.random import default_rng
 
 import watermain as wm
-from tests.reference_data import thorough
 from tests.twins import (
     calibration_trial,
     fault_trial,
@@ -14,7 +13,7 @@ from tests.twins import (
     trial_network,
 )
 
-NAMES = ["Net3", thorough("ky4"), "sanchegy"]
+NAMES = ["Net3", "ky4", "sanchegy"]
 
 
 @pytest.mark.parametrize("name", NAMES)
@@ -32,7 +31,6 @@ def test_a_planted_fault_is_a_suspect(data, name, kind):
     assert is_named(id, kind, suspects)
 
 
-@pytest.mark.thorough
 def test_chosen_loggers_beat_random_ones(data):
     net, random = trial_network(data, "Net3"), default_rng(0)
     net.times.duration_s = 0

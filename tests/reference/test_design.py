@@ -5,13 +5,12 @@ from pytest import approx
 
 import watermain as wm
 from tests.epanet import pressures_in_a_fire
-from tests.reference_data import thorough
 from tests.studies.test_sizing import pressures
 
 
 @pytest.mark.parametrize(
     ("name", "least", "most"),
-    [("two-loop", 30, 419_000), ("hanoi", 30, 6_081_151), thorough("balerma", 20, 1_942_000)],
+    [("two-loop", 30, 419_000), ("hanoi", 30, 6_081_151), ("balerma", 20, 1_942_000)],
 )
 def test_the_best_known_designs_are_reached(data, name, least, most):
     net, catalogue = wm.read(data / f"sizing/{name}.inp"), data / f"sizing/{name}-catalogue.csv"

@@ -10,7 +10,7 @@ from pytest import approx
 import watermain as wm
 from tests import epanet
 from tests.networks import assert_same_network
-from tests.reference_data import cases, load, thorough
+from tests.reference_data import cases, load
 from watermain._network.physics import LIFT_PER_KW
 
 INDEX = load("epanet/index.json")
@@ -83,9 +83,7 @@ def test_hard_files_agree_with_epanet_as_far_as_it_has_an_answer(data, name, tmp
     assert np.nanmedian(errors) < (0.1 if name == "tank_controls_2.inp" else 0.05)
 
 
-@pytest.mark.parametrize(
-    "name", cases((name for group in INDEX.values() for name in group), every=3)
-)
+@pytest.mark.parametrize("name", cases((name for group in INDEX.values() for name in group)))
 def test_writing_changes_nothing(data, name, tmp_path):
     original, written = data / "epanet" / name, tmp_path / name
     net = wm.read(original)
@@ -134,16 +132,16 @@ def test_reinforce_agrees_with_laying_the_pipe(data, name, limit):
         ("Net3", "100%"),
         ("1_Wu", 600),
         ("ky15", 1500),
-        thorough("d-town", 1000),
-        thorough("ky1", 1000),
-        thorough("ky5", 1500),
-        thorough("ky6", 2000),
-        thorough("ky8", 600),
-        thorough("ky10", 1000),
-        thorough("ky13", 1500),
-        thorough("ky14", 3000),
-        thorough("L-TOWN", 300),
-        thorough("MICROPOLIS_v1", 80),
+        ("d-town", 1000),
+        ("ky1", 1000),
+        ("ky5", 1500),
+        ("ky6", 2000),
+        ("ky8", 600),
+        ("ky10", 1000),
+        ("ky13", 1500),
+        ("ky14", 3000),
+        ("L-TOWN", 300),
+        ("MICROPOLIS_v1", 80),
     ],
 )
 def test_screening_finds_long_pipes_among_pumps_and_valves(data, name, limit):

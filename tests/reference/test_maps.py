@@ -47,7 +47,7 @@ def test_rwanda_solves_as_the_manual_says(data):
     assert (state.links["flow_lps"][result.network.pumps.index] > 1).all()
 
 
-@pytest.mark.parametrize("name", cases(MODELS, every=8))
+@pytest.mark.parametrize("name", cases(MODELS, every=3))
 def test_a_project_file_changes_no_result(data, name, tmp_path):
     net = wm.read(data / name)
     wm.write(net, tmp_path / "net.gpkg")

@@ -7,7 +7,6 @@ import watermain as wm
 from tests import epanet
 
 
-@pytest.mark.thorough
 def test_van_zyl_is_planned_for_less_than_plain_annealing_finds(data):
     result = wm.schedule(wm.read(data / "scheduling/van-zyl.inp"))
     cost, levels, starts = epanet.replay(result.network)

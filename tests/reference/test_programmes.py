@@ -16,7 +16,7 @@ def passing_in_epanet(path):
     return epanet.fire_margins(path, flows, PSI_20_M) >= 0
 
 
-@pytest.mark.parametrize("name", cases(GREEDY, slow=("ky2", "ky5")))
+@pytest.mark.parametrize("name", cases(GREEDY))
 def test_a_programme_mends_more_than_the_greedy_one(data, name, tmp_path):
     result = wm.plan(
         wm.read(source := data / "programme" / f"{name}-peak.inp"),
