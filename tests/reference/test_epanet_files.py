@@ -83,7 +83,7 @@ def test_hard_files_agree_with_epanet_as_far_as_it_has_an_answer(data, name, tmp
     assert np.nanmedian(errors) < (0.1 if name == "tank_controls_2.inp" else 0.05)
 
 
-@pytest.mark.parametrize("name", cases((name for group in INDEX.values() for name in group)))
+@pytest.mark.parametrize("name", cases(name for group in INDEX.values() for name in group))
 def test_writing_changes_nothing(data, name, tmp_path):
     original, written = data / "epanet" / name, tmp_path / name
     net = wm.read(original)
