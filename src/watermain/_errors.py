@@ -79,7 +79,9 @@ def one_of(value: str, choices: Iterable[str], what: str) -> str:
     """The value, if it is among the choices."""
     choices = list(choices)
     if value not in choices:
-        raise InputError(f"The {what} cannot be {value!r}. Choose from {listing(choices)}.")
+        raise InputError(
+            f"The {what} cannot be {value!r}. Choose from {listing(choices, len(choices))}."
+        )
     return value
 
 

@@ -29,7 +29,7 @@ _PERIODS = {"min": 60, "h": HOUR_S, "d": DAY_S, "month": YEAR_S / 12, "y": YEAR_
 _UNITS: dict[str, dict[str, float]] = {
     "length": {"m": 1, "km": 1000, "ft": FOOT_M, "mi": 5280 * FOOT_M, "mm": 1e-3, "in": 0.0254},
     "diameter": {"mm": 1, "cm": 10, "m": 1000, "in": INCH_MM},
-    "pressure": {"m": 1, "ft": FOOT_M, "psi": PSI_M, "kpa": KPA_M, "bar": BAR_M},
+    "pressure": {"m": 1, "ft": FOOT_M, "psi": PSI_M, "kpa": KPA_M, "bar": BAR_M, "psig": PSI_M},
     "flow": {
         "lps": 1,
         "l/s": 1,

@@ -7,6 +7,7 @@ import pytest
 
 import watermain as wm
 from tests.files import done
+from watermain._studies.catalogue import read_catalogue
 
 FT, IN, GPM, PSI, GAL = 0.3048, 25.4, 3.785411784 / 60, 0.3048 / 0.4333, 3.785411784e-3
 TOWN = wm.demo_town()
@@ -146,3 +147,31 @@ def test_a_bare_number_on_a_us_model_is_explained(tmp_path, monkeypatch):
     assert "1000gpm" not in said("hydrants si.inp --required-flow 1000 --hydrants T100")
     assert "48h" in said("simulate si.inp --duration 48")
     assert "seconds" not in said("simulate si.inp --duration 48h")
+
+
+@pytest.mark.parametrize("heading", ["Cost ($/ft)", "cost_per_ft", "Unit Cost ($/LF)"])
+@pytest.mark.parametrize("cell", ["$35", "35 USD", "$35.00/ft"])
+def test_a_currency_in_a_cell_keeps_the_length_in_the_heading(heading, cell):
+    table = pd.DataFrame({"Diameter (in)": [6], heading: [cell], "C-Factor": [140]})
+    prices = read_catalogue(table).iloc[0]
+    assert (prices["cost_per_m"], prices["roughness"]) == pytest.approx((35 / FT, 140))
+
+
+def test_a_column_without_a_unit_is_explained_on_a_us_model():
+    def notes(units, heading):
+        (net := TOWN.copy()).options.flow_units = units
+        table = pd.DataFrame({"Diameter (in)": [20], heading: [35]})
+        return [text for text in wm.cost(net, catalogue=table).warnings if "no unit" in text]
+
+    assert "Cost ($) names no unit, so it was read as cost_per_m" in notes("GPM", "Cost ($)")[0]
+    assert not notes("LPS", "Cost ($)") + notes("GPM", "Cost ($/ft)") + notes("GPM", "cost_per_m")
+
+
+def test_pressure_classes_and_the_network_layer_are_converted_too():
+    result = wm.surge(TOWN, duration_s=1, trip=PUMP)
+    in_psi = result.to_dict(table_units="us")["summary"]["needed_class_psi"]
+    assert in_psi == pytest.approx(14.504 * result.summary["needed_class"], rel=1e-4)
+    layer = wm.hydrants(TOWN, hydrants="T100").to_gis(table_units="us")["network"]
+    assert layer["diameter_in"].max() == pytest.approx(
+        TOWN.pipes["diameter_mm"].max() / IN, abs=1e-3
+    )

@@ -110,7 +110,7 @@ class Output:
         from watermain._views.terminal import as_text, show
 
         result._inputs |= self._inputs
-        result.warnings[:0] = self.remarks(result._studied.net)
+        result.warnings[:0] = (notes := self.remarks(result._studied.net))
         result._respell(self.spelling)
         try:
             saved = self._save_network(result)
@@ -127,7 +127,7 @@ class Output:
         console = Console(highlight=False)
         if not console.is_terminal:
             console.width = max(console.width, 120)
-        show(result, self.units, console)
+        show(result, self.units, console, leading=len(notes))
         if written:
             console.print(as_text(f"\nWrote {', '.join(map(str, written))}."))
 

@@ -9,6 +9,7 @@ from pathlib import PurePath
 from watermain._errors import Problem, WatermainWarning
 
 _gathered: ContextVar[list[str] | None] = ContextVar("gathered", default=None)
+is_for_us_model: ContextVar[bool] = ContextVar("is_for_us_model", default=False)
 
 
 def remark(text: str, path: str | None = None, line: int | None = None) -> None:
@@ -21,9 +22,10 @@ def remark(text: str, path: str | None = None, line: int | None = None) -> None:
 
 
 @contextmanager
-def gathering_remarks() -> Iterator[list[str]]:
-    token = _gathered.set(gathered := list[str]())
+def gathering_remarks(*, for_us_model: bool = False) -> Iterator[list[str]]:
+    token, us_token = _gathered.set(gathered := list[str]()), is_for_us_model.set(for_us_model)
     try:
         yield gathered
     finally:
         _gathered.reset(token)
+        is_for_us_model.reset(us_token)

@@ -28,7 +28,7 @@ from watermain._formats.numbers import (
     is_failed_formula,
     parse_numbers,
 )
-from watermain._formats.remarks import remark
+from watermain._formats.remarks import is_for_us_model, remark
 from watermain._formats.text import decode
 from watermain._formats.totals import summary_rows
 from watermain._formats.workbooks import WORKBOOK_MARKS, read_sheets
@@ -41,6 +41,8 @@ from watermain._formats.written_units import (
     split_cell,
     split_heading,
     unit_sizes,
+    without_bare_currency,
+    without_unit,
 )
 
 TableLike = PathLike | pd.DataFrame
@@ -72,13 +74,14 @@ class Table:
         With `one_of`, any of the required columns will do, beside at least one other.
         """
         self.path = None if isinstance(source, pd.DataFrame) else str(source)
-        wanted = {**required, **(optional or {})}
+        wanted, nearest = {**required, **(optional or {})}, set[str]()
         for separator, rows in _readings(source):
             for at, (_, cells) in enumerate(rows[:_MOST_TITLE_ROWS]):
                 below = [row for _, row in rows[at + 1 : at + _SAMPLE_ROWS]]
                 self.headings, self._places = cells, find_columns(cells, wanted, below)
                 has_units = self._take_units(rows[at + 1 : at + _SAMPLE_ROWS], wanted)
                 found = required.keys() & self._places.keys()
+                nearest = max(nearest, found, key=len)
                 if (found and sum(map(bool, cells)) > 1) if one_of else len(found) == len(required):
                     self._separator = separator
                     above = [row for _, row in rows[at : at + 1 + has_units]]
@@ -88,6 +91,10 @@ class Table:
                     return
         names = listing(required).replace(" and ", " or " if one_of else " and ")
         text = f"No row holds the headings {names}. Put them above the columns."
+        if nearest:
+            text += f" It lacks {listing(n for n in required if n not in nearest)}."
+        if any(without_unit(name) != name for name in required):
+            text += " A heading may name another unit, as in Diameter (in) or Flow (gpm)."
         raise InputError([Problem(text, self.path)])
 
     def _take_units(self, rows: Rows, wanted: Mapping[str, Sequence[str]]) -> bool:
@@ -201,6 +208,13 @@ class Table:
             self._refuse(
                 [(None, f"The column {heading} mixes {listing(sorted(named))}. Use one currency.")]
             )
+        units = [without_bare_currency(own) if "_per_" in column else own for own in units]
+        is_metric = without_unit(column) != column and not column.endswith(("_percent", "_years"))
+        if is_for_us_model.get() and is_metric and not any([without_bare_currency(unit), *units]):
+            text = (
+                f"The column {heading} names no unit, so it was read as {column}, which is metric."
+            )
+            remark(f"{text} For another unit, name it in the heading.", self.path)
         sizes = cell_sizes(units, lambda unit: size_in_column(unit, column), stated, 1.0)
         self.check_units(column, values, units, sizes)
         return values * sizes

@@ -16,6 +16,7 @@ _SPELLINGS = {
     r"^(bar|psi|kpa)\W*g$": r"\1",
     r"^us\W*survey\W*": "",
     "^hrs$": "h",
+    r"^(lf|lin(eal|ear|\.)? ?f(ee|oo)?t)$": "ft",
     "^mins$": "min",
 }
 # Those that no option takes.
@@ -133,6 +134,11 @@ def numbers_with_units(
         [number for number, _ in parts], (split_cell(cell)[0] for cell in beside)
     )
     return numbers, [unit for _, unit in parts]
+
+
+def without_bare_currency(unit: str) -> str:
+    """A `$` alone does not say per what, so it must not overrule a heading such as `Cost ($/ft)`."""
+    return "" if re.fullmatch(_CURRENCY, unit.strip().lower()) else unit
 
 
 def currencies(units: Sequence[str]) -> set[str]:

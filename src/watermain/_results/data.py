@@ -43,6 +43,7 @@ class ResultData(Generic[Details]):
         self._hour = hour
         self._recipe: dict[str, Any] = {}
         self._inputs: set[str] = set()
+        self._is_in_us_units = False
         self._spelling: Callable[[str], str] = str
 
     def __getattr__(self, name: str) -> Any:

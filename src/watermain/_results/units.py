@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from watermain._units import FOOT_M, GALLON_L, GPM_LPS, INCH_MM, PSI_M
+from watermain._units import BAR_M, FOOT_M, GALLON_L, GPM_LPS, INCH_MM, PSI_M
 
 
 class Unit(NamedTuple):
@@ -28,6 +28,7 @@ _BY_ENDING = {  # longer endings come before their own tails
     "_lps": Unit("L/s", "gpm", GPM_LPS, "_gpm"),
     "_lpd": Unit("L/d", "gal/d", GALLON_L, "_gpd"),
     "_mps": Unit("m/s", "ft/s", FOOT_M, "_fps"),
+    "_bar": Unit("bar", "psi", PSI_M / BAR_M, "_psi"),
     "_kwh": Unit("kWh", "kWh"),
     "_kw": Unit("kW", "kW"),
     "_m3": Unit("m³", "gal", GALLON_L / 1000, "_gal"),

@@ -24,7 +24,7 @@ def in_table_units(result: ResultData, system: str) -> ResultData:
         conversion.of(name, keys.get(name, _UNDECLARED), value)
         for name, value in result.summary.items()
     )
-    converted.tables = {}
+    converted.tables, converted._is_in_us_units = {}, True
     for name, table in result.tables.items():
         own = declared.get(name.partition(":")[0], DeclaredTable(""))
         new_name = name if ":" in name else conversion.name(name)

@@ -6,8 +6,14 @@ import pandas as pd
 from watermain._errors import InputError, Problem
 from watermain._formats.tables import Table, TableLike
 
-_REQUIRED = {"diameter_mm": ("diameter", "dn"), "cost_per_m": ("cost", "price", "price_per_m")}
-_OPTIONAL = {"roughness": (), "replace_cost_per_m": ("replace_cost", "replacement_cost_per_m")}
+_REQUIRED = {
+    "diameter_mm": ("diameter", "dn"),
+    "cost_per_m": ("cost", "price", "price_per_m", "unit_cost", "unit_price"),
+}
+_OPTIONAL = {
+    "roughness": ("c_factor", "hazen_williams_c"),
+    "replace_cost_per_m": ("replace_cost", "replacement_cost_per_m"),
+}
 _EXTRAS = {"fixed_cost": ("cost_per_work", "work_cost"), "valve_cost": ("cost_per_valve",)}
 
 

@@ -19,6 +19,7 @@ from watermain._formats.text import named_encoding
 from watermain._formats.visits import visits
 from watermain._network.model import Network
 from watermain._network.origin import encoding_of, set_encoding
+from watermain._network.own_units import has_us_units
 from watermain._results.data import AnyResult, ResultData
 
 Options = ParamSpec("Options")
@@ -48,15 +49,14 @@ def repeatable(study: Callable[Options, AnyResult]) -> Callable[Options, AnyResu
                 result._recipe = recipe_of(given.arguments)
                 if encoding := named_encoding.get():
                     result._recipe["input_encoding"] = encoding
-            source = next(
-                (v for v in (*positional, *named.values()) if isinstance(v, Network)), None
-            )
             if source is not None and result.network is not None:  # which may be made anew
                 set_encoding(result.network, encoding_of(source))
             result._inputs = {*result._inputs, *input_files([positional, named])}
 
+        source = next((v for v in (*positional, *named.values()) if isinstance(v, Network)), None)
+        is_us = source is not None and has_us_units(source)
         try:
-            with gathering_remarks() as remarks, collecting_warnings() as doubts:
+            with gathering_remarks(for_us_model=is_us) as remarks, collecting_warnings() as doubts:
                 result = study(*positional, **named)
         except (SolveError, Interrupted) as error:
             keep_with(error.result)

@@ -20,6 +20,7 @@ from watermain._formats.gis.shapes import (
 from watermain._network.arrays import Arrays
 from watermain._results.data import ResultData
 from watermain._results.tables import is_series
+from watermain._units import INCH_MM
 
 NETWORK = "network"
 
@@ -53,8 +54,9 @@ def map_layers(result: ResultData) -> Iterator[tuple[str, Layer]]:
             if shapes is not None and not shapely.is_missing(shapes).all():
                 yield name, Layer(table, shapes, arrays.net.crs)
     diameters = 2000 * np.sqrt(arrays.flow_areas / np.pi)
+    name, size = ("diameter_in", INCH_MM) if result._is_in_us_units else ("diameter_mm", 1)
     table = pd.DataFrame(
-        {"id": arrays.link_ids, "type": arrays.link_types, "diameter_mm": diameters.round(3)}
+        {"id": arrays.link_ids, "type": arrays.link_types, name: (diameters / size).round(3)}
     )
     if not shapely.is_missing(links).all():
         yield NETWORK, Layer(table, links, arrays.net.crs)

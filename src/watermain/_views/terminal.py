@@ -19,8 +19,10 @@ def as_text(text: str, style: str = "") -> Text:
     return Text(_CONTROL_CHARACTERS.sub("?", text), style)
 
 
-def show(result: ResultData, units: str | None, console: Console) -> None:
+def show(result: ResultData, units: str | None, console: Console, leading: int = 0) -> None:
+    """The `leading` warnings come before the answer, since they may explain it."""
     display = Display(result._studied.net, units)
+    _show_warnings(result.warnings[:leading], console)
     brief = brief_of(result, display)
     console.print(as_text(brief.answer, "bold"))
     for remark in brief.remarks:
@@ -28,9 +30,13 @@ def show(result: ResultData, units: str | None, console: Console) -> None:
     for listing in brief.listings:
         if listing.terminal_rows:
             _show_listing(listing, display, console)
-    if result.warnings:
+    if later := result.warnings[leading:]:
         console.print()
-    for warning in result.warnings:
+        _show_warnings(later, console)
+
+
+def _show_warnings(warnings: list[str], console: Console) -> None:
+    for warning in warnings:
         console.print(Text("Warning: ", "yellow") + as_text(warning, "default"))
 
 

@@ -143,7 +143,7 @@ class Bench:
             fields = {f"model/{key}": field for key, field in model_fields(arrays).items()}
             try:
                 run = await self.quick.run(partial(jobs.run_for_map, arrays.net))
-                warnings = run.warnings
+                warnings = [text.replace("`duration_s`", "duration") for text in run.warnings]
                 if {"head_m", "flow_lps"} <= run.tables.keys() and len(run.head_m):
                     fields = {f"run/{key}": f for key, f in run_fields(run).items()} | fields
             except WatermainError as error:

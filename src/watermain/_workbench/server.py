@@ -6,6 +6,7 @@ import tempfile
 import webbrowser
 import zipfile
 from collections.abc import Callable
+from functools import partial
 from inspect import signature
 from pathlib import Path
 from typing import Any
@@ -143,7 +144,8 @@ class _Download(_Guarded):
                 path = Path(folder) / plain_name(given["name"])
                 if "number" in given:
                     result = bench.finding(given["number"]).result
-                    notes = await asyncio.to_thread(result.save, path, bench.units)
+                    save = partial(result.save, table_units=given.get("table_units", "si"))
+                    notes = await asyncio.to_thread(save, path, bench.units)
                 else:
                     notes = await asyncio.to_thread(
                         write_quietly, network_to_save(bench, path.name), path

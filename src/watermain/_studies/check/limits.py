@@ -58,7 +58,7 @@ def read_limits(source: Mapping[str, Any] | TableLike | None) -> ServiceLimits:
     by_words = {plain_heading(split_unit(name)[0]): name for name in known}
     for name, value in (source or {}).items():
         words, unit = split_heading(name)
-        if name not in known and unit and plain_heading(words) in by_words:  # min_pressure_psi
+        if name not in known and plain_heading(words) in by_words:  # min_pressure_psi
             name, value = by_words[plain_heading(words)], f"{value} {unit}"
         try:
             if name not in known or not isinstance(value, str | int | float):

@@ -21,7 +21,15 @@ NodeList = Iterable[str] | TableLike
 
 _STATION_REACH_M = 10.0
 ID_HEADINGS = ("node", "junction", "hydrant", "name", "node_id", "hydrant_id")
-FLOW_HEADINGS = ("required_flow_lps", "flow_lps", "required_flow", "required")
+FLOW_HEADINGS = (
+    "required_flow_lps",
+    "flow_lps",
+    "required_flow",
+    "required",
+    "fire_flow_lps",
+    "needed_fire_flow_lps",
+    "required_fire_flow_lps",
+)
 
 
 def is_table_file(source: object) -> bool:

@@ -13,7 +13,7 @@ class SurgeSummary(HourSummary):
     min_pressure_node: Annotated[str, "The junction that has it."]
     separates: Annotated[bool, "Whether the water column separates anywhere."]
     needed_class: Annotated[
-        float | None, Column("The highest pressure class that a pipe needs.", unit="bar")
+        float | None, Column("The highest pressure class that a pipe needs.", "class_bar")
     ]
     events: Annotated[list[str], "The events, in words."]
     duration_s: Annotated[float, "How long the waves were followed."]
@@ -40,7 +40,7 @@ class SurgeResult(Result[list[str]]):
     pipes = ResultTable(
         "The envelope along each pipe.",
         "id max_pressure_m min_pressure_m",
-        needed_class=Column("The pressure class that it needs.", unit="bar"),
+        needed_class=Column("The pressure class that it needs.", "class_bar"),
         rated_pressure_m="The pressure that its own class allows.",
         cavity_m3="The largest vapour cavity.",
         wave_speed_mps="Its wave speed.",

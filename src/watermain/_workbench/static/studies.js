@@ -27,7 +27,7 @@ function showForm({name, about, fields}) {
   fill(byId("studies"), el("form", {onsubmit},
     el("div.row", {}, el("h2.gap", {}, title(name)), button("All studies", showList), el("button.primary", {}, "Run")),
     el("p", {}, about),
-    fields.length > 0 && el("p.note", {}, "A bare number is metric, and a bare time is seconds. Add a unit for others: 300ft, 20psi, 500gpm, 2h, 7:30. Blanks part the entries of a list."),
+    fields.length > 0 && el("p.note", {}, "A bare number is metric, and a bare time is seconds. Add a unit for others: 300ft, 20psi, 500gpm, 2h, 7:30. Separate the entries of a list with spaces."),
     [...groups].map(([group, own], n) => {
       const inputs = own.map(field => input(field, typed))
       return group ? el("details", {open: n === 0}, el("summary", {}, group), inputs) : inputs
@@ -52,6 +52,7 @@ export async function start(name, values) {
 }
 
 export async function follow() {
+  if (byId("message").className === "error") byId("message").hidden = true
   let report
   while ((report = await call("progress")).is_running) {
     byId("job").hidden = false
