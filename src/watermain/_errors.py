@@ -56,7 +56,7 @@ class Interrupted(KeyboardInterrupt):
 
 
 def suggestion(name: str, known: Iterable[str], otherwise: str = "") -> str:
-    """A remedy for an unknown name: the nearest known one, if any is near."""
+    """Returns a remedy for an unknown name: the nearest known one, if any is near."""
     by_lower_case = {candidate.lower(): candidate for candidate in known}
     nearest = get_close_matches(name.lower(), by_lower_case, n=1)
     return f"Did you mean {by_lower_case[nearest[0]]}?" if nearest else otherwise
@@ -76,7 +76,7 @@ def counted(count: int, noun: str) -> str:
 
 
 def one_of(value: str, choices: Iterable[str], what: str) -> str:
-    """The value, if it is among the choices."""
+    """Returns the value, if it is among the choices."""
     choices = list(choices)
     if value not in choices:
         raise InputError(

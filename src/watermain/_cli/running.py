@@ -48,7 +48,7 @@ class Output:
     _inputs: set[str] = field(default_factory=set)
 
     def open(self, path: Path, scenario: str | None) -> Network:
-        """The network to study."""
+        """Returns the network to study."""
         from watermain._formats.writing import check_writable
         from watermain._network.history import BASE
 
@@ -158,7 +158,7 @@ class Output:
 
 @contextmanager
 def changing_project(source: Path, target: Path, overwrite: bool) -> Iterator[Network]:
-    """The project as it is now, which is then saved. Other commands wait meanwhile."""
+    """Yields the project as it is now, which is then saved. Other commands wait meanwhile."""
     from watermain._formats import write_quietly
     from watermain._formats.writing import locked
 

@@ -97,7 +97,7 @@ def _likelier(
 
 
 def meaning_of_numbers(values: NDArray[np.float64]) -> Literal["dates", "seconds", "either"]:
-    """Whether bare times are a spreadsheet's serial dates or seconds from a start.
+    """Returns whether bare times are a spreadsheet's serial dates or seconds from a start.
 
     Both can be 45365, but no meter is read several times a second or only every other month.
     """

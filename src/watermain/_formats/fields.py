@@ -105,7 +105,7 @@ class Fields:
         return found[0] if found else ""
 
     def _stem(self, name: str, heading: str) -> tuple[str, str]:
-        """A heading without its unit, and that unit."""
+        """Returns a heading without its unit, and that unit."""
         known, words = self._known[name], re.findall(r'[^\W_]+|"', heading)
         for count in range(len(words) if known.kind else 0):
             stem, rest = plain_heading("".join(words[:count])), " ".join(words[count:])
@@ -163,7 +163,7 @@ class Fields:
             raise self.error(f"{self._holds(name, is_wrong)} {remedy}")
 
     def stated_unit(self, name: str) -> tuple[str, str] | None:
-        """The unit that the user or the heading gives, and which of them."""
+        """Returns the unit that the user or the heading gives, and which of them."""
         if given := self._given(name, self._choices.units):
             return given, "as given"
         unit = self._stem(name, self.headings[name])[1] if name in self else ""
@@ -195,7 +195,7 @@ class Fields:
         return values * sizes
 
     def names_unit(self, name: str) -> bool:
-        """Whether the user, the heading or a cell says what its numbers are in."""
+        """Returns whether the user, the heading or a cell says what its numbers are in."""
         return bool(self.stated_unit(name) or any(self.figures(name)[1]))
 
     def ask_for_unit(self, name: str) -> str:
@@ -204,5 +204,5 @@ class Fields:
         return f"The unit of the column {self.headings[name]} is unknown. Give it, as in {option}."
 
     def others(self) -> pd.DataFrame:
-        """The columns that were not recognised."""
+        """Returns the columns that were not recognised."""
         return self.table.drop(columns=list(set(self.headings.values())))

@@ -73,7 +73,7 @@ def holds_units(row: list[str], below: list[list[str]], places: Mapping[str, int
 
 
 def with_units(headings: list[str], row: list[str]) -> list[str]:
-    """Each heading, followed by its unit from that row if it does not name it already."""
+    """Returns each heading, followed by its unit from that row if it does not name it already."""
     headings = list(headings)
     for n, unit in _units(row[: len(headings)]).items():
         heading, own = headings[n], split_heading(headings[n])[1]

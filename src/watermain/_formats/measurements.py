@@ -228,7 +228,7 @@ def _figures(table: Table, column: str) -> tuple[NDArray[np.float64], list[str]]
 
 
 def _meaning(labels: list[str], in_cell: str, usual_kind: str | None) -> tuple[str, float | None]:
-    """The kind of quantity, and the size of the unit that the labels name, if they do."""
+    """Returns the kind of quantity, and the size of the unit that the labels name, if they do."""
     kind, units = "", []
     for label in labels:
         if (first := _WORDS.search(label)) and first[0].lower() in _KINDS:
@@ -257,7 +257,7 @@ def _kind_measured_in(unit: str, usual_kind: str | None) -> str:
 
 
 def _split_heading(heading: str, ids: Container[str]) -> tuple[str, str]:
-    """The ID, and what follows it of quantity and unit."""
+    """Returns the ID, and what follows it of quantity and unit."""
     for word in () if heading in ids else _WORDS.finditer(heading):
         id, rest = heading[: word.start()].rstrip(" _-:.,([/"), heading[word.start() :]
         is_unit = unit_named(rest, "flow") or (id and unit_named(rest, "length"))

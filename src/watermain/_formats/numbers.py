@@ -58,7 +58,7 @@ def is_ambiguous(cell: str) -> bool:
 
 
 def _decimal_mark(cell: str) -> str:
-    """The one that this cell shows beyond doubt, if any."""
+    """Returns the one that this cell shows beyond doubt, if any."""
     if not (grouped := _GROUPED.fullmatch(cell)):
         return ("," if "," in cell else ".") if cell[-1].isdigit() else ""
     mark, has_more_groups, decimals = grouped.groups()

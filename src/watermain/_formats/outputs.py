@@ -52,7 +52,7 @@ def remember(path: Path, *, is_output: bool = True) -> None:
 
 
 def is_untouched(path: Path) -> bool | None:
-    """Whether the file is an output just as it was written; None if it is not on record."""
+    """Returns whether the file is an output just as it was written; None if it is not on record."""
     query = "select max(checksum = ?1) from outputs where checksum = ?1 or path = ?2"
     with suppress(OSError, sqlite3.Error), _record() as record:
         (found,) = record.execute(query, [checksum(path), os.fsencode(path.resolve())]).fetchone()

@@ -11,7 +11,7 @@ from watermain._network.arrays import Arrays
 
 
 def is_area(source: object) -> bool:
-    """Whether `read_area` is meant to read this, as opposed to a list of IDs."""
+    """Returns whether `read_area` is meant to read this, as opposed to a list of IDs."""
     if isinstance(source, str | os.PathLike):
         text = os.fspath(source).strip().lower()
         return (
@@ -31,7 +31,7 @@ def _is_map_file(source: object) -> bool:
 
 
 def read_area(source: Any, crs: str, arrays: Arrays | None = None) -> Any:
-    """One Shapely geometry, from a layer, GeoJSON, WKT, corners, or a list of those.
+    """Returns one Shapely geometry, from a layer, GeoJSON, WKT, corners, or a list of those.
 
     A drawing is brought into the unit of the network's `arrays`, or without them of `crs`.
     """

@@ -28,7 +28,7 @@ _ADDITIONS = {
 
 
 def _parts(book: ZipFile) -> dict[str, str]:
-    """Where each sheet is stored, by its name in lower case."""
+    """Returns where each sheet is stored, by its name in lower case."""
     relations = fromstring(book.read("xl/_rels/workbook.xml.rels"))
     targets = {link.get("Id"): link.get("Target", "") for link in relations}
     return {
@@ -40,7 +40,7 @@ def _parts(book: ZipFile) -> dict[str, str]:
 
 
 def additions(path: Path) -> dict[str, str]:
-    """For each sheet, what it holds beside values and their looks."""
+    """Returns for each sheet, what it holds beside values and their looks."""
     with ZipFile(path) as book:
         sheets = {name: book.read(part) for name, part in _parts(book).items()}
     return {
@@ -50,7 +50,7 @@ def additions(path: Path) -> dict[str, str]:
 
 
 def error_cells(path: Path) -> dict[str, list[str]]:
-    """For each sheet, the cells such as #DIV/0!, which calamine reads as empty."""
+    """Returns for each sheet, the cells such as #DIV/0!, which calamine reads as empty."""
     with ZipFile(path) as book:
         return {
             name: [cell.decode() for cell in _ERROR_CELL.findall(book.read(part))]
@@ -86,7 +86,7 @@ def splice_sheets(path: Path, sheets: Iterable[Sheet]) -> None:
 
 
 def _with_dates(styles: bytes) -> tuple[bytes, int]:
-    """The styles with one for dates among them, and its number."""
+    """Returns the styles with one for dates among them, and its number."""
     listed = _FORMATS.findall(styles)[0]
     listed += _DATE * (_DATE not in listed)
     whole = b'<cellXfs count="%d">%s</cellXfs>' % (len(re.findall(rb"<xf\b", listed)), listed)

@@ -41,7 +41,7 @@ class _WithoutDoctype(TreeBuilder):
 
 
 def parse_spr(data: bytes, source: str, encoding: str | None = None) -> Network:
-    """The steady model in the file. `source` names the file in messages."""
+    """Returns the steady model in the file. `source` names the file in messages."""
     parser = XMLParser(target=_WithoutDoctype())
     xml, encoding = decode(data, source, encoding or _declared_encoding(data))
     try:

@@ -144,7 +144,7 @@ class Table:
         return column in self._places
 
     def other_headings(self) -> list[str]:
-        """Those that name none of the wanted columns. They can be read like any other."""
+        """Returns those that name none of the wanted columns. They can be read like any other."""
         return [h for n, h in enumerate(self.headings) if h and n not in self._places.values()]
 
     def heading(self, column: str) -> str:
@@ -160,7 +160,7 @@ class Table:
         return [cells[place] for _, cells in self._rows]
 
     def frame(self) -> pd.DataFrame:
-        """All of it, indexed by line."""
+        """Returns all of it, indexed by line."""
         frame = pd.DataFrame(
             [cells for _, cells in self._rows], self.lines, self.headings, dtype=object
         )
@@ -181,7 +181,7 @@ class Table:
         return values
 
     def figures(self, column: str) -> tuple[NDArray[np.float64], list[str]]:
-        """Each cell's number, or NaN, and the unit that stands with it."""
+        """Returns each cell's number, or NaN, and the unit that stands with it."""
         # An ID such as 1.5 says nothing of the decimal mark, but a number such as 1,5 does.
         beside = (cell for _, row in self._rows for cell in row if "," in cell)
         values, units = numbers_with_units(cells := self.cells(column), beside)
@@ -242,7 +242,7 @@ class Table:
         return values
 
     def readings(self, column: str, *, positive: bool = False) -> NDArray[np.float64]:
-        """Any numbers; NaN where a cell is empty or says so."""
+        """Returns any numbers; NaN where a cell is empty or says so."""
         values = self._converted(column)
         is_given = np.array([cell.lower() not in NO_VALUE for cell in self.cells(column)])
         is_wrong = ~(values > 0) if positive else np.isnan(values)
@@ -320,7 +320,7 @@ def check_points(
 
 
 def own_cells(table: pd.DataFrame, *headings: str) -> list[str]:
-    """A user's own column of a network's table, as text; empty if there is none."""
+    """Returns a user's own column of a network's table, as text; empty if there is none."""
     wanted = set(map(plain_heading, headings))
     found = [name for name in table.columns if plain_heading(str(name)) in wanted]
     return list(map(cell_text, table[found[0]].tolist())) if found else [""] * len(table)
@@ -346,7 +346,7 @@ def _numbered(rows: Iterable[tuple[int, Sequence[object]]]) -> Rows:
 
 
 def _readings(source: TableLike) -> Iterable[tuple[str, Rows]]:
-    """The ways in which the source could be a table: each sheet, or each separator."""
+    """Returns the ways in which the source could be a table: each sheet, or each separator."""
     if isinstance(source, pd.DataFrame):
         frame = source if source.index.name in (None, *source.columns) else source.reset_index()
         rows = [list(frame.columns), *frame.astype(object).to_numpy().tolist()]
@@ -368,5 +368,5 @@ def _readings(source: TableLike) -> Iterable[tuple[str, Rows]]:
 
 
 def first_column(path: PathLike) -> list[str]:
-    """A bare list, one entry to a line."""
+    """Returns a bare list, one entry to a line."""
     return [cells[0] for _, cells in next(iter(_readings(path)))[1]]

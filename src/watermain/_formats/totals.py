@@ -92,7 +92,7 @@ def _lacks(cells: Sequence[str], others: Sequence[Sequence[str]], wanted: Collec
 
 
 def _figures(cells: Sequence[str], label: str) -> dict[int, str] | None:
-    """Its numbers, by column; None if it also holds other text than the label."""
+    """Returns its numbers, by column; None if it also holds other text than the label."""
     given = {
         place: split_cell(cell)[0]
         for place, cell in enumerate(cells)
@@ -111,7 +111,7 @@ def _holds(
     others: Sequence[Sequence[str]],
     function: Callable[[Any], Any],
 ) -> bool:
-    """Whether each of its numbers is that function of the column, but for rounding."""
+    """Returns whether each of its numbers is that function of the column, but for rounding."""
     if not others or not (figures := _figures(cells, label)):
         return False
     for place, text in figures.items():

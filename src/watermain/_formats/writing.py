@@ -74,7 +74,7 @@ def locked(path: Path) -> Iterator[None]:
 
 
 def _beside(path: Path, ending: str) -> Path:
-    """A hidden name of its own for each file, however long that file's name is."""
+    """Returns a hidden name of its own for each file, however long that file's name is."""
     target = Path(os.path.realpath(path))
     key = hashlib.sha256(os.fsencode(target.name.casefold())).hexdigest()[:12]
     return target.with_name(f".watermain-{key}{ending}")

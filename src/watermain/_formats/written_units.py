@@ -84,7 +84,7 @@ def unit_sizes(unit: str) -> dict[str, float]:
 
 
 def contradict(first: str, second: str) -> bool:
-    """Whether two units measure the same thing in different sizes."""
+    """Returns whether two units measure the same thing in different sizes."""
     sizes, others = unit_sizes(first), unit_sizes(second)
     shared = sizes.keys() & others.keys()
     return bool(shared) and all(sizes[kind] != others[kind] for kind in shared)
@@ -110,7 +110,7 @@ def size_in_column(unit: str, column: str) -> float | None:
 
 @lru_cache(4096)
 def split_heading(heading: str) -> tuple[str, str]:
-    """Its words, and the unit or whatever stands in brackets after them."""
+    """Returns its words, and the unit or whatever stands in brackets after them."""
     if bracketed := re.fullmatch(r"(.*?)\s*[(\[](.+)[)\]]", heading):
         return bracketed[1], bracketed[2].strip()
     for gap in re.finditer(r"[\s_,/]+", heading[:200]):
@@ -137,7 +137,7 @@ def numbers_with_units(
 
 
 def without_bare_currency(unit: str) -> str:
-    """A `$` alone does not say per what, so it must not overrule a heading such as `Cost ($/ft)`."""
+    """A `$` alone does not say per what, so it must not overrule a heading like `Cost ($/ft)`."""
     return "" if re.fullmatch(_CURRENCY, unit.strip().lower()) else unit
 
 
@@ -153,7 +153,7 @@ def cell_sizes(
     stated: float | None,
     usual: float | None,
 ) -> NDArray[np.float64]:
-    """The size of each cell's unit; NaN where it does not fit, or is in doubt.
+    """Returns the size of each cell's unit; NaN where it does not fit, or is in doubt.
 
     A bare number is in the unit `stated` for its column. Without one it is in the `usual` unit,
     unless other cells name another.

@@ -62,7 +62,7 @@ class Arrays:
 
     @cached_property
     def ends(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-        """The numbers of the nodes where each link starts and ends."""
+        """Returns the numbers of the nodes where each link starts and ends."""
         return (
             self.nodes_numbered(self.of_links("from_node")),
             self.nodes_numbered(self.of_links("to_node")),
@@ -70,7 +70,7 @@ class Arrays:
 
     @cached_property
     def elevations(self) -> NDArray[np.float64]:
-        """What pressure is measured from; at a reservoir, its head."""
+        """Returns what pressure is measured from; at a reservoir, its head."""
         levels = self.junctions["elevation_m"], self.reservoirs["head_m"], self.tanks["elevation_m"]
         return np.concatenate(levels)
 
@@ -90,27 +90,27 @@ class Arrays:
         return np.array([*pipes_and_pumps, *self.valves["type"]], object)
 
     def node(self, id: str) -> int:
-        """The number of a node that a user names."""
+        """Returns the number of a node that a user names."""
         return _find(str(id), self.node_number, "node")
 
     def link(self, id: str) -> int:
-        """The number of a link that a user names."""
+        """Returns the number of a link that a user names."""
         return _find(str(id), self.link_number, "link")
 
     def junction(self, id: str) -> int:
-        """The number of a junction that a user names."""
+        """Returns the number of a junction that a user names."""
         if (number := self.node(id)) >= self.count("junctions"):
             raise InputError(f"{id} is a tank or a reservoir. Name a junction.")
         return number
 
     def pipe(self, id: str) -> int:
-        """The number of a pipe that a user names."""
+        """Returns the number of a pipe that a user names."""
         if (number := self.link(id)) >= self.count("pipes"):
             raise InputError(f"{id} is a pump or a valve. Name a pipe.")
         return number
 
     def pump(self, id: str) -> int:
-        """The number of a pump that a user names, among all links."""
+        """Returns the number of a pump that a user names, among all links."""
         if self.link_types[number := self.link(id)] != "pump":
             raise InputError(f"{id} is a pipe or a valve. Name a pump.")
         return number

@@ -23,7 +23,7 @@ _ROUNDING = 1e-9  # a trip through a text file changes values by less
 
 
 def differences(old: Network, new: Network) -> Iterator[tuple[Change, Any]]:
-    """Each change that turns the old into the new, with the value that it replaces.
+    """Yields each change that turns the old into the new, with the value that it replaces.
 
     What an .inp file cannot hold, the coordinate system and own columns, is no change by absence.
     """

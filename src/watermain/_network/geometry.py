@@ -35,7 +35,7 @@ class Ground:
 
 
 def coordinates(arrays: Arrays) -> Points:
-    """One row per node; NaN where it has none."""
+    """Returns one row per node; NaN where it has none."""
     points = np.column_stack([arrays.of_nodes("x"), arrays.of_nodes("y")])
     points[np.isnan(points).any(axis=1)] = np.nan
     return points

@@ -45,7 +45,7 @@ _LEAST_WALL_MM = 1.8
 
 @cache
 def recognise(text: str) -> tuple[Material, str]:
-    """The material that a text names, and the word that does."""
+    """Returns the material that a text names, and the word that does."""
     words = re.findall(r"[^\W\d_]+", text)
     for material in _MATERIALS:
         if found := [word for word in words if word.lower() in material.spellings.split()]:

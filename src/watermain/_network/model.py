@@ -248,7 +248,7 @@ class Network(_WithOrigin):
 
 
 def operated_links(net: Network) -> set[str]:
-    """Those that any control or rule acts on."""
+    """Returns those that any control or rule acts on."""
     actions = [control.action for control in net.controls]
     actions += [action for rule in net.rules for action in (*rule.then, *rule.otherwise)]
     return {action.link for action in actions} | {control.pump for control in net.level_controls}

@@ -22,7 +22,7 @@ def link_ids(net: Network) -> list[str]:
 
 
 def unused_id(wanted: str, taken: Container[str]) -> str:
-    """The wanted ID, with a number after it if it is taken."""
+    """Returns the wanted ID, with a number after it if it is taken."""
     id, number = wanted, 1
     while id in taken:
         number += 1

@@ -34,7 +34,7 @@ def set_encoding(net: Network, encoding: str) -> None:
 
 
 def is_edited(net: Network, scenario: str = BASE) -> bool:
-    """Whether the network, or that scenario of it, differs from its file."""
+    """Returns whether the network, or that scenario of it, differs from its file."""
     origin = net._origin
     if origin is None or origin.fingerprint != _fingerprint(net):
         return True

@@ -31,7 +31,7 @@ PARTS = (*SETTINGS, "patterns", "curves", "vertices", *_OWNERS, *_OPERATION)
 
 
 def plain(value: Any) -> Any:
-    """What JSON can hold; None for a missing value."""
+    """Returns what JSON can hold; None for a missing value."""
     if isinstance(value, np.generic | np.ndarray):
         value = pd.Timestamp(value) if isinstance(value, np.datetime64) else value.tolist()
     if value is pd.NA or value is pd.NaT or (isinstance(value, float) and not math.isfinite(value)):

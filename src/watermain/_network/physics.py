@@ -25,7 +25,7 @@ LEAK_DISCHARGE_COEFFICIENT = 0.6
 
 
 def stub(headloss: str) -> dict[str, float]:
-    """The columns of a pipe too short and wide to lose any head."""
+    """Returns the columns of a pipe too short and wide to lose any head."""
     roughness = 150.0 if headloss == "hazen-williams" else 0.01
     return {"length_m": 0.01, "diameter_mm": 1000.0, "roughness": roughness}
 

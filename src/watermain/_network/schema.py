@@ -184,7 +184,7 @@ Columns = dict[str, NDArray[Any]]
 
 
 def make_columns(table: str, rows: Sequence[Mapping[str, Any]]) -> Columns:
-    """Every column of the schema; what a row leaves out gets its default."""
+    """Returns every column of the schema; what a row leaves out gets its default."""
     given = set().union(*rows)
     columns: Columns = {}
     for column in SCHEMA[table]:
@@ -209,7 +209,7 @@ def make_table(table: str, rows: Sequence[Mapping[str, Any]] = ()) -> pd.DataFra
 
 
 def own_columns(table: str, frame: pd.DataFrame) -> pd.DataFrame:
-    """Those that the user added."""
+    """Returns those that the user added."""
     return frame.drop(columns=[column.name for column in SCHEMA[table]], errors="ignore")
 
 
@@ -236,7 +236,7 @@ def stored_columns(frame: pd.DataFrame) -> Columns:
 
 
 def filled_column(values: NDArray[Any] | None, column: Column, length: int) -> NDArray[Any]:
-    """A new array, with the default wherever a user's edit left a gap."""
+    """Returns a new array, with the default wherever a user's edit left a gap."""
     if values is None or not length:
         return np.full(length, column.default, column.dtype)
     if column.dtype is object:

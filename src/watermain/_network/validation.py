@@ -54,7 +54,7 @@ def assumption_warnings(net: Network) -> list[str]:
 
 
 def checked(net: Network) -> Arrays:
-    """The arrays of a sound network. Raises InputError with all the faults of any other."""
+    """Returns the arrays of a sound network. Raises InputError with all the faults of any other."""
     arrays = Arrays(require_network(net))
     if problems := [Problem(fault.text) for fault in find_faults(arrays)]:
         raise InputError(problems)

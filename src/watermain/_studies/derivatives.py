@@ -51,7 +51,7 @@ class Derivatives:
     def respond(
         self, demands: Floats | float = 0.0, detours: Floats | None = None
     ) -> tuple[Floats, Floats]:
-        """The rise in heads and flows."""
+        """Returns the rise in heads and flows."""
         extra = np.zeros(len(self.arrays.node_ids)) + demands
         if detours is not None:
             start, end = (np.bincount(nodes, detours, len(extra)) for nodes in self._ends)

@@ -50,7 +50,7 @@ class _Consumption:
         return sum((flows[periods % len(flows)] for flows in self._flows), np.zeros(len(moments)))
 
     def course(self) -> tuple[NDArray[np.int64], Floats]:
-        """One time in each period of the cycle, with its end, and the demand then."""
+        """Returns one time in each period of the cycle, with its end, and the demand then."""
         moments = np.arange(0, self.cycle_s + 1, self._times.pattern_step_s)
         return moments, self.at(moments)
 
@@ -68,7 +68,7 @@ def _first_greatest(moments: NDArray[np.int64], totals: Floats) -> int:
 
 
 def cycle_s(arrays: Arrays) -> int:
-    """The span in which the peak is sought, never over a week.
+    """Returns the span in which the peak is sought, never over a week.
 
     It is the model's duration if that is a day or more. Otherwise it covers a day and the longest
     demand pattern in use. It is 0 for a model with no duration in which no demand varies.
@@ -77,7 +77,7 @@ def cycle_s(arrays: Arrays) -> int:
 
 
 def demand_extremes(arrays: Arrays) -> tuple[int, int]:
-    """The first times of least and of greatest demand within the cycle."""
+    """Returns the first times of least and of greatest demand within the cycle."""
     moments, totals = _Consumption.of(arrays).course()
     return _first_greatest(moments, -totals), _first_greatest(moments, totals)
 

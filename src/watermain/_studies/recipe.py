@@ -68,7 +68,7 @@ def repeatable(study: Callable[Options, AnyResult]) -> Callable[Options, AnyResu
 
 
 def input_files(value: Any) -> Iterator[str]:
-    """Those that an argument names, or that it was read from."""
+    """Yields those that an argument names, or that it was read from."""
     if isinstance(value, Network):
         yield from (path for path, visit in visits(value).items() if visit.is_source)
     elif isinstance(value, ResultData):

@@ -77,7 +77,7 @@ def hydraulic_warnings(
     unable: Flags,
     without_lift: Flags,
 ) -> list[str]:
-    """One warning for each kind of trouble, naming the elements."""
+    """Returns one warning for each kind of trouble, naming the elements."""
     is_pump = arrays.link_types == "pump"
     too_rough = np.zeros(len(is_pump), bool)
     if arrays.net.options.headloss in ("darcy-weisbach", "colebrook-white"):
@@ -97,5 +97,5 @@ def hydraulic_warnings(
 
 
 def closed_links(solver: Snapshot) -> Flags:
-    """Those that an operator has closed, as opposed to the water."""
+    """Returns those that an operator has closed, as opposed to the water."""
     return np.asarray(solver.state.links["command"][: len(solver.arrays.link_ids)] == r.CLOSED)

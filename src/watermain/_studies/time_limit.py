@@ -44,7 +44,7 @@ class TimeLimit:
         return max(planned, now + _LEAST_S)
 
     def is_before(self, deadline: float) -> bool:
-        """Whether more work may begin."""
+        """Returns whether more work may begin."""
         if time.monotonic() < deadline:
             return True
         self.has_run_out |= not is_interrupted()

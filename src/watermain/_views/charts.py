@@ -86,7 +86,7 @@ def hover(plot: Any, renderer: Any, fields: Mapping[str, str], limit: int = 3) -
 
 
 def colour_scale(*samples: Any, reverse: bool = False) -> Any:
-    """One scale for several sets of values."""
+    """Returns one scale for several sets of values."""
     values = np.concatenate([np.asarray(sample, float) for sample in samples])
     values = values[np.isfinite(values)]
     low, high = (values.min(), values.max()) if len(values) else (0.0, 1.0)
@@ -146,7 +146,7 @@ def histograms(title: str, x_label: str, y_label: str, samples: Mapping[str, Any
 def time_plot(
     title: str, display: Display, name: str, series: pd.DataFrame, words: str = "", unit: str = "h"
 ) -> Any:
-    """One line for each column. Flows change in steps, and are drawn so."""
+    """Returns one line for each column. Flows change in steps, and are drawn so."""
     plot, items = chart(title, f"Time from the start ({unit})", display.label(name, words)), []
     times = series.index.to_numpy() / {"h": HOUR_S, "s": 1}[unit]
     for id, colour in zip(series.columns, cycle(COLOURS)):
@@ -165,7 +165,7 @@ def time_plot(
 
 
 def profile_plot(profile: pd.DataFrame, display: Display) -> Any:
-    """The band of heads along a route, over the ground."""
+    """Returns the band of heads along a route, over the ground."""
     names = list(profile.columns[1:])
     data = {"id": profile["id"].tolist(), **{n: display.values(n, profile[n]) for n in names}}
     plot = chart("", display.label("distance_m"), display.label("level_m", "Level"))

@@ -28,7 +28,7 @@ class Display:
         self._gravity = net.options.specific_gravity
 
     def _parts(self, name: str) -> tuple[str, str, float]:
-        """The name without its ending, the unit to show, and its size."""
+        """Returns the name without its ending, the unit to show, and its size."""
         stem, unit = split_unit(name, self._gravity)
         if unit.metric == "s":  # times are shown as on a clock
             return stem, "", 1.0
@@ -51,7 +51,7 @@ class Display:
         return f"{words} ({unit})" if unit else words
 
     def cell(self, name: str, value: Any) -> str:
-        """A value without its unit."""
+        """Returns a value without its unit."""
         if isinstance(value, str):
             return value
         if value is None or pd.isna(value):
@@ -66,12 +66,12 @@ class Display:
         return f"{shown:.4g}" if name.endswith("_mm") else number(shown)
 
     def amount(self, name: str, value: Any) -> str:
-        """A value with its unit, for a sentence."""
+        """Returns a value with its unit, for a sentence."""
         unit = "" if pd.isna(value) else self.unit(name)
         return self.cell(name, value) + (unit if unit in ("%", "") else f" {unit}")
 
     def exactly(self, name: str, value: float) -> str:
-        """A value with its unit, and with digits enough to type it again."""
+        """Returns a value with its unit, and with digits enough to type it again."""
         unit = self.unit(name)
         return f"{self.values(name, value):.6g}" + (unit if unit == "%" else f" {unit}")
 

@@ -45,7 +45,7 @@ _ALONG_LINK = 0.15  # so that the valves at one junction can be told apart
 
 
 def map_layers(result: ResultData) -> Iterator[tuple[str, Layer]]:
-    """Those that have shapes. The last is the network itself."""
+    """Yields those that have shapes. The last is the network itself."""
     arrays = result._studied
     nodes, links = node_shapes(arrays), link_shapes(arrays)
     for name, table in result.tables.items():

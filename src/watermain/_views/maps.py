@@ -132,7 +132,7 @@ class NetworkMap:
         size: float = 4,
         tips: Mapping[str, Any] | None = None,
     ) -> Any:
-        """All junctions, coloured by value."""
+        """Returns all junctions, coloured by value."""
         junctions = np.arange(self.atlas.arrays.count("junctions"))
         shown = {
             name: np.asarray(v)[junctions]

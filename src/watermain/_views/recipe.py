@@ -23,7 +23,7 @@ _MEASURED_AS = {"fires": "flow_lps", "levels": "level_m"}
 
 
 def source_line(result: ResultData) -> str:
-    """The file and its scenario, for the head of a report."""
+    """Returns the file and its scenario, for the head of a report."""
     net, scenario = _subject(result)
     file = net._origin.file if net and net._origin else ""
     return ", ".join(filter(None, (file, f"scenario {scenario}" * (scenario != BASE))))
@@ -39,7 +39,7 @@ def study_rows(result: ResultData) -> Rows:
 
 
 def option_rows(result: ResultData, display: Display) -> Rows:
-    """Those without a value come together, last."""
+    """Returns those without a value come together, last."""
     options, rows, unset = dict(result._recipe), [], []
     if _subject(result)[0] is not None:
         del options[next(iter(options))]
@@ -54,7 +54,7 @@ def option_rows(result: ResultData, display: Display) -> Rows:
 
 
 def _subject(result: ResultData) -> tuple[Network | None, str]:
-    """A study's first argument, if that is a network, and the scenario that was studied."""
+    """Returns a study's first argument, if that is a network, and the scenario that was studied."""
     net = next(iter(result._recipe.values()), None)
     if not isinstance(net, Network):
         return None, BASE

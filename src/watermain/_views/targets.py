@@ -31,7 +31,7 @@ violations volumes weekly wells works youngest_h zones"""
 
 
 def _sheet_list(source: Path | io.BytesIO) -> tuple[bytes, bool]:
-    """A workbook's list of sheets, and whether it is as XlsxWriter left it."""
+    """Returns a workbook's list of sheets, and whether it is as XlsxWriter left it."""
     with suppress(OSError, KeyError, zipfile.BadZipFile), zipfile.ZipFile(source) as book:
         is_fresh = b"<AppVersion>12.0000<" in book.read("docProps/app.xml")
         return book.read(
@@ -92,7 +92,7 @@ def check_headings(path: Path, text: str) -> None:
 
 
 def replaced_layers(path: Path, new: Mapping[str, Iterable[str]], overwrite: bool) -> set[str]:
-    """Those of a GeoPackage that make way for a result with these layers and columns."""
+    """Returns those of a GeoPackage that make way for a result with these layers and columns."""
     if not has_content(path) or not is_package(path):
         if has_content(path) and not overwrite:
             raise would_lose(path, "It exists, and cannot be read as a GeoPackage")

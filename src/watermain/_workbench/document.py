@@ -58,7 +58,7 @@ class Document:
         self.name, self.path, self._saved = path.name, path, self.version.project
 
     def steps(self) -> tuple[str | None, str | None]:
-        """What undo and redo would do."""
+        """Returns what undo and redo would do."""
         ahead = self._versions[self._at + 1 :]
         return self.version.words if self._at else None, ahead[0].words if ahead else None
 

@@ -119,7 +119,7 @@ def result_fields(result: Result) -> dict[str, Field]:
 
 
 def run_fields(run: Result) -> dict[str, Field]:
-    """The series of a simulation, with the velocities and losses that follow from them."""
+    """Returns the series of a simulation, with the velocities and losses that follow from them."""
     arrays, flows, heads = run._studied, run.flow_lps, run.head_m
     drops = np.abs(np.subtract(*(heads.to_numpy()[:, nodes] for nodes in arrays.ends)))
     lengths = np.r_[

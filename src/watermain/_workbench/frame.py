@@ -49,7 +49,7 @@ class Frame:
         return float(np.hypot(*np.diff(self.ground.metres(route), axis=0).T).sum())
 
     def lines(self, shapes: Shapes) -> dict[str, Any]:
-        """All their corners in one list, and where each line's begin."""
+        """Returns all their corners in one list, and where each line's begin."""
         corners, owners = shapely.get_coordinates(shapes, return_index=True)
         starts = np.searchsorted(owners, np.arange(len(shapes) + 1))
         return {"xy": _listed(self.drawn(corners)), "starts": starts.tolist()}

@@ -35,7 +35,7 @@ def on_click(net: Network, kind: str, id: str, time_s: float) -> Result:
 
 
 def side_by_side(sides: dict[str, Network], measure: str, time_s: float) -> list[Result]:
-    """The comparison, and then a study of each side."""
+    """Returns the comparison, and then a study of each side."""
     first, second = sides.values()
     comparison = compare(first, first, second, at_s=time_s)
     comparison._add_to_summary(**dict(zip("ab", sides, strict=True)))

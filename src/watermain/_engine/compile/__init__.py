@@ -51,12 +51,12 @@ def kernel(function: Function) -> Function:
 
 
 def allocating_kernel(function: Function) -> Function:
-    """A kernel that makes or holds new arrays, and so counts references."""
+    """Marks a kernel that makes or holds new arrays, and so counts references."""
     return _compiled(function, _nrt=True)
 
 
 def inner(function: Function) -> Function:
-    """A part of kernels. It becomes machine code only within each kernel that uses it."""
+    """Marks a part of kernels. It becomes machine code only within each kernel that uses it."""
     return _compiled(function, _nrt=False, no_cpython_wrapper=True)
 
 
@@ -66,12 +66,12 @@ def shared(function: Function) -> Function:
 
 
 def allocating_inner(function: Function) -> Function:
-    """A part of allocating kernels, which makes what Python cannot hold."""
+    """Marks a part of allocating kernels, which makes what Python cannot hold."""
     return _compiled(function, _nrt=True, no_cpython_wrapper=True)
 
 
 def formula(function: Function) -> Function:
-    """A few lines of arithmetic, inlined so that the loop around them can be vectorised."""
+    """Marks a few lines of arithmetic, inlined so that the loop around them can be vectorised."""
     return _compiled(function, _nrt=False, no_cpython_wrapper=True, forceinline=True)
 
 

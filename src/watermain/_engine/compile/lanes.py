@@ -137,7 +137,7 @@ def _has_lanes(value: Any) -> bool:
 
 @_compiled_as(_choice, lambda builder, _, *given: builder.select(*given))
 def where(test: Any, chosen: Any, other: Any) -> Any:
-    """One of two real numbers, lane by lane."""
+    """Returns one of two real numbers, lane by lane."""
     return chosen if test else other
 
 
@@ -154,7 +154,7 @@ def in_lane(value: Any, lane: int) -> Any:
     lambda b, _, value, lane, new: b.insert_element(value, new, lane) if _has_lanes(value) else new,
 )
 def with_lane(value: Any, lane: int, new: Any) -> Any:
-    """The value, but for one lane."""
+    """Returns the value, but for one lane."""
     return new
 
 

@@ -63,7 +63,7 @@ def iterate(lower: Any, kind: Any, value: Any) -> Any:
 
 
 def _indices(lower: Any, index: str) -> list[tuple[Any, Any]]:
-    """The type and the value of each."""
+    """Returns the type and the value of each."""
     kind, value = lower.typeof(index), lower.loadvar(index)
     if not isinstance(kind, types.BaseTuple):
         return [(kind, value)]
@@ -109,7 +109,7 @@ def address(lower: Any, array: str, index: str) -> Any:
 
 
 def item(lower: Any, array: str, index: str, kind: Any) -> Any:
-    """One element, or a row, or a part of a row."""
+    """Returns one element, or a row, or a part of a row."""
     if (place := address(lower, array, index)) is not None:
         return lower.context.unpack_value(lower.builder, kind, place)
     kinds = _index_kinds(lower, array, index)

@@ -40,7 +40,7 @@ def note_arrival(totals: Record, clock: Record) -> None:
 
 @inner
 def is_held(totals: Record) -> bool:
-    """Whether it is balanced at a limit."""
+    """Returns whether it is balanced at a limit."""
     return bool(totals.is_balanced and not _EMPTY < totals.stance < _FULL)
 
 
@@ -154,13 +154,13 @@ def _flows_at(layout: Layout, work: Work, core_node: int) -> tuple[float, float]
 
 @inner
 def _tolerance(totals: Record) -> float:
-    """A flow that stays well within the slack for an hour."""
+    """Returns a flow that stays well within the slack for an hour."""
     return float(totals.slack / 4 / 3600)
 
 
 @inner
 def _surplus(model: Model, state: State, ledger: Ledger, n: int) -> float:
-    """The inflow beyond what brings it to its stance. Its slack may take a whole step."""
+    """Returns the inflow beyond what brings it to its stance. Its slack may take a whole step."""
     tank, totals = model.tanks[n], ledger.tanks[n]
     lacking = _volume(tank, totals.stance) - state.volumes[n] - totals.unshown
     slight = min(max(lacking, -totals.slack), totals.slack)

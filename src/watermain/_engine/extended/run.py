@@ -122,7 +122,7 @@ class Run:
             on_progress(solver.time_s)
 
     def steady_state(self) -> Snapshot:
-        """A copy of the present state, solved as finely as steady studies need."""
+        """Returns a copy of the present state, solved as finely as steady studies need."""
         state, settings = self.solver.copy(), self.solver.model.settings.copy()
         settings["flow_error"] = STEADY_FLOW_ERROR
         state.model = state.model._replace(settings=settings)

@@ -86,7 +86,7 @@ def advance(
 
 @inner
 def _sooner(step: int, wait: float) -> int:
-    """The wait in whole seconds, if it ends within the step."""
+    """Returns the wait in whole seconds, if it ends within the step."""
     return math.floor(wait + 0.5) if 0.5 <= wait < step else step
 
 

@@ -171,7 +171,7 @@ def _topological_cost(count: int, total: float, heaviest: float) -> float:
 def _weigh_topology(
     placement: Placement, labels: tuple[int, int, int], count: int, filled: int
 ) -> tuple[float, float]:
-    """The cost and the heaviest segment, were the fillings to replace these segments."""
+    """Returns the cost and the heaviest segment, were the fillings to replace these segments."""
     annealer, segments = placement.annealer[0], placement.segments
     heaviest = annealer.heaviest
     replaced = max(segments[labels[0]].weight, segments[labels[1]].weight)

@@ -75,7 +75,7 @@ class Isolator:
         return Shortfalls(unserved, outcomes)
 
     def without(self, links: NDArray[np.integer]) -> tuple[float, State]:
-        """The unserved demand and the whole solution of one case. Raises SolveError."""
+        """Returns the unserved demand and the whole solution of one case. Raises SolveError."""
         found, state = self._isolate(Removals.of([links]))
         self.intact.check(found.outcomes[0])
         return float(found.unserved[0]), state

@@ -8,7 +8,7 @@ X, Y = 0, 1
 
 @inner
 def extended(curves: Curves, curve: int, value: float, axis: int) -> tuple[float, float]:
-    """The other coordinate and its slope, with the end segments continued."""
+    """Returns the other coordinate and its slope, with the end segments continued."""
     points, other = curves.points, 1 - axis
     k, last = curves.starts[curve] + 1, curves.starts[curve + 1] - 1
     if k > last:
@@ -21,7 +21,7 @@ def extended(curves: Curves, curve: int, value: float, axis: int) -> tuple[float
 
 @inner
 def held(curves: Curves, curve: int, value: float, axis: int) -> float:
-    """The other coordinate, with the end values held."""
+    """Returns the other coordinate, with the end values held."""
     lowest = curves.points[curves.starts[curve], axis]
     highest = curves.points[curves.starts[curve + 1] - 1, axis]
     return extended(curves, curve, min(max(value, lowest), highest), axis)[0]

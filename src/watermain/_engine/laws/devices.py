@@ -60,7 +60,7 @@ def _turning_flow(breaker: Record, now: Record) -> float:
 
 @inner
 def guarded_step(link: Record, now: Record, flow: float, step: float) -> float:
-    """A change of flow that does not leap over the steep part of a device's law."""
+    """Returns a change of flow that does not leap over the steep part of a device's law."""
     if link.kind == r.POWER_PUMP and now.status > r.CLOSED and flow > least_flow(link):
         return max(step, -0.8 * flow)  # its head is a hyperbola
     if link.kind == r.PBV and now.command == r.ACTIVE:

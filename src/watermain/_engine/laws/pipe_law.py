@@ -19,7 +19,7 @@ def _evaluate(law: int, laws: Floats, slots: Floats) -> None:
 
 
 def link_losses(solver: Snapshot, links: Records, flows: Floats) -> tuple[Floats, Floats]:
-    """Each one's loss and its slope at a flow, by the solver's formula."""
+    """Returns each one's loss and its slope at a flow, by the solver's formula."""
     slots = np.zeros((3, len(flows)))
     slots[r.FLOW] = flows
     laws = np.array([links[name] for name in LOSS_FIELDS])

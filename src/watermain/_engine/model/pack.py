@@ -30,7 +30,7 @@ _AT_LIMIT_M = 1e-9
 
 
 def pack(arrays: Arrays) -> tuple[Model, State]:
-    """The model, and its state before anything has been solved."""
+    """Returns the model, and its state before anything has been solved."""
     net, curves = arrays.net, CurveShelf(arrays.net.curves)
     settings = np.zeros(1, r.SETTINGS)
     settings[0] = (
@@ -100,7 +100,7 @@ def demand_factors(arrays: Arrays, time_s: int) -> r.Floats:
 
 
 def pack_action(arrays: Arrays, action: Action) -> tuple[int, int, float]:
-    """The link, its command, and its setting or NaN."""
+    """Returns the link, its command, and its setting or NaN."""
     link = arrays.link(action.link)
     kind, value = arrays.link_types[link], action.value
     if kind == "pump":

@@ -58,7 +58,7 @@ def pull(ring: Floats, vessel: Record, at_start: bool, volume: float, amounts: F
 
 @inner
 def _blur(ring: Floats, first: int, second: int, tolerances: Floats) -> float:
-    """How much merging two parcels would misplace."""
+    """Returns how much merging two parcels would misplace."""
     difference = 0.0
     for c in range(len(tolerances)):
         difference += abs(ring[first, 1 + c] - ring[second, 1 + c]) / tolerances[c]

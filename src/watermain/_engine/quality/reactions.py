@@ -9,7 +9,7 @@ from watermain._engine.quality.records import REACTED, Waters
 
 @inner
 def _mass_transfer(rules: Record, pipe: Record, flow: float) -> float:
-    """How fast a chemical reaches the wall, in m/s, from the Sherwood number."""
+    """Returns how fast a chemical reaches the wall, in m/s, from the Sherwood number."""
     if rules.diffusivity == 0:
         return 1e10
     reynolds = 4 * abs(flow) / (math.pi * pipe.diameter * rules.viscosity)

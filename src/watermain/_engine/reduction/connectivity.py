@@ -108,7 +108,7 @@ def _force_open(model: Model, layout: Layout, state: State, work: Work, are_many
 
 @inner
 def _across_tap(work: Work, node: int) -> int:
-    """The anchor that a new pipe joins this one to, if any."""
+    """Returns the anchor that a new pipe joins this one to, if any."""
     first, second = work.tap_ends[0, 0].anchor, work.tap_ends[0, 1].anchor
     if not work.tap[0].is_open:
         return r.NONE

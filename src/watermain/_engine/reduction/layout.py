@@ -358,7 +358,7 @@ def _trace_fill(
 def _entry(
     here: int, there: int, free_count: int, column_starts: r.Positions, rows: r.Positions
 ) -> int:
-    """The place in `Work.factor` for water that goes from one core node to another."""
+    """Returns the place in `Work.factor` for water that goes from one core node to another."""
     if here == there or here >= free_count:
         return 2 * len(rows) + free_count
     if there >= free_count:

@@ -131,7 +131,7 @@ def _added_cost(problem: CoverProblem, choice: CoverState, package: int) -> floa
 
 @inner
 def _fits(problem: CoverProblem, choice: CoverState, package: int) -> bool:
-    """Whether it can join the chosen ones. If not, it is barred."""
+    """Returns whether it can join the chosen ones. If not, it is barred."""
     _toggle(problem, choice, package)
     choice.is_barred[package] = _is_banned(problem, choice)
     _toggle(problem, choice, package)

@@ -49,7 +49,7 @@ class ScheduleRunner:
         return outcomes
 
     def violations(self, plan: Floats) -> list[Violation]:
-        """What one plan breaks, the worst first."""
+        """Returns what one plan breaks, the worst first."""
         self.outcomes(plan[None])
         trial = self._trial
         return [

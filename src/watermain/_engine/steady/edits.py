@@ -32,13 +32,13 @@ NO_EDITS = Edits(
 
 
 def editable(model: Model, edits: Edits) -> Model:
-    """A copy that `apply_edits` may write to."""
+    """Returns a copy that `apply_edits` may write to."""
     demands = joined(model.demands, edits.demands) if len(edits.demands) else model.demands
     return model._replace(nodes=copied(model.nodes), links=copied(model.links), demands=demands)
 
 
 def describable(layout: Layout) -> Layout:
-    """A copy whose laws and resistances may be written to."""
+    """Returns a copy whose laws and resistances may be written to."""
     return layout._replace(chains=copied(layout.chains), slot_laws=layout.slot_laws.copy())
 
 

@@ -64,7 +64,7 @@ def _start_power_pumps(model: Model, layout: Layout, state: State, work: Work) -
 def _has_way(
     model: Model, layout: Layout, state: State, work: Work, pump: int, is_onward: bool
 ) -> bool:
-    """Whether something could take the pump's water or, looking back, give it."""
+    """Returns whether something could take the pump's water or, looking back, give it."""
     core, queue, own = work.core, work.queue, layout.chains[pump]
     for now in core:
         now.is_visited = False

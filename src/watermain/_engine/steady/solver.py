@@ -77,24 +77,24 @@ class Snapshot:
         return f"the flow does not settle around {place}"
 
     def rebuilt(self, model: Model, state: State) -> Snapshot:
-        """A solver for a changed model or state; its next solve starts from that state."""
+        """Returns a solver for a changed model or state; its next solve starts from that state."""
         return Snapshot(self.arrays, model, state, *reduce_network(model, state), self.time_s)
 
     def state_copy(self) -> State:
         return State(*(copied(part) for part in self.state))
 
     def variant_arguments(self) -> tuple[Model, Layout, State, State, Work]:
-        """What a sweep needs: the shared base, and a state and scratch space of its own."""
+        """Returns what a sweep needs: the shared base, and a state and scratch space of its own."""
         work = Work(*(copied(part) for part in self.work))
         return self.model, self.layout, self.state, self.state_copy(), work
 
     def copy(self) -> Snapshot:
-        """A copy that later solves of this one leave as it is."""
+        """Returns a copy that later solves of this one leave as it is."""
         model, layout, _, state, work = self.variant_arguments()
         return Snapshot(self.arrays, model, state, layout, work, self.time_s)
 
     def pipe(self, length_m: float, diameter_mm: float, roughness: float) -> Records:
-        """One record for a new pipe, without its ends."""
+        """Returns one record for a new pipe, without its ends."""
         link = np.zeros(1, r.LINK)
         link["curve"] = link["speed_pattern"] = NONE
         columns = {"length_m": length_m, "diameter_mm": diameter_mm, "roughness": roughness}
@@ -135,14 +135,14 @@ class Snapshot:
         return drawn.solve()
 
     def as_resistor_network(self) -> Snapshot:
-        """A copy whose `response` treats each link's quadratic resistance as its slope."""
+        """Returns a copy whose `response` treats each link's quadratic resistance as its slope."""
         model, layout, state, _, work = self.variant_arguments()
         links = model.links[layout.slots["link"]]
         work.slots[r.SLOPE, :-1] = links["resistance"]
         return Snapshot(self.arrays, model, state, layout, work, self.time_s)
 
     def block_size(self, most: int) -> int:
-        """How many variants take up to about a tenth of a second."""
+        """Returns how many variants take up to about a tenth of a second."""
         return int(np.clip(_BLOCK_EFFORT // self.effort, 1, most))
 
     def lane_block_size(self, most: int) -> int:
@@ -153,13 +153,13 @@ class Snapshot:
 
     @property
     def effort(self) -> float:
-        """The work of one solve, in units of about 20 nanoseconds."""
+        """Returns the work of one solve, in units of about 20 nanoseconds."""
         fill = np.diff(self.layout.column_starts[: self.layout.free_count + 1]).astype(float)
         return float(len(self.layout.slots) + 10 * len(self.layout.chains) + fill @ fill / 8 + 1)
 
     @property
     def response_effort(self) -> int:
-        """How many terms one more response takes, once the matrix is factorised."""
+        """Returns how many terms one more response takes, once the matrix is factorised."""
         return len(self.layout.slots) + len(self.layout.rows)
 
     @property
@@ -183,7 +183,7 @@ class Snapshot:
 
     @property
     def connected_pipes(self) -> NDArray[np.intp]:
-        """The model's own pipes that a source can reach, but for those that stay closed."""
+        """Returns the model's own pipes that a source can reach, but for those that stay closed."""
         links = self.layout.slots["link"].astype(np.intp)
         return np.sort(links[links < self.arrays.count("pipes")])
 
@@ -235,12 +235,12 @@ class Snapshot:
 
 
 def is_read_only(part: object) -> bool:
-    """Whether it is one of those parts of a solver that threads share."""
+    """Returns whether it is one of those parts of a solver that threads share."""
     return isinstance(part, Model | Layout)
 
 
 def starts_of(counts: NDArray[np.integer | np.bool_]) -> r.Indices:
-    """Where each of the lists of these lengths begins, and then where the last ends."""
+    """Returns where each of the lists of these lengths begins, and then where the last ends."""
     starts = np.zeros(len(counts) + 1, r.INDEX)
     np.cumsum(counts, out=starts[1:])
     return starts

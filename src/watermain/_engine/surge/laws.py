@@ -52,7 +52,7 @@ def _device_flow(node: Record, head: float, step_s: float) -> float:
 
 @inner
 def node_excess(node: Record, head: float, step_s: float) -> tuple[float, float]:
-    """What leaves less what the conduits bring, and its slope."""
+    """Returns what leaves less what the conduits bring, and its slope."""
     pressure, storing = head - node.elevation, node.surface / step_s
     excess = node.conductance * head - node.supply + node.fixed_flow + storing * (head - node.head)
     boiled = boiled_volume(node, head, step_s)

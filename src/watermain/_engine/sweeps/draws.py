@@ -80,7 +80,7 @@ def _margin(work: Work, lane: int, gauges: Gauges, limit: int) -> float:
 
 @inner
 def broken_at_rest(gauges: Gauges, draw: Record) -> int:
-    """The limit that is furthest from holding without the draw, if any."""
+    """Returns the limit that is furthest from holding without the draw, if any."""
     broken, worst = r.NONE, 0.0
     for limit in range(draw.first_limit, draw.stop_limit):
         if gauges.rest_margins[limit] < worst:

@@ -155,7 +155,7 @@ def _solve_opened(
 
 @inner
 def _is_barred(model: Model, base: State, trial: Record) -> bool:
-    """Whether the pipe would fill a full tank or drain an empty one."""
+    """Returns whether the pipe would fill a full tank or drain an empty one."""
     giver, taker = (trial.start, trial.end) if trial.flow > 0 else (trial.end, trial.start)
     is_full = base.nodes[taker].head >= model.nodes[taker].full_head
     is_empty = base.nodes[giver].head <= model.nodes[giver].empty_head

@@ -140,7 +140,7 @@ def measure_tap(layout: Layout, work: Work, lane: int, surplus: Floats) -> None:
 
 @inner
 def _excess_loss(work: Work, lane: int, row: int) -> float:
-    """What this row's changes of head and flow add to the tap's excess loss."""
+    """Returns what this row's changes of head and flow add to the tap's excess loss."""
     excess = 0.0
     for side in range(2):
         end = work.tap_ends[lane, side]

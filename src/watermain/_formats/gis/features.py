@@ -27,7 +27,7 @@ COORDINATE_HEADINGS = {
 def read_points(
     source: Any, likely_name: str, kinds: tuple[int, ...] = (POINTS, AREAS, LINES)
 ) -> Layer:
-    """A map layer, or a table with the columns x and y."""
+    """Returns a map layer, or a table with the columns x and y."""
     if is_layer(source):
         return read_layer(source, kinds, likely_name)
     return points_of_table(Table(source, COORDINATE_HEADINGS))
@@ -82,7 +82,7 @@ def flat_features(
     *,
     is_main: bool = False,
 ) -> tuple[Features, pd.Index[Any]]:
-    """Those that have a shape, and the rows of those that have none."""
+    """Returns those that have a shape, and the rows of those that have none."""
     layer = replace(layer, shapes=plane.flatten(layer))
     is_absent = shapely.is_missing(layer.shapes) | shapely.is_empty(layer.shapes)
     drawn = layer.take(~is_absent)

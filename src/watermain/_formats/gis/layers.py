@@ -153,7 +153,7 @@ def _copied(path: Path, copy: Path) -> Path:
 
 
 def layer_names(path: Path) -> dict[str, str]:
-    """Each with its type of geometry."""
+    """Returns each with its type of geometry."""
     with _opened(path) as opened, _reading(path) as gdal:
         return {name: kind or "" for name, kind in gdal.list_layers(opened)}
 

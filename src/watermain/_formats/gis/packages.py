@@ -94,7 +94,7 @@ def mark_results(database: sqlite3.Connection, names: Collection[str]) -> None:
 
 
 def result_tables(database: sqlite3.Connection) -> dict[str, bool]:
-    """Each with whether it still has the rows and columns that it was written with."""
+    """Returns each with whether it still has the rows and columns that it was written with."""
     present = table_names(database)
     rows = database.execute("select lower(table_name), description from gpkg_contents").fetchall()
     return {

@@ -76,7 +76,7 @@ def reproject(shapes: Shapes, source: str, target: str) -> Shapes:
 
 
 def in_system(layer: Layer, crs: str) -> Layer:
-    """A layer that names no system, in `crs`.
+    """Returns a layer that names no system, in `crs`.
 
     Many drawings keep their template's unit, so it counts only if it brings them into the
     system's own part of the world.

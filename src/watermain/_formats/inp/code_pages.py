@@ -15,7 +15,7 @@ def clipped(text: str, most_bytes: int, encoding: str) -> str:
 
 
 def unwritable(text: str, encoding: str) -> list[str]:
-    """The letters that would not come back from a file in that encoding."""
+    """Returns the letters that would not come back from a file in that encoding."""
 
     def is_kept(letter: str) -> bool:
         data = letter.encode(encoding, "replace")

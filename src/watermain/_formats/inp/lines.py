@@ -44,7 +44,7 @@ class Line:
     comments_above: tuple[str, ...] = ()
 
     def word(self, place: int) -> str:
-        """The word at that place, or an empty one."""
+        """Returns the word at that place, or an empty one."""
         return self.words[place] if place < len(self.words) else ""
 
     def begins(self, place: int, *stems: str) -> bool:
@@ -162,7 +162,7 @@ class Source:
         return 1.0
 
     def seconds(self, line: Line, place: int) -> float:
-        """A time: hours, h:mm[:ss], a number with a unit, or a clock time with AM or PM."""
+        """Returns a time: hours, h:mm[:ss], a number with a unit, or a clock time with AM or PM."""
         unit = line.word(place + 1).upper()
         parts = replace(line, words=[*line.words[:place], *line.word(place).split(":")])
         sizes = (HOUR_S, 60, 1)[: len(parts.words) - place]
@@ -197,7 +197,7 @@ class Source:
 
 
 def choose(line: Line, place: int, stems: dict[str, T], what: str) -> T:
-    """The meaning of a keyword."""
+    """Returns the meaning of a keyword."""
     word = line.word(place).upper()
     if word in stems:
         return stems[word]

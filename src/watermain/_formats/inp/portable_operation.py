@@ -45,7 +45,7 @@ class _Actions:
         self.unforeseen |= {c.action.link for c in self.controls if c.trigger != "time"}
 
     def portable(self, action: Action, control: Control | None = None) -> Action:
-        """The action of that control, or else of a rule."""
+        """Returns the action of that control, or else of a rule."""
         link, value = action.link, action.value
         kind = self.arrays.link_types[self.arrays.link(link)]
         if kind in ("pipe", "ISO"):

@@ -58,7 +58,7 @@ def _find(draft: Draft, kind: str, id: str) -> Row:
 
 
 def _range(draft: Draft, kind: str, ids: list[str]) -> Iterator[Row]:
-    """The element with one ID, or all those from a first ID to a last."""
+    """Yields the element with one ID, or all those from a first ID to a last."""
     if len(ids) < 2:
         yield _find(draft, kind, ids[0] if ids else "nothing")
         return

@@ -60,7 +60,7 @@ class Draft:
         self.rows[table].append(row)
 
     def line_of(self, part: str, key: str) -> int | None:
-        """Where something that validation finds fault with was defined."""
+        """Returns where something that validation finds fault with was defined."""
         if part not in SCHEMA:
             return self.places.get((part, key))
         by_id = self.nodes if part in NODE_TABLES else self.links
@@ -84,7 +84,7 @@ def read_elements(draft: Draft) -> None:
 
 
 def _note(line: Line) -> str:
-    """The comment above a pattern or a curve, unless it is the section's column heading."""
+    """Returns the comment above a pattern or a curve, unless it is the section's column heading."""
     note = line.comments_above[-1] if line.comments_above else ""
     return "" if note.split()[:1] == ["ID"] else note
 

@@ -71,7 +71,7 @@ class FileUnits:
         return self.pressure if at_junction else self.length
 
     def attribute(self, attribute: str, link_type: str) -> float:
-        """The unit of the value in a rule's condition."""
+        """Returns the unit of the value in a rule's condition."""
         return {
             "demand": self.flow,
             "flow": self.flow,
@@ -93,7 +93,7 @@ class FileUnits:
 
 
 def curve_uses(arrays: Arrays) -> Iterator[tuple[str, str, str, str]]:
-    """Each use of a curve, which decides its units: curve, type, table, column."""
+    """Yields each use of a curve, which decides its units: curve, type, table, column."""
     for table, column, curve_type in (
         ("pumps", "curve", "PUMP"),
         ("pumps", "efficiency_curve", "EFFICIENCY"),

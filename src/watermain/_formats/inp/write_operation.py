@@ -52,7 +52,7 @@ def _annotated(item: Control | Rule, lines: list[str]) -> Lines:
 
 
 def _survives(hours: int, minutes: int, seconds: int) -> bool:
-    """Whether EPANET, which adds up in hours and truncates, arrives at the same second."""
+    """Returns whether EPANET, which adds up in hours and truncates, arrives at the same second."""
     return int((hours + minutes / 60 + seconds / HOUR_S) * HOUR_S) == (
         hours * HOUR_S + minutes * 60 + seconds
     )

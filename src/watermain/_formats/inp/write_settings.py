@@ -42,7 +42,7 @@ def line(*values: str | float, comment: str = "") -> str:
 
 
 def comment_line(text: str) -> str:
-    """A person's comment on a line of its own, where it must not pass for one of ours."""
+    """Returns a person's comment on a line of its own, where it must not pass for one of ours."""
     return ";" * text.strip().startswith(OWN_COMMENT) + line(comment=text).strip()
 
 

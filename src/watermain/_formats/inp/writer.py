@@ -49,7 +49,7 @@ def encode_inp(net: Network, encoding: str) -> tuple[bytes, list[str]]:
 
 
 def format_inp(net: Network, encoding: str = UTF8) -> tuple[str, list[str]]:
-    """The file's text, and a warning for each thing that it only approximates."""
+    """Returns the file's text, and a warning for each thing that it only approximates."""
     translation = Translation(checked(net), encoding)
     one_of(net.options.flow_units, FLOW_UNITS_LPS, "flow unit")
     one_of(net.options.pressure_units, PRESSURE_UNITS_M, "pressure unit")

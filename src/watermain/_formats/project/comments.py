@@ -21,7 +21,7 @@ class Comments:
         return self._parts[COMMENTS if scenario == BASE else f"{COMMENTS} in {scenario}"]
 
     def take_from(self, value: Any, scenario: str, part: str, id: str) -> Any:
-        """The value without its comment."""
+        """Returns the value without its comment."""
         if part not in _COMMENTED or not isinstance(value, dict):
             return value
         if value.get("comment"):

@@ -79,7 +79,7 @@ class Saving:
                 self._refuse(f"Its table {name} holds {words}, which would be lost")
 
     def scenarios(self, net: Network, *, joins: bool = False) -> dict[str, Scenario]:
-        """The network's, with what others have done to the file's since its visit.
+        """Returns the network's, with what others have done to the file's since its visit.
 
         If it `joins`, a network that never was in the file leaves the file's scenarios there.
         """

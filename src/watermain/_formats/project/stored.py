@@ -174,7 +174,7 @@ def _from_json(cell: Any) -> Any:
 
 
 def _storable(values: pd.Series[Any]) -> tuple[pd.Series[Any], str]:
-    """One of the user's columns as numbers, flags, times, bytes or text; and its kind."""
+    """Returns one of the user's columns as numbers, flags, times, bytes or text; and its kind."""
     held = pd.api.types.infer_dtype(values.dropna()) if values.dtype == object else ""
     if held == "bytes":
         return values, held

@@ -87,7 +87,7 @@ def is_closed(fields: Fields) -> NDArray[np.bool_]:
 
 @cache
 def size_in(text: str, *, needs_sign: bool = False) -> tuple[str, str]:
-    """The number and any unit in a text such as `PE100 d110 SDR17` or `6" CI`.
+    """Returns the number and any unit in a text such as `PE100 d110 SDR17` or `6" CI`.
 
     With `needs_sign`, a bare number counts only beside a material.
     """

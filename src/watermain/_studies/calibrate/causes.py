@@ -22,7 +22,7 @@ _LEAST_LARGEST_LEAK_LPS = 50.0
 
 
 def list_causes(arrays: Arrays, gauges: np.ndarray) -> pd.DataFrame:
-    """The gauges, then the junctions, then the links, each with the bounds of its size."""
+    """Returns the gauges, then the junctions, then the links, each with the bounds of its size."""
     most_leak = max(2 * arrays.junctions["demand_lps"].clip(min=0).sum(), _LEAST_LARGEST_LEAK_LPS)
     is_valve = np.isin(arrays.link_types, ("ISO", "TCV")) | (arrays.of_links("isolation") != "")
     parts = (
@@ -88,7 +88,7 @@ def _per_cause(solver: Snapshot, is_closed: Flags) -> Callable[[Row], Floats]:
 
 
 def with_fault(net: Network, cause: str, id: str, size: float) -> Network:
-    """A copy with a leak of that size, or with the link fully shut or opened."""
+    """Returns a copy with a leak of that size, or with the link fully shut or opened."""
     faulty = net.copy()
     if cause == LEAK:
         faulty.junctions.loc[id, "emitter_lps"] += (

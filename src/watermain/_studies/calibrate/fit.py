@@ -41,7 +41,7 @@ def fit(
     is_used: Flags,
     start: Floats | None = None,
 ) -> Fit:
-    """Those that the data do not determine end at zero."""
+    """Returns those that the data do not determine end at zero."""
     found = descend(
         forward,
         parameters,
@@ -112,7 +112,7 @@ def descend(
 
 
 def held_out_misfits(found: Fit, spreads: Floats, gauges: np.ndarray) -> Floats:
-    """Each reading's misfit under a fit without its gauge, to first order."""
+    """Returns each reading's misfit under a fit without its gauge, to first order."""
     slopes, now = found.slopes * found.weights[:, None], found.values / spreads
     targets, misfits = found.misfits * found.weights + slopes @ now, found.misfits.copy()
     normal, pull = np.eye(len(now)) + slopes.T @ slopes, slopes.T @ targets

@@ -200,7 +200,7 @@ def _settle(solver: Snapshot, link: int, nodes: np.ndarray, heads: Floats, noise
 
 
 def _level_switched(arrays: Arrays) -> set[int]:
-    """The pumps and pipes that something other than the clock opens and closes."""
+    """Returns the pumps and pipes that something other than the clock opens and closes."""
     actions = [control.action for control in arrays.net.controls if control.node]
     actions += [action for rule in arrays.net.rules for action in (*rule.then, *rule.otherwise)]
     links = {arrays.link(action.link) for action in actions if action.value in ("open", "closed")}

@@ -179,7 +179,7 @@ class Parameters:
         return net
 
     def responses(self, state: Derivatives) -> Iterator[tuple[Floats, Floats]]:
-        """The rise in heads and flows per unit of each."""
+        """Yields the rise in heads and flows per unit of each."""
         solver, net = state.solver, state.arrays.net
         rough, demands = state.detours("roughness"), solver.model.demands
         period = (solver.time_s + net.times.pattern_start_s) // net.times.pattern_step_s
@@ -234,7 +234,7 @@ def _zones(arrays: Arrays) -> np.ndarray:
 
 
 def _classes(values: pd.Series[Any], most: int) -> pd.Series[str]:
-    """Each value, or where numbers are many, ranges with about equally many pipes."""
+    """Returns each value, or where numbers are many, ranges with about equally many pipes."""
     if values.dtype.kind not in "fiu":
         return values.fillna("unknown").astype(str)
     groups = values.groupby(

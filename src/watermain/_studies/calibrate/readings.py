@@ -77,7 +77,7 @@ def thinned(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def starting_as_measured(arrays: Arrays, rows: pd.DataFrame) -> Network:
-    """A copy with the tank levels, and the pumps running or not, as read at time zero."""
+    """Returns a copy with the tank levels, and the pumps running or not, as read at time zero."""
     net, first = arrays.net.copy(), rows[rows["time_s"] == 0]
     levels = first[first["quantity"] == LEVEL].groupby("id")["value"].mean()
     limits = (net.tanks[f"{end}_level_m"][levels.index] for end in ("min", "max"))
@@ -90,7 +90,7 @@ def starting_as_measured(arrays: Arrays, rows: pd.DataFrame) -> Network:
 
 
 def pump_states(arrays: Arrays, rows: pd.DataFrame) -> pd.DataFrame:
-    """The readings that tell whether a pump `runs`. A stopped pump's meter may flutter."""
+    """Returns the readings that tell whether a pump `runs`. A stopped pump's meter may flutter."""
     metered = arrays.pumps["id"][~arrays.pumps["bypass"]]
     is_status = rows["quantity"] == STATUS
     rows = rows[is_status | ((rows["quantity"] == FLOW) & rows["id"].isin(metered))]

@@ -111,7 +111,7 @@ class _Inquiry:
 
     @property
     def left(self) -> float:
-        """The misfit that the best cause leaves."""
+        """Returns the misfit that the best cause leaves."""
         return float(self._total - self._gains.max())
 
     @property

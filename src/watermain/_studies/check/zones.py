@@ -86,7 +86,7 @@ def _drops(states: States, row: int) -> np.ndarray:
 
 
 def _circling(states: States, row: int) -> list[tuple[int, str]]:
-    """Where pumped water comes back to its pump, the link that wastes most of its head."""
+    """Returns where pumped water comes back to its pump, the link that wastes most of its head."""
     arrays, flows = states.arrays, states.flows[row]
     ups, downs = flow_ends(arrays, flows)
     is_flowing = (np.abs(flows) > _NOTICEABLE_LPS) & (
@@ -106,7 +106,7 @@ def _circling(states: States, row: int) -> list[tuple[int, str]]:
 
 
 def _past_regulators(states: States, zones: np.ndarray, row: int) -> list[tuple[int, str]]:
-    """Where a PRV's outlet is above its setting, the steepest link of the way round it."""
+    """Returns where a PRV's outlet is above its setting, the steepest link of the way round it."""
     arrays, valves, (start, end) = states.arrays, states.arrays.span["valves"], states.arrays.ends
     excess = states.pressures[row, end[valves]] - arrays.valves["setting_m"]
     is_idle = (

@@ -65,7 +65,7 @@ class Values:
 
     @property
     def measure(self) -> Kind | None:
-        """The kind of its numbers, if it takes any."""
+        """Returns the kind of its numbers, if it takes any."""
         return next((kind for kind in self.kinds if kind.quantity), None)
 
     def is_number(self, value: Any) -> bool:
@@ -98,7 +98,7 @@ class Parameter:
 
     @property
     def unit(self) -> str:
-        """The unit of a bare number, which is empty where there is none."""
+        """Returns the unit of a bare number, which is empty where there is none."""
         for values in filter(None, (self.values, self.values.items, self.values.entries)):
             if (kind := values.measure) and (unit := bare_unit(kind.quantity)):
                 return unit

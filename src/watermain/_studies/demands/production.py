@@ -180,7 +180,7 @@ class Habits:
         return float(self.daily_lps.mean())
 
     def factor(self, extreme: str) -> float:
-        """The `max` or `min` day over the mean one."""
+        """Returns the `max` or `min` day over the mean one."""
         return float(self.daily_lps.agg(extreme) / self.mean_lps)
 
 

@@ -71,7 +71,7 @@ def read_sales(source: TableLike, choices: Choices) -> pd.DataFrame:
 
 
 def sold_everywhere(sales: pd.DataFrame) -> pd.DataFrame:
-    """The sum over the zones, in the periods for which each has a figure."""
+    """Returns the sum over the zones, in the periods for which each has a figure."""
     periods = sales.groupby(["start", "stop"], as_index=False)["volume_m3"].agg(["sum", "size"])
     return periods[periods["size"] == sales["zone"].nunique()].rename(columns={"sum": "volume_m3"})
 
@@ -79,7 +79,7 @@ def sold_everywhere(sales: pd.DataFrame) -> pd.DataFrame:
 def sales_and_losses(
     sales: pd.DataFrame, daily_lps: pd.Series[float] | None
 ) -> tuple[float, float]:
-    """One zone's mean sales in L/s, and its losses in percent where both figures exist."""
+    """Returns one zone's mean sales in L/s, and its losses in percent where both figures exist."""
     if not len(sales):
         return np.nan, np.nan
     seconds = (sales["stop"] - sales["start"]).dt.total_seconds()
@@ -98,7 +98,7 @@ def sales_and_losses(
 
 
 def read_population(source: Any, zones: list[str]) -> dict[str, float]:
-    """A number for the whole network, or a table of zone,population."""
+    """Returns a number for the whole network, or a table of zone,population."""
     if isinstance(source, int | float) or (
         isinstance(source, str) and not source.lower().endswith(TABLE_ENDINGS)
     ):

@@ -91,7 +91,7 @@ def _listed(
 
 
 def choose_hydrants(arrays: Arrays, listed: NodeList | None, tag: str | None) -> Nodes:
-    """Those listed, or those with the tag; by default those tagged `hydrant`.
+    """Returns those listed, or those with the tag; by default those tagged `hydrant`.
 
     Where none is tagged, they are all junctions outside pump stations.
     """

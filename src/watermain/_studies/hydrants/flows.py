@@ -63,7 +63,7 @@ def _binding(draws: Records, limits: Records) -> Nodes:
 
 
 def consumers_of(solver: Snapshot) -> Nodes:
-    """The supplied junctions that have a demand at any hour."""
+    """Returns the supplied junctions that have a demand at any hour."""
     demands = solver.model.demands
     consumers = np.unique(demands["node"][demands["base_flow"] > 0]).astype(np.intp)
     return consumers[solver.is_supplied[consumers]]
@@ -96,7 +96,7 @@ class FireLimits:
         return cls(residual_m, max_velocity_mps, zones, kept, consumers[is_low])
 
     def available(self, solver: Snapshot, nodes: Nodes, workers: Workers) -> tuple[Floats, Nodes]:
-        """The flows, and what limits each: a node's number, or ~number for a pipe."""
+        """Returns the flows, and what limits each: a node's number, or ~number for a pipe."""
         draws, limits = self._draws(solver, nodes, UP_TO_LIMITS)
         draws = solved_draws(solver, draws, workers, limits)
         return self._past_controls(solver, draws, limits, workers)
@@ -143,7 +143,7 @@ class FireLimits:
         return draws, limits
 
     def _packed(self, solver: Snapshot) -> tuple[Records, Indices]:
-        """The limits, sorted by zone, and the zone of each."""
+        """Returns the limits, sorted by zone, and the zone of each."""
         arrays = solver.arrays
         elements = self.consumers[solver.is_supplied[self.consumers]]
         bounds, zones = arrays.elevations[elements] + self.residual_m, self.zones[elements]

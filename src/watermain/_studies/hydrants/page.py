@@ -70,7 +70,7 @@ def pictures(result: HydrantsResult, display: Display) -> Iterator[Picture]:
 
 
 def _map(result: HydrantsResult, display: Display) -> tuple[list[Any], Any]:
-    """The map, if there can be one, and the data of the hydrants on it."""
+    """Returns the map, if there can be one, and the data of the hydrants on it."""
     from bokeh.models import TapTool
 
     from watermain._views.charts import BLUE, GREY, RED, add_colour_bar, add_legend, colour_scale

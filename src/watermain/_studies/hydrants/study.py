@@ -176,7 +176,7 @@ def _worse_of(kept: pd.DataFrame, found: pd.DataFrame) -> pd.DataFrame:
 def _curves(
     solvers: list[Snapshot], chosen: Nodes, times: Nodes, threads: int | None
 ) -> tuple[Floats, Floats]:
-    """Each hydrant's flows and pressures, at its own hour."""
+    """Returns each hydrant's flows and pressures, at its own hour."""
     places = [np.flatnonzero(times == solver.time_s) for solver in solvers]
     parts = map(
         partial(pressure_flow_curves, threads=threads), solvers, (chosen[p] for p in places)

@@ -24,7 +24,7 @@ def flows_together(solver: Snapshot, nodes: Nodes, loss: float) -> Floats:
 def available_together(
     solver: Snapshot, nodes: Nodes, shares: Floats, limits: FireLimits
 ) -> tuple[Floats, Nodes]:
-    """The most that they can draw in the given proportions, and what limits that."""
+    """Returns the most that they can draw in the given proportions, and what limits that."""
     shares = shares * solver.is_supplied[nodes]
     if not shares.any():
         return shares, nodes
@@ -35,7 +35,7 @@ def available_together(
 
 
 def probe_together(solver: Snapshot, nodes: Nodes, flows: Floats, limits: FireLimits) -> Probe:
-    """Whether they keep all limits at these flows, as one case."""
+    """Returns whether they keep all limits at these flows, as one case."""
     arrays, opened = solver.arrays, nodes[flows > 0] if flows.any() else nodes
     opened = opened[solver.is_supplied[opened]] if solver.is_supplied[opened].any() else opened
     failure = Probe(np.zeros(1, bool), np.zeros(1, np.int64), opened[:1])

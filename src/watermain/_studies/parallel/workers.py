@@ -88,7 +88,7 @@ class Workers:
     def sweep(
         self, work: Callable[[Block], Any], blocks: Sequence[Block], task: str, kind: DTypeLike
     ) -> np.ndarray:
-        """The outcomes, which are arrays of that kind, end to end."""
+        """Returns the outcomes, which are arrays of that kind, end to end."""
         self.gather(work, blocks, task, tally := _Joined(np.dtype(kind)))
         return tally.saved()["joined"]
 

@@ -289,7 +289,7 @@ class PlanAnswer:
         return np.where((found == "") | has_package | is_flagged, other, found)
 
     def _front(self, works: pd.DataFrame, hydrants: pd.DataFrame) -> pd.DataFrame:
-        """What is spent and mended up to the end of each step."""
+        """Returns what is spent and mended up to the end of each step."""
         steps = works.groupby("step").agg(
             year=("year", "first"), works=("cost", "size"), cost=("cost", "sum")
         )

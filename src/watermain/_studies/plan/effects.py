@@ -31,7 +31,7 @@ def before_key(key: str) -> str:
 def day_effects(
     today: Network, built: Network, at_s: int
 ) -> tuple[dict[str, Any], pd.DataFrame, list[str]]:
-    """The energy, a table of the tanks' levels, and the tanks that run empty today."""
+    """Returns the energy, a table of the tanks' levels, and the tanks that run empty today."""
     runs = []
     for net in today, built:
         simulation = Simulation(over_the_day(net, at_s), keep=())

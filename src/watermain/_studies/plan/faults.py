@@ -65,7 +65,7 @@ class Inspector:
         return self._disallowed(list(flags))
 
     def full(self, programme: Programme) -> tuple[list[Fault], np.ndarray]:
-        """Its faults and, if it has no flag, the safe margin of each hydrant."""
+        """Returns its faults and, if it has no flag, the safe margin of each hydrant."""
         judge, unknown = self._judge, np.full(len(self.floors), -np.inf)
         self.solves += self._solves_per_run
         try:
@@ -95,7 +95,7 @@ class Inspector:
         return fault in self.quick(programme, np.array([fault.hydrant] * (not fault.flag), np.intp))
 
     def culprits(self, programme: Programme, fault: Fault) -> Programme:
-        """A least part of the programme, in the least sizes, that still has the fault."""
+        """Returns a least part of the programme, in the least sizes, that still has the fault."""
         has = self._has_quickly if self._has_quickly(programme, fault) else self._has_when_built
         culprits = least_part(programme, lambda part: has(part, fault))
         for work in culprits:

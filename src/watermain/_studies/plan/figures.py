@@ -102,7 +102,7 @@ def money_curve(plan: Result) -> Any:
 
 
 def adjoining(works: pd.DataFrame) -> list[pd.DataFrame]:
-    """The works in groups that share nodes."""
+    """Returns the works in groups that share nodes."""
     ends, nodes = pd.factorize(np.r_[works["from_node"], works["to_node"]])
     start, end = ends.reshape(2, -1)
     return [job for _, job in works.groupby(components(len(nodes), start, end)[start], sort=False)]

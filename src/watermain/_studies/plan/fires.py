@@ -57,7 +57,7 @@ class Fires:
     def solved(
         self, today: Snapshot, solver: Snapshot, hydrants: Nodes, safety_m: float, workers: Workers
     ) -> Records:
-        """Their draws in a state, given the state of today's network at the same hour."""
+        """Returns their draws in a state, given the state of today's network at the same hour."""
         limits = self.limits(today, safety_m)
         return solved_draws(solver, self.draws(solver, hydrants, limits, safety_m), workers, limits)
 

@@ -156,7 +156,7 @@ class Packer:
         return min(found, key=found.__getitem__, default=None)
 
     def suggestions(self, tasks: list[Task]) -> list[int]:
-        """The single works that would bring each task's hydrant nearest for their cost."""
+        """Returns the single works that would bring each task's hydrant nearest for their cost."""
         tried, works = self._solve_each([(task, task.start) for task in tasks], keep=True), []
         for task, margin, heads, falls in zip(
             tasks, tried.draws["margin"], tried.heads, tried.falls, strict=True
@@ -245,7 +245,7 @@ class Packer:
     def _cover(
         self, programme: Programme, heads: Singles, falls: Singles
     ) -> tuple[list[int], float]:
-        """The wider pipes that should meet the need, and the price of meeting all of it."""
+        """Returns the wider pipes that should meet the need, and the price of meeting all of it."""
         links = [self._works.site_of(w) for w in programme if self._works.is_new(w)]
         sites = np.append(self._mains, np.array(links, INDEX))
         if len(self._scratch) <= len(sites):
@@ -277,7 +277,7 @@ class Packer:
         return singles
 
     def _trimmed(self, cases: list[tuple[Task, Programme]]) -> list[Programme]:
-        """Each with works left out or made smaller until its hydrant would fail."""
+        """Returns each with works left out or made smaller until its hydrant would fail."""
         programmes = [programme for _, programme in cases]
         # A reduction that failed once is not tried again, since less is built each time.
         failed: list[set[tuple[int, int]]] = [set() for _ in cases]

@@ -88,7 +88,7 @@ def _by_year(plan: Result) -> str:
 
 
 def _weighted(plan: Result) -> str:
-    """What becomes of the failing hydrants that count for more than most."""
+    """Returns what becomes of the failing hydrants that count for more than most."""
     hydrants, years = plan.hydrants, plan.front.set_index("step")["year"]
     heavy = hydrants[hydrants["weight"] > hydrants["weight"].mode().min()]
     fates = []
@@ -238,7 +238,7 @@ def pictures(plan: Result, display: Display) -> Iterator[Picture]:
 
 
 def sheets(plan: Result, display: Display) -> Iterator[Sheet]:
-    """One for each work; works of a step that adjoin are dug as one, and share a sheet."""
+    """Yields one for each work; works of a step that adjoin are dug as one, and share a sheet."""
     from watermain._studies.plan.figures import Sketcher, adjoining
 
     sketcher = Sketcher(plan, display)

@@ -77,7 +77,7 @@ class Router:
         return self._streets.bends(start, end) if self._streets else []
 
     def links(self, solver: Snapshot, zones: Indices | None, workers: Workers) -> Records:
-        """The sites of new links, each within one of the zones if those are given."""
+        """Returns the sites of new links, each within one of the zones if those are given."""
         if self._candidates is None or not self._candidates.count:
             return np.zeros(0, SITE)
         pipework = Resistances(solver.as_resistor_network(), workers)

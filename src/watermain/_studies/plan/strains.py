@@ -56,7 +56,7 @@ class Strains:
 def _slacks(
     trials: Trials, faults: list[Fault], floors: Floats, programmes: list[Programme]
 ) -> Floats:
-    """How far each programme is from each fault."""
+    """Returns how far each programme is from each fault."""
     slacks = np.zeros((len(programmes), len(faults)))
     is_flag = np.array([bool(fault.flag) for fault in faults])
     if is_flag.any():

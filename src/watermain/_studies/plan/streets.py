@@ -79,7 +79,7 @@ class Streets:
         return np.concatenate(found, dtype=found[0].dtype)
 
     def bends(self, start: int, end: int) -> Points:
-        """The corners on the way, in the network's coordinates."""
+        """Returns the corners on the way, in the network's coordinates."""
         first, last = (int(np.flatnonzero(self.nodes == node)[0]) for node in (start, end))
         way = self._paths.shortest_path(last, first)[0][::-1]
         line = shapely.simplify(shapely.linestrings(self._places[way]), _GRID_M)

@@ -47,7 +47,7 @@ class Survey(Shared):
         return np.asarray(gains / self._needs[columns])
 
     def within_reach(self, works: Sequence[int], share: float) -> Nodes:
-        """The hydrants of whose need these works might together meet that share."""
+        """Returns the hydrants of whose need these works might together meet that share."""
         return np.asarray(self.hydrants[self._shares(works, slice(None)).sum(axis=0) >= share])
 
     def likeliest(self, works: Sequence[int], share: float, most: int) -> Nodes:
@@ -57,7 +57,7 @@ class Survey(Shared):
         return np.asarray(self.hydrants[chosen[shares[chosen] >= share]])
 
     def bearing_on(self, hydrant: int, works: Sequence[int], share: float) -> list[int]:
-        """Those of the works that might each meet that share of the hydrant's need."""
+        """Returns those of the works that might each meet that share of the hydrant's need."""
         shares = self._shares(works, int(np.searchsorted(self.hydrants, hydrant)))
         return [work for work, own in zip(works, shares, strict=True) if own >= share]
 

@@ -99,11 +99,11 @@ class Works(Shared):
         return self.site_of(work) >= len(self.pipes)
 
     def merged(self, *programmes: Iterable[int]) -> Programme:
-        """All their works, each site in the largest size that any of them gives it."""
+        """Returns all their works, each site in the largest size that any of them gives it."""
         return tuple({w // self.size_count: w for w in sorted(chain(*programmes))}.values())
 
     def reductions(self, work: int) -> list[int]:
-        """The next smaller size that costs less, if any; and NONE, for leaving it out."""
+        """Returns the next smaller size that costs less, if any; and NONE, for leaving it out."""
         smaller = range(work - 1, work - work % self.size_count - 1, -1)
         return [*[w for w in smaller if self.costs.item(w) < self.costs.item(work)][:1], NONE]
 
@@ -141,7 +141,7 @@ class Works(Shared):
         return ids
 
     def network(self, works: Sequence[int]) -> Network:
-        """A copy with the works built. A new pipe has an isolation valve at each end."""
+        """Returns a copy with the works built. A new pipe has an isolation valve at each end."""
         net, changes = self.arrays.net.copy(), self.changes([works])
         is_new, ids = changes.links == NONE, self.link_ids(works)
         for name in "diameter_mm", "roughness":

@@ -43,7 +43,7 @@ class Course:
 
 
 def cycle_s(net: Network) -> int:
-    """A day, or a week if any pattern is longer than one."""
+    """Returns a day, or a week if any pattern is longer than one."""
     per_day = DAY_S / net.times.pattern_step_s
     for factors in net.patterns.values():
         if len(factors) > per_day >= 1 and (np.roll(factors, int(per_day)) != factors).any():
@@ -134,7 +134,7 @@ def _joined(
 
 
 def _drawn_water(times: np.ndarray, rows: Floats) -> tuple[float, float]:
-    """Its mean age, and its share of the initial filling."""
+    """Returns its mean age, and its share of the initial filling."""
     draws = rows[:, :, -1]
     if not draws.sum() > 0:
         return 0.0, float(len(times) == 0)

@@ -47,7 +47,7 @@ if (row >= 0) {
 
 
 def _thinned(series: pd.DataFrame, layers: int = 1) -> pd.DataFrame:
-    """Every so many rows, counted from the last."""
+    """Returns every so many rows, counted from the last."""
     stride = -(-series.size * layers // _MOST_VALUES) or 1
     return series.iloc[::-stride].iloc[::-1]
 
@@ -55,7 +55,7 @@ def _thinned(series: pd.DataFrame, layers: int = 1) -> pd.DataFrame:
 def slider_map(
     atlas: Atlas, title: str, series: pd.DataFrame, label: str, *, reverse: bool
 ) -> tuple[Any, Any]:
-    """The map with its slider, and the source of its nodes. `series` has even steps."""
+    """Returns the map with its slider, and the source of its nodes. `series` has even steps."""
     series = _thinned(series.reindex(columns=atlas.arrays.node_ids))
     values, hours = series.to_numpy(np.float32), series.index.to_numpy() / HOUR_S
     known = values[np.isfinite(values)]
@@ -100,7 +100,7 @@ def node_plot(
     *,
     is_stacked: bool = False,
 ) -> Any:
-    """The series of the node whose ID is typed, or whose point in `tapped` is clicked."""
+    """Returns the series of the node whose ID is typed, or whose point in `tapped` is clicked."""
     tables = [_thinned(series, len(layers)) for series in layers.values()]
     ids, keys = tables[0].columns.tolist(), [f"y{n}" for n in range(len(tables))]
     own = {key: table[first].to_numpy(np.float32) for key, table in zip(keys, tables, strict=True)}

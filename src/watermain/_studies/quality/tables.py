@@ -60,7 +60,7 @@ def drawn_mean(course: Course, values: Any) -> float:
 
 
 def _touched(course: Course, is_bad: np.ndarray, word: str) -> tuple[dict[str, Any], Floats]:
-    """The summary of a limit, and by node the share of the time that it is broken."""
+    """Returns the summary of a limit, and by node the share of the time that it is broken."""
     draws = course.draws
     summary = {
         f"nodes_{word}_limit": (is_bad.any(axis=0) & draws.any(axis=0)).sum(),
@@ -90,7 +90,7 @@ def _age_columns(values: Floats) -> dict[str, Floats]:
 
 
 def _stagnant_pipes(arrays: Arrays, course: Course, limit_h: float) -> pd.DataFrame:
-    """Those that alone keep their water for longer than the limit; the largest first."""
+    """Returns those that alone keep their water for longer than the limit; the largest first."""
     span = arrays.span["pipes"]
     volumes = arrays.flow_areas[span] * arrays.pipes["length_m"]
     passed = DAY_S * course.link_flows.sum(axis=0)[span]

@@ -39,7 +39,7 @@ class Fitter:
         self.full, self.limit_m, self._effort_left = full, limit_m, _MOST_EFFORT
 
     def versions(self, left: Skeleton) -> Iterator[Version]:
-        """Those with few pipes come first, and the last is not fitted."""
+        """Yields those with few pipes come first, and the last is not fitted."""
         if len(left.nodes) <= _MOST_NODES and self._effort_left > 0:
             for negligible in _PRUNINGS[: 1 + (len(left.nodes) <= _MOST_NODES_TO_REFIT)]:
                 yield from self._fits(sparse := pruned(left, negligible))

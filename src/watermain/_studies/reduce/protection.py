@@ -63,7 +63,7 @@ def critical_consumers(full: Record) -> np.ndarray:
 
 
 def watched_nodes(net: Network) -> set[str]:
-    """Those that any control or rule reads."""
+    """Returns those that any control or rule reads."""
     tests = [test for rule in net.rules for group in rule.conditions for test in group]
     nodes = {test.id for test in tests if test.subject == "node"}
     return nodes | {c.node for c in net.controls} | {c.tank for c in net.level_controls}
@@ -83,7 +83,7 @@ def _are_gates(arrays: Arrays) -> Flags:
 def _named(
     arrays: Arrays, keep: Iterable[str], measurements: TableLike | None
 ) -> tuple[set[str], set[str]]:
-    """The nodes and the links that the model, the user or a measurement refers to."""
+    """Returns the nodes and the links that the model, the user or a measurement refers to."""
     net = arrays.net
     tests = [test for rule in net.rules for group in rule.conditions for test in group]
     links = operated_links(net) | {test.id for test in tests if test.subject == "link"}

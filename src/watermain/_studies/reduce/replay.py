@@ -121,7 +121,7 @@ class Replay:
         return np.asarray(demands / np.maximum(self._shares_zone @ demands, 1e-300))
 
     def _law(self, pipes: Columns, flows: Floats) -> tuple[Floats, Floats]:
-        """The loss, and the flow that a metre more would add."""
+        """Returns the loss, and the flow that a metre more would add."""
         repeated = {name: np.tile(column, len(flows)) for name, column in pipes.items()}
         losses, slopes = pipe_losses(self._full.solver, repeated, flows.ravel())
         return losses.reshape(flows.shape), 1 / (slopes.reshape(flows.shape) + 1 / _RIGID)

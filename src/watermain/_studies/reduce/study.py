@@ -163,7 +163,7 @@ def _errors(wanted: pd.DataFrame, heads: pd.DataFrame) -> pd.DataFrame:
 
 
 def _on_a_busier_day(net: Network, small: Network, duration_s: int) -> dict[str, float]:
-    """The errors in a run that played no part in the fit or the choice."""
+    """Returns the errors in a run that played no part in the fit or the choice."""
     try:
         runs = [
             reported_heads(with_more_demand(n, _OTHER_DEMAND), duration_s) for n in (net, small)

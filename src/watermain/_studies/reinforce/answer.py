@@ -304,7 +304,7 @@ class ReinforceAnswer:
         return pd.DataFrame(rows, columns=["from_node", "to_node", *Flag._fields])
 
     def _front_tables(self) -> dict[str, pd.DataFrame]:
-        """The best gain that each length buys, and the best pipe within each limit."""
+        """Returns the best gain that each length buys, and the best pipe within each limit."""
         trials = self.planner.eligible(self.search)
         trials = trials[front(trials)]
         table = pd.DataFrame(

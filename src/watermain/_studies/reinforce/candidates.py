@@ -23,13 +23,13 @@ class Candidates(Protocol):
     count: int  # before any are ruled out by barriers
 
     def blocks(self, size: int) -> list[Block]:
-        """All candidates, made only when a block is called."""
+        """Returns all candidates, made only when a block is called."""
 
     def part(self, first: int, size: int) -> Records:
         """So many from that place on, less any that are ruled out."""
 
     def around(self, trial: Any, reach: int) -> Records:
-        """Those whose ends are among the nearest `reach` nodes to the ends of this one."""
+        """Returns those whose ends are among the nearest `reach` nodes to the ends of this one."""
 
     def swung(self, trial: Any, count: int) -> Records:
         """For each end of this one, an even sample of about `count` others that share it."""
@@ -104,7 +104,7 @@ class StraightLines(Shared):
         return self._between(np.repeat(pivots, list(map(len, partners))), np.concatenate(partners))
 
     def _between(self, first: np.ndarray, second: np.ndarray) -> Records:
-        """The candidates among these pairs of rows."""
+        """Returns the candidates among these pairs of rows."""
         first, second = np.minimum(first, second), np.maximum(first, second)
         lengths = np.sqrt(((self._points[first] - self._points[second]) ** 2).sum(axis=1))
         starts, stops = self._nodes[first], self._nodes[second]

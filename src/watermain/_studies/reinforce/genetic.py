@@ -88,7 +88,7 @@ def genetic_search(search: PipeSearch, seed: int) -> None:
 
 
 def _evolve(plane: _Plane, random: np.random.Generator) -> int:
-    """One run from a random population until it stalls. Returns its best candidate."""
+    """Returns one run from a random population until it stalls. Returns its best candidate."""
     population = random.random((_POPULATION, 2))
     stagnation = Stagnation(_STALLED_AFTER)
     while True:

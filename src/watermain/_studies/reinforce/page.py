@@ -38,7 +38,7 @@ def _percent(value: float) -> str:
 
 
 def _deed(pipes: pd.DataFrame, hydrant_gain: float | None, objective: str, display: Display) -> str:
-    """What is laid, and what it does."""
+    """Returns what is laid, and what it does."""
     subject = _pipe(pipes.iloc[0], display)
     if len(pipes) > 1:
         length = display.amount("length_m", pipes["length_m"].sum())

@@ -53,7 +53,7 @@ class Planner:
         return search.archive.unflagged() if self.skip_flagged else search.archive.trials
 
     def searches(self, solver: Snapshot, budget: float) -> list[PipeSearch]:
-        """One for each diameter of which any pipe is affordable, as far as time allows."""
+        """Returns one for each diameter of which any pipe is affordable, as far as time allows."""
         found = []
         for diameter, cost in self.costs.items():
             if not self._may_go_on():
@@ -109,7 +109,7 @@ class Planner:
             search.screened(self.top)
 
     def choose(self, searches: list[PipeSearch], by_value: bool) -> Choice | None:
-        """The best pipe, or with `by_value` the best for its cost among the good ones."""
+        """Returns the best pipe, or with `by_value` the best for its cost among the good ones."""
         options = []
         for search in searches:
             trials, cost = self.eligible(search), self.costs[search.objective.diameter_mm]

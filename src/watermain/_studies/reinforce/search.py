@@ -34,7 +34,7 @@ _FINALISTS = 16
 
 
 def _affordable(hydrants: int) -> int:
-    """How many pipes of each kind go into a round on that many hydrants."""
+    """Returns how many pipes of each kind go into a round on that many hydrants."""
     return max(_SIFTING_EFFORT // max(hydrants, 1) // 3, _FINALISTS // 2)
 
 

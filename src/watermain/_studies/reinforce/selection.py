@@ -15,7 +15,7 @@ _PLOTTED = 4_000
 
 
 def best(scores: Floats, count: int, among: Flags | None = None) -> NDArray[np.intp]:
-    """The places of the highest scores, in no order."""
+    """Returns the places of the highest scores, in no order."""
     places = np.flatnonzero(~np.isnan(scores) if among is None else among & ~np.isnan(scores))
     if len(places) <= count:
         return places
@@ -41,7 +41,7 @@ def length_classes(trials: Records, limit_m: float) -> NDArray[np.intp]:
 
 
 def front(trials: Records) -> NDArray[np.intp]:
-    """The places of the trials that gain more than any shorter one, by rising length."""
+    """Returns the places of the trials that gain more than any shorter one, by rising length."""
     order = np.lexsort((-np.nan_to_num(trials["gain"], nan=-np.inf), trials["length"]))
     gains = np.nan_to_num(trials["gain"][order], nan=-np.inf)
     return np.asarray(order[gains > np.maximum.accumulate(np.r_[-np.inf, gains])[:-1]])
@@ -128,7 +128,7 @@ class Archive:
         return self.trials[~self._is_flagged(self.trials)]
 
     def overview(self) -> Records:
-        """An even sample and the best, for a picture."""
+        """Returns an even sample and the best, for a picture."""
         return join(self._sampled, self.trials[best(self.trials["gain"], 300)])
 
 

@@ -28,7 +28,7 @@ class SwitchingLimits:
 
 
 def unoperated(net: Network, pumps: list[str]) -> Network:
-    """A copy in which nothing operates these pumps, and they stand still."""
+    """Returns a copy in which nothing operates these pumps, and they stand still."""
     free, rules = net.copy(), []
     free.controls = [control for control in net.controls if control.action.link not in pumps]
     free.level_controls = [control for control in net.level_controls if control.pump not in pumps]
@@ -202,7 +202,7 @@ class Triggers(Form):
 
 
 def _governing_tanks(arrays: Arrays, pumps: list[str]) -> list[int]:
-    """The tank that governs each pump today, or else the nearest beyond its outlet."""
+    """Returns the tank that governs each pump today, or else the nearest beyond its outlet."""
     net, first = arrays.net, arrays.span["tanks"].start
     today = {c.action.link: c.node for c in net.controls} | {
         c.pump: c.tank for c in net.level_controls

@@ -92,7 +92,7 @@ class ScheduleEvaluator:
         return self._runners[block[0]].outcomes(block[1])
 
     def reasons(self, plan: Floats) -> list[str]:
-        """What it breaks, the worst first."""
+        """Returns what it breaks, the worst first."""
         arrays = self._form.arrays
         return [
             _REASONS[fault.kind].format(

@@ -10,9 +10,7 @@ from watermain._studies.searching import geometric, stages
 
 # As shares of the cost that the search starts from.
 _HOT, _COLD = 0.025, 0.0002
-_PER_FILLING = (
-    0.002  # runs in which a tank fills up are sensitive to timing, and wear its inlet valve
-)
+_PER_FILLING = 0.002  # a tank that fills up makes timing critical, and wears its inlet valve
 _PENALTIES = (4.0, 20.0)  # for a fault of all demand
 _STRICTER = 1.03  # on the penalty, for each sweep in which every plan has a fault
 _SELECTIONS = 60
@@ -30,7 +28,7 @@ def anneal_plans(
     seconds: float | None,
     random: np.random.Generator,
 ) -> Floats:
-    """The cheapest plan without a fault, or else the one with the least."""
+    """Returns the cheapest plan without a fault, or else the one with the least."""
 
     def scores(outcomes: Records, done: float) -> Floats:
         penalty = strictness * geometric(*_PENALTIES, done)
@@ -44,7 +42,7 @@ def anneal_plans(
         )
 
     def is_timing_critical(plan: Floats, outcome: Records) -> bool:
-        """Whether it works only to the second, as when a tank just fails to fill."""
+        """Returns whether it works only to the second, as when a tank just fails to fill."""
         waves = np.sin(np.multiply.outer(1e4 * np.arange(1, _NUDGES + 1), plan)) * (plan < 1)
         near = judge(np.sort((plan + _NUDGE * waves).clip(0, 1), axis=-1))
         changes = (

@@ -251,7 +251,7 @@ def _planned_pumps(arrays: Arrays, named: Iterable[str] | None) -> list[str]:
 
 
 def _prices(arrays: Arrays, pumps: list[str]) -> np.ndarray:
-    """Their mean price of energy, by minute of the first day."""
+    """Returns their mean price of energy, by minute of the first day."""
     net, given = arrays.net, arrays.pumps
     periods = (np.arange(0, DAY_S, 60) + net.times.pattern_start_s) // net.times.pattern_step_s
     prices = []

@@ -25,7 +25,7 @@ class Offer:
     efficiencies: Floats  # from 0 to 1
 
     def duty(self, system: System, speed: float = 1.0) -> float:
-        """The flow; NaN if the system does not meet the curve."""
+        """Returns the flow; NaN if the system does not meet the curve."""
 
         def excess(flow: float) -> float:
             return float(speed**2 * np.interp(flow / speed, self.flows, self.heads) - system(flow))
@@ -34,7 +34,7 @@ class Offer:
         return float(brentq(excess, least, most)) if excess(least) > 0 >= excess(most) else np.nan
 
     def speed_for(self, flow: float, head: float, slowest: float) -> float:
-        """The nearest to it within reach."""
+        """Returns the nearest to it within reach."""
 
         def excess(speed: float) -> float:
             return float(speed**2 * np.interp(flow / speed, self.flows, self.heads, right=0) - head)

@@ -107,7 +107,7 @@ def _twice(parts: tuple[Floats, ...]) -> r.Records:
 
 
 def _partners(sizes: Sizes) -> r.Indices:
-    """For each sized pipe, where random walks from it end, or else another sized pipe."""
+    """Returns for each sized pipe, where random walks from it end, or else another sized pipe."""
     arrays, random = sizes.arrays, np.random.default_rng(0)
     ends, count = np.array(arrays.ends), len(arrays.link_ids)
     meets = sparse.csr_array((np.ones(2 * count), (ends.ravel(), np.tile(np.arange(count), 2))))

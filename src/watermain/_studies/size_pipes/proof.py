@@ -116,7 +116,7 @@ class Proof:
         return run.tables["head_m"].iloc[:, : len(floors)] - floors
 
     def worst_time(self) -> int | None:
-        """The report time with least pressure, if that is too little."""
+        """Returns the report time with least pressure, if that is too little."""
         if self._run is None:
             return None
         least = self._margins_in(self._run).min(axis=1)

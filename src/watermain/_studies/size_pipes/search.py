@@ -96,7 +96,7 @@ class DesignSearch:
 def _stages(
     problem: DesignProblem, effort: float, seconds: float | None, annealers: int
 ) -> Iterator[tuple[float, float, int]]:
-    """Each one's temperature, share of broken limits, and moves."""
+    """Yields each one's temperature, share of broken limits, and moves."""
     count, load = len(problem.sizes.pipes), len(problem.solver.model.links) * len(problem.states)
     wanted = max(_MOVES_PER_PIPE * count, _LEAST_MOVES)
     moves = effort * min(wanted, max(_MOST_EFFORT / load, 5 * count))

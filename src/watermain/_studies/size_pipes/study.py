@@ -262,7 +262,7 @@ def _with_margins(
 
 
 def _front(proofs: list[Proof]) -> pd.DataFrame:
-    """Those that no cheaper design outdoes."""
+    """Returns those that no cheaper design outdoes."""
     table = pd.DataFrame([(p.margin_m, p.cost) for p in proofs], columns=["margin_m", "cost"])
     table = table.sort_values(["cost", "margin_m"], ascending=[True, False])
     is_better = table["margin_m"] > table["margin_m"].cummax().shift(fill_value=-np.inf)

@@ -148,7 +148,7 @@ def size_tank(
 
 
 def _widened(net: Network, tank: str, factor: float) -> Network:
-    """A copy in which the tank has that many times the area."""
+    """Returns a copy in which the tank has that many times the area."""
     wider, row = net.copy(), net.tanks.loc[tank]
     wider.tanks["diameter_m"] = net.tanks["diameter_m"] * np.where(
         net.tanks.index == tank, math.sqrt(factor), 1

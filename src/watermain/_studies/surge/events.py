@@ -52,7 +52,7 @@ def _switched(solver: Snapshot, links: int | list[int], command: int) -> Snapsho
 
 
 def later_flows(solver: Snapshot, opened: list[int], draws: dict[int, float]) -> Floats:
-    """The steady flows after the events that can raise them."""
+    """Returns the steady flows after the events that can raise them."""
     if opened:
         solver = _switched(solver, opened, r.OPEN)
     if draws:

@@ -131,7 +131,7 @@ class Draft:
             np.add.at(self.nodes["surface"], conduits[end], stored / 2)
 
     def node_beside(self, node: int) -> int:
-        """A new one, at the same place and head."""
+        """Returns a new one, at the same place and head."""
         new, self._node_count = self._node_count, self._node_count + 1
         for name in "head", "elevation", "vapour_head":
             self.nodes[name][new] = self.nodes[name][node]
@@ -226,7 +226,7 @@ def along(conduits: Records, by_node: Floats) -> Floats:
 
 
 def _clustered(is_free: r.Flags, joints: Records) -> tuple[np.ndarray, r.Indices]:
-    """An order of the nodes with a narrow envelope, and where each cluster begins in it."""
+    """Returns an order of the nodes with a narrow envelope, and where each cluster begins in it."""
     inside = joints[is_free[joints["start"]] & is_free[joints["end"]]]
     count, start, end = len(is_free), inside["start"], inside["end"]
     labels = components(count, start, end)

@@ -62,7 +62,7 @@ class Station:
             )
 
     def hour_summary(self) -> dict[str, float]:
-        """The time and the demand that each envelope stands for."""
+        """Returns the time and the demand that each envelope stands for."""
         return {
             f"{name}_{key}": getattr(hour, key)
             for name, hour in self.hours.items()

@@ -83,7 +83,7 @@ def _name(station: Station, pumps: list[int]) -> str:
 
 
 def duty_points(station: Station, envelopes: dict[str, Network]) -> pd.DataFrame:
-    """Each from a solve of the whole network."""
+    """Returns each from a solve of the whole network."""
     rows = []
     for pumps in station.combinations():
         row: dict[str, Any] = {"pumps": _name(station, pumps)}

@@ -34,7 +34,7 @@ class Factors:
         return float(np.median(self.spreads.shares)) if len(self.groups) else 0.0
 
     def assumptions(self) -> pd.DataFrame:
-        """How many elements of each group have each spread."""
+        """Returns how many elements of each group have each spread."""
         spreads = self.spreads
         table = pd.DataFrame({"group": spreads.groups, "spread_percent": 100 * spreads.shares})
         counts = table.groupby(["group", "spread_percent"]).size()

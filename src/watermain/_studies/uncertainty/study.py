@@ -189,7 +189,7 @@ def _node_table(state: Snapshot, tally: Tally) -> pd.DataFrame:
 
 
 def _wilson_errors(percents: Floats, count: int) -> Floats:
-    """How far the true chance may be from the found one, at 95% confidence; never zero."""
+    """Returns how far the true chance may be from the found one, at 95% confidence; never zero."""
     share, weight = percents / 100, _NORMAL_95**2 / count
     half = np.sqrt(weight * share * (1 - share) + weight**2 / 4) / (1 + weight)
     return np.asarray(100 * (half + np.abs((share + weight / 2) / (1 + weight) - share)))

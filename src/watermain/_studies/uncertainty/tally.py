@@ -37,7 +37,7 @@ class Tally:
         return self._histograms
 
     def limited_by(self, node_ids: np.ndarray) -> np.ndarray:
-        """For each hydrant, the node by which it failed most often, if it ever did."""
+        """Returns for each hydrant, the node by which it failed most often, if it ever did."""
         found = np.full(len(self.passes), "", object)
         for (hydrant, node), _ in reversed(self._limiting.most_common()):
             found[hydrant] = node_ids[node]

@@ -49,7 +49,7 @@ def _matches(arrays: Arrays, kind: str, word: str) -> NDArray[np.bool_]:
 
 
 def hint(arrays: Arrays) -> str:
-    """How to choose those of this model's valves that may isolate; empty if it has none."""
+    """Returns how to choose those of this model's valves that may isolate; empty if it has none."""
     may_isolate = ~np.isin(arrays.valves["type"], _REGULATORS)
     offers = [
         f"`valves={f'{kind}:{value}'!r}` ({counted(count, 'valve')})"

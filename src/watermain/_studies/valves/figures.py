@@ -14,7 +14,7 @@ _ALONG_LINK = 0.15  # so that the valves at one junction can be told apart
 
 
 def valve_points(atlas: Atlas, places: ValveSites) -> np.ndarray:
-    """A little way from its node, along the link's first stretch."""
+    """Returns a little way from its node, along the link's first stretch."""
     last = np.searchsorted(atlas.owners, places // 2, "right") - 1
     stretch = np.where(places % 2, last, np.searchsorted(atlas.owners, places // 2))
     start, end = (

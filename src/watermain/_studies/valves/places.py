@@ -26,7 +26,7 @@ _HEADINGS = {"link": ("pipe", "link_id", "pipe_id"), "node": ("junction", "node_
 
 
 def place_nodes(arrays: Arrays) -> ValveSites:
-    """The node next to each place."""
+    """Returns the node next to each place."""
     return np.column_stack(arrays.ends).ravel()
 
 

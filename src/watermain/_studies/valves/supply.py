@@ -65,7 +65,7 @@ class Supply:
         self.warnings = state_warnings(self.solver)
 
     def without(self, links: ValveSites) -> tuple[float, State]:
-        """The unserved demand and the solution."""
+        """Returns the unserved demand and the solution."""
         return self._isolator.without(links)
 
     def why_unsolved(self, links: ValveSites) -> str:

@@ -129,7 +129,7 @@ async def table(
 def _model_table(
     bench: Bench, name: str, kind: str, fields: dict[str, Field], time_s: float
 ) -> pd.DataFrame:
-    """The run's values, and the columns in which anything is set."""
+    """Returns the run's values, and the columns in which anything is set."""
     rows = readable(getattr(bench.arrays.net, name))
     unset = [
         column.name

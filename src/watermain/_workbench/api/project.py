@@ -24,7 +24,7 @@ _PLAIN_NAME = re.compile(r"[^\x00-\x1f/\\:*?\"<>|.][^\x00-\x1f/\\:*?\"<>|]{0,150
 
 
 def plain_name(name: str) -> str:
-    """One that cannot lead out of a folder."""
+    """Returns one that cannot lead out of a folder."""
     if not _PLAIN_NAME.fullmatch(name):
         raise InputError(f"{name!r} cannot be a file's name. Give one without a folder.")
     return name
