@@ -39,7 +39,7 @@ def study_rows(result: ResultData) -> Rows:
 
 
 def option_rows(result: ResultData, display: Display) -> Rows:
-    """Returns those without a value come together, last."""
+    """Those without a value come together, last."""
     options, rows, unset = dict(result._recipe), [], []
     if _subject(result)[0] is not None:
         del options[next(iter(options))]

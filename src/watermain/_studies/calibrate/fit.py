@@ -41,7 +41,7 @@ def fit(
     is_used: Flags,
     start: Floats | None = None,
 ) -> Fit:
-    """Returns those that the data do not determine end at zero."""
+    """Those that the data do not determine end at zero."""
     found = descend(
         forward,
         parameters,
