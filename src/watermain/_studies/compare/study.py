@@ -28,8 +28,15 @@ Side = Annotated[
     str | Network, About("A scenario, base, or another network or its file.", is_argument=True)
 ]
 
-_STATE_FIGURES = ("demand_lps", "delivered_lps", "min_pressure_m", "max_pressure_m")
-_RUN_FIGURES = ("min_pressure_m", "unserved_m3", "spilled_m3", "energy_kwh", "energy_cost")
+_STATE_FIGURES = ("demand_lps", "delivered_lps", "leakage_lps", "min_pressure_m", "max_pressure_m")
+_RUN_FIGURES = (
+    "min_pressure_m",
+    "unserved_m3",
+    "leaked_m3",
+    "spilled_m3",
+    "energy_kwh",
+    "energy_cost",
+)
 
 
 @study("Models and variants", has_form=False)

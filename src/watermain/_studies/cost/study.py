@@ -141,6 +141,11 @@ def cost(
         bought.append(assets.assign(scenario=name))
 
     table = by_id(names, **{key: [row[key] for row in rows] for key in rows[0]})
+    if warnings and not table["cost"].any():
+        raise InputError(
+            "Nothing has a price, so there is no cost to work out. Give a `catalogue` of pipe "
+            "prices, a table of `investments`, or a `price_per_kwh`."
+        )
     table = table.sort_values("cost", kind="stable")
     summary = {
         "best": table.index[0],

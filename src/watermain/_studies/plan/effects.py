@@ -10,10 +10,10 @@ from watermain._network.validation import checked
 from watermain._results.tables import by_id
 from watermain._studies.hours import cycle_s
 from watermain._studies.plan.judge import over_the_day, steps_of
-from watermain._studies.quality.course import with_repeated_timetable
 from watermain._studies.quality.study import quality
 from watermain._studies.simulate.study import Simulation
 from watermain._studies.simulate.tables import emptied_tanks
+from watermain._studies.timetable import with_repeated_timetable
 from watermain._units import DAY_S
 
 AGE_DAYS = 7
@@ -55,7 +55,7 @@ def age_effects(today: Network, built: Network) -> dict[str, Any]:
     days, found = AGE_DAYS * bool(cycle_s(checked(today))), []
     for net in today, built:
         daily = replace(net, times=replace(net.times, duration_s=net.times.duration_s or DAY_S))
-        run = with_repeated_timetable(daily)[0] if days else net
+        run = with_repeated_timetable(daily, days * DAY_S)[0] if days else net
         if steps_of(replace(run, times=replace(run.times, duration_s=days * DAY_S))) is None:
             return {}
         ages = quality(run, "age", duration_s=days * DAY_S, step_s=_AGE_STEP_S, nodes=[])

@@ -3,7 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -51,41 +51,20 @@ def cycle_s(net: Network) -> int:
     return DAY_S
 
 
-def with_repeated_timetable(net: Network) -> tuple[Network, list[str]]:
-    """Controls at fixed times cover the model's duration only, so a longer run repeats them."""
-    period = DAY_S * max(1, round(net.times.duration_s / DAY_S))
-    timed = [c for c in net.controls if c.trigger == "time" and c.threshold < period]
-    later = [
-        replace(control, threshold=control.threshold + start)
-        for start in range(period, LONGEST_S, period)
-        for control in timed
-        if control.threshold + start >= net.times.duration_s
-    ]
-    warnings = [f"Controls at fixed times were repeated every {period // HOUR_S} h."] * bool(timed)
-    if any(
-        test.attribute == "time"
-        for rule in net.rules
-        for group in rule.conditions
-        for test in group
-    ):
-        warnings.append(
-            "Rules that test the time from the start do not repeat. Use clock times, or give a "
-            "duration."
-        )
-    return replace(net, controls=[*net.controls, *later]), warnings
-
-
 def follow(
-    carrier: QualityRun, duration_s: int | None, shown: Callable[[np.ndarray, Floats], Floats]
+    carrier: QualityRun,
+    duration_s: int | None,
+    shown: Callable[[np.ndarray, Floats], Floats],
+    is_one_cycle: bool = False,
 ) -> Course:
-    """Without a duration, until a cycle repeats the one before.
+    """Runs for the duration, or else until a cycle repeats the one before.
 
     `shown` turns reports into what is kept: for the whole duration, or else for the model's own
-    duration and the last cycle.
+    duration and the last cycle. With `is_one_cycle`, the whole run counts as the last cycle.
     """
     net, report = carrier.arrays.net, progress_listener.get()
     stride = math.ceil(HOUR_S / net.times.report_step_s) * net.times.report_step_s
-    cycle = math.ceil(cycle_s(net) / stride) * stride
+    cycle = math.ceil(((duration_s or 0) + 1 if is_one_cycle else cycle_s(net)) / stride) * stride
     keep_until, end = (
         (net.times.duration_s, LONGEST_S) if duration_s is None else (duration_s, duration_s)
     )

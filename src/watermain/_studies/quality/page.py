@@ -21,6 +21,13 @@ def brief(result: QualityResult, display: Display) -> Brief:
     days = f"{summary['duration_s'] / 86400:.3g} days"
     if summary["steady"]:
         found.remarks.append("The model has no duration, so this is its steady state.")
+    elif summary.get("role") == "contaminant":
+        found.remarks.append(f"The figures are of the whole run of {days}.")
+    elif (settled_s := summary.get("judged_until_s", 0)) > summary["duration_s"]:
+        found.remarks.append(
+            f"The figures are of the settled cycle, after {settled_s / 86400:.3g} days. The series "
+            f"cover the model's own {days}."
+        )
     elif summary.get("repeated"):
         found.remarks.append(
             f"The cycle repeated after {days}, and the figures are of the last one."
@@ -79,6 +86,8 @@ def _chemical(result: QualityResult, say: dict[str, str]) -> Brief:
     )
     if not summary["mass_initial"] and not summary["mass_entered"]:
         return Brief("Water quality", f"The model has no {say['chemical']}. Try `kind='age'`.")
+    if summary["role"] == "contaminant":
+        return _contaminant(result, say)
     remarks = [f"Its mean is {say['mean_concentration']} {unit}."]
     boosters = result.tables.get("boosters")
     if boosters is None and summary["nodes_below_limit"] and summary["mass_reacted"] > 0:
@@ -96,6 +105,25 @@ def _chemical(result: QualityResult, say: dict[str, str]) -> Brief:
     return Brief("Water quality", answer, remarks, listings)
 
 
+def _contaminant(result: QualityResult, say: dict[str, str]) -> Brief:
+    summary, unit = result.summary, result.summary["unit"]
+    verb = f"is above {say['limit']} {unit} at" if summary["limit"] else "reaches"
+    answer = (
+        f"{say['chemical']} {verb} {counted(summary['nodes_over_limit'], 'consumer')}, in "
+        f"{say['demand_over_limit_percent']} of the water drawn."
+    )
+    remarks = [
+        f"The most that a consumer gets is {say['max_concentration']} {unit}, at "
+        f"{say['max_concentration_node']}."
+    ] * bool(summary["max_concentration"] > 0)
+    remarks.append(
+        "It was judged as a contaminant. If too little is the fault, give `role='disinfectant'`."
+    )
+    reached = _served(result).dropna(subset="arrival_s").sort_values("arrival_s")
+    columns = ["id", "arrival_s", "max_concentration", "over_limit_percent", "demand_lps"]
+    return Brief("Water quality", answer, remarks, [Listing("First reached", reached[columns], 5)])
+
+
 def pictures(result: QualityResult, display: Display) -> Iterator[Picture]:
     from watermain._studies.quality.figures import node_plot, slider_map
     from watermain._views.maps import Atlas
@@ -111,7 +139,9 @@ def pictures(result: QualityResult, display: Display) -> Iterator[Picture]:
     name, series = next(iter(layers.items()))
     figures, tapped = [], None
     if atlas.is_drawable and len(series):
-        figure, tapped = slider_map(atlas, name, series, label, reverse=kind != "chemical")
+        figure, tapped = slider_map(
+            atlas, name, series, label, reverse=result.summary.get("role") != "disinfectant"
+        )
         figures.append(figure)
     if len(series) > 1 and series.shape[1]:
         figures.append(
@@ -149,10 +179,14 @@ def _ranked_sources(result: QualityResult) -> list[str]:
 
 def _telling_node(result: QualityResult, series: pd.DataFrame) -> str:
     column = {"age": "max_age_h", "sources": "main_share_percent", "chemical": "min_concentration"}
+    if is_contaminant := result.summary.get("role") == "contaminant":
+        column["chemical"] = "max_concentration"
     values = _served(result)[column[result.summary["kind"]]].reindex(series.columns).dropna()
     if not len(values):
         return str(series.columns[0])
-    return str(values.idxmax() if result.summary["kind"] == "age" else values.idxmin())
+    return str(
+        values.idxmax() if is_contaminant or result.summary["kind"] == "age" else values.idxmin()
+    )
 
 
 def _findings_map(result: QualityResult, atlas: Any) -> Any:
@@ -177,8 +211,9 @@ def _findings_map(result: QualityResult, atlas: Any) -> Any:
             ("Mixed", drawn.markers(np.flatnonzero(nodes["is_mixed"]), tips, color=INK, size=4))
         )
     else:
-        column = "over_limit_percent" if kind == "age" else "below_limit_percent"
-        drawn = atlas.new_map("Too old" if kind == "age" else "Too low")
+        column = "over_limit_percent" if "over_limit_percent" in nodes else "below_limit_percent"
+        title = "Too much" if "arrival_s" in nodes else "Too old" if kind == "age" else "Too low"
+        drawn = atlas.new_map(title)
         drawn.links(colours=GREY)
         keys = []
         if kind == "age":

@@ -33,8 +33,8 @@ class QualitySummary(HourSummary):
     max_age_h: Annotated[float, "The highest age at a consumer."]
     max_age_node: Annotated[str | None, "The junction that has it."]
     age_limit_h: Annotated[float, "The limit on the age."]
-    nodes_over_limit: Annotated[int, "How many consumers get older water at some time."]
-    demand_over_limit_lps: Annotated[float, "The mean demand that is met with older water."]
+    nodes_over_limit: Annotated[int, "How many consumers get older water, or more contaminant."]
+    demand_over_limit_lps: Annotated[float, "The mean demand that is met with such water."]
     demand_over_limit_percent: Annotated[float, "That demand as a share of all."]
     stagnant_pipes: Annotated[int, "How many pipes alone keep their water for longer."]
     sources: Annotated[int, "How many sources were traced."]
@@ -45,7 +45,11 @@ class QualitySummary(HourSummary):
     mean_concentration: Annotated[float, _level("The mean in the water that consumers draw.")]
     min_concentration: Annotated[float, _level("The lowest at a consumer.")]
     min_concentration_node: Annotated[str | None, "The junction that has it."]
-    limit: Annotated[float, _level("The concentration that is to be kept.")]
+    max_concentration: Annotated[float, _level("The highest of a contaminant at a consumer.")]
+    max_concentration_node: Annotated[str | None, "The junction that has it."]
+    role: Annotated[str, "Whether it was judged as a disinfectant or as a contaminant."]
+    judged_until_s: Annotated[int, "The end of the time that the findings cover."]
+    limit: Annotated[float, _level("The least of a disinfectant, or the most of a contaminant.")]
     nodes_below_limit: Annotated[int, "How many consumers get less at some time."]
     demand_below_limit_lps: Annotated[float, "The mean demand that is met with less."]
     demand_below_limit_percent: Annotated[float, "That demand as a share of all."]
@@ -63,6 +67,7 @@ class QualityResult(Result[np.ndarray]):
         "id demand_lps",
         **_QUALITY,
         over_limit_percent="The share of the time for which its water is too old.",
+        arrival_s="When a contaminant first passes the limit there.",
         below_limit_percent="The share of the time for which it has too little chemical.",
         main_source="The source of most of its water.",
         main_share_percent="That source's share.",

@@ -23,23 +23,20 @@ from watermain._studies.declaration import options as o
 from watermain._studies.hours import hour_of_empty_run
 from watermain._studies.quality import tables as findings
 from watermain._studies.quality.boosters import place_boosters
-from watermain._studies.quality.course import (
-    LONGEST_S,
-    MEANINGFUL_FILLING,
-    Course,
-    follow,
-    with_repeated_timetable,
-)
+from watermain._studies.quality.chemicals import role_of
+from watermain._studies.quality.course import LONGEST_S, MEANINGFUL_FILLING, Course, follow
 from watermain._studies.quality.result import QualityResult
 from watermain._studies.quality.steady import steady_course
 from watermain._studies.simulate.options import KeptNodes
 from watermain._studies.simulate.tables import run_warnings
 from watermain._studies.state import operating_state, seconds, state_warnings
+from watermain._studies.timetable import with_repeated_timetable
 from watermain._units import DAY_S
 
 KINDS = {"age": q.AGE, "sources": q.SOURCES, "chemical": q.CHEMICAL}
 
 _CHEMICAL = "Chemical"
+_LEAST_RESIDUAL = 0.2
 _STEP_S = 60
 _TRIAL_STEPS = 5  # in one, where sites for a booster are only being compared
 _MOST_NODE_STEPS = 1e12
@@ -66,11 +63,19 @@ def quality(
         o.Ids | None, About("Nodes to trace, beside the reservoirs and inflows.")
     ] = None,
     min_concentration: Annotated[
-        float, About("A lower concentration is reported. It is in the model's unit.", _CHEMICAL)
-    ] = 0.2,
+        float, About("The least of a disinfectant, in the model's unit.", _CHEMICAL)
+    ] = _LEAST_RESIDUAL,
     max_concentration: Annotated[
         float | None,
-        About("The most that a booster may cause; by default today's highest.", _CHEMICAL),
+        About(
+            "The most of a contaminant, by default none; or what a booster may cause.", _CHEMICAL
+        ),
+    ] = None,
+    role: Annotated[
+        Literal["disinfectant", "contaminant"] | None,
+        About(
+            "Whether too little or too much is the fault; by default judged by its name.", _CHEMICAL
+        ),
     ] = None,
     boosters: Annotated[int, About("Propose up to this many booster stations.", _CHEMICAL)] = 0,
     nodes: KeptNodes = None,
@@ -78,9 +83,10 @@ def quality(
 ) -> QualityResult:
     """Finds how old the water is, where it came from, or how much chlorine is left.
 
-    Without a `kind`, and for a chemical, the run has the model's duration. A model without a
-    duration is taken as steady. The findings cover the last cycle of the demands, and a result has
-    only the keys and tables of its kind.
+    Without a `kind`, and for a chemical, the series have the model's duration. A model without a
+    duration is taken as steady. The findings cover the last cycle of the demands; for a
+    disinfectant that is the settled one, and for a contaminant they cover the whole run. A result
+    has only the keys and tables of its kind.
     """
     arrays = checked(net := variant(net, scenario))
     asked = {"trace": "sources", "chemical": "chemical", "age": "age"}.get(net.quality.kind)
@@ -107,27 +113,40 @@ def quality(
     follower = _Follower(arrays, KINDS[name], duration, step, kept)
     if name == "sources":
         follower.choose_sources(sources)
-    course = follower.follow(net)
+    is_kept_up = (
+        boosters or min_concentration != _LEAST_RESIDUAL or role_of(arrays) == "disinfectant"
+    )
+    role = role or ("disinfectant" if is_kept_up else "contaminant")
+    follower.is_one_cycle = name == "chemical" and role == "contaminant"
+    course = judged = follower.follow(net)
+    later = follower
 
     if name == "age":
         found = findings.age_findings(arrays, course, float(age_limit_h))
     elif name == "sources":
         found = findings.source_findings(arrays, course, follower.sources)
     else:
-        found = findings.chemical_findings(arrays, course, min_concentration)
+        if role == "contaminant":
+            found = findings.contaminant_findings(arrays, course, max_concentration or 0.0)
+        else:
+            if duration:
+                later = follower.settled(is_extended=duration_s is None)
+                judged = course if later is follower else later.follow(net)
+            found = findings.chemical_findings(arrays, judged, min_concentration)
+        found.summary |= {"role": role, "judged_until_s": later.duration_s}
         if not course.kept.any() and not course.rows[..., 0].any():
             follower.warnings.append(
                 "The model has none of the chemical. Give its sources a quality."
             )
     result = follower.result(name, course, found)
     if boosters:
-        highest = course.rows[..., 0].max() if max_concentration is None else max_concentration
+        highest = judged.rows[..., 0].max() if max_concentration is None else max_concentration
         if not highest > found.summary["limit"]:
             raise InputError(
                 "Boosters need room above the limit. Give a higher `max_concentration`."
             )
         result.tables["boosters"], result.network = place_boosters(
-            arrays, course, follower.follow, boosters, found.summary["limit"], highest
+            arrays, judged, later.follow, boosters, found.summary["limit"], highest
         )
     return result
 
@@ -137,9 +156,10 @@ class _Follower:
         self, arrays: Arrays, kind: int, duration_s: int | None, step_s: int, kept: np.ndarray
     ) -> None:
         self._arrays, self._kind, self._kept = arrays, kind, kept
-        self._duration_s, self._step_s = duration_s, step_s
+        self.duration_s, self._step_s = duration_s, step_s
         self._steady = operating_state(arrays.net) if duration_s == 0 else None
         self._carrier: QualityRun | None = None
+        self.is_one_cycle = False
         self.sources: list[int] = []
         self.warnings: list[str] = []
 
@@ -167,9 +187,11 @@ class _Follower:
         if self._steady and self._kind != q.CHEMICAL:
             course = steady_course(self._steady, self._kind, self.sources)
             return replace(course, kept=self._shown(course.times, course.rows))
-        duration = self._settling_time(self._steady) if self._steady else self._duration_s
-        if duration is None:
-            net, self.warnings = with_repeated_timetable(net)
+        duration = self._settling_time(self._steady) if self._steady else self.duration_s
+        if not self._steady:
+            net, self.warnings = with_repeated_timetable(
+                net, LONGEST_S if duration is None else duration
+            )
         arrays = self._arrays if net is self._arrays.net else Arrays(net)
         run = Run(arrays, LONGEST_S if duration is None else duration)
         self._carrier = QualityRun(
@@ -180,12 +202,42 @@ class _Follower:
             trials,
             is_frozen=bool(self._steady),
         )
-        course = follow(self._carrier, duration, self._shown)
+        course = follow(
+            self._carrier, duration, self._shown, self.is_one_cycle and not self._steady
+        )
         if not self._steady:
             return course
         zero = np.zeros(1, int)
         last = {"rows": course.rows[-1:], "pipes": course.pipes[-1:], "kept": course.kept[-1:]}
         return replace(course, times=zero, pipe_times=zero, kept_times=zero, **last)  # type: ignore[arg-type]
+
+    def settled(self, *, is_extended: bool) -> _Follower:
+        """Returns a follower whose run ends after the initial filling has left, or else itself.
+
+        Until then, the chemical at a tap tells of the model's initial values, not of the dosing.
+        """
+        assert self.duration_s
+        nobody, step_s = np.zeros(0, int), _TRIAL_STEPS * self._step_s
+        ages = _Follower(
+            self._arrays, q.AGE, None if is_extended else self.duration_s, step_s, nobody
+        )
+        course = ages.follow(self._arrays.net)
+        filling, end_s = (
+            findings.drawn_mean(course, course.rows[..., q.INITIAL_WATER]),
+            int(course.times[-1]),
+        )
+        if filling > MEANINGFUL_FILLING:
+            remedy = (
+                "Check for tanks that hardly turn over" if is_extended else "Leave out `duration_s`"
+            )
+            self.warnings.append(
+                f"The chemical has not settled: {100 * filling:.1f}% of the water drawn at the "
+                f"end is still the initial filling. {remedy}."
+            )
+        if not is_extended or end_s <= self.duration_s:
+            return self
+        self.warnings += ages.warnings
+        return _Follower(self._arrays, self._kind, end_s, self._step_s, nobody)
 
     @staticmethod
     def _settling_time(solver: Snapshot) -> int:
@@ -220,11 +272,11 @@ class _Follower:
             filling = findings.drawn_mean(course, course.rows[..., q.INITIAL_WATER])
             summary |= {"initial_percent": 100 * filling, "repeated": course.has_repeated}
             if filling > MEANINGFUL_FILLING or (
-                self._duration_s is None and not course.has_repeated
+                self.duration_s is None and not course.has_repeated
             ):
                 remedy = (
                     "Check for tanks that hardly turn over."
-                    if self._duration_s is None
+                    if self.duration_s is None
                     else f"Give `kind='{name}'` without a duration."
                 )
                 warnings.append(

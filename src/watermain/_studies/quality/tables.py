@@ -17,6 +17,7 @@ from watermain._units import DAY_S, HOUR_S
 
 _SCOURING_MPS = 1.0
 _PRESENT_SHARE = 0.01
+_TRACE_SHARE = 1e-6  # of the highest concentration; less is within the rounding of the transport
 _MIXED_BELOW = 0.9  # the main source's share
 
 
@@ -211,3 +212,20 @@ def chemical_findings(arrays: Arrays, course: Course, limit: float) -> Findings:
     return Findings(
         summary, {"nodes": nodes, **_vessel_tables(arrays, columns(course.pipes[..., 1]))}
     )
+
+
+def contaminant_findings(arrays: Arrays, course: Course, limit: float) -> Findings:
+    """Returns who draws more than the limit, and from when. Nobody can have too little."""
+    found, values = chemical_findings(arrays, course, 0.0), course.rows[..., 0]
+    is_over = values > max(limit, _TRACE_SHARE * values.max(initial=0))
+    over, shares = _touched(course, is_over, "over")
+    arrivals = np.where(is_over.any(axis=0), course.times[is_over.argmax(axis=0)], np.nan)
+    nodes = found.tables["nodes"].assign(over_limit_percent=shares, arrival_s=arrivals)
+    served = nodes["max_concentration"][nodes["demand_lps"] > 0]
+    found.tables["nodes"] = nodes
+    found.summary |= over | {
+        "limit": limit,
+        "max_concentration": served.max(),
+        "max_concentration_node": served.idxmax() if len(served) else None,
+    }
+    return found

@@ -19,6 +19,7 @@ from watermain._studies.simulate.full_tanks import tank_warnings
 from watermain._studies.simulate.profile import profile
 from watermain._studies.simulate.result import SimulateResult
 from watermain._studies.state import hydraulic_warnings, is_suction
+from watermain._studies.timetable import unrepeated_warnings
 from watermain._units import HOUR_S
 
 
@@ -67,7 +68,12 @@ def run_result(run: Run, route: list[int], failure: SolveError | None) -> Simula
         "profile": profile(arrays, route or [weakest], lowest, highest),
         **_series(run),
     }
-    warnings = [str(failure)] * bool(failure) + run_warnings(run) + tank_warnings(run)
+    warnings = (
+        [str(failure)] * bool(failure)
+        + run_warnings(run)
+        + unrepeated_warnings(run.solver.arrays.net, run.solver.time_s)
+        + tank_warnings(run)
+    )
     hour = None if run.duration_s else hour_of_empty_run(run.solver)
     return SimulateResult("simulate", arrays, summary, tables, warnings, hour=hour)
 
