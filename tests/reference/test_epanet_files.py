@@ -75,8 +75,9 @@ def test_hard_files_agree_with_epanet_as_far_as_it_has_an_answer(data, name, tmp
             wm.write(net, path := tmp_path / name)
     if name in WITHOUT_AN_ANSWER:
         return
-    # EPANET does not reach the finer accuracy in the first state of Micropolis.
-    heads = epanet.run(path, accuracy=None if "MICROPOLIS" in name else 1e-6)[0]
+    # EPANET does not reach the finer accuracy in these, or only after minutes.
+    is_coarse = name in ("MICROPOLIS_v1.inp", "PacificCity.inp")
+    heads = epanet.run(path, accuracy=None if is_coarse else 1e-6)[0]
     errors = differences(run.head_m.loc[run.head_m.index.intersection(heads.index)], heads)
     assert (errors.iloc[0] > 0.05).mean() < 0.005
     # Later, switches drift apart for a while. They do so between two accuracies of EPANET too.
