@@ -90,6 +90,7 @@ def add_interval(model: Model, state: State, ledger: Ledger, start: int, seconds
             pump.kwh += kwh
             pump.cost += kwh * pump.price * pattern_factor(model, pump.price_pattern, start)
             pump.peak_kw = max(pump.peak_kw, pump.kw)
+            pump.peak_flow = max(pump.peak_flow, state.links[pump.link].flow)
             if pump.station != r.NONE and ledger.stations[pump.station].counted_until <= start:
                 ledger.stations[pump.station].seconds += seconds
                 ledger.stations[pump.station].counted_until = clock.time

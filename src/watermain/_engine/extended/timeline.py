@@ -78,6 +78,7 @@ PUMP_TOTALS = r.record(
     cost=r.REAL,
     kw=r.REAL,
     peak_kw=r.REAL,
+    peak_flow=r.REAL,
 )
 STATION_TOTALS = r.record(seconds=r.REAL, counted_until=r.SECONDS)
 TANK_TOTALS = r.record(

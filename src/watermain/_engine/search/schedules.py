@@ -12,7 +12,7 @@ from watermain._engine.model.records import Floats, Indices, Model, Record, Reco
 
 # What a plan can break. Each is measured in m³, or as a stand-in for that.
 TOO_LOW, ENDS_LOW, SPILLS, PRESSURE, CAPACITY, STARTS, SHORT_SPELL, NO_LIFT, UNSOLVED = range(9)
-FAULTS = 9
+RUNOUT, FAULTS = 9, 10
 
 CONSTRAINTS = r.record(
     duration=r.SECONDS,
@@ -33,7 +33,12 @@ NODE_CONSTRAINTS = r.record(
     supplied=r.REAL,  # scratch: until today
 )
 PUMP_SWITCHING = r.record(
-    is_scheduled=r.FLAG, is_on=r.FLAG, since=r.SECONDS, day=r.INDEX, starts=r.INDEX
+    is_scheduled=r.FLAG,
+    is_on=r.FLAG,
+    since=r.SECONDS,
+    day=r.INDEX,
+    starts=r.INDEX,
+    most_flow=r.REAL,
 )
 SCORE = r.record(cost=r.REAL, violation=r.REAL, tank_fills=r.INDEX)
 
@@ -190,6 +195,8 @@ def _judge(model: Model, state: State, ledger: Ledger, trial: Trial, outcome: Re
         if trial.pumps[pump.link].is_scheduled:
             hours = ledger.history[pump.link].had_no_lift + pump.idle / 3600
             _note(trial, NO_LIFT, pump.link, terms.penalty_volume * hours)
+            excess = pump.peak_flow / trial.pumps[pump.link].most_flow - 1
+            _note(trial, RUNOUT, pump.link, 10 * terms.penalty_volume * excess)
     shortest, short_node = 0.0, r.NONE
     for node in range(len(trial.nodes)):
         wanted, seen, tank = trial.nodes[node], ledger.nodes[node], model.nodes[node].tank

@@ -1,6 +1,6 @@
 """Two forms of plan: a timetable, and trigger levels. A search sees either as rows of numbers."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
@@ -14,6 +14,7 @@ from watermain._network.graph import PathFinder, link_lengths
 from watermain._network.model import Network
 from watermain._network.names import unused_id
 from watermain._network.operation import Action, Condition, Control, Rule, clock_window
+from watermain._studies.schedule.interlocks import interlocks, unoperated
 from watermain._units import DAY_S
 
 _MINUTE = 60
@@ -27,26 +28,6 @@ class SwitchingLimits:
     least_off_s: int
 
 
-def unoperated(net: Network, pumps: list[str]) -> Network:
-    """Returns a copy in which nothing operates these pumps, and they stand still."""
-    free, rules = net.copy(), []
-    free.controls = [control for control in net.controls if control.action.link not in pumps]
-    free.level_controls = [control for control in net.level_controls if control.pump not in pumps]
-    for rule in net.rules:
-        then, otherwise = (
-            tuple(a for a in actions if a.link not in pumps)
-            for actions in (rule.then, rule.otherwise)
-        )
-        if otherwise and not then:
-            raise InputError(
-                f"Rule {rule.id} operates a pump, and else something other. Split it in two."
-            )
-        rules += [replace(rule, then=then, otherwise=otherwise)] * bool(then)
-    free.rules = rules
-    free.pumps.loc[pumps, ["pattern", "status"]] = "", "closed"
-    return free
-
-
 class Form:
     """`shape` is that of one plan as the search sees it; its values lie between 0 and 1."""
 
@@ -54,10 +35,14 @@ class Form:
 
     def __init__(self, arrays: Arrays, pumps: list[str], limits: SwitchingLimits) -> None:
         self.arrays, self.pumps, self.limits = arrays, pumps, limits
-        self.free, self.duration_s = unoperated(arrays.net, pumps), arrays.net.times.duration_s
+        others = interlocks(arrays.net, pumps)
+        self.free, self.duration_s = unoperated(arrays.net, others), arrays.net.times.duration_s
         speeds = dict(zip(arrays.pumps["id"], arrays.pumps["speed"].tolist(), strict=True))
-        self.starts = [Action(id, "open" if speeds[id] in (0, 1) else speeds[id]) for id in pumps]
-        self.stops = [Action(id, "closed") for id in pumps]
+        self.starts = [
+            (Action(id, "open" if speeds[id] in (0, 1) else speeds[id]), *others[id].starting)
+            for id in pumps
+        ]
+        self.stops = [(Action(id, "closed"), *others[id].stopping) for id in pumps]
 
     def network(self, row: Floats, *, is_template: bool = False) -> Network:
         """Under that plan. A template has a place for each number, whether it is used or not."""
@@ -107,12 +92,13 @@ class Timetable(Form):
         ):
             for n, time in enumerate(times.tolist()):
                 if is_template or time != _NEVER:
-                    net.controls.append(Control(stop if n % 2 else start, "time", time))
+                    net.controls += [Control(a, "time", time) for a in (stop if n % 2 else start)]
         return net
 
     def targets(self, controls: int, conditions: int) -> tuple[Indices, Indices]:
-        own = int(np.prod(self.shape))
-        return np.r_[np.full(controls - own, NONE), :own].astype(INDEX), np.zeros(0, INDEX)
+        actions = np.repeat([*map(len, self.starts)], np.prod(self.shape[1:]))
+        own = np.repeat(np.arange(len(actions)), actions)
+        return np.r_[np.full(controls - len(own), NONE), own].astype(INDEX), np.zeros(0, INDEX)
 
     def first_plans(self, count: int, events: pd.DataFrame, random: np.random.Generator) -> Floats:
         """Half are today's operation, with its shortest spells and pauses smoothed away."""
@@ -169,7 +155,7 @@ class Triggers(Form):
             tank = self.arrays.tanks["id"][self.tanks[p]]
             for opens, closes, is_peak_tariff in self.windows:
                 window = clock_window(opens, closes)
-                for number, relation, action in zip(
+                for number, relation, actions in zip(
                     numbers[p, int(is_peak_tariff)],
                     "<>",
                     (self.starts[p], self.stops[p]),
@@ -177,7 +163,7 @@ class Triggers(Form):
                 ):
                     test = Condition("node", tank, "level", relation, float(row[number]))
                     name = unused_id(f"plan-{p + 1}", {rule.id for rule in net.rules})
-                    net.rules.append(Rule(name, (*window, (test,)), (action,)))
+                    net.rules.append(Rule(name, (*window, (test,)), actions))
                     self._numbers += [*(NONE for group in window for _ in group), number]
         return net
 

@@ -27,6 +27,7 @@ _REASONS = {
     p.STARTS: "pump {link} starts too often",
     p.SHORT_SPELL: "pump {link} runs or rests too briefly",
     p.NO_LIFT: "pump {link} runs without delivering",
+    p.RUNOUT: "pump {link} runs past the end of its curve",
     p.UNSOLVED: "the run does not settle",
 }
 
@@ -75,6 +76,7 @@ class ScheduleEvaluator:
         solver, arrays = run.solver, form.arrays
         pumps = np.zeros(len(arrays.link_ids), p.PUMP_SWITCHING)
         pumps["is_scheduled"][list(map(arrays.link, form.pumps))] = True
+        pumps["most_flow"][arrays.span["pumps"]] = _runout_flows(arrays, today)
         brief = ScheduleProblem(
             terms,
             _node_terms(arrays, floors, reserve),
@@ -102,6 +104,18 @@ class ScheduleEvaluator:
             )
             for fault in self._runners[0].violations(self._form.rows(plan[None])[0])
         ]
+
+
+def _runout_flows(arrays: Arrays, today: Run) -> Floats:
+    """Returns the flow at the end of each pump's curve, or its highest of today if that is more.
+
+    Past that end the head is an extrapolation towards zero, so pumping would look almost free.
+    """
+    ends = []
+    for curve, speed in zip(arrays.pumps["curve"], arrays.pumps["speed"], strict=True):
+        points = arrays.net.curves.get(curve) or [(np.inf, 0.0)]
+        ends.append(points[-1][0] / 1000 * (speed or 1) * (2 if len(points) == 1 else 1))
+    return np.asarray(np.maximum(ends, today.ledger.pumps["peak_flow"]))
 
 
 def _node_terms(arrays: Arrays, floors: Floats, reserve: float) -> Records:

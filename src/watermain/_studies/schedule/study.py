@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Annotated, Literal
 
@@ -165,6 +166,16 @@ def schedule(
             f"Today's operation leaves {listing(before.tanks.index[drawn_down])} lower than at "
             "the start, which flatters its cost."
         )
+    if costs[key] > costs_before[key]:
+        often = before.pumps["starts"] > max_starts * math.ceil(net.times.duration_s / DAY_S)
+        causes = ["refills the tanks that today's operation draws down"] * bool(drawn_down.any())
+        causes += [f"starts {listing(before.pumps.index[often])} less often"] * bool(often.any())
+        why = (
+            f"It {listing(causes)}."
+            if causes
+            else "The search found no better one within the limits."
+        )
+        warnings.append(f"This plan has a higher {objective} than today's operation. {why}")
     summary = {
         **{
             f"{name}_before".replace("_kwh_before", "_before_kwh"): value
