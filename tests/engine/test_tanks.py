@@ -2,6 +2,7 @@
 
 import math
 
+import pandas as pd
 import pytest
 from pytest import approx
 from scipy.optimize import brentq
@@ -105,7 +106,7 @@ STUDIES = {
     "size-tank": lambda net: wm.size_tank(net, "bucket"),
     "compare": lambda net: wm.compare(net, bucket(60)),
     "reduce": wm.reduce,
-    "cost": wm.cost,
+    "cost": lambda net: wm.cost(net, investments=pd.DataFrame({"amount": [1]})),
 }
 
 

@@ -57,7 +57,9 @@ def test_a_stage_is_paid_and_run_from_its_year():
 
 def test_what_has_no_price_is_said():
     net = parse(PUMPED.replace("0.2", "0"))
-    assert [text[:22] for text in wm.cost(net).warnings] == [
+    assert [
+        text[:22] for text in wm.cost(net, investments=pd.DataFrame({"amount": [1]})).warnings
+    ] == [
         "base: Energy has no pr",
         "base: 1 pump without a",
     ]

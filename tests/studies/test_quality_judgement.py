@@ -86,21 +86,21 @@ def two_sources():
     return net
 
 
-def test_a_longer_quality_run_repeats_the_timed_controls():
-    result = wm.quality(two_sources(), "sources", duration_s="5d")
+def test_a_run_until_the_days_repeat_repeats_the_timed_controls():
+    result = wm.quality(two_sources(), "sources")
     assert result.sources["demand_percent"]["S"] == approx(25, abs=1)
     assert "repeated every 24 h" in " ".join(result.warnings)
 
 
-def test_a_longer_simulation_says_that_they_do_not_repeat():
-    own, longer = (
-        " ".join(wm.simulate(two_sources(), duration_s=d).warnings) for d in ("1d", "2d")
-    )
+@pytest.mark.parametrize("study", [wm.simulate, wm.quality])
+def test_a_given_longer_duration_says_that_they_do_not_repeat(study):
+    own, longer = (" ".join(study(two_sources(), duration_s=d).warnings) for d in ("1d", "2d"))
     assert "do not repeat" in longer
     assert "do not repeat" not in own
 
 
-def test_the_lake_of_net3_keeps_its_share(data):
+def test_the_lake_of_net3_keeps_its_share_or_a_warning_says_why_not(data):
     net = wm.read(data / "epanet" / "Net3.inp")
-    settled, long = (wm.quality(net, "sources", duration_s=d).sources for d in (None, "18d"))
-    assert long["demand_percent"]["Lake"] == approx(settled["demand_percent"]["Lake"], abs=1)
+    settled, long = (wm.quality(net, "sources", duration_s=d) for d in (None, "18d"))
+    assert settled.sources["demand_percent"]["Lake"] == approx(17, abs=1)
+    assert "do not repeat" in " ".join(long.warnings)

@@ -28,6 +28,7 @@ FILES = {
 }
 TYPED = {
     "plan": {"required_flow": "90", "catalogue": "pipes.csv", "budget": "9000", "time_limit": "2"},
+    "cost": {"catalogue": "pipes.csv"},
     "shutdown": {"link": "main"},
     "system_curve": {"pump": "Pump"},
     "select_pump": {"pump": "Pump", "catalogue": "pumps.csv", "tolerance": "60"},

@@ -30,7 +30,7 @@ from watermain._studies.quality.steady import steady_course
 from watermain._studies.simulate.options import KeptNodes
 from watermain._studies.simulate.tables import run_warnings
 from watermain._studies.state import operating_state, seconds, state_warnings
-from watermain._studies.timetable import with_repeated_timetable
+from watermain._studies.timetable import unrepeated_warnings, with_repeated_timetable
 from watermain._units import DAY_S
 
 KINDS = {"age": q.AGE, "sources": q.SOURCES, "chemical": q.CHEMICAL}
@@ -159,7 +159,7 @@ class _Follower:
         self.duration_s, self._step_s = duration_s, step_s
         self._steady = operating_state(arrays.net) if duration_s == 0 else None
         self._carrier: QualityRun | None = None
-        self.is_one_cycle = False
+        self.is_one_cycle, self.repeats = False, duration_s is None
         self.sources: list[int] = []
         self.warnings: list[str] = []
 
@@ -188,10 +188,10 @@ class _Follower:
             course = steady_course(self._steady, self._kind, self.sources)
             return replace(course, kept=self._shown(course.times, course.rows))
         duration = self._settling_time(self._steady) if self._steady else self.duration_s
-        if not self._steady:
-            net, self.warnings = with_repeated_timetable(
-                net, LONGEST_S if duration is None else duration
-            )
+        if self.repeats:
+            net, self.warnings = with_repeated_timetable(net, duration or LONGEST_S)
+        elif not self._steady:  # a duration that is given runs as it would in EPANET
+            self.warnings = unrepeated_warnings(net, duration or 0)
         arrays = self._arrays if net is self._arrays.net else Arrays(net)
         run = Run(arrays, LONGEST_S if duration is None else duration)
         self._carrier = QualityRun(
@@ -237,7 +237,9 @@ class _Follower:
         if not is_extended or end_s <= self.duration_s:
             return self
         self.warnings += ages.warnings
-        return _Follower(self._arrays, self._kind, end_s, self._step_s, nobody)
+        longer = _Follower(self._arrays, self._kind, end_s, self._step_s, nobody)
+        longer.repeats = True
+        return longer
 
     @staticmethod
     def _settling_time(solver: Snapshot) -> int:
