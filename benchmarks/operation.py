@@ -7,8 +7,8 @@ import wntr
 from epanet import toolkit as en
 
 import watermain as wm
-from benchmarks.timing import race, ratio, timed
-from tests.epanet import Epanet, replay
+from benchmarks.timing import race, ratio
+from tests.epanet import Epanet
 
 NETWORKS = ("L-TOWN", "Net6", "PacificCity")
 
@@ -36,13 +36,3 @@ def read(data):
         with warnings.catch_warnings(action="ignore"):
             times = race(partial(wm.read, path), partial(wntr.network.WaterNetworkModel, path), 15)
         yield ratio(name, *times[:2])
-
-
-def schedule(data):
-    """van Zyl's network with three starts for each pump, and each plan replayed in EPANET"""
-    net = wm.read(data / "scheduling" / "van-zyl.inp")
-    for seed in range(10):
-        seconds, plan = timed(partial(wm.schedule, net, seed=seed))
-        cost, levels, starts = replay(plan.network)
-        spare = (levels.iloc[-1] - levels.iloc[0]).min()
-        yield f"seed {seed}   {plan.summary['cost']:.2f}   EPANET {cost:.2f}, tanks {spare:+.3f} m, {starts.max()} starts   {seconds:.0f} s"

@@ -81,8 +81,8 @@ def cluster():
 
 @pytest.mark.parametrize("name", STUDIES)
 def test_results_are_those_of_threads(cluster, name, monkeypatch):
-    monkeypatch.setattr("watermain._studies.schedule.study._SWEEPS", (40, 40))
-    monkeypatch.setattr("watermain._studies.schedule.study._LEAST_SWEEPS", 40)
+    monkeypatch.setattr("watermain._studies.schedule.rounds._WORK_S", 1.0)
+    monkeypatch.setattr("watermain._studies.schedule.search._WORK_S", 0.1)
     monkeypatch.setattr("watermain._studies.place_valves.searches._STAGES", 10)
     monkeypatch.setattr("watermain._studies.size_pipes.search._STARTS", 2)
     expected, blocks, awaited = STUDIES[name]().to_dict(), [], Cluster._awaited

@@ -67,7 +67,7 @@ def test_other_stopped_studies_keep_what_they_have():
         > layout.summary["after"]
         == approx(wm.vulnerability(layout.network).summary["vulnerability"])
     )
-    plan = stopped(lambda: wm.schedule(works(), time_limit_s=3600), "Planning", 200)
+    plan = stopped(lambda: wm.schedule(works(), time_limit_s=3600), "Planning", 2)
     assert plan.summary["cost"] == approx(wm.simulate(plan.network).summary["energy_cost"])
     design = stopped(lambda: wm.size_pipes(town(3, 3), CATALOGUE, 30), "Improving", 5)
     assert pressures(design.network).min().min() >= 30

@@ -6,7 +6,7 @@ from pytest import approx
 
 import watermain as wm
 from tests import epanet
-from tests.networks import parse
+from tests.networks import PIPE, parse
 
 # The pump gives twice the demand, and energy is cheap for the first twelve hours.
 WORKS = """
@@ -137,3 +137,81 @@ def test_twin_mains_do_not_make_the_nearest_tank_seem_far():
     net.add_pipe("long", "Out", "Far", length_m=15, diameter_mm=100, roughness=130)
     result = wm.schedule(net, form="triggers", time_limit_s=0.01)
     assert {rule.conditions[-1][0].id for rule in result.network.rules} == {"T"}
+
+
+def test_water_that_today_takes_from_the_tank_is_charged_to_it():
+    net = works()
+    net.patterns["tariff"] = [1]
+    net.controls = [wm.Control(wm.Action("P", "closed"), "time", 6 * 3600)]
+    summary = wm.schedule(net, max_starts=1).summary
+    assert summary["stored_before_m3"] == approx(6 * 72 - 864, rel=0.01)
+    assert summary["saving_percent"] == approx(-100, abs=5)  # it pumps twice as much
+    assert summary["net_saving_percent"] == approx(0, abs=2.5)
+
+
+def test_a_dearer_plan_says_why():
+    net = works()
+    net.controls = [wm.Control(wm.Action("P", "closed"), "time", 6 * 3600)]
+    net.patterns["tariff"], net.times.pattern_step_s = [1, 3, 3, 3], 6 * 3600
+    result = wm.schedule(net, max_starts=1)
+    assert result.summary["net_saving_percent"] == approx(-100, abs=8)
+    assert "leaves T lower than at the start" in result.warnings[0]
+
+
+def test_tanks_may_end_as_low_as_today():
+    net = works(diameter=40)
+    net.options.demand_multiplier = 2.2
+    with pytest.raises(wm.SolveError, match=r"does not refill T.*end_level"):
+        wm.schedule(net)
+    today, result = wm.simulate(net), wm.schedule(net, end_level="today")
+    last = epanet.replay(result.network)[1]["T"].iloc[-1]
+    assert today.tanks["last_level_m"]["T"] - 0.001 <= last < 2
+
+
+@pytest.mark.parametrize(("later_days", "repeats"), [(1.0, True), (1.3, False)])
+def test_the_plan_is_tried_for_a_week(later_days, repeats):
+    net = works()
+    net.patterns["week"] = [1.0] * 2 + [later_days] * 12
+    net.junctions.loc["Town", "pattern"] = "week"
+    result = wm.schedule(net, max_starts=1)
+    assert result.summary["repeats_for_a_week"] is repeats
+    assert any("tank T falls to its lowest" in text for text in result.warnings) is not repeats
+
+
+def test_a_tank_that_is_shut_off_need_not_gain():
+    net = works()
+    net.tanks.loc["Spare"] = net.tanks.loc["T"]
+    net.add_pipe("shut", "Town", "Spare", status="closed", **PIPE)
+    assert wm.schedule(net, max_starts=1).summary["feasible"]
+
+
+def test_a_constant_power_pump_is_not_choked_to_save_energy():
+    net = works()
+    net.add_junction("Between", elevation_m=0, demand_lps=0.05)
+    net.pumps.loc["P", "from_node"] = "Between"
+    net.add_pump("First", "R", "Between", power_kw=8)
+    net.controls = []
+    net.tanks.loc["T", "max_level_m"] = 20
+    planned = wm.schedule(net, max_starts=1).network
+    assert epanet.run(planned)[0]["Between"].max() < 200
+
+
+def test_a_chain_of_stations_pumps_while_energy_is_cheap():
+    """Each of four stations has two pumps, and must pass on what is drawn above it."""
+    net, lifted = works(diameter=30), 0.0
+    net.controls = []
+    net.curves["curve"] = [(49.99, 200), (50.01, 1)]
+    net.pumps.loc["P'"] = net.pumps.loc["P"]
+    below = "T"
+    for n in range(1, 4):
+        net.tanks.loc[f"T{n}"] = net.tanks.loc["T"]
+        net.tanks.loc[f"T{n}", "elevation_m"] = 40 * (n + 1)
+        net.add_junction(f"Town{n}", elevation_m=40 * n, demand_lps=10)
+        net.add_pipe(f"down{n}", f"T{n}", f"Town{n}", **PIPE)
+        for id in f"P{n}", f"P{n}'":
+            net.add_pump(id, below, f"T{n}", curve="curve")
+        below, lifted = f"T{n}", lifted + 864 * (4 - n) * 40
+    result = wm.schedule(net)
+    lifted += 4 * 864 * 42
+    assert result.summary["cost"] == approx(lifted * KWH_PER_M3_AND_M * 0.1, rel=0.02)
+    replayed(result)

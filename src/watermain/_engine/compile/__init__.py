@@ -6,7 +6,7 @@ from typing import Any, TypeVar, cast
 import numba
 
 from watermain._engine.compile.bundles import bundle, bundled
-from watermain._engine.compile.cache import MendingCache, cache_folder
+from watermain._engine.compile.cache import MendingCache, cache_folder, working_time
 from watermain._engine.compile.lanes import (
     LANE_COUNT,
     LANES,
@@ -39,6 +39,7 @@ __all__ = [
     "shared",
     "where",
     "with_lane",
+    "working_time",
     "zeros",
 ]
 

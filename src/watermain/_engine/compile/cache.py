@@ -4,6 +4,7 @@ import hashlib
 import os
 import sys
 import tempfile
+import time
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -82,3 +83,9 @@ class _Announcer(event.Listener):  # type: ignore[misc]
 
 
 event.register("numba:compile", _Announcer())
+event.register("numba:compiler_lock", _compiling := event.TimingListener())
+
+
+def working_time() -> float:
+    """Returns the seconds on a clock that does not count compiling."""
+    return time.monotonic() - (float(_compiling.duration) if _compiling.done else 0.0)

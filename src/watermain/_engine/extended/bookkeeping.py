@@ -16,7 +16,7 @@ from watermain._engine.extended.timeline import (
 from watermain._engine.laws.curves import X, held, pattern_factor
 from watermain._engine.laws.devices import throttling
 from watermain._engine.model import records as r
-from watermain._engine.model.records import Layout, Model, State
+from watermain._engine.model.records import Layout, Model, Record, State
 from watermain._engine.steady.status import FLOW_TOLERANCE
 
 
@@ -52,20 +52,33 @@ def note_state(model: Model, state: State, ledger: Ledger) -> None:
 def _note_power(model: Model, state: State, ledger: Ledger) -> None:
     clock = ledger.clock[0]
     for pump in ledger.pumps:
-        link, now = model.links[pump.link], state.links[pump.link]
-        is_running = shown_status(now) != r.CLOSED and state.nodes[link.start].is_supplied
+        is_running = is_pump_running(model, state, pump.link)
         pump.starts += is_running and not pump.is_running and clock.time > 0
-        pump.is_running, pump.kw = is_running, 0.0
-        if is_running:
-            efficiency = pump.efficiency
-            if pump.efficiency_curve != r.NONE:
-                at_full_speed = held(model.curves, pump.efficiency_curve, now.flow / now.setting, X)
-                efficiency = 100 - (100 - at_full_speed) * now.setting**-0.1  # Sarbu and Borza
-            throttled = throttling(state, link, now.flow) * now.flow**2
-            lift = abs(state.nodes[link.end].head - state.nodes[link.start].head + throttled)
-            pump.kw = (
-                clock.kw_per_lift * lift * abs(now.flow) * 100 / min(max(efficiency, 1.0), 100.0)
-            )
+        pump.is_running = is_running
+        pump.kw = power_kw(model, state, clock, pump) if is_running else 0.0
+
+
+@inner
+def is_pump_running(model: Model, state: State, link: int) -> bool:
+    is_fed = state.nodes[model.links[link].start].is_supplied
+    return bool(shown_status(state.links[link]) != r.CLOSED and is_fed)
+
+
+@inner
+def is_idle(pump: Record, flow: float) -> bool:
+    return bool(flow < max(pump.useful_flow, FLOW_TOLERANCE))
+
+
+@inner
+def power_kw(model: Model, state: State, clock: Record, pump: Record) -> float:
+    """Returns what a running pump draws."""
+    link, now, efficiency = model.links[pump.link], state.links[pump.link], pump.efficiency
+    if pump.efficiency_curve != r.NONE:
+        at_full_speed = held(model.curves, pump.efficiency_curve, now.flow / now.setting, X)
+        efficiency = 100 - (100 - at_full_speed) * now.setting**-0.1  # Sarbu and Borza
+    throttled = throttling(state, link, now.flow) * now.flow**2
+    lift = abs(state.nodes[link.end].head - state.nodes[link.start].head + throttled)
+    return float(clock.kw_per_lift * lift * abs(now.flow) * 100 / min(max(efficiency, 1.0), 100.0))
 
 
 @inner
@@ -82,15 +95,16 @@ def add_interval(model: Model, state: State, ledger: Ledger, start: int, seconds
     total_kw = 0.0
     for pump in ledger.pumps:
         if pump.is_running:
-            kwh = pump.kw * seconds / 3600
+            kwh, flow = pump.kw * seconds / 3600, state.links[pump.link].flow
+            pump.lowest_flow = min(pump.lowest_flow, flow) if pump.seconds else flow
             total_kw += pump.kw
             pump.seconds += seconds
-            pump.idle += seconds * (state.links[pump.link].flow < FLOW_TOLERANCE)
-            pump.volume += state.links[pump.link].flow * seconds
+            pump.idle += seconds * is_idle(pump, flow)
+            pump.volume += flow * seconds
             pump.kwh += kwh
             pump.cost += kwh * pump.price * pattern_factor(model, pump.price_pattern, start)
             pump.peak_kw = max(pump.peak_kw, pump.kw)
-            pump.peak_flow = max(pump.peak_flow, state.links[pump.link].flow)
+            pump.peak_flow = max(pump.peak_flow, flow)
             if pump.station != r.NONE and ledger.stations[pump.station].counted_until <= start:
                 ledger.stations[pump.station].seconds += seconds
                 ledger.stations[pump.station].counted_until = clock.time

@@ -79,6 +79,8 @@ PUMP_TOTALS = r.record(
     kw=r.REAL,
     peak_kw=r.REAL,
     peak_flow=r.REAL,
+    lowest_flow=r.REAL,  # while it runs
+    useful_flow=r.REAL,  # with less, or with none, it is idle
 )
 STATION_TOTALS = r.record(seconds=r.REAL, counted_until=r.SECONDS)
 TANK_TOTALS = r.record(

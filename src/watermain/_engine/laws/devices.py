@@ -8,7 +8,7 @@ from watermain._engine.model import records as r
 from watermain._engine.model.records import Record, State
 
 TRICKLE = 1e-8
-_GREATEST_LIFT = 1e4  # a constant-power pump's head is unbounded at rest
+GREATEST_LIFT = 1e4  # a constant-power pump's head is unbounded at rest
 _GREATEST_RESISTANCE = 1e14
 _STEEP_BELOW = 1e-6
 
@@ -102,7 +102,7 @@ def _pump_head(curves: r.Curves, pump: Record, speed: float, flow: float) -> tup
 @inner
 def least_flow(power_pump: Record) -> float:
     """Below this flow, a constant-power pump follows the tangent to its curve."""
-    flow: float = power_pump.lift / _GREATEST_LIFT
+    flow: float = power_pump.lift / GREATEST_LIFT
     return flow
 
 

@@ -255,6 +255,7 @@ PROGRESS = record(
     severed_chains=INDEX,  # shut, though they are no devices
     island_conductance=REAL,
     iterations=INDEX,
+    all_iterations=SECONDS,  # of every solve, as a measure of work that no clock disturbs
 )
 
 

@@ -13,6 +13,7 @@ from watermain._engine.model.records import Floats, Indices, Model, Record, Reco
 # What a plan can break. Each is measured in m³, or as a stand-in for that.
 TOO_LOW, ENDS_LOW, SPILLS, PRESSURE, CAPACITY, STARTS, SHORT_SPELL, NO_LIFT, UNSOLVED = range(9)
 RUNOUT, FAULTS = 9, 10
+CUT_OFF_M = 20.0  # the shortfall of a consumer without water
 
 CONSTRAINTS = r.record(
     duration=r.SECONDS,
@@ -40,7 +41,7 @@ PUMP_SWITCHING = r.record(
     starts=r.INDEX,
     most_flow=r.REAL,
 )
-SCORE = r.record(cost=r.REAL, violation=r.REAL, tank_fills=r.INDEX)
+SCORE = r.record(cost=r.REAL, violation=r.REAL, iterations=r.SECONDS)
 
 
 @bundle
@@ -72,60 +73,62 @@ def run_schedules(
     plans: Floats,
     outcomes: Records,
 ) -> None:
-    terms, clock = trial.terms[0], ledger.clock[0]
     for n in range(len(plans)):
-        _begin(model, state, work, logic, ledger, trial, plans[n])
-        outcome, beginning = outcomes[n], START
-        outcome.tank_fills = 0
-        while beginning == START or clock.time < terms.duration:
-            until = min((clock.time // DAY + 1) * DAY, terms.duration)
-            link = advance(
-                model,
-                layout,
-                state,
-                work,
-                logic,
-                ledger,
-                series,
-                beginning,
-                until,
-                terms.most_steps,
-            )
-            beginning = GO_ON
-            _watch_events(ledger, trial, outcome)
-            if link != SOLVED or clock.steps >= terms.most_steps:
-                _note(
-                    trial,
-                    UNSOLVED,
-                    max(link, r.NONE),
-                    100 * terms.penalty_volume * (2 - clock.time / terms.duration),
-                )
-                break
-            if clock.time == until:
-                _end_day(model, ledger, trial)
-        _judge(model, state, ledger, trial, outcome)
+        begin(model, state, work, logic, ledger, trial, plans[n])
+        most_steps = trial.terms[0].most_steps
+        while go_on(model, layout, state, work, logic, ledger, series, trial, most_steps):
+            pass
+        judge(model, state, work, ledger, trial, outcomes[n])
 
 
 @inner
-def _restore(target: Records, source: Records) -> None:
+def go_on(
+    model: Model,
+    layout: r.Layout,
+    state: State,
+    work: Work,
+    logic: Logic,
+    ledger: Ledger,
+    series: Series,
+    trial: Trial,
+    steps: int,
+) -> bool:
+    """Takes up to that many steps, and returns whether the run has more."""
+    terms, clock = trial.terms[0], ledger.clock[0]
+    until, beginning = min((clock.time // DAY + 1) * DAY, terms.duration), GO_ON
+    if not clock.steps:
+        beginning = START
+    link = advance(model, layout, state, work, logic, ledger, series, beginning, until, steps)
+    _watch_events(ledger, trial)
+    if link != SOLVED or clock.steps >= terms.most_steps:
+        amount = 100 * terms.penalty_volume * (2 - clock.time / terms.duration)
+        _note(trial, UNSOLVED, max(link, r.NONE), amount)
+        return False
+    if clock.time == until:
+        _end_day(model, ledger, trial)
+    return bool(clock.time < terms.duration)
+
+
+@inner
+def restore(target: Records, source: Records) -> None:
     for n in range(len(source)):
         target[n] = source[n]
 
 
 @inner
-def _begin(
+def begin(
     model: Model, state: State, work: Work, logic: Logic, ledger: Ledger, trial: Trial, plan: Floats
 ) -> None:
     first, kept = trial.first_state, trial.first_ledger
-    _restore(state.nodes, first.nodes)
-    _restore(state.links, first.links)
-    _restore(state.volumes, first.volumes)
-    _restore(ledger.clock, kept.clock)
-    _restore(ledger.pumps, kept.pumps)
-    _restore(ledger.tanks, kept.tanks)
-    _restore(ledger.nodes, kept.nodes)
-    _restore(ledger.history, kept.history)
-    work.progress[0].is_classified = False
+    restore(state.nodes, first.nodes)
+    restore(state.links, first.links)
+    restore(state.volumes, first.volumes)
+    restore(ledger.clock, kept.clock)
+    restore(ledger.pumps, kept.pumps)
+    restore(ledger.tanks, kept.tanks)
+    restore(ledger.nodes, kept.nodes)
+    restore(ledger.history, kept.history)
+    work.progress[0].is_classified, work.progress[0].all_iterations = False, 0
     for n in range(len(trial.controls)):
         if trial.controls[n] != r.NONE:
             model.controls[n].threshold = plan[trial.controls[n]]
@@ -151,11 +154,10 @@ def _note(trial: Trial, kind: int, element: int, amount: float) -> None:
 
 
 @inner
-def _watch_events(ledger: Ledger, trial: Trial, outcome: Record) -> None:
+def _watch_events(ledger: Ledger, trial: Trial) -> None:
     """A full tank that shuts a pump's outlet stops the pump too, and that counts."""
     terms, clock = trial.terms[0], ledger.clock[0]
     for event in ledger.events[: clock.events]:
-        outcome.tank_fills += event.cause == TANK_FULL and event.time > 0
         if event.cause >= TANK_FULL:
             continue
         pump, is_on = trial.pumps[event.element], event.status != r.CLOSED
@@ -187,7 +189,15 @@ def _end_day(model: Model, ledger: Ledger, trial: Trial) -> None:
 
 
 @inner
-def _judge(model: Model, state: State, ledger: Ledger, trial: Trial, outcome: Record) -> None:
+def flow_margin(pump: Record, flow: float) -> float:
+    """Returns the tenths of its curve that a pump has left. Each counts as a metre of pressure."""
+    return float(10 * (1 - flow / pump.most_flow))
+
+
+@inner
+def judge(
+    model: Model, state: State, work: Work, ledger: Ledger, trial: Trial, outcome: Record
+) -> None:
     terms, clock = trial.terms[0], ledger.clock[0]
     cost = 0.0 if terms.counts_energy else terms.demand_charge * clock.peak_kw
     for pump in ledger.pumps:
@@ -195,8 +205,8 @@ def _judge(model: Model, state: State, ledger: Ledger, trial: Trial, outcome: Re
         if trial.pumps[pump.link].is_scheduled:
             hours = ledger.history[pump.link].had_no_lift + pump.idle / 3600
             _note(trial, NO_LIFT, pump.link, terms.penalty_volume * hours)
-            excess = pump.peak_flow / trial.pumps[pump.link].most_flow - 1
-            _note(trial, RUNOUT, pump.link, 10 * terms.penalty_volume * excess)
+            excess = -flow_margin(trial.pumps[pump.link], pump.peak_flow)
+            _note(trial, RUNOUT, pump.link, terms.penalty_volume * excess)
     shortest, short_node = 0.0, r.NONE
     for node in range(len(trial.nodes)):
         wanted, seen, tank = trial.nodes[node], ledger.nodes[node], model.nodes[node].tank
@@ -207,12 +217,14 @@ def _judge(model: Model, state: State, ledger: Ledger, trial: Trial, outcome: Re
             _note(trial, ENDS_LOW, node, (wanted.last_head - state.nodes[node].head) * wanted.area)
             _note(trial, SPILLS, node, ledger.tanks[tank].spilled)
         elif wanted.lowest_head > -math.inf:
-            short = 20.0 if seen.was_cut_off else min(wanted.lowest_head - seen.lowest, 20.0)
+            short = min(wanted.lowest_head - seen.lowest, CUT_OFF_M)
+            short = CUT_OFF_M if seen.was_cut_off else short
             if short > shortest:
                 shortest, short_node = short, node
     # Else a plan would gain by leaving its consumers dry.
     unserved = 3 * (clock.demanded_volume - clock.consumed_volume) if shortest > 0 else 0.0
     _note(trial, PRESSURE, short_node, shortest * terms.penalty_volume + max(unserved, 0.0))
     outcome.cost, outcome.violation = cost, 0.0
+    outcome.iterations = work.progress[0].all_iterations
     for kind in range(FAULTS):
         outcome.violation += trial.faults[kind]

@@ -50,6 +50,7 @@ def converge(model: Model, layout: Layout, state: State, work: Work, attempt: in
     asked_after = r.NONE
     for iteration in range(_MOST_ITERATIONS * (1 + is_careful)):
         progress.iterations = iteration
+        progress.all_iterations += 1
         if changed:
             is_given &= classify(model, layout, state, work) & (iteration == 0)
             if progress.only_checks and not is_given:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from watermain._engine.model.records import INDEX, NONE, Floats, Indices
+from watermain._engine.search.timetables import MINUTE_S, SPARE_SWITCHES
 from watermain._errors import InputError
 from watermain._network.arrays import Arrays
 from watermain._network.graph import PathFinder, link_lengths
@@ -17,8 +18,9 @@ from watermain._network.operation import Action, Condition, Control, Rule, clock
 from watermain._studies.schedule.interlocks import interlocks, unoperated
 from watermain._units import DAY_S
 
-_MINUTE = 60
 _NEVER = -1.0
+
+Spells = list[Floats]  # by pump, rows of a start and a stop in seconds
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,7 @@ class Form:
     """`shape` is that of one plan as the search sees it; its values lie between 0 and 1."""
 
     shape: tuple[int, ...]
+    nudge: float  # a change in a row that must not matter, since no other program could repeat it
 
     def __init__(self, arrays: Arrays, pumps: list[str], limits: SwitchingLimits) -> None:
         self.arrays, self.pumps, self.limits = arrays, pumps, limits
@@ -55,12 +58,11 @@ class Form:
     def rows(self, plans: Floats) -> Floats:
         raise NotImplementedError
 
-    def first_plans(self, count: int, events: pd.DataFrame, random: np.random.Generator) -> Floats:
-        raise NotImplementedError
-
 
 class Timetable(Form):
     """By pump, day and spell, the times of its start and its stop as shares of the day."""
+
+    nudge = 2.0
 
     def __init__(self, arrays: Arrays, pumps: list[str], limits: SwitchingLimits) -> None:
         super().__init__(arrays, pumps, limits)
@@ -71,7 +73,7 @@ class Timetable(Form):
     def rows(self, plans: Floats) -> Floats:
         """Seconds. A pause that is too short is run through, and a spell that is is left out."""
         times = self._days[:-1, None] + np.diff(self._days)[:, None] * plans
-        times = (_MINUTE * np.rint(times / _MINUTE)).reshape(len(plans), len(self.pumps), -1, 2)
+        times = (MINUTE_S * np.rint(times / MINUTE_S)).reshape(len(plans), len(self.pumps), -1, 2)
         starts, stops = times[..., 0], times[..., 1]
         for n in range(1, starts.shape[-1]):
             is_joined = starts[..., n] - stops[..., n - 1] < max(self.limits.least_off_s, 1)
@@ -82,6 +84,12 @@ class Timetable(Form):
             starts[..., n] = np.where(takes_over, starts[..., n - 1], starts[..., n])
             stops[..., n - 1] = np.where(takes_over, starts[..., n - 1], stops[..., n - 1])
         times[stops - starts < max(self.limits.least_on_s, 1)] = _NEVER
+        if self.duration_s % DAY_S == 0:  # the plan may be repeated, so its ends meet
+            first = np.where(starts == _NEVER, np.inf, starts).min(axis=-1, keepdims=True)
+            last = stops.max(axis=-1, keepdims=True)
+            is_joined = first + self.duration_s - last < self.limits.least_off_s
+            starts[is_joined & (starts == first)] = 0
+            stops[is_joined & (stops == last)] = self.duration_s
         times[times >= self.duration_s] = _NEVER
         return np.asarray(times.reshape(len(plans), -1))
 
@@ -100,24 +108,45 @@ class Timetable(Form):
         own = np.repeat(np.arange(len(actions)), actions)
         return np.r_[np.full(controls - len(own), NONE), own].astype(INDEX), np.zeros(0, INDEX)
 
-    def first_plans(self, count: int, events: pd.DataFrame, random: np.random.Generator) -> Floats:
-        """Half are today's operation, with its shortest spells and pauses smoothed away."""
-        plans = np.sort(random.random((count, *self.shape)), axis=-1)
-        for p, id in enumerate(self.pumps):
-            own = events[events["id"] == id]
+    def switches(self, plan: Floats) -> Floats:
+        """Returns each pump's starts and stops in turn, in a row that infinity fills up."""
+        times = self.rows(plan[None]).reshape(len(self.pumps), -1, 2)
+        times = np.where(
+            times[..., :1] == _NEVER, np.inf, np.where(times == _NEVER, self.duration_s, times)
+        )
+        spare = np.full((len(times), SPARE_SWITCHES), np.inf)
+        return np.sort(np.c_[times.reshape(len(times), -1), spare])
+
+    def plan_of(self, switches: Floats) -> Floats:
+        return self.plan([times[np.isfinite(times)].reshape(-1, 2) for times in switches])
+
+    def plan(self, spells: Spells) -> Floats:
+        """Returns the nearest plan with no more starts than allowed, that pumps for as long."""
+        plan = np.ones(self.shape)
+        for p, times in enumerate(spells):
             for day, (first, last) in enumerate(pairwise(self._days)):
-                spells = own[["start_s", "stop_s"]].to_numpy(float).clip(first, last)
-                marks = spells[spells[:, 1] > spells[:, 0]].ravel()
-                while len(marks) > self.shape[-1]:
-                    at = np.diff(marks).argmin()
-                    marks = np.delete(marks, [at, at + 1])
-                marks = np.r_[marks, np.full(self.shape[-1] - len(marks), last)]
-                plans[::2, p, day] = (marks - first) / (last - first)
-        return plans
+                own = times.clip(first, last)
+                own = _gathered(own[own[:, 1] > own[:, 0]], self.shape[-1] // 2)
+                marks = own.ravel().clip(first, last)
+                plan[p, day, : len(marks)] = (marks - first) / (last - first)
+        return plan
+
+
+def _gathered(spells: Floats, most: int) -> Floats:
+    """Moves short spells up to their neighbours, shifting the least water, until they may stay."""
+    while len(spells) > most:
+        lengths, pauses = spells[:, 1] - spells[:, 0], spells[1:, 0] - spells[:-1, 1]
+        shorter = np.minimum(lengths[:-1], lengths[1:])
+        n = int(np.argmin(pauses * shorter))
+        start = spells[n, 0] + pauses[n] * (lengths[n] < lengths[n + 1])
+        spells = np.r_[spells[:n], [[start, start + lengths[n : n + 2].sum()]], spells[n + 2 :]]
+    return spells
 
 
 class Triggers(Form):
     """By pump and tariff, the levels of its start and its stop as shares of its tank's range."""
+
+    nudge = 1e-4
 
     def __init__(
         self, arrays: Arrays, pumps: list[str], limits: SwitchingLimits, prices: Floats
@@ -127,7 +156,7 @@ class Triggers(Form):
         self.tanks = _governing_tanks(arrays, pumps)
         is_cheap = prices <= (prices.min() + prices.max()) / 2
         edges = np.flatnonzero(is_cheap != np.roll(is_cheap, 1))
-        clocks = (_MINUTE * edges + arrays.net.times.start_clock_s) % DAY_S
+        clocks = (MINUTE_S * edges + arrays.net.times.start_clock_s) % DAY_S
         # Each window's first and last clock time, and its tariff.
         self.windows = list(
             zip(
@@ -170,9 +199,6 @@ class Triggers(Form):
     def targets(self, controls: int, conditions: int) -> tuple[Indices, Indices]:
         others = np.full(conditions - len(self._numbers), NONE)
         return np.zeros(0, INDEX), np.r_[others, self._numbers].astype(INDEX)
-
-    def first_plans(self, count: int, events: pd.DataFrame, random: np.random.Generator) -> Floats:
-        return np.sort(random.random((count, *self.shape)) ** 0.4, axis=-1)
 
     def table(self, row: Floats) -> pd.DataFrame:
         levels, tanks = row.reshape(self.shape), self.arrays.tanks["id"][self.tanks]

@@ -14,13 +14,36 @@ from watermain._network.arrays import Arrays
 from watermain._network.model import Network
 from watermain._network.names import unused_id
 from watermain._network.own_units import in_own_units
-from watermain._studies.state import operating_state
+from watermain._studies.state import Time, operating_state, seconds
 from watermain._units import DAY_S, HOUR_S, quantity
 
 Levels = Mapping[str, float | str] | TableLike
 Forecast = float | Sequence[float] | TableLike
 
-_FINEST_START_S = 300
+_FINEST_START_S, _LONGEST_S = 300, 14 * DAY_S
+
+
+def outlook(
+    net: Network,
+    duration_s: Time | None,
+    at_s: int,
+    levels: Levels | None,
+    forecast: Forecast | None,
+) -> Network:
+    """Returns a copy whose run is the time to plan for."""
+    own = net.times.duration_s if 0 < net.times.duration_s <= 2 * DAY_S else DAY_S
+    net = starting_at(net, at_s)
+    net.times.duration_s = own if duration_s is None else seconds(duration_s, "duration")
+    if not 3600 <= net.times.duration_s <= _LONGEST_S:
+        raise InputError(
+            "A plan covers from an hour to two weeks. Give such a duration, as in 48h."
+        )
+    net.times.report_start_s = 0
+    if levels is not None:
+        set_levels(net, levels)
+    if forecast is not None:
+        correct_demand(net, forecast)
+    return net
 
 
 def starting_at(net: Network, at_s: int) -> Network:

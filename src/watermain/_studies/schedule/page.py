@@ -21,7 +21,9 @@ def brief(result: ScheduleResult, display: Display) -> Brief:
         f"Over {summary['duration_s'] / HOUR_S:g} h the plan takes {after} in place of {before}"
     )
     if (saving := summary["saving_percent"]) is not None:
-        answer += f", which is {abs(saving):.1f}% {'less' if saving >= 0 else 'more'}"
+        answer += f", which is {_less(saving)}"
+    if (net := summary["net_saving_percent"]) is not None and abs(net - (saving or 0)) >= 0.1:
+        answer += f". With the water that each leaves in the tanks valued, it takes {_less(net)}"
     if not summary["feasible"]:
         answer = f"No plan keeps every limit. The nearest, shown here, takes {after}"
     spells = result.schedule[["id", "start_clock_s", "stop_clock_s"]].set_axis(
@@ -38,6 +40,10 @@ def brief(result: ScheduleResult, display: Display) -> Brief:
         Listing("Sources", result.sources, 0),
     ]
     return Brief("Pump schedule", answer + ".", [], listings)
+
+
+def _less(percent: float) -> str:
+    return f"{abs(percent):.1f}% {'less' if percent >= 0 else 'more'}"
 
 
 def pictures(result: ScheduleResult, display: Display) -> Iterator[Picture]:

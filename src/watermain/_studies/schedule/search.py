@@ -1,69 +1,107 @@
 """Annealing a population of plans. Now and then, the worst give way to copies of better ones."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 
+from watermain._engine.compile import working_time
 from watermain._engine.model.records import Flags, Floats, Records
-from watermain._studies.progress import until_interrupted
+from watermain._studies.progress import is_interrupted, until_interrupted
+from watermain._studies.schedule.forms import Timetable
+from watermain._studies.schedule.judge import ScheduleEvaluator
+from watermain._studies.schedule.rounds import search_timetables
 from watermain._studies.searching import geometric, stages
 
 # As shares of the cost that the search starts from.
 _HOT, _COLD = 0.025, 0.0002
-_PER_FILLING = 0.002  # a tank that fills up makes timing critical, and wears its inlet valve
 _PENALTIES = (4.0, 20.0)  # for a fault of all demand
 _STRICTER = 1.03  # on the penalty, for each sweep in which every plan has a fault
 _SELECTIONS = 60
 _ISLAND, _APART_UNTIL = 8, 0.5  # else one early leader would take over all
-_NUDGE, _NUDGES = 3e-5, 4  # a few seconds of a day
-_CRITICAL_CHANGE = 0.002  # of the cost, or of all demand
+_WORK_S, _PLAN_S = 40.0, 5e-5  # of one core in all, and for a plan beside its iterations
+_SWEEPS_PER_NUMBER, _SWEEPS = 220, (800, 4000)
+_GRACE_S = 0.2  # past a time limit, to see that a plan does not hang on seconds
+_POLISHING = 0.1  # a timetable's share of that work, and of the way from hot to cold
 
 
-def anneal_plans(
-    judge: Callable[[Floats], Records],
-    plans: Floats,
-    usual_cost: float,
-    volume_m3: float,
-    sweeps: int,
+def best_plan(
+    judge: ScheduleEvaluator,
+    first: Floats | pd.DataFrame,
+    cost_today: float,
     seconds: float | None,
     random: np.random.Generator,
 ) -> Floats:
-    """Returns the cheapest plan without a fault, or else the one with the least."""
+    """Returns the cheapest plan without a fault, or else the one with the least.
+
+    `first` is an earlier plan, or else a table of today's runs of the pumps. Full runs only polish
+    a timetable.
+    """
+    form, begun = judge.form, working_time()
+    size = math.prod(form.shape)
+    plans = np.sort(random.random((_ISLAND, *form.shape)) ** 0.4, axis=-1)
+    outcomes = judge(plans[: 1 if isinstance(form, Timetable) else None])
+    run_s = (working_time() - begun) / len(outcomes)
+    # A plan that never pumps gives no scale.
+    usual_cost = float(cost_today or outcomes["cost"].max() or 1.0)
+    runs = _WORK_S / (judge.iteration_s * outcomes["iterations"].mean() + _PLAN_S)
+    if isinstance(form, Timetable):
+        if isinstance(first, pd.DataFrame):
+            own = [first[first["id"] == id] for id in form.pumps]
+            first = form.plan([rows[["start_s", "stop_s"]].to_numpy(float) for rows in own])
+        share_s = seconds and (1 - _POLISHING) * seconds
+        plans = search_timetables(form, judge, first, usual_cost, share_s, random)
+        distinct = np.sort(np.unique(plans, axis=0, return_index=True)[1])
+        plans = plans[np.resize(distinct, _ISLAND)]
+        sweeps, coolness = min(_POLISHING * runs / _ISLAND, 10 * size), 1 - _POLISHING
+    else:
+        sweeps, coolness = np.clip(_SWEEPS_PER_NUMBER * size, *_SWEEPS), 0.0
+        count = _ISLAND * int(np.clip(min(runs / sweeps, 4 * size) // _ISLAND, 1, 6))
+        plans = np.sort(random.random((count, *form.shape)) ** 0.4, axis=-1)
+        sweeps = np.clip(runs / count, _SWEEPS[0] / 4, sweeps)
+        plans[0] = plans[0] if isinstance(first, pd.DataFrame) else first
+    seconds = seconds and seconds - (working_time() - begun)
+    is_late = sweeps < 2 if seconds is None else seconds + _GRACE_S < 3 * len(plans) * run_s
+    if is_interrupted() or (is_late and isinstance(form, Timetable)):
+        return np.asarray(plans[0])
+    shares = (
+        coolness + (1 - coolness) * done for done in stages("Planning", math.ceil(sweeps), seconds)
+    )
+    return _annealed(judge, plans, usual_cost, shares, random)
+
+
+def _annealed(
+    judge: ScheduleEvaluator,
+    plans: Floats,
+    usual_cost: float,
+    shares: Iterator[float],
+    random: np.random.Generator,
+) -> Floats:
+    """Takes a step at each of those shares of the way from hot to cold, and returns the best."""
+    volume_m3 = judge.volume_m3
 
     def scores(outcomes: Records, done: float) -> Floats:
         penalty = strictness * geometric(*_PENALTIES, done)
         faults = penalty * outcomes["violation"] / volume_m3 + 0.02 * done**2 * (
             outcomes["violation"] > 0
         )
-        return np.asarray(
-            outcomes["cost"] / usual_cost
-            + _PER_FILLING * outcomes["tank_fills"].clip(max=5)
-            + faults
-        )
-
-    def is_timing_critical(plan: Floats, outcome: Records) -> bool:
-        """Returns whether it works only to the second, as when a tank just fails to fill."""
-        waves = np.sin(np.multiply.outer(1e4 * np.arange(1, _NUDGES + 1), plan)) * (plan < 1)
-        near = judge(np.sort((plan + _NUDGE * waves).clip(0, 1), axis=-1))
-        changes = (
-            (near["cost"] - outcome["cost"]) / usual_cost,
-            (near["violation"] - outcome["violation"]) / volume_m3,
-        )
-        return bool(np.abs(changes).max() > _CRITICAL_CHANGE)
+        return np.asarray(outcomes["cost"] / usual_cost + faults)
 
     outcomes, strictness = judge(plans), 1.0
     tried, found, best, best_rank = plans, outcomes, plans[0], (np.inf, np.inf)
     selections = 0
     with until_interrupted():
-        for done in stages("Planning", sweeps, seconds):
-            n = np.lexsort((scores(found, 1), found["violation"]))[0]
-            if (
-                rank := (found["violation"][n], scores(found, 1)[n])
-            ) < best_rank and is_timing_critical(tried[n], found[n]):
-                rank = rank[0] + 1e-9, rank[1]
-            if rank < best_rank:
-                best, best_rank = tried[n].copy(), rank
-            if done >= 1:
+        for done in shares:
+            final = scores(found, 1)
+            for n in np.lexsort((final, found["violation"])):
+                if (rank := (found["violation"][n], final[n])) >= best_rank:
+                    break
+                if not rank[0] and judge.is_timing_critical(tried[n], found[n], usual_cost):
+                    rank = 1e-9, rank[1]
+                if rank < best_rank:
+                    best, best_rank = tried[n].copy(), rank
+            if done > 1 - 1e-9:
                 break
             tried = _moved(plans, outcomes["violation"] > 0, done, random)
             found, temperature = judge(tried), geometric(_HOT, _COLD, done)
@@ -76,7 +114,7 @@ def anneal_plans(
                 min(strictness * _STRICTER, 100.0) if is_lost else max(0.999 * strictness, 1.0)
             )
             if done * _SELECTIONS > selections + 1:
-                selections += 1
+                selections = int(done * _SELECTIONS)
                 islands = max(len(plans) // _ISLAND, 1) if done < _APART_UNTIL else 1
                 for members in np.array_split(np.arange(len(plans)), islands):
                     order = members[np.argsort(scores(outcomes[members], done), kind="stable")]

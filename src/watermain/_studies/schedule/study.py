@@ -9,42 +9,29 @@ from typing import Annotated, Literal
 import numpy as np
 import pandas as pd
 
+from watermain._engine.compile import working_time
 from watermain._engine.extended.run import Run
 from watermain._errors import InputError, SolveError, listing
 from watermain._network.arrays import Arrays
 from watermain._network.model import Network
-from watermain._network.own_units import in_own_units
 from watermain._network.scenarios import variant
 from watermain._network.validation import checked
 from watermain._results.tables import by_id
 from watermain._studies.declaration import About, study
 from watermain._studies.declaration import options as o
 from watermain._studies.parallel import Workers
-from watermain._studies.schedule.forms import SwitchingLimits, Timetable, Triggers
-from watermain._studies.schedule.judge import ScheduleEvaluator, lowest_heads
-from watermain._studies.schedule.outlook import (
-    Forecast,
-    Levels,
-    correct_demand,
-    set_levels,
-    starting_at,
-)
+from watermain._studies.schedule.accounts import comparison, spells
+from watermain._studies.schedule.forms import SwitchingLimits, Triggers
+from watermain._studies.schedule.outlook import outlook
+from watermain._studies.schedule.planner import Planner
+from watermain._studies.schedule.remarks import pressure_warnings, refusal, why_dearer
 from watermain._studies.schedule.result import ScheduleResult
-from watermain._studies.schedule.search import anneal_plans
+from watermain._studies.simulate.result import SimulateResult
 from watermain._studies.simulate.tables import run_result
-from watermain._studies.state import Time, moment, seconds
+from watermain._studies.state import moment, seconds
 from watermain._units import DAY_S, as_number
 
-_SWEEPS_PER_NUMBER = 220
-_SWEEPS = (800, 4000)
-_LEAST_SWEEPS = 200  # however slow a run is
-_POPULATIONS = (8, 48)  # where runs are slow, a few plans go further than many
-_MOST_EFFORT = 2.5e9  # runs times their elements and steps
-_LEEWAY_M = 0.5
-_LONGEST_S = 14 * DAY_S
-
-
-_LIMITS, _ANEW = "SwitchingLimits", "Planning anew during a day"
+_LIMITS, _ANEW = "Limits", "Planning anew during a day"
 
 
 @study("Operation", proposes=True)
@@ -64,6 +51,10 @@ def schedule(
     reserve_percent: Annotated[
         o.Percent, About("The share of each tank's range that must stay full.", _LIMITS)
     ] = 0.0,
+    end_level: Annotated[
+        Literal["start", "today"],
+        About("Whether tanks must end as full as at the start, or only as they do today.", _LIMITS),
+    ] = "start",
     objective: Annotated[
         Literal["cost", "energy"] | None,
         About("What to minimise; by default cost, if the model has prices."),
@@ -71,9 +62,7 @@ def schedule(
     form: Annotated[
         Literal["timetable", "triggers"], About("Whether pumps switch at times, or at tank levels.")
     ] = "timetable",
-    pumps: Annotated[
-        o.Ids | None, About("The pumps to plan; by default all that the model switches.")
-    ] = None,
+    pumps: Annotated[o.Ids | None, About("The pumps to plan; by default all.")] = None,
     duration_s: Annotated[o.Time | None, About("How long to plan for; by default a day.")] = None,
     at_s: Annotated[o.Time | Literal["peak"], About("The time from which to plan.", _ANEW)] = 0,
     levels: Annotated[
@@ -99,156 +88,104 @@ def schedule(
     The result's `network` replays the plan. If no plan keeps the limits, the SolveError carries
     the nearest as its `result`.
     """
+    deadline = working_time() + (math.inf if time_limit_s is None else float(time_limit_s))
     start_s = moment(checked(net := variant(net, scenario)), at_s)
     limits = SwitchingLimits(
-        max_starts,
-        seconds(min_on_s, "least time on"),
-        seconds(min_off_s, "least time off"),
+        max_starts, seconds(min_on_s, "least time on"), seconds(min_off_s, "least time off")
     )
-    net = _outlook(net, duration_s, start_s, levels, forecast)
-    arrays, today = _run(net)
-    planned = _planned_pumps(arrays, pumps)
-    before = run_result(today, [], None)
+    net, started = outlook(net, duration_s, start_s, levels, forecast), working_time()
+    planned = _planned_pumps(arrays := checked(net), pumps)
     prices = _prices(arrays, planned)
-    is_priced = (
-        prices.any()
-        or net.energy.demand_charge_per_kw
-        or np.nansum(arrays.reservoirs["price_per_m3"])
-    )
-    objective = objective or ("cost" if is_priced else "energy")
-    if objective == "cost" and not is_priced:
-        raise InputError("The model has no prices. Give them in [ENERGY], or minimise energy.")
-
-    floors, is_low = lowest_heads(
+    objective = _objective(arrays, prices, objective)
+    today = _run(net)
+    planner = Planner(
         today,
-        14.0 if min_pressure_m is None else float(min_pressure_m),
+        working_time() - started,
+        planned,
+        prices,
+        form == "triggers",
+        objective == "energy",
+        limits,
+        as_number(min_pressure_m),
+        float(reserve_percent) / 100,
+        end_level == "start",
+        Workers(threads),
     )
-    warnings = []
-    if min_pressure_m is None and is_low.any():
-        floors[is_low] = today.ledger.nodes["lowest"][: len(floors)][is_low] - _LEEWAY_M
-        leeway = in_own_units(net, _LEEWAY_M, "pressure", ".1f")
-        warnings.append(
-            f"These have too little pressure today, and may lose {leeway} more: "
-            f"{listing(arrays.junctions['id'][is_low])}."
-        )
-    shape = (
-        Timetable(arrays, planned, limits)
-        if form == "timetable"
-        else Triggers(arrays, planned, limits, prices * (objective == "cost"))
-    )
-    reserve = float(reserve_percent) / 100
-    judge = ScheduleEvaluator(
-        shape, today, floors, reserve, objective == "energy", Workers(threads)
-    )
-    random = np.random.default_rng(seed)
-    size = int(np.prod(shape.shape))
-    effort = (len(arrays.node_ids) + len(arrays.link_ids)) * (
-        net.times.duration_s // today.step_s + size
-    )
-    wanted = int(np.clip(_SWEEPS_PER_NUMBER * size, *_SWEEPS))
-    population = 4 * int(np.clip(min(_MOST_EFFORT / effort / wanted, 4 * size), *_POPULATIONS) // 4)
-    sweeps = int(np.clip(_MOST_EFFORT / effort / population, _LEAST_SWEEPS, wanted))
-    plans = shape.first_plans(population, _spells(today, before.events, planned), random)
-    limit_s = as_number(time_limit_s)
-    first_costs = judge(plans)["cost"]  # a plan that never pumps gives no scale
-    usual = float(np.median(first_costs[first_costs > 0])) if (first_costs > 0).any() else 1.0
-    best = anneal_plans(judge, plans, usual, judge.volume_m3, sweeps, limit_s, random)
-    reasons = judge.reasons(best)
+    before = run_result(today, [], None)
+    spells_before = spells(today, before.events, planned)
+    found = planner.search(spells_before, deadline, np.random.default_rng(seed))
 
-    row = shape.rows(best[None])[0]
-    changed = shape.network(row)
-    run = _run(changed)[1]
-    after, (costs_before, costs) = run_result(run, [], None), (_costs(r) for r in (today, run))
-    key = "cost" if objective == "cost" else "energy_kwh"
-    drawn_down = before.tanks["last_level_m"] < before.tanks["first_level_m"] - 0.01
-    if drawn_down.any():
-        warnings.append(
-            f"Today's operation leaves {listing(before.tanks.index[drawn_down])} lower than at "
-            "the start, which flatters its cost."
-        )
-    if costs[key] > costs_before[key]:
-        often = before.pumps["starts"] > max_starts * math.ceil(net.times.duration_s / DAY_S)
-        causes = ["refills the tanks that today's operation draws down"] * bool(drawn_down.any())
-        causes += [f"starts {listing(before.pumps.index[often])} less often"] * bool(often.any())
-        why = (
-            f"It {listing(causes)}."
-            if causes
-            else "The search found no better one within the limits."
-        )
-        warnings.append(f"This plan has a higher {objective} than today's operation. {why}")
+    shape = found.judge.form
+    changed = shape.network(row := shape.rows(found.plan[None])[0])
+    after = run_result(run := _run(changed), [], None)
+    later = None if found.reasons or forecast is not None else planner.week_faults(found, deadline)
     summary = {
-        **{
-            f"{name}_before".replace("_kwh_before", "_before_kwh"): value
-            for name, value in costs_before.items()
-        },
-        **costs,
-        "saving_percent": 100 * (1 - costs[key] / costs_before[key])
-        if costs_before[key]
-        else np.nan,
-        "feasible": not reasons,
+        **comparison(today, run, "cost" if objective == "cost" else "energy_kwh"),
+        "feasible": not found.reasons,
+        "repeats_for_a_week": None if later is None else not later,
         "objective": objective,
         "form": form,
         "at_s": start_s,
         "duration_s": net.times.duration_s,
     }
-    supplied = run.ledger.nodes["supplied"][arrays.span["reservoirs"]]
-    tables = {
-        "schedule": _spells(run, after.events, planned),
-        **({"triggers": shape.table(row)} if isinstance(shape, Triggers) else {}),
-        "pumps": after.pumps,
-        "tanks": after.tanks,
-        "sources": by_id(
-            arrays.reservoirs["id"],
-            volume_m3=supplied,
-            cost=supplied * np.nan_to_num(arrays.reservoirs["price_per_m3"]),
-        ),
-        "level_m": after.tables.get("pressure_m", pd.DataFrame()),
-    }
-    details = (
-        _spells(today, before.events, planned),
-        before.tables.get("pressure_m", pd.DataFrame()),
-        prices,
-    )
+    warnings = pressure_warnings(today, run, planner.is_low)
+    if not found.reasons and summary["net_saving_percent"] < -0.05:
+        warnings.append(
+            f"This plan takes more {'money' if objective == 'cost' else 'energy'} than today's "
+            f"operation. {why_dearer(before, max_starts, end_level == 'start')}"
+        )
+    if later:
+        warnings.append(
+            f"If the plan is repeated for a week, {listing(later)}. Plan anew each day."
+        )
     warnings += after.warnings
-    if not reasons:
+    tables = _tables(run, after, planned)
+    if isinstance(shape, Triggers):
+        tables["triggers"] = shape.table(row)
+    details = spells_before, before.tables.get("pressure_m", pd.DataFrame()), prices
+    if not found.reasons:
         return ScheduleResult("schedule", arrays, summary, tables, warnings, changed, details)
-    error = SolveError(
-        f"No plan was found that keeps every limit. In the nearest, {listing(reasons)}. Ease that "
-        "limit, or search longer with `time_limit_s`."
-    )
+    error = SolveError(refusal(found.reasons, before, end_level == "start"))
     error.result = ScheduleResult(
         "schedule", arrays, summary, tables, [str(error), *warnings], None, details
     )
     raise error
 
 
-def _outlook(
-    net: Network,
-    duration_s: Time | None,
-    at_s: int,
-    levels: Levels | None,
-    forecast: Forecast | None,
-) -> Network:
-    own = net.times.duration_s if 0 < net.times.duration_s <= 2 * DAY_S else DAY_S
-    net = starting_at(net, at_s)
-    net.times.duration_s = own if duration_s is None else seconds(duration_s, "duration")
-    if not 3600 <= net.times.duration_s <= _LONGEST_S:
-        raise InputError(
-            "A plan covers from an hour to two weeks. Give such a duration, as in 48h."
-        )
-    net.times.report_start_s = 0
-    if levels is not None:
-        set_levels(net, levels)
-    if forecast is not None:
-        correct_demand(net, forecast)
-    return net
+def _objective(
+    arrays: Arrays, prices: np.ndarray, asked: Literal["cost", "energy"] | None
+) -> Literal["cost", "energy"]:
+    is_priced = (
+        prices.any()
+        or arrays.net.energy.demand_charge_per_kw
+        or np.nansum(arrays.reservoirs["price_per_m3"])
+    )
+    if asked == "cost" and not is_priced:
+        raise InputError("The model has no prices. Give them in [ENERGY], or minimise energy.")
+    return asked or ("cost" if is_priced else "energy")
 
 
-def _run(net: Network) -> tuple[Arrays, Run]:
+def _tables(run: Run, result: SimulateResult, pumps: list[str]) -> dict[str, pd.DataFrame]:
+    arrays = run.solver.arrays
+    supplied = run.ledger.nodes["supplied"][arrays.span["reservoirs"]]
+    return {
+        "schedule": spells(run, result.events, pumps),
+        "pumps": result.pumps,
+        "tanks": result.tanks,
+        "sources": by_id(
+            arrays.reservoirs["id"],
+            volume_m3=supplied,
+            cost=supplied * np.nan_to_num(arrays.reservoirs["price_per_m3"]),
+        ),
+        "level_m": result.tables.get("pressure_m", pd.DataFrame()),
+    }
+
+
+def _run(net: Network) -> Run:
     run = Run(arrays := checked(net), net.times.duration_s)
     run.keep(["pressure_m"], range(arrays.span["tanks"].start, len(arrays.node_ids)), [])
     run.advance(net.times.duration_s)
-    return arrays, run
+    return run
 
 
 def _planned_pumps(arrays: Arrays, named: Iterable[str] | None) -> list[str]:
@@ -275,50 +212,3 @@ def _prices(arrays: Arrays, pumps: list[str]) -> np.ndarray:
             * np.nan_to_num(given["price_per_kwh"][row], nan=net.energy.price_per_kwh)
         )
     return np.asarray(np.mean(prices, axis=0))
-
-
-def _costs(run: Run) -> dict[str, float]:
-    arrays, ledger = run.solver.arrays, run.ledger
-    water = np.nansum(
-        ledger.nodes["supplied"][arrays.span["reservoirs"]] * arrays.reservoirs["price_per_m3"]
-    )
-    energy = (
-        ledger.pumps["cost"].sum()
-        + arrays.net.energy.demand_charge_per_kw * ledger.clock["peak_kw"][0]
-    )
-    return {
-        "cost": energy + water,
-        "energy_cost": energy,
-        "water_cost": water,
-        "energy_kwh": ledger.pumps["kwh"].sum(),
-    }
-
-
-def _spells(run: Run, events: pd.DataFrame, pumps: list[str]) -> pd.DataFrame:
-    """When each pump ran."""
-    arrays, rows = run.solver.arrays, []
-    statuses = dict(
-        zip(
-            arrays.pumps["id"],
-            np.where(arrays.pumps["speed"] > 0, arrays.pumps["status"], "closed"),
-            strict=True,
-        )
-    )
-    for id in pumps:
-        own, since = events[(events["id"] == id) & (events["kind"] == "pump")], None
-        for time, status in (
-            (0, statuses[id]),
-            *own[["time_s", "event"]].to_numpy(),
-            (run.duration_s, "closed"),
-        ):
-            if status == "closed" and since is not None and time > since:
-                rows.append((id, since, time))
-            since = None if status == "closed" else time if since is None else since
-    table = pd.DataFrame(rows, columns=["id", "start_s", "stop_s"]).astype(
-        {"start_s": int, "stop_s": int}
-    )
-    clocks = {
-        f"{end}_clock_s": (table[f"{end}_s"] + arrays.net.times.start_clock_s) % DAY_S
-        for end in ("start", "stop")
-    }
-    return table.assign(**clocks)
