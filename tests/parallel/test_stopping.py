@@ -1,5 +1,6 @@
 """Ctrl-C, checkpoints and batches."""
 
+import json
 from contextlib import contextmanager
 
 import pytest
@@ -9,7 +10,7 @@ from typer.testing import CliRunner
 import watermain as wm
 from tests.cities import city
 from tests.files import app
-from tests.networks import town
+from tests.networks import assert_same_network, town
 from tests.studies.test_schedule import works
 from tests.studies.test_sizing import CATALOGUE, pressures
 from watermain._studies.progress import progress_listener
@@ -148,3 +149,16 @@ def test_a_batch_covers_a_folder_and_its_scenarios_and_says_what_failed(tmp_path
     assert "The file is empty" in runs["error"][2]
     with pytest.raises(wm.InputError, match=r"no option los. Did you mean loss"):
         wm.batch("hydrants", net, options={"los": 0})
+
+
+def test_a_batch_keeps_each_answer_result_and_proposal(tmp_path):
+    nets, folder = [town(1), town(2)], tmp_path / "new" / "results"
+    runs = wm.batch("reinforce", nets, results=folder).runs
+    for net, run in zip(nets, runs.itertuples(), strict=True):
+        alone = wm.reinforce(net)
+        assert_same_network(wm.read(folder / run.network_file), alone.network)
+        saved = json.loads((folder / run.result_file).read_text())
+        assert saved["tables"] == alone.to_dict()["tables"]
+        assert f"from {alone.lead['from_node'].iloc[0]} to" in run.answer
+    blocked = wm.batch("solve", nets[0], results=folder / runs["result_file"][0]).runs
+    assert ".json" in blocked["error"][0]

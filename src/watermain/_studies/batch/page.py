@@ -7,6 +7,7 @@ from watermain._views.brief import Brief, Listing, Picture
 from watermain._views.display import Display
 
 _MOST_COLUMNS = 7
+_NAMES = "network", "scenario", "seed"
 
 
 def brief(result: Result, display: Display) -> Brief:
@@ -18,12 +19,12 @@ def brief(result: Result, display: Display) -> Brief:
     answer = (
         f"Of {counted(summary['runs'], 'run')} of {summary['study']}, {summary['failed']:,} failed."
     )
-    done = runs[runs["error"] == ""].drop(columns=["error", "warnings"], errors="ignore")
+    texts = ["error", "warnings", "answer", "result_file", "network_file"]
+    done = runs[runs["error"] == ""].drop(columns=texts, errors="ignore")
     listings = [
         Listing("Runs", done.iloc[:, :_MOST_COLUMNS], 30),
-        Listing(
-            "Failed", runs[runs["error"] != ""].filter(["network", "scenario", "seed", "error"])
-        ),
+        Listing("Failed", runs[runs["error"] != ""].filter([*_NAMES, "error"])),
+        Listing("Answers", runs.loc[done.index].filter([*_NAMES, "answer"]), 0),
         Listing("All figures", runs, 0),
     ]
     return Brief("Batch", answer, [], listings)

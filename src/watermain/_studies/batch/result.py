@@ -22,4 +22,7 @@ class BatchResult(Result):
         seed="The seed, if any was asked for.",
         error="Why the run failed. It is empty if it did not.",
         warnings="The run's warnings.",
+        answer="The run's answer, in a sentence or two.",
+        result_file="The file in the folder `results` that has the run's result.",
+        network_file="The project there that has the network which it proposes.",
     )

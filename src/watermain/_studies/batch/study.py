@@ -14,8 +14,9 @@ import numpy as np
 import pandas as pd
 
 from watermain._errors import InputError, WatermainError, one_of, suggestion
-from watermain._formats import read
+from watermain._formats import read, write_quietly
 from watermain._formats.text import named_encoding, text_encoding
+from watermain._formats.writing import worded_failures
 from watermain._network.arrays import Arrays
 from watermain._network.history import BASE
 from watermain._network.model import Network
@@ -28,6 +29,8 @@ from watermain._studies.declaration.registry import studies
 from watermain._studies.parallel import Saved, Shared, Workers
 from watermain._studies.progress import until_interrupted
 from watermain._studies.result import Result
+from watermain._views.brief import brief_of
+from watermain._views.display import Display
 
 Source = Network | o.File
 
@@ -78,6 +81,10 @@ def batch(
             shape="NAME=VALUE",
         ),
     ] = None,
+    results: Annotated[
+        o.File | None,
+        About("A folder for each run's result, and the network that it proposes.", shape="FOLDER"),
+    ] = None,
     threads: o.Threads = None,
     cluster: o.Cluster = None,
     checkpoint: o.Checkpoint = None,
@@ -96,8 +103,9 @@ def batch(
     sources, rows, encoding = _sources(networks), _Rows(), named_encoding.get()
     runs = _runs(sources, list(scenarios or [BASE]), [None] if seeds is None else list(seeds))
     with until_interrupted():
-        work = partial(_run, chosen.function, options, encoding)
-        Workers(threads).gather(work, runs, "Running the batch", rows)
+        folder = None if results is None else Path(results).absolute()
+        work = partial(_run, chosen.function, options, encoding, folder)
+        Workers(threads).gather(work, [*enumerate(runs, 1)], "Running the batch", rows)
     table = pd.DataFrame(rows or {"error": []})
     summary = {"study": chosen.name, "runs": len(rows), "failed": (table["error"] != "").sum()}
     shown = Network()  # for the units of the answer
@@ -155,9 +163,13 @@ def _subject(source: Source, number: int) -> _Subject:
 
 
 def _run(
-    study: Callable[..., Result], options: dict[str, Any], encoding: str | None, run: _Run
+    study: Callable[..., Result],
+    options: dict[str, Any],
+    encoding: str | None,
+    folder: Path | None,
+    run: tuple[int, _Run],
 ) -> dict[str, Any]:
-    subject, scenario, seed = run
+    number, (subject, scenario, seed) = run
     seeded = {} if seed is None else {"seed": seed}
     row = {"network": subject.name, "scenario": scenario, **seeded, "error": subject.error}
     if subject.net is None:
@@ -165,7 +177,21 @@ def _run(
     try:
         with text_encoding(encoding):  # a worker does not inherit it
             result = study(subject.net.scenario(scenario), **options | seeded)
+        saved = (
+            {} if folder is None else _saved(result, folder, f"{number}-{Path(subject.name).stem}")
+        )
     except WatermainError as error:
         return row | {"error": str(error)}
     figures = {k: ", ".join(v) if isinstance(v, list) else v for k, v in result.summary.items()}
-    return row | figures | {"warnings": " ".join(result.warnings)}
+    answer = brief_of(result, Display(result._studied.net, None)).answer
+    return row | figures | {"warnings": " ".join(result.warnings), "answer": answer} | saved
+
+
+def _saved(result: Result, folder: Path, name: str) -> dict[str, str]:
+    with worded_failures(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+    result.save(path := folder / f"{name}.json")
+    if result.network is None:
+        return {"result_file": path.name}
+    write_quietly(result.network, model := folder / f"{name}.gpkg")
+    return {"result_file": path.name, "network_file": model.name}

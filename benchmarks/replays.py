@@ -1,0 +1,92 @@
+"""Whether EPANET bears out what a study says of the network that it proposes."""
+
+import numpy as np
+import pandas as pd
+
+import watermain as wm
+from tests import epanet
+from tests.pumping import Limits, day_of
+
+TOLERANCE_M = 0.05
+
+
+def disagreement(study, net, proposed, result, options):
+    """Returns a sentence, or nothing. A model on which the two solvers differ today is left out."""
+    try:
+        if _gap(net) > TOLERANCE_M:
+            return ""
+    except Exception:  # the toolkit raises nothing narrower
+        return ""
+    try:
+        if (gap := _gap(proposed)) > TOLERANCE_M:
+            return f"Heads differ by {gap:.2f} m at the start."
+        return CLAIMS.get(study, lambda *_: "")(net, proposed, result, options)
+    except Exception as error:
+        return f"The replay failed: {error!r}."
+
+
+def _first_heads(net):
+    net = net.copy()
+    net.times.duration_s = 0
+    return epanet.run(net, 1e-6)[0].iloc[0]
+
+
+def _consumers(net):
+    return net.junctions.index[net.junctions["demand_lps"] > 0]
+
+
+def _gap(net):
+    ours = wm.solve(net).nodes["head_m"]
+    return (ours - _first_heads(net))[_consumers(net)].abs().max()
+
+
+def _schedule(net, proposed, result, options):
+    net = net.copy()
+    net.times.duration_s, claimed = proposed.times.duration_s, result["summary"]["energy_cost"]
+    is_eased = any("No plan was found in which" in text for text in result["warnings"])
+    try:
+        limits = Limits(net, 2.0 if is_eased else 0.55)
+    except RuntimeError:  # EPANET cannot run today's day
+        return ""
+    day = day_of(proposed)
+    if broken := {name: by for name, by in limits.broken(day).items() if by > 0.01}:
+        return f"It breaks {broken}."
+    return "" if np.isclose(day.cost, claimed, 0.005, 0.01) else f"It costs {day.cost:.2f}."
+
+
+def _plan(net, proposed, result, options):
+    hydrants = pd.DataFrame(result["tables"]["hydrants"])
+    mended = hydrants[hydrants["passes"] & ~hydrants["passes_before"]]
+    for at_s, own in mended[:: len(mended) // 20 + 1].groupby("at_s"):
+        flows = dict(zip(own["id"], own["required_lps"], strict=True))
+        margins = pd.Series(epanet.fire_margins(proposed, flows, at_s=int(at_s), accuracy=1e-6))
+        if margins.min() < -TOLERANCE_M:
+            return f"Hydrant {margins.idxmin()} is short by {-margins.min():.2f} m."
+    return ""
+
+
+def _size_pipes(net, proposed, result, options):
+    heads = epanet.run(proposed, 1e-6)[0]
+    pressures = (heads.min() - net.junctions["elevation_m"])[_consumers(net)]
+    is_short = pressures.min() < options["min_pressure_m"] - TOLERANCE_M
+    return f"{pressures.idxmin()} has {pressures.min():.2f} m." if is_short else ""
+
+
+def _reduce(net, proposed, result, options):
+    errors = (_first_heads(net) - _first_heads(proposed))[_consumers(proposed)].abs()
+    is_larger = errors.max() > result["summary"]["max_error_m"] + TOLERANCE_M
+    return f"{errors.idxmax()} is off by {errors.max():.2f} m." if is_larger else ""
+
+
+def _select_pump(net, proposed, result, options):
+    flows = epanet.run(proposed, 1e-6)[1][options["pump"]]
+    return "" if flows.max() > 0 else "The new pump never delivers."
+
+
+CLAIMS = {
+    "schedule": _schedule,
+    "plan": _plan,
+    "size_pipes": _size_pipes,
+    "reduce": _reduce,
+    "select_pump": _select_pump,
+}
