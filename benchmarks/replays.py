@@ -25,19 +25,19 @@ def disagreement(study, net, proposed, result, options):
         return f"The replay failed: {error!r}."
 
 
-def _first_heads(net):
+def _heads(net, at_s=0):
     net = net.copy()
-    net.times.duration_s = 0
-    return epanet.run(net, 1e-6)[0].iloc[0]
+    net.times.duration_s = at_s
+    return epanet.run(net, 1e-6)[0].loc[at_s]
 
 
 def _consumers(net):
     return net.junctions.index[net.junctions["demand_lps"] > 0]
 
 
-def _gap(net):
-    ours = wm.solve(net).nodes["head_m"]
-    return (ours - _first_heads(net))[_consumers(net)].abs().max()
+def _gap(net, at_s=0):
+    ours = wm.solve(net, at_s=at_s).nodes["head_m"]
+    return (ours[_consumers(net)] - _heads(net, at_s)[_consumers(net)]).abs().max()
 
 
 def _schedule(net, proposed, result, options):
@@ -60,7 +60,7 @@ def _plan(net, proposed, result, options):
     for at_s, own in mended[:: len(mended) // 20 + 1].groupby("at_s"):
         flows = dict(zip(own["id"], own["required_lps"], strict=True))
         margins = pd.Series(epanet.fire_margins(proposed, flows, at_s=int(at_s), accuracy=1e-6))
-        if margins.min() < -TOLERANCE_M:
+        if margins.min() < -TOLERANCE_M and _gap(net, int(at_s)) <= TOLERANCE_M:
             return f"Hydrant {margins.idxmin()} is short by {-margins.min():.2f} m."
     return ""
 
@@ -73,7 +73,7 @@ def _size_pipes(net, proposed, result, options):
 
 
 def _reduce(net, proposed, result, options):
-    errors = (_first_heads(net) - _first_heads(proposed))[_consumers(proposed)].abs()
+    errors = (_heads(net) - _heads(proposed))[_consumers(proposed)].abs()
     is_larger = errors.max() > result["summary"]["max_error_m"] + TOLERANCE_M
     return f"{errors.idxmax()} is off by {errors.max():.2f} m." if is_larger else ""
 

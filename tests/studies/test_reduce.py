@@ -214,3 +214,12 @@ def test_the_command_saves_the_model_and_a_report(tmp_path):
     assert json.loads(done.stdout)["summary"]["junctions"] == 4
     assert set(wm.read(saved).junctions.index) == {"J0-0", "J1-1", "J2-3", "J4-4"}
     assert "Equivalent pipe" in report.read_text("utf-8")
+
+
+def test_an_island_keeps_a_pipe_so_that_epanet_opens_the_model():
+    net = town(1)
+    for id in "XY":
+        net.add_junction(id, elevation_m=5)
+    net.add_pipe("apart", "X", "Y", length_m=100, diameter_mm=100, roughness=120)
+    with epanet.Epanet(wm.reduce(net).network) as peer:
+        assert next(peer.steps()) == 0 and "apart" in peer.links

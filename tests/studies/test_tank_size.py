@@ -51,3 +51,11 @@ def test_a_short_supply_and_an_unreachable_pressure_are_said():
 def test_only_a_tank_is_sized():
     with pytest.raises(wm.InputError, match="Town is no tank"):
         wm.size_tank(parse(TOWER.format(diameter=9)), "Town")
+
+
+def test_a_tank_that_is_never_drawn_on_is_warned_of():
+    net = parse(TOWER.format(diameter=30))
+    net.junctions.loc["Works", "demand_lps"] = -20
+    result = wm.size_tank(net, "T")
+    assert result.summary["balancing_m3"] == 0
+    assert "T is hardly drawn on" in result.warnings[0]

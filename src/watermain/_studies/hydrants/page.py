@@ -15,8 +15,10 @@ def brief(result: HydrantsResult, display: Display) -> Brief:
     say = {name: display.amount(name, value) for name, value in summary.items()}
     count = counted(summary["hydrants"], "hydrant")
     how = "together" if summary["together"] else "one at a time"
+    opening = f"Opened {how}, {count} give a mean of"
     answer = (
-        f"Opened {how}, {count} give a mean of {say['mean_flow_lps']} wide open, and of "
+        f"{'The hydrant gives a flow of' if summary['hydrants'] == 1 else opening} "
+        f"{say['mean_flow_lps']} wide open, and of "
         f"{say['mean_available_lps']} while {say['residual_pressure_m']} of pressure is kept."
     )
     columns, remarks = ["id", "flow_lps", "available_lps", "limited_by"], []

@@ -18,6 +18,8 @@ def brief(result: QualityResult, display: Display) -> Brief:
     summary = result.summary
     say = {name: display.amount(name, value) for name, value in summary.items()}
     found = {"age": _age, "sources": _sources, "chemical": _chemical}[summary["kind"]](result, say)
+    if _served(result).empty:
+        found.answer, found.remarks = "No water is drawn, so there is none to judge.", []
     days = f"{summary['duration_s'] / 86400:.3g} days"
     if summary["steady"]:
         found.remarks.append("The model has no duration, so this is its steady state.")
@@ -84,6 +86,8 @@ def _chemical(result: QualityResult, say: dict[str, str]) -> Brief:
         f"{say['chemical']} is below {say['limit']} {unit} in {say['demand_below_limit_percent']} "
         f"of the water drawn, at {counted(summary['nodes_below_limit'], 'junction')}."
     )
+    if not summary["nodes_below_limit"]:
+        answer = f"{say['chemical']} stays at {say['limit']} {unit} or more in all water drawn."
     if not summary["mass_initial"] and not summary["mass_entered"]:
         return Brief("Water quality", f"The model has no {say['chemical']}. Try `kind='age'`.")
     if summary["role"] == "contaminant":

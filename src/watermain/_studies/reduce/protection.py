@@ -34,10 +34,13 @@ def protected(
     # A full tank shuts its pipes, so they must carry nothing that only passes by. Nor can a tank
     # or a reservoir take over a demand.
     is_fixed |= is_store[ends].any(axis=0)
-    # A part that is shut off would be left with no link at all, which EPANET refuses.
+    # A part that is shut off, or an island, would be left with no link, which EPANET refuses.
     is_closed = standing_closures(arrays)
     parts = components(len(is_store), *ends[:, ~is_closed])
     is_fixed |= is_closed & ~np.isin(parts, parts[is_store])[ends].all(axis=0)
+    island_of = components(len(is_store), *ends)[ends[0]]
+    islands, firsts = np.unique(island_of, return_index=True)
+    is_fixed[firsts[~np.isin(islands, island_of[is_fixed])]] = True
 
     stays = np.isin(arrays.node_ids, list(nodes)) | is_store
     has_outlet = (junctions["emitter_lps"] > 0) | (junctions["outfall_diameter_mm"] > 0)

@@ -179,9 +179,13 @@ def reinforce(
             "The time limit ended before any pipe was solved. Allow more time, or fewer hydrants."
         )
     if not any(search.pairs for search in first):
-        longest = in_own_units(arrays.net, site.limits_m[-1], "length", ",.1f")
+        longest, usual = (
+            in_own_units(arrays.net, float(length), "length", ",.1f")
+            for length in (site.limits_m[-1], np.median(arrays.pipes["length_m"]))
+        )
         raise SolveError(
-            f"No pipe of at most {longest} can join two nodes. Allow a longer one."
+            f"No pipe of at most {longest} can join two nodes. Allow a longer one with "
+            f"`max_length_m`; the network's usual pipe is {usual} long."
             if budget is None
             else "No pipe is both affordable and within the length limit. Raise one of the two."
         )

@@ -137,7 +137,8 @@ def _why_none(
 ) -> str:
     low, high = (in_own_units(net, systems[e](wanted), "length", ".1f") for e in ("lower", "upper"))
     flow = in_own_units(net, wanted, "flow")
-    text = f"No pump of the catalogue gives {flow} at both {low} and {high}."
+    heads = low if low == high else f"both {low} and {high}"
+    text = f"No pump of the catalogue gives {flow} at {heads}."
     if misses.notna().any():
         text += (
             f" The nearest, {table['pump'].iloc[int(misses.argmin())]}, misses by "

@@ -38,6 +38,14 @@ class Sizes:
     def widest(self) -> np.ndarray:
         return np.asarray(self.starts[1:] - 1)
 
+    @property
+    def as_modelled(self) -> np.ndarray:
+        """The design that keeps old pipes, and gives new ones the size nearest to the model's."""
+        places = np.repeat(np.arange(len(self.pipes)), np.diff(self.starts))
+        given = self.arrays.pipes["diameter_mm"][self.pipes[places]]
+        nearest = (self.table["diameter_mm"] - given).abs().groupby(places).idxmin()
+        return self.with_old_pipes_kept(nearest.to_numpy())
+
     def with_old_pipes_kept(self, design: np.ndarray) -> np.ndarray:
         rows, kept = np.flatnonzero(self.table["action"] == KEEP), design.copy()
         kept[np.searchsorted(self.starts, rows, "right") - 1] = rows

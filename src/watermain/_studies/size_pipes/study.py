@@ -31,7 +31,7 @@ from watermain._studies.size_pipes.problem import DesignProblem
 from watermain._studies.size_pipes.proof import Proof
 from watermain._studies.size_pipes.result import SizePipesResult
 from watermain._studies.size_pipes.search import Design, DesignSearch
-from watermain._studies.size_pipes.sizes import KEEP, list_sizes
+from watermain._studies.size_pipes.sizes import KEEP, Sizes, list_sizes
 from watermain._units import as_number, clock
 
 _MOST_FIRES = 200
@@ -141,14 +141,16 @@ def size_pipes(
     for load in loads:
         problem = problem.with_load(load, load.solved(widest), sizes.widest)
 
-    search = DesignSearch(Workers(threads), seed)
+    search = DesignSearch(Workers(threads), seed, limit_s)
     utmost = Proof(sizes, sizes.widest, loads)
     found = None if utmost.holds else search.nearby(problem, sizes.widest, 1)
     if found is None or not (found.fault or is_interrupted()):
-        found = search.cheapest(problem, limit_s)
+        found = search.cheapest(problem)
     problem, proof = despite_interruption(partial(_proven, problem, found, loads, search))
     if not proof.holds and utmost.holds:
-        proof = utmost
+        starts = proof.design, sizes.as_modelled
+        mended = (despite_interruption(partial(_widened, sizes, d, loads)) for d in starts)
+        proof = min(mended, key=lambda one: one.cost)
     proofs = [proof]
     with until_interrupted():
         if at_s is None:
@@ -176,6 +178,8 @@ def size_pipes(
         "front": _front(proofs),
     }
     warnings = despite_interruption(proof.warnings)
+    if search.is_hurried:
+        warnings.append("The time limit cut the search short. A longer one may cost far less.")
     if len(spared):
         warnings.append(
             "These have no demand, and no design brings them within the limits, so they are only "
@@ -232,6 +236,14 @@ def _proven(
         found = search.nearby(problem, proof.design, 2)
         proof = Proof(problem.sizes, found.design, loads)
     return problem, proof
+
+
+def _widened(sizes: Sizes, design: np.ndarray, loads: list[Load]) -> Proof:
+    """Takes every pipe a size up until the design holds, as the widest is known to."""
+    proof = Proof(sizes, design, loads)
+    while not proof.holds and (proof.design < sizes.widest).any():
+        proof = Proof(sizes, np.minimum(proof.design + 1, sizes.widest), loads)
+    return proof
 
 
 def _through_the_day(

@@ -36,6 +36,7 @@ _LONGEST_S = 31 * DAY_S
 _MOST_STATES = 50  # of each run
 _BELOW_FLOOR_M = 100.0
 _DRIFT_SHARE = 0.25  # of the balancing volume
+_IDLE_SHARE = 0.01  # of the fire's
 
 
 @study("Design", proposes=True)
@@ -102,6 +103,11 @@ def size_tank(
         warnings.append(
             f"{tank} ends each run at least {lost} lower than it began. If that goes on, "
             "no volume is enough; check its supply, or give a longer `duration_s`."
+        )
+    if balancing < _IDLE_SHARE * fire:
+        warnings.append(
+            f"{tank} is hardly drawn on in the run, so nothing is counted for balancing. "
+            "Check that its supply is switched in the model as it really is."
         )
     emergency = float(emergency_percent) / 100 * (balancing + fire)
     if emergency_m3 is not None:
