@@ -25,11 +25,13 @@ import pandas as pd
 
 import watermain as wm
 from benchmarks.replays import disagreement
+from benchmarks.timing import timed
 from tests.pumping import with_tariff
 from watermain._studies.declaration.registry import studies
 
 ENDLESS_S = 900
-OVERRUN_S = 10  # for the answer's own runs, which a time limit cannot cut short
+# A time limit cannot cut short the runs that an answer needs.
+OVERRUN_S, OVERRUN_RUNS = 10, 10
 SIZES_MM = [50, 80, 100, 150, 200, 250, 300, 400, 500, 600, 800, 1000, 1500, 2500, 5200]
 PRICES = pd.DataFrame({"diameter_mm": SIZES_MM, "cost_per_m": [60 + d**1.3 / 5 for d in SIZES_MM]})
 
@@ -88,6 +90,13 @@ NEEDS = {
 }
 
 
+def is_overrun(net, excess_s):
+    def simulate():
+        wm.simulate(net, duration_s=max(net.times.duration_s, 86400), keep=())
+
+    return excess_s > 0 and excess_s > OVERRUN_RUNS * timed(simulate)[0]
+
+
 def attempt(study, net, limit_s):
     """Returns the verdict on one run, its seconds, and what the study or the replay said."""
     begun = time.monotonic()
@@ -112,7 +121,7 @@ def attempt(study, net, limit_s):
             signal.alarm(0)
         seconds = time.monotonic() - begun
         said = row["error"] or f"{row['answer']} | {row['warnings']}"
-        if limit_s and seconds > limit_s + OVERRUN_S:
+        if limit_s and is_overrun(net, seconds - limit_s - OVERRUN_S):
             return "overrun", seconds, said
         if row["error"]:  # a cause, and then a remedy
             return "refused" if re.search(r"[.?]\s+\S", said) else "unexplained", seconds, said

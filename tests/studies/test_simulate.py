@@ -240,3 +240,10 @@ def test_a_run_without_a_solution_says_when_and_where_and_keeps_its_results():
         wm.simulate(parse(ONE_PIPE + contradiction))
     assert list(raised.value.result.head_m.index) == [0, 3600]
     assert not raised.value.result.summary["completed"]
+
+
+def test_a_speed_that_was_typed_as_a_percentage_is_warned_of():
+    net = town(1, 3, devices=["pump"], hours=3)
+    assert not any("normal speed" in text for text in wm.simulate(net).warnings)
+    net.controls.append(wm.Control(wm.Action(id := net.pumps.index[0], 75.0), "time", 3600))
+    assert any(text.startswith(f"{id} ran at over") for text in wm.simulate(net).warnings)

@@ -1,9 +1,9 @@
-"""Whether a run can be believed: its water balance, and whether its steps collapsed."""
+"""Whether a run can be believed: its water balance, its steps and its pumps' speeds."""
 
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import TYPE_CHECKING
@@ -34,6 +34,11 @@ _COLLAPSED = (
     "The run's steps collapsed to seconds, as {} switched again and again. Widen the band between "
     "the controls, or check the size of the tank that they watch."
 )
+_FASTEST = 3.0  # more is a percentage or a pressure that was typed for a speed
+_RACING = (
+    "{} ran at over three times the normal speed, so flows and energy mean little. A pump's "
+    "setting is its relative speed, and 1 is normal; check its controls and its pattern."
+)
 
 _heard: ContextVar[RunWarnings | None] = ContextVar("heard", default=None)
 
@@ -57,12 +62,16 @@ def water_balance(run: Run) -> dict[str, float]:
     }
 
 
-def audit_run(run: Run) -> RunWarnings:
+def audit_run(run: Run, known: Container[str] = ()) -> RunWarnings:
+    """A collapse that is `known` is not looked into again, as that goes through all events."""
     arrays, clock, tanks = run.solver.arrays, run.ledger.clock[0], run.ledger.tanks
     doubts: RunWarnings = {}
     if (is_restless := tanks["hasty_arrivals"] >= RESTLESS_AFTER).any():
         doubts[_RESTLESS] = set(arrays.tanks["id"][is_restless])
-    if clock["short_steps"] > max(_MOST_SHORT_STEPS, clock["steps"] / 4):
+    if (is_racing := run.ledger.pumps["peak_speed"] > _FASTEST).any():
+        doubts[_RACING] = set(arrays.pumps["id"][is_racing])
+    is_collapsed = clock["short_steps"] > max(_MOST_SHORT_STEPS, clock["steps"] / 4)
+    if is_collapsed and _COLLAPSED not in known:
         events = run.events
         is_link = events["cause"] < TANK_FULL
         counts = np.bincount(events["element"] + len(arrays.node_ids) * is_link, minlength=1)
@@ -80,7 +89,9 @@ def warning_texts(doubts: RunWarnings) -> list[str]:
 def report_warnings(run: Run) -> None:
     """Pass them to whoever is `collecting_warnings`."""
     if (heard := _heard.get()) is not None:
-        for sentence, ids in audit_run(run).items():
+        for sentence, ids in audit_run(
+            run, heard if run.solver.time_s < run.duration_s else ()
+        ).items():
             if sentence != _OFF_BALANCE or run.solver.time_s >= run.duration_s:
                 heard[sentence] |= ids
 

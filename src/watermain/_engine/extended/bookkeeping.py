@@ -105,6 +105,7 @@ def add_interval(model: Model, state: State, ledger: Ledger, start: int, seconds
             pump.cost += kwh * pump.price * pattern_factor(model, pump.price_pattern, start)
             pump.peak_kw = max(pump.peak_kw, pump.kw)
             pump.peak_flow = max(pump.peak_flow, flow)
+            pump.peak_speed = max(pump.peak_speed, state.links[pump.link].setting)
             if pump.station != r.NONE and ledger.stations[pump.station].counted_until <= start:
                 ledger.stations[pump.station].seconds += seconds
                 ledger.stations[pump.station].counted_until = clock.time

@@ -79,6 +79,7 @@ PUMP_TOTALS = r.record(
     kw=r.REAL,
     peak_kw=r.REAL,
     peak_flow=r.REAL,
+    peak_speed=r.REAL,
     lowest_flow=r.REAL,  # while it runs
     useful_flow=r.REAL,  # with less, or with none, it is idle
 )

@@ -9,7 +9,7 @@ def brief(result: Result, display: Display) -> Brief:
     summary = result.summary
     say = {name: display.amount(name, value) for name, value in summary.items()}
     answer = (
-        f"{say['tank']} needs {say['volume_m3']}, and holds {say['present_m3']}. Its lowest "
+        f"Tank {say['tank']} needs {say['volume_m3']}, and holds {say['present_m3']}. Its lowest "
         f"operating level is {say['min_level_m']}."
     )
     remarks = ["No consumer's pressure limits the level."]
