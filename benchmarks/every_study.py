@@ -32,6 +32,7 @@ from watermain._studies.declaration.registry import studies
 ENDLESS_S = 900
 # A time limit cannot cut short the runs that an answer needs.
 OVERRUN_S, OVERRUN_RUNS = 10, 10
+PROPOSING = {name for name, study in studies().items() if study.proposes} - {"quality"}
 SIZES_MM = [50, 80, 100, 150, 200, 250, 300, 400, 500, 600, 800, 1000, 1500, 2500, 5200]
 PRICES = pd.DataFrame({"diameter_mm": SIZES_MM, "cost_per_m": [60 + d**1.3 / 5 for d in SIZES_MM]})
 
@@ -90,11 +91,13 @@ NEEDS = {
 }
 
 
-def is_overrun(net, excess_s):
-    def simulate():
-        wm.simulate(net, duration_s=max(net.times.duration_s, 86400), keep=())
+def is_overrun(study, net, excess_s):
+    def run():
+        if study == "place_valves":
+            return wm.vulnerability(net, valves="N-1", criticality=False, threads=1)
+        return wm.simulate(net, duration_s=max(net.times.duration_s, 86400), keep=())
 
-    return excess_s > 0 and excess_s > OVERRUN_RUNS * timed(simulate)[0]
+    return excess_s > 0 and excess_s > OVERRUN_RUNS * timed(run)[0]
 
 
 def attempt(study, net, limit_s):
@@ -110,9 +113,9 @@ def attempt(study, net, limit_s):
     with tempfile.TemporaryDirectory() as name:
         signal.alarm(ENDLESS_S)
         try:
-            (row,) = wm.batch(study, net, options=options, results=name, threads=1).runs.to_dict(
-                "records"
-            )
+            (row,) = wm.batch(
+                study, net, options=options, results=name if study in PROPOSING else None, threads=1
+            ).runs.to_dict("records")
         except Endless:
             return "endless", ENDLESS_S, ""
         except Exception:
@@ -121,7 +124,7 @@ def attempt(study, net, limit_s):
             signal.alarm(0)
         seconds = time.monotonic() - begun
         said = row["error"] or f"{row['answer']} | {row['warnings']}"
-        if limit_s and is_overrun(net, seconds - limit_s - OVERRUN_S):
+        if limit_s and is_overrun(study, net, seconds - limit_s - OVERRUN_S):
             return "overrun", seconds, said
         if row["error"]:  # a cause, and then a remedy
             return "refused" if re.search(r"[.?]\s+\S", said) else "unexplained", seconds, said

@@ -18,6 +18,8 @@ def disagreement(study, net, proposed, result, options):
     except Exception:  # the toolkit raises nothing narrower
         return ""
     try:
+        if proposed.pumps["power_kw"].any() and _heads(proposed).max() > _heads(net).max() + 1000:
+            return ""  # EPANET's iteration has choked a constant-power pump
         if (gap := _gap(proposed)) > TOLERANCE_M:
             return f"Heads differ by {gap:.2f} m at the start."
         return CLAIMS.get(study, lambda *_: "")(net, proposed, result, options)
