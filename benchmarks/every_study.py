@@ -95,6 +95,8 @@ def is_overrun(study, net, excess_s):
     def run():
         if study == "place_valves":
             return wm.vulnerability(net, valves="N-1", criticality=False, threads=1)
+        if study == "plan":
+            wm.hydrants(net, required_flow_lps=16, threads=1)
         return wm.simulate(net, duration_s=max(net.times.duration_s, 86400), keep=())
 
     return excess_s > 0 and excess_s > OVERRUN_RUNS * timed(run)[0]

@@ -84,18 +84,30 @@ def annealed(net, limits, seconds, random):
 def against_annealing(data):
     """each network with pumps and tanks, against annealing for ten times as long; one core each"""
     for name, net in pumped_networks(data):
+        if any("holds no more than" in text for text in wm.info(net).warnings):
+            yield f"{name:<24} is left out, as its tanks hold next to nothing"
+            continue
         begun = time.perf_counter()
         try:
             plan = wm.schedule(net, time_limit_s=OUR_S, threads=1)
         except wm.SolveError as error:
             plan = error
-        seconds, limits = time.perf_counter() - begun, Limits(net)
+        seconds = time.perf_counter() - begun
+        try:
+            limits = Limits(net)
+        except RuntimeError:
+            yield f"{name:<24} is left out, as EPANET cannot run today's day"
+            continue
         peer = annealed(net, limits, 10 * seconds, np.random.default_rng(0))
         line = f"{name:<24} {seconds:5.1f} s   peer {'none' if peer is None else f'{peer:.2f}'}   "
         if isinstance(plan, wm.SolveError):
-            yield line + str(plan)
+            yield line + str(plan).split(". ")[1]
             continue
-        day = day_of(plan.network)
+        try:
+            day = day_of(plan.network)
+        except RuntimeError as error:
+            yield line + f"ours {plan.summary['cost']:.2f}, but {error}"
+            continue
         yield (
             line
             + f"ours {day.cost:.2f}   net saving {plan.summary['net_saving_percent']}%   broken {limits.broken(day)}"
