@@ -84,14 +84,14 @@ def annealed(net, limits, seconds, random):
 def against_annealing(data):
     """each network with pumps and tanks, against annealing for ten times as long; one core each"""
     for name, net in pumped_networks(data):
-        if any("holds no more than" in text for text in wm.info(net).warnings):
-            yield f"{name:<24} is left out, as its tanks hold next to nothing"
-            continue
         begun = time.perf_counter()
         try:
             plan = wm.schedule(net, time_limit_s=OUR_S, threads=1)
         except wm.SolveError as error:
             plan = error
+        except wm.InputError as error:
+            yield f"{name:<24} {error}"
+            continue
         seconds = time.perf_counter() - begun
         try:
             limits = Limits(net)

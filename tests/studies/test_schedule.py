@@ -215,3 +215,8 @@ def test_a_chain_of_stations_pumps_while_energy_is_cheap():
     lifted += 4 * 864 * 42
     assert result.summary["cost"] == approx(lifted * KWH_PER_M3_AND_M * 0.1, rel=0.02)
     replayed(result)
+
+
+def test_tanks_that_hold_nothing_are_named():
+    with pytest.raises(wm.InputError, match=r"no storage.*T holds no more than 47 L"):
+        wm.schedule(works(diameter=0.1))

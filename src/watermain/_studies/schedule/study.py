@@ -11,6 +11,7 @@ import pandas as pd
 
 from watermain._engine.compile import working_time
 from watermain._engine.extended.run import Run
+from watermain._engine.steady.solver import Snapshot
 from watermain._errors import InputError, SolveError, listing
 from watermain._network.arrays import Arrays
 from watermain._network.model import Network
@@ -26,6 +27,7 @@ from watermain._studies.schedule.outlook import outlook
 from watermain._studies.schedule.planner import Planner
 from watermain._studies.schedule.remarks import pressure_warnings, refusal, why_dearer
 from watermain._studies.schedule.result import ScheduleResult
+from watermain._studies.simulate.full_tanks import has_only_tiny_tanks, tiny_tank_warnings
 from watermain._studies.simulate.result import SimulateResult
 from watermain._studies.simulate.tables import run_result
 from watermain._studies.state import moment, seconds
@@ -95,6 +97,8 @@ def schedule(
     )
     net, started = outlook(net, duration_s, start_s, levels, forecast), working_time()
     planned = _planned_pumps(arrays := checked(net), pumps)
+    if has_only_tiny_tanks(solver := Snapshot.unsolved(arrays)):
+        raise InputError(f"There is no storage to plan with. {tiny_tank_warnings(solver)[0]}")
     prices = _prices(arrays, planned)
     objective = _objective(arrays, prices, objective)
     today = _run(net)

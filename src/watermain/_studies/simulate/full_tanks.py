@@ -4,6 +4,7 @@ import numpy as np
 
 from watermain._engine.extended.run import Run
 from watermain._engine.extended.timeline import TANK_FULL
+from watermain._engine.steady.solver import Snapshot
 from watermain._errors import listing
 from watermain._units import HOUR_S
 
@@ -11,16 +12,24 @@ _TINY_M3 = 0.1
 _LEAST_ARRIVALS = 24
 
 
+def tiny_tank_warnings(solver: Snapshot) -> list[str]:
+    room = solver.model.tanks["max_volume"] - solver.model.tanks["min_volume"]
+    if not (is_tiny := room < _TINY_M3).any():
+        return []
+    return [
+        f"Between the lowest and the highest level, {listing(solver.arrays.tanks['id'][is_tiny])} "
+        f"holds no more than {1000 * room[is_tiny].max():.2g} L. Check the diameter, or the "
+        "order of the columns in the volume curve."
+    ]
+
+
+def has_only_tiny_tanks(solver: Snapshot) -> bool:
+    room = solver.model.tanks["max_volume"] - solver.model.tanks["min_volume"]
+    return bool(len(room) and room.max() < _TINY_M3)
+
+
 def tank_warnings(run: Run) -> list[str]:
-    arrays, ledger, tanks = run.solver.arrays, run.ledger, run.solver.model.tanks
-    warnings = []
-    room = tanks["max_volume"] - tanks["min_volume"]
-    if (is_tiny := room < _TINY_M3).any():
-        warnings.append(
-            f"Between the lowest and the highest level, {listing(arrays.tanks['id'][is_tiny])} "
-            f"holds no more than {1000 * room[is_tiny].max():.2g} L. Check the diameter, or the "
-            "order of the columns in the volume curve."
-        )
+    arrays, ledger, warnings = run.solver.arrays, run.ledger, tiny_tank_warnings(run.solver)
     events = run.events
     arrivals = np.bincount(
         events["element"][events["cause"] >= TANK_FULL], minlength=len(arrays.node_ids)
