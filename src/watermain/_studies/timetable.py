@@ -10,14 +10,14 @@ from watermain._units import DAY_S, HOUR_S, clock
 def with_repeated_timetable(net: Network, until_s: int) -> tuple[Network, list[str]]:
     """Returns the network with its controls at fixed times repeated, and what to say of that."""
     period, warnings = _timetable_s(net), []
+    if until_s <= max(period, net.times.duration_s):
+        return net, []
     later = [
         replace(control, threshold=control.threshold + start)
         for start in range(period, until_s + 1, period)
         for control in net.controls
         if control.trigger == "time" and control.threshold + start >= net.times.duration_s
     ]
-    if until_s <= max(period, net.times.duration_s):
-        return net, []
     if later:
         warnings.append(f"Controls at fixed times were repeated every {period // HOUR_S} h.")
     if _has_timed_rules(net):

@@ -110,14 +110,14 @@ def quality(
         if nodes is None
         else np.array([*map(arrays.node, nodes)], int)
     )
-    follower = _Follower(arrays, KINDS[name], duration, step, kept)
-    if name == "sources":
-        follower.choose_sources(sources)
     is_kept_up = (
         boosters or min_concentration != _LEAST_RESIDUAL or role_of(arrays) == "disinfectant"
     )
     role = role or ("disinfectant" if is_kept_up else "contaminant")
-    follower.is_one_cycle = name == "chemical" and role == "contaminant"
+    is_one_cycle = name == "chemical" and role == "contaminant"
+    follower = _Follower(arrays, KINDS[name], duration, step, kept, is_one_cycle=is_one_cycle)
+    if name == "sources":
+        follower.choose_sources(sources)
     course = judged = follower.follow(net)
     later = follower
 
@@ -153,13 +153,21 @@ def quality(
 
 class _Follower:
     def __init__(
-        self, arrays: Arrays, kind: int, duration_s: int | None, step_s: int, kept: np.ndarray
+        self,
+        arrays: Arrays,
+        kind: int,
+        duration_s: int | None,
+        step_s: int,
+        kept: np.ndarray,
+        *,
+        is_one_cycle: bool = False,
+        is_extended: bool = False,
     ) -> None:
         self._arrays, self._kind, self._kept = arrays, kind, kept
         self.duration_s, self._step_s = duration_s, step_s
         self._steady = operating_state(arrays.net) if duration_s == 0 else None
         self._carrier: QualityRun | None = None
-        self.is_one_cycle, self.repeats = False, duration_s is None
+        self._is_one_cycle, self._repeats = is_one_cycle, is_extended or duration_s is None
         self.sources: list[int] = []
         self.warnings: list[str] = []
 
@@ -188,7 +196,7 @@ class _Follower:
             course = steady_course(self._steady, self._kind, self.sources)
             return replace(course, kept=self._shown(course.times, course.rows))
         duration = self._settling_time(self._steady) if self._steady else self.duration_s
-        if self.repeats:
+        if self._repeats:
             net, self.warnings = with_repeated_timetable(net, duration or LONGEST_S)
         elif not self._steady:  # a duration that is given runs as it would in EPANET
             self.warnings = unrepeated_warnings(net, duration or 0)
@@ -203,7 +211,7 @@ class _Follower:
             is_frozen=bool(self._steady),
         )
         course = follow(
-            self._carrier, duration, self._shown, self.is_one_cycle and not self._steady
+            self._carrier, duration, self._shown, self._is_one_cycle and not self._steady
         )
         if not self._steady:
             return course
@@ -237,9 +245,7 @@ class _Follower:
         if not is_extended or end_s <= self.duration_s:
             return self
         self.warnings += ages.warnings
-        longer = _Follower(self._arrays, self._kind, end_s, self._step_s, nobody)
-        longer.repeats = True
-        return longer
+        return _Follower(self._arrays, self._kind, end_s, self._step_s, nobody, is_extended=True)
 
     @staticmethod
     def _settling_time(solver: Snapshot) -> int:
