@@ -1,8 +1,13 @@
 """A twin of a network stands for the real one: its readings are what a calibration gets."""
 
 import numpy as np
+import pandas as pd
 
 import watermain as wm
+from tests import epanet
+from watermain._studies.calibrate.groups import KINDS, list_groups
+
+GROUPINGS = ("all alike", "diameter", "small and large", "district", "roughness", "scattered")
 
 
 def altered(net, random):
@@ -17,15 +22,49 @@ def altered(net, random):
     return twin
 
 
-def readings(twin, gauges, random, noise_m=0.1):
-    """Hourly pressures at the gauges, and the levels of all tanks."""
-    series = wm.simulate(twin, keep="pressure_m", nodes=[*gauges, *twin.tanks.index]).pressure_m
-    rows = (
-        series[series.index % 3600 == 0]
-        .rename_axis("time")
-        .reset_index()
-        .melt("time", var_name="id")
-    )
+def varied(net, random, grouping):
+    """Roughness changed by groups that the study is not told, and demand by district too."""
+    twin, pipes = net.copy(), net.pipes
+    sizes = pipes["diameter_mm"].round()
+    labels = {
+        "all alike": 0 * sizes,
+        "diameter": sizes,
+        "small and large": sizes > random.choice(np.unique(sizes)[:-1]),
+        "district": districts(net, random).reindex(pipes["from_node"]).fillna(0),
+        "roughness": pipes["roughness"],
+        "scattered": random.integers(3, size=len(pipes)),
+    }[grouping]
+    groups = pd.factorize(np.asarray(labels))[0]
+    factors = random.uniform(0.6, 1.05, groups.max() + 1)[groups]
+    factors *= np.exp(random.normal(0, random.uniform(0, 0.08), len(pipes)))
+    power = {"hazen-williams": 1, "darcy-weisbach": -6}.get(net.options.headloss, -2)
+    twin.pipes["roughness"] *= factors**power
+    areas = districts(net, random)
+    demands = random.uniform(0.85, 1.2) * random.normal(1, random.uniform(0, 0.08), 5)[areas]
+    demands *= random.normal(1, random.uniform(0, 0.15), len(areas))
+    twin.junctions["demand_lps"] *= demands
+    twin.extra_demands["demand_lps"] *= demands[areas.index.get_indexer(net.extra_demands["junction"])]
+    return twin
+
+
+def districts(net, random):
+    """By junction, the nearest on the map of two to five places."""
+    places = net.junctions[["x", "y"]].to_numpy()
+    middles = random.choice(places, random.integers(2, 6), replace=False)
+    return pd.Series(np.linalg.norm(places[:, None] - middles, axis=2).argmin(1), net.junctions.index)
+
+
+def pressures(net):
+    """EPANET's, by the hour, at junctions and tanks."""
+    heads = epanet.run(net, 1e-6)[0]
+    ground = pd.concat([net.junctions["elevation_m"], net.tanks["elevation_m"]])
+    return heads.loc[heads.index % 3600 == 0, ground.index] - ground
+
+
+def readings(twin, gauges, random, noise_m=0.1, levels=True):
+    """Hourly pressures at the gauges, and perhaps the levels of all tanks."""
+    series = pressures(twin)[[*gauges, *(twin.tanks.index if levels else ())]]
+    rows = series.rename_axis("time").reset_index().melt("time", var_name="id")
     is_level = rows["id"].isin(twin.tanks.index)
     noise = random.normal(0, noise_m, len(rows)) * np.where(is_level, 0.2, 1)
     return rows.assign(
@@ -35,10 +74,7 @@ def readings(twin, gauges, random, noise_m=0.1):
 
 def head_error(net, twin, gauges):
     """The root mean square at the junctions without a gauge."""
-    ours, true = (
-        wm.simulate(n, keep="head_m").head_m[net.junctions.index.difference(gauges)]
-        for n in (net, twin)
-    )
+    ours, true = (pressures(n)[net.junctions.index.difference(gauges)] for n in (net, twin))
     return float(np.sqrt(np.nanmean((ours - true) ** 2)))
 
 
@@ -94,6 +130,64 @@ def calibration_trial(net, seed, gauges=None):
     result = wm.calibrate(net, rows)
     errors = [head_error(model, twin, gauges) for model in (net, result.network)]
     return *errors, result.summary["faulty_gauges"] == gauges[:1]
+
+
+def true_factors(net, twin, result):
+    """Of the study's own groups: by length of pipe, and by demand."""
+    arrays, factors = result._studied, []
+    extra = [n.extra_demands.groupby("junction")["demand_lps"].sum() for n in (net, twin)]
+    old, new = (
+        n.junctions["demand_lps"].add(own, fill_value=0)[net.junctions.index]
+        for n, own in zip((net, twin), extra, strict=True)
+    )
+    for kind, _, members, _ in list_groups(arrays, KINDS[:3]):
+        if kind == "roughness":
+            ratios, weights = twin.pipes["roughness"] / net.pipes["roughness"], net.pipes["length_m"]
+        else:
+            ratios, weights = (new / old).fillna(1), old.clip(lower=0) * (kind == "demand")
+        own = weights.iloc[members] if kind != "valves" else weights.iloc[:0]
+        mean = np.log(ratios[own.index]) @ own / own.sum() if own.sum() else np.nan
+        factors.append(np.exp(mean))
+    return np.array(factors)
+
+
+def pressure_trial(net, seed, count):
+    """Pressure gauges alone. Returns the errors before and after, whether a fault is named, and
+    for each factor that was adjusted whether its interval holds the truth."""
+    random = np.random.default_rng(seed)
+    twin, gauges = varied(net, random, GROUPINGS[seed % 6]), some_gauges(net, random, count)
+    result = wm.calibrate(net, readings(twin, gauges, random, random.choice([0.05, 0.1]), False))
+    table = result.parameters.assign(true=true_factors(net, twin, result)).dropna(subset="true")
+    holds = table["true"].between(table["factor_low"], table["factor_high"])[table["is_adjusted"]]
+    errors = [head_error(model, twin, gauges) for model in (net, result.network)]
+    return *errors, len(result.suspects) > 0, holds.tolist()
+
+
+def with_leak(twin, gauges, random, drop_m):
+    """Returns a copy with a leak that usually lowers some gauge by that much, and its junction."""
+    intact = pressures(twin)
+    lowest = min(intact.min().min(), 0) - 5
+    most = 0.5 * wm.solve(twin).nodes["demand_lps"].clip(lower=0).sum() / 40**0.5
+    while True:
+        leaky, id = twin.copy(), random.choice(twin.junctions.index.to_numpy(object))
+        for emitter in most / 1.5 ** np.arange(10)[::-1]:
+            leaky.junctions.loc[id, "emitter_lps"] = emitter
+            run = pressures(leaky)
+            if run.min().min() < lowest:
+                break
+            if (intact - run)[gauges].median().max() > drop_m:
+                return leaky, id
+
+
+def leak_trial(net, seed, count):
+    """A varied twin with a leak, and pressure gauges alone. Returns the result, and whether a pipe
+    of its area meets the leak."""
+    random = np.random.default_rng(seed)
+    twin, gauges = varied(net, random, GROUPINGS[seed % 6]), some_gauges(net, random, count)
+    twin, id = with_leak(twin, gauges, random, 1.0)
+    result = wm.calibrate(net, readings(twin, gauges, random, 0.05, False))
+    ends = net.pipes.loc[result.leak_area.index, ["from_node", "to_node"]]
+    return result, id in ends.to_numpy()
 
 
 def logger_errors(net, sets, twins=12):

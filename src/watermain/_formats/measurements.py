@@ -71,7 +71,7 @@ def read_measurements(
     first reading's clock; the column clock_change says how far local time is ahead of that.
     """
     table = Table(source, _TIME, _LONG, one_of=True)
-    (local, change), parts, unknown = _times(table, may_be_elapsed), [], []
+    (local, change), parts, unknown = read_times(table, may_be_elapsed), [], []
     times = {"time": local - change, "clock_change": change}
     elevations = table.readings("elevation_m") if "elevation_m" in table else np.nan
     for column, gauges in _gauges(table, kinds).items():
@@ -116,7 +116,7 @@ def read_measurements(
     return readings
 
 
-def _times(table: Table, may_be_elapsed: bool) -> tuple[Any, Any]:
+def read_times(table: Table, may_be_elapsed: bool) -> tuple[Any, Any]:
     """Returns dates or spans from the start, and the changes of the clocks."""
     if (columns := [name for name in ("date", "time") if name in table]) != ["time"]:
         return table.times(*columns)

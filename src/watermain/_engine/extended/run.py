@@ -121,6 +121,14 @@ class Run:
             solver.check(outcome)
             on_progress(solver.time_s)
 
+    def step_to(self, until_s: int, on_step: Callable[[int], None]) -> None:
+        """Unaudited, and with a call after each hydraulic step."""
+        most_steps, self._most_steps = self._most_steps, 1
+        try:
+            self.advance_unaudited(until_s, on_step)
+        finally:
+            self._most_steps = most_steps
+
     def steady_state(self) -> Snapshot:
         """Returns a copy of the present state, solved as finely as steady studies need."""
         state, settings = self.solver.copy(), self.solver.model.settings.copy()

@@ -1,100 +1,197 @@
-"""Single faults, and the pattern that each would leave over the readings."""
+"""How well each place of one kind of fault would explain the readings.
 
-from collections.abc import Callable
+Whatever the fit's own freedom can explain is discounted. All places are ranked by derivatives, and
+the promising ones are then simulated.
+"""
+
+from contextlib import suppress
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.special import logsumexp
 
-from watermain._engine.model.records import Flags, Floats
-from watermain._engine.steady.solver import Snapshot
+from watermain._engine.model.records import Floats
+from watermain._errors import SolveError
 from watermain._network.arrays import Arrays
-from watermain._network.model import Network
 from watermain._network.zones import standing_closures
-from watermain._studies.calibrate.forward import Forward
-from watermain._studies.calibrate.readings import FLOW, LEVEL, PRESSURE
-from watermain._studies.derivatives import Derivatives, Row
-from watermain._studies.storage import is_at_limit, surfaces
+from watermain._studies.calibrate.faults import GAUGE, LEAK, OPEN, AllFaults, Fault
+from watermain._studies.calibrate.fit import Fit
+from watermain._studies.calibrate.posterior import Posterior
+from watermain._studies.calibrate.slopes import Slopes
 
-GAUGE, LEAK, SHUT, OPEN = "wrong zero", "hidden leak", "shut or throttled", "open boundary"
-
-_USUAL_PRESSURE_M = 40.0  # at which a leak's size is stated
+_KINDS = 4  # of fault, which are as likely as each other
+_SIZE_RANGE = np.log(100)  # over which any size is as likely as its double
+_UNVALVED = 0.05  # the chance that a pipe is shut, beside that of a mapped valve
 _LEAST_LARGEST_LEAK_LPS = 50.0
+_MOST_RUNS = 40
+_WHOLE = 0.7, 1.3  # of a closure's effect, which pass for all of it
+_PLAUSIBLE = 4.0  # standard deviations from the best
+_LINEAR_ERROR = 0.25  # of the distance from a simulated leak
 
 
-def list_causes(arrays: Arrays, gauges: np.ndarray) -> pd.DataFrame:
-    """Returns the gauges, then the junctions, then the links, each with the bounds of its size."""
-    most_leak = max(2 * arrays.junctions["demand_lps"].clip(min=0).sum(), _LEAST_LARGEST_LEAK_LPS)
-    is_valve = np.isin(arrays.link_types, ("ISO", "TCV")) | (arrays.of_links("isolation") != "")
-    parts = (
-        {"cause": GAUGE, "id": gauges, "least": -np.inf, "most": np.inf},
-        {"cause": LEAK, "id": arrays.junctions["id"], "least": 0.0, "most": most_leak},
-        {
-            "cause": np.where(standing_closures(arrays), OPEN, SHUT),
-            "id": arrays.link_ids,
-            "least": 0.0,
-            "most": np.where(arrays.link_types == "pump", 0, np.inf),
-            # Where valves are mapped, a pipe without one is hardly ever the culprit.
-            "is_unlikely": ~is_valve & (is_valve.mean() > 0.05),
-        },
-    )
-    return pd.concat([pd.DataFrame({"is_unlikely": False} | p) for p in parts], ignore_index=True)
+class Ranking(NamedTuple):
+    """By place. `misfits` are the readings less each one's effect, and `lefts` their squares."""
+
+    cause: str
+    places: np.ndarray
+    sizes: Floats
+    misfits: Floats
+    lefts: Floats
+    shares: Floats  # the logarithm of the prior chance of the place
+    leeways: Floats  # and of the sizes that would do
+
+    @property
+    def scores(self) -> Floats:
+        return self.shares + self.leeways - self.lefts / 2
+
+    @property
+    def best(self) -> int:
+        """The place that fits best, whatever its length of main."""
+        return int((self.scores - self.shares * (self.cause == LEAK)).round(6).argmax())
+
+    @property
+    def fault(self) -> Fault:
+        return Fault(self.cause, int(self.places[self.best]), float(self.sizes[self.best]))
+
+    @property
+    def total(self) -> float:
+        return float(logsumexp(self.scores))
 
 
-def linear_patterns(
-    forward: Forward, arrays: Arrays, rows: np.ndarray, gauges: np.ndarray
-) -> Floats:
-    """By reading and cause, the rise per unit."""
-    ids, quantities = (forward.rows[name].to_numpy(object) for name in ("id", "quantity"))
-    is_closed, (start, end), last_time = standing_closures(arrays), arrays.ends, 0
-    levels, rates = np.zeros((2, arrays.count("tanks"), arrays.count("junctions") + len(start)))
-    patterns = np.zeros((len(rows), len(gauges) + levels.shape[1]))
-    patterns[:, : len(gauges)] = (ids[rows, None] == gauges) & (quantities[rows, None] == PRESSURE)
-    for solver, tested, now, _ in forward.moments(arrays.net, is_dense=True):
-        levels += (solver.time_s - last_time) * rates
-        levels[is_at_limit(solver)] = 0.0
-        state, per_cause = Derivatives(tested), _per_cause(tested, is_closed)
-        tanks, last_time = solver.model.nodes["tank"], solver.time_s
-        for place in np.flatnonzero(np.isin(rows, now)):
-            element, quantity = forward.elements[rows[place]], quantities[rows[place]]
-            if quantity == LEVEL:
-                pattern = levels[tanks[element]]
-            elif quantity == FLOW:
-                pattern = per_cause(state.flow_row(1000.0 * (np.arange(len(start)) == element)))
-            else:
-                pattern = per_cause(state.head_row(element))
-            patterns[place, len(gauges) :] = pattern
-        levels[tanks[forward.elements[now[quantities[now] == LEVEL]]]] = 0.0
-        state, per_cause = Derivatives(solver), _per_cause(solver, is_closed)
-        for node, surface in zip(solver.model.tanks["node"], surfaces(solver), strict=True):
-            inflow = 1.0 * (end == node) - (start == node)
-            rates[tanks[node]] = per_cause(state.flow_row(inflow / surface))
-    return patterns
+class Inquiry:
+    """About a fit, whose own fault is taken out again. `targets` are then to be explained."""
+
+    def __init__(self, found: Fit, posterior: Posterior) -> None:
+        self.found, self.posterior = found, posterior
+        self._problem = problem = found.problem
+        self._arrays, self._lead = problem.unknowns.arrays, found.lead
+        self._lead = found.lead._replace(switches=found.trace.switches)
+        own = problem.unknowns.span["fault"]
+        with_fault = found.targets - found.slopes[:, own] @ found.values[own]
+        self.left = float(with_fault @ posterior.pulls(with_fault))
+        self._sound = self._run(None) if found.fault else found.trace.computed
+        self.targets = with_fault + found.trace.computed - self._sound
+
+    def _run(self, fault: Fault | None, watcher: Slopes | None = None) -> Floats:
+        net = self._problem.unknowns.network(self.found.values, fault)
+        return self._problem.forward.follow(net, self._lead, watcher).computed
+
+    @cached_property
+    def _slopes(self) -> Floats:
+        """A leak is moved about in the flows that it makes itself. A shut link would have none."""
+        watcher, fault = Slopes(self._problem.forward, self._arrays, AllFaults(self._arrays)), None
+        if self.found.fault and self.found.fault.cause == LEAK:
+            fault = self.found.fault
+        self._run(fault, watcher)
+        return watcher.matrix
+
+    def rank(self, cause: str, *, simulates: bool) -> Ranking | None:
+        """Returns None if the network has no place for such a fault."""
+        arrays, problem, junctions = self._arrays, self._problem, self._arrays.count("junctions")
+        most = np.inf
+        if cause == GAUGE:
+            forward = problem.forward
+            is_logger = (problem.unknowns.zeros >= 0) & (forward.rows["visit"] == 0).to_numpy()
+            places = np.unique(forward.gauges[is_logger & problem.is_used])
+            shapes, shares = 1.0 * (forward.gauges[:, None] == places), np.ones(len(places))
+        elif cause == LEAK:
+            places, shapes = np.arange(junctions), self._slopes[:, :junctions]
+            shares = main_lengths(arrays)[:junctions] + 1e-6
+            most = max(2 * arrays.junctions["demand_lps"].clip(min=0).sum(), _LEAST_LARGEST_LEAK_LPS)
+        else:
+            is_kin = standing_closures(arrays) == (cause == OPEN)
+            places = np.flatnonzero(is_kin & (arrays.link_types != "pump"))
+            shapes, shares = self._slopes[:, junctions + places], _closure_chances(arrays)[places]
+        if not len(places):
+            return None
+        misfits = np.repeat(self.targets[:, None], len(places), axis=1)
+        pulls = self.posterior.pulls(shapes)
+        norms = np.maximum((shapes * pulls).sum(axis=0), 1e-30)
+        sizes = (self.targets @ pulls / norms).clip(-most if cause == GAUGE else 0, most)
+        misfits -= shapes * sizes
+        lefts = self._squares(self.targets) - sizes * (2 * self.targets @ pulls - sizes * norms)
+        shares = np.log(shares / shares.sum() / _KINDS)
+        ranking = Ranking(cause, places, sizes, misfits, lefts, shares, _leeways(sizes, norms))
+        if simulates and cause == LEAK:
+            self._simulate_leaks(ranking, shapes, pulls, most)
+        elif simulates and cause != GAUGE:
+            self._simulate_links(ranking)
+        return ranking
+
+    def _squares(self, misfits: Floats) -> float:
+        return float(misfits @ self.posterior.pulls(misfits))
+
+    def _simulate_links(self, ranking: Ranking) -> None:
+        """A throttle can do only a part of what a closure does."""
+        whole, lefts = self._squares(self.targets), ranking.lefts
+        order = np.argsort(-ranking.scores, kind="stable")[: 2 * _MOST_RUNS]
+        least = whole
+        for n in order:
+            # Derivatives are trusted to show at least half of what a closure explains.
+            if whole - lefts[n] < (whole - least) / 2:
+                continue
+            try:
+                effect = self._run(Fault(ranking.cause, ranking.places[n], np.inf)) - self._sound
+            except SolveError:
+                continue
+            pulls = self.posterior.pulls(effect)
+            share = self.targets @ pulls / max(effect @ pulls, 1e-30)
+            misfits = self.targets - effect * np.clip(share, *_WHOLE)
+            left = self._squares(misfits)
+            is_partial = 0 < share < 1 and ranking.cause != OPEN
+            if not is_partial or left / 2 < lefts[n] / 2 - ranking.leeways[n]:
+                ranking.sizes[n], ranking.misfits[:, n] = np.inf, misfits
+                lefts[n], ranking.leeways[n] = left, 0.0
+            least = min(least, lefts[n])
+        # Of the others nothing is known but a shape, at a size that they may never reach.
+        untried = np.setdiff1d(np.arange(len(lefts)), order)
+        lefts[untried] = np.maximum(lefts[untried], least)
+
+    def _simulate_leaks(self, ranking: Ranking, shapes: Floats, pulls: Floats, most: float) -> None:
+        """Each place is reckoned from the simulated leak whose effect is most like its own."""
+        sizes, lefts, roots = ranking.sizes, ranking.lefts, np.sqrt(self.posterior.precisions)
+        norms = np.maximum((shapes * pulls).sum(axis=0), 1e-30)
+        weighed, distances = shapes * roots[:, None], np.full(len(sizes), np.inf)
+        lengths = (weighed**2).sum(axis=0)
+        _, place, size = self.found.fault or ranking.fault
+        for _ in range(_MOST_RUNS):
+            try:
+                effect = self._run(Fault(LEAK, place, size)) - self._sound
+            except SolveError:
+                effect = np.zeros(len(self.targets))
+            targets, anchor = self.targets - effect + size * shapes[:, place], weighed[:, place]
+            products = targets @ pulls
+            own = (products / norms).clip(0, most)
+            away = own**2 * lengths - 2 * own * size * (anchor @ weighed) + size**2 * lengths[place]
+            near = (away := np.sqrt(away.clip(min=0))) < distances
+            near[place] = True
+            sizes[near], distances[near] = own[near], away[near]
+            ranking.misfits[:, near] = targets[:, None] - shapes[:, near] * own[near]
+            lefts[near] = (self._squares(targets) - own * (2 * products - own * norms))[near]
+            hopes = np.sqrt(lefts - lefts.min()) - _LINEAR_ERROR * distances
+            is_open = (hopes < _PLAUSIBLE) & (_LINEAR_ERROR * distances > 0.5) & (sizes > 0)
+            if not is_open.any():
+                break
+            place = int(np.where(is_open, hopes, np.inf).argmin())
+            size = sizes[place]
+        ranking.leeways[:] = _leeways(sizes, norms)
 
 
-def _per_cause(solver: Snapshot, is_closed: Flags) -> Callable[[Row], Floats]:
-    arrays, heads, flows = solver.arrays, np.nan_to_num(solver.heads), solver.state.links["flow"]
-    start, end = arrays.ends
-    drops, losses = heads[start] - heads[end], flows * np.abs(flows)
-    crossings = is_closed * np.sign(drops) * np.sqrt(np.abs(drops)) / 1000
-    pressures = np.nan_to_num(solver.pressures[arrays.span["junctions"]]).clip(min=0)
-    leaks = (pressures / _USUAL_PRESSURE_M) ** arrays.net.options.emitter_exponent / 1000
-
-    def per_cause(row: Row) -> Floats:
-        opened = (row.per_demand[start] - row.per_demand[end]) * crossings
-        by_link = row.per_loss * losses + opened
-        return np.concatenate([row.per_demand[: len(leaks)] * leaks, by_link])
-
-    return per_cause
+def _leeways(sizes: Floats, norms: Floats) -> Floats:
+    deviations = np.maximum(np.abs(sizes) * np.sqrt(norms), 1)
+    return np.asarray(np.log(np.sqrt(2 * np.pi) / deviations / _SIZE_RANGE))
 
 
-def with_fault(net: Network, cause: str, id: str, size: float) -> Network:
-    """Returns a copy with a leak of that size, or with the link fully shut or opened."""
-    faulty = net.copy()
-    if cause == LEAK:
-        faulty.junctions.loc[id, "emitter_lps"] += (
-            size / _USUAL_PRESSURE_M**net.options.emitter_exponent
-        )
-    else:
-        table = faulty.pipes if id in faulty.pipes.index else faulty.valves
-        table.loc[id, "status"] = "closed" if cause == SHUT else "open"
-    return faulty
+def main_lengths(arrays: Arrays) -> Floats:
+    """By node, half of each pipe that meets it."""
+    ends = np.array(arrays.ends)[:, arrays.span["pipes"]]
+    halves = np.tile(arrays.pipes["length_m"], 2) / 2
+    return np.asarray(np.bincount(ends.ravel(), halves, len(arrays.node_ids)), float)
+
+
+def _closure_chances(arrays: Arrays) -> Floats:
+    """Where valves are mapped, a pipe without one is hardly ever the culprit."""
+    is_valve = pd.Index(arrays.link_types).isin(("ISO", "TCV")) | (arrays.of_links("isolation") != "")
+    return np.where(is_valve | (is_valve.mean() < _UNVALVED), 1.0, _UNVALVED)

@@ -1,125 +1,254 @@
-"""Bounded least squares with a robust loss, held near the model as it stands."""
+"""The likeliest model, by Gauss-Newton steps over a growing part of the record."""
 
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import lsq_linear
+import pandas as pd
 
 from watermain._engine.model.records import Flags, Floats
 from watermain._errors import SolveError
-from watermain._studies.calibrate.forward import Forward
-from watermain._studies.calibrate.parameters import Parameters
+from watermain._network.arrays import Arrays
+from watermain._studies.calibrate.faults import GAUGE, Fault
+from watermain._studies.calibrate.forward import Forward, Lead, Trace
+from watermain._studies.calibrate.groups import Group
+from watermain._studies.calibrate.posterior import Posterior, Scales
+from watermain._studies.calibrate.prior import FAMILIES, NUMBERS, Prior
+from watermain._studies.calibrate.slopes import Slopes
+from watermain._studies.calibrate.unknowns import Unknowns
 from watermain._studies.progress import progress_listener
+from watermain._units import HOUR_S
 
-_ROBUST_FROM = 2.5  # standard deviations
-_MOST_STEPS = 14
-_UNDETERMINED_BELOW = 0.15  # of a parameter's spread that the data take away
+_OUTLYING = 3.0  # standard deviations
+_MOST_STEPS, _STEPS_IN_PART = 12, 2
+_GROWTH = 3
+_SETTLED = 0.5  # in squared standard deviations
+_SEEN = 0.2  # standard deviations by which a group's usual error would move the readings
+_LEAST_MOVE_M = 0.05  # of a tank in an hour
+
+
+class Point(NamedTuple):
+    """Where a fit stands."""
+
+    coefficients: Floats
+    scales: Scales
+    doubts_start: bool = False
 
 
 @dataclass
-class Fit:
-    """`misfits` and `slopes` are in standard deviations: of the readings, and of the parameters."""
+class Problem:
+    """`noise` is as stated, by reading."""
 
-    values: Floats
-    computed: Floats
-    misfits: Floats
-    slopes: Floats
-    weights: Floats
+    forward: Forward
+    unknowns: Unknowns
+    prior: Prior
+    noise: Floats
+    is_used: Flags
+    is_seen: Flags  # by group
+
+    @classmethod
+    def of(cls, arrays: Arrays, groups: list[Group], forward: Forward, noise: Floats) -> "Problem":
+        unknowns = Unknowns(arrays, groups, forward)
+        watcher = Slopes(forward, arrays, unknowns)
+        forward.follow(arrays.net, Lead({}, np.full(len(noise), np.inf)), watcher)
+        effects = (watcher.matrix[:, unknowns.places(g)].sum(axis=1) * g.spread for g in groups)
+        is_seen = np.array([np.linalg.norm(own / noise) > _SEEN for own in effects])
+        moves = np.maximum(watcher.fastest, _LEAST_MOVE_M / HOUR_S)
+        prior = Prior(unknowns, forward, noise, is_seen, moves)
+        return cls(forward, unknowns, prior, noise, np.ones(len(noise), bool), is_seen)
+
+    @cached_property
+    def quantities(self) -> np.ndarray:
+        return pd.factorize(self.forward.rows["quantity"])[0]
+
+    def supposing(self, fault: Fault | None) -> "Problem":
+        unknowns = Unknowns(self.unknowns.arrays, self.unknowns.groups, self.forward, fault)
+        return replace(self, unknowns=unknowns)
+
+    def lead(self, point: Point, until_s: float = np.inf) -> Lead:
+        shifts = self.unknowns.shifts(self.prior.values(point.coefficients))
+        noise = np.where(self.is_used, self.noise * point.scales.noise[self.quantities], np.inf)
+        if (fault := self.unknowns.fault) and fault.cause == GAUGE:
+            noise[self.forward.gauges == fault.place] = np.inf
+        return Lead(shifts, noise, until_s, point.doubts_start)
+
+    def run(self, point: Point, lead: Lead, watcher: Slopes | None = None) -> Trace:
+        values = self.prior.values(point.coefficients)
+        fault = self.unknowns.fitted_fault(values)
+        trace = self.forward.follow(self.unknowns.network(values, fault), lead, watcher)
+        if fault and fault.cause == GAUGE:
+            trace.computed[self.forward.gauges == fault.place] += fault.size
+        return trace
+
+
+class Fit:
+    """The problem made linear at a point, with the scales that are likeliest there."""
+
+    def __init__(self, problem: Problem, point: Point, until_s: float, rounds: int) -> None:
+        forward, unknowns, prior = problem.forward, problem.unknowns, problem.prior
+        self.problem, self.lead = problem, problem.lead(point, until_s)
+        self.values = prior.values(point.coefficients)
+        self.trace = problem.run(point, self.lead, own := Slopes(forward, unknowns.arrays, unknowns))
+        self.slopes, self._counts = own.matrix, problem.is_used & (forward.times <= until_s)
+        is_pressure = unknowns.zeros >= 0
+        self.slopes[is_pressure, unknowns.span["zeros"].start + unknowns.zeros[is_pressure]] = 1.0
+        if (fault := unknowns.fault) and fault.cause == GAUGE:
+            self.slopes[forward.gauges == fault.place, unknowns.span["fault"]] = fault.size
+        self.misses = self._misses(self.values, self.trace)
+        self.targets = self.misses + self.slopes @ self.values
+        # While most readings are far off, none of them is an outlier.
+        sizes = np.abs(self.misses) / problem.noise
+        usual = pd.Series(sizes[self._counts]).groupby(problem.quantities[self._counts]).median()
+        usual = usual.reindex(range(len(point.scales.noise)), fill_value=0.0)
+        noise = np.maximum(point.scales.noise, 1.5 * usual.to_numpy())
+        self._outlying = _OUTLYING * noise[problem.quantities]
+        self.posterior = self._posterior(self._outlying, point.scales).learned(self.targets, rounds)
+        self.point = point._replace(scales=self.posterior.scales)
+        self.cost = self._cost(point.coefficients, self.misses)
+
+    def _posterior(self, outlying: Floats, scales: Scales) -> Posterior:
+        problem = self.problem
+        return Posterior(
+            problem.prior,
+            problem.prior.families_given(self.trace.forced),
+            self.slopes,
+            self._counts / np.maximum(problem.noise, np.abs(self.misses) / outlying),
+            problem.quantities,
+            scales,
+            problem.forward.gauges.max() + 1,
+        )
+
+    def lenient(self, scales: Scales) -> Posterior:
+        """At these scales, and with no gauge taken for an outlier as a whole."""
+        sizes = pd.Series(np.abs(self.misses) / self.problem.noise)
+        usual = sizes.groupby(self.problem.forward.gauges).transform("median").to_numpy()
+        return self._posterior(np.maximum(self._outlying, _OUTLYING * usual), scales.with_fault(0))
+
+    def _misses(self, values: Floats, trace: Trace) -> Floats:
+        linear = self.problem.unknowns.linear
+        computed = trace.computed + self.slopes[:, linear] @ values[linear]
+        return np.asarray((self.problem.forward.measured - computed) * self._counts)
+
+    def _cost(self, coefficients: Floats, misses: Floats) -> float:
+        """Misfits count by their squares, but outliers only by their logarithms."""
+        problem = self.problem
+        ratios = (misses / problem.noise / self._outlying) ** 2
+        losses = np.where(ratios > 1, 1 + np.log(np.maximum(ratios, 1)), ratios)
+        losses *= (self._outlying / self.point.scales.noise[problem.quantities]) ** 2
+        return float(losses.sum()) + self.posterior.surprise(coefficients)
+
+    @cached_property
+    def given_fault(self) -> Posterior:
+        """With the fault's size held."""
+        return self.posterior.given(self.point.scales.with_fault(0))
+
+    def complexity(self, posterior: Posterior) -> float:
+        """Returns what the freedom of these scales costs in deviance."""
+        noise = posterior.scales.noise[self.problem.quantities[self._counts]]
+        return posterior.log_determinant + 2 * float(np.log(noise).sum()) + posterior.scales.surprise
 
     @property
-    def doubts(self) -> Floats:
-        """By parameter, the share of its spread that remains."""
-        slopes = self.slopes * self.weights[:, None]
-        covariance = np.linalg.inv(np.eye(slopes.shape[1]) + slopes.T @ slopes)
-        return np.asarray(np.sqrt(np.diag(covariance)))
+    def deviance(self) -> float:
+        """Returns minus twice the logarithm of the readings' chance, but for a constant."""
+        return self.cost + self.complexity(self.given_fault)
 
+    @property
+    def fault(self) -> Fault | None:
+        return self.problem.unknowns.fitted_fault(self.values)
 
-def fit(
-    forward: Forward,
-    parameters: Parameters,
-    noise: Floats,
-    is_used: Flags,
-    start: Floats | None = None,
-) -> Fit:
-    """Those that the data do not determine end at zero."""
-    found = descend(
-        forward,
-        parameters,
-        noise,
-        is_used,
-        np.zeros(len(parameters.all)) if start is None else start,
-        np.ones(len(parameters.all), bool),
-    )
-    is_free = found.doubts < 1 - _UNDETERMINED_BELOW
-    return (
-        found
-        if is_free.all()
-        else descend(forward, parameters, noise, is_used, found.values * is_free, is_free)
-    )
+    @property
+    def zero_spread_m(self) -> float:
+        """Returns by how much a gauge's offset usually strays."""
+        noise = self.problem.noise[self.problem.unknowns.zeros.argmax()]
+        return float(noise * self.point.scales.families[NUMBERS["zeros"]])
 
-
-def descend(
-    forward: Forward,
-    parameters: Parameters,
-    noise: Floats,
-    is_used: Flags,
-    values: Floats,
-    is_free: Flags,
-) -> Fit:
-    """Gauss-Newton steps on reweighted readings, each halved until it helps."""
-    measured, spreads = forward.rows["value"].to_numpy(), parameters.spreads
-
-    def cost(values: Floats) -> tuple[float, Floats]:
-        computed = forward.computed(parameters.network(values))
-        losses = _ROBUST_FROM**2 * np.log1p(((measured - computed) / noise / _ROBUST_FROM) ** 2)
-        return float(losses[is_used].sum() + ((values / spreads) ** 2).sum()), computed
-
-    least, computed = cost(values)
-    for number in range(_MOST_STEPS + 1):
-        progress_listener.get()("Fitting", number, _MOST_STEPS)
-        misfits = (measured - computed) / noise
-        slopes = forward.jacobian(parameters.network(values), parameters) * spreads / noise[:, None]
-        # While most readings are far off, none of them is an outlier.
-        scale = _ROBUST_FROM * max(1.0, float(np.median(np.abs(misfits[is_used]))))
-        found = Fit(
-            values, computed, misfits, slopes, is_used / np.sqrt(1 + (misfits / scale) ** 2)
-        )
-        if number == _MOST_STEPS or not is_free.any():
-            break
-        matrix = np.vstack([slopes[:, is_free] * found.weights[:, None], np.eye(is_free.sum())])
-        bounds = (
-            ((limit - values) / spreads)[is_free]
-            for limit in (parameters.lowest, parameters.highest)
-        )
-        step = np.zeros(len(values))
-        step[is_free] = lsq_linear(
-            matrix,
-            np.r_[misfits * found.weights, -(values / spreads)[is_free]],
-            tuple(bounds),
-            "bvls",
-        ).x
-        for share in 1, 0.5, 0.2, 0.05:
-            try:
-                new_cost, new_computed = cost(tried := values + share * step * spreads)
-            except SolveError:
-                continue
-            if new_cost < least - 1e-3 * least - 1e-3:
-                values, least, computed = tried, new_cost, new_computed
+    def better_point(self) -> Point | None:
+        """A whole step is corrected for the valley's bend before it is shortened."""
+        now, goal = self.point.coefficients, self.posterior.coefficients(self.targets)
+        left = self.targets - self.slopes @ self.problem.prior.values(goal)
+        promise = self.posterior.precisions @ (self.misses**2 - left**2)
+        if promise + self.posterior.surprise(now) - self.posterior.surprise(goal) < _SETTLED:
+            return None
+        best, least = None, self.cost - _SETTLED
+        for share in 1, 0.4, 0.1:
+            tried = now + share * (goal - now)
+            with suppress(SolveError):
+                for _ in range(2):
+                    point = self.point._replace(coefficients=tried)
+                    values = self.problem.prior.values(tried)
+                    lead = self.lead._replace(shifts=self.problem.unknowns.shifts(values))
+                    misses = self._misses(values, self.problem.run(point, lead))
+                    if (cost := self._cost(tried, misses)) < least:
+                        best, least = point, cost
+                    if share < 1:
+                        break
+                    tried = self.posterior.coefficients(misses + self.slopes @ values)
+            if best:
                 break
-        else:
+        return best
+
+
+def descend(problem: Problem, point: Point, steps: int = _MOST_STEPS) -> Fit:
+    """Over the whole record."""
+    for number in range(steps + 1):
+        progress_listener.get()("Fitting", number, steps + 1)
+        found = Fit(problem, point, np.inf, 4)
+        if number == steps:
             break
+        better = found.better_point()
+        # The weights and the switches were judged by the noise as it seemed before.
+        if not better and np.allclose(found.point.scales.noise, point.scales.noise, 0.1):
+            break
+        point = better or found.point
     return found
 
 
-def held_out_misfits(found: Fit, spreads: Floats, gauges: np.ndarray) -> Floats:
-    """Returns each reading's misfit under a fit without its gauge, to first order."""
-    slopes, now = found.slopes * found.weights[:, None], found.values / spreads
-    targets, misfits = found.misfits * found.weights + slopes @ now, found.misfits.copy()
-    normal, pull = np.eye(len(now)) + slopes.T @ slopes, slopes.T @ targets
-    for gauge in np.unique(gauges):
-        own = gauges == gauge
-        without = np.linalg.solve(
-            normal - slopes[own].T @ slopes[own], pull - slopes[own].T @ targets[own]
-        )
-        misfits[own] -= found.slopes[own] @ (without - now)
-    return misfits
+def fit(problem: Problem) -> Fit:
+    """The best of several starts. The later ones are tried while the fit is not a plain one."""
+    found: list[Fit] = []
+    for is_loose, grows in (False, True), (True, True), (False, False):
+        try:
+            found.append(descend(problem, _start(problem, is_loose, grows)))
+        except SolveError:
+            if not (found or grows):
+                raise
+        if found and (len(problem.forward.stops) == 1 or _is_plain(found[-1])):
+            break
+    return min(found, key=lambda own: own.deviance)
+
+
+def _is_plain(found: Fit) -> bool:
+    """Whether the model makes its own switches, and meets the readings within their noise."""
+    scales = found.point.scales
+    drifts = scales.families[NUMBERS["drift"]] > FAMILIES["drift"].usual
+    return not (drifts or found.trace.forced or scales.noise.max() > 1.25)
+
+
+def _start(problem: Problem, is_loose: bool, grows: bool) -> Point:
+    """The first readings are fitted first, since the tanks have had no time to stray by then.
+
+    A loose start trusts neither the model's first levels and pumps nor its tanks' water balance.
+    """
+    scales = Scales.usual(problem.quantities.max() + 1)
+    for name in ("first levels", "drift") if is_loose else ():
+        scales.families[NUMBERS[name]] = FAMILIES[name].most
+    point = Point(np.zeros(len(problem.prior.families)), scales, is_loose)
+    times, count, done_s = np.unique(problem.forward.times), 1, 0
+    while grows and count < len(times):
+        point = _at_measured_levels(problem, point, done_s, until_s := times[count - 1])
+        for _ in range(_STEPS_IN_PART):
+            point = Fit(problem, point, until_s, 0).better_point() or point
+        count, done_s = _GROWTH * count, until_s
+    return _at_measured_levels(problem, point, done_s, np.inf)
+
+
+def _at_measured_levels(problem: Problem, point: Point, from_s: float, until_s: float) -> Point:
+    """In windows that are new to the fit, measured tanks begin where they were read."""
+    if not problem.forward.is_level.any():
+        return point
+    lead = problem.lead(point, until_s)
+    shifts = {time: own + (np.nan if time > from_s else 0) for time, own in lead.shifts.items()}
+    made = problem.run(point, lead._replace(shifts=shifts)).shifts
+    return point._replace(coefficients=problem.prior.with_shifts(point.coefficients, made))

@@ -15,14 +15,16 @@ PRESSURE, FLOW, LEVEL, HYDRANT = "pressure_m", "flow_lps", "level_m", "hydrant_l
 STATUS = "status"  # of a pump: 1 if it runs, else 0
 LEVEL_NOISE_M = 0.05
 
-_LONGEST_S = 31 * DAY_S
-_MOST_TIMES = 200
+LONGEST_S = 31 * DAY_S
+_MOST_TIMES, _LEAST_TIMES = 200, 25
+_MOST_DERIVATIVES = 30_000_000
 
 
 def read_readings(arrays: Arrays, source: TableLike, flow_unit: str | None = None) -> pd.DataFrame:
     """The columns time_s, id, quantity, value, `element` (a number) and `datum_m` (of a pressure).
 
-    Dates count from the model's start on the day of the first reading.
+    Dates count from the model's start on the day of the first reading. `test` numbers the readings
+    taken with the same hydrants open, and is otherwise zero. `visit` is for hydrant tests alone.
     """
     kinds = dict.fromkeys(arrays.junctions["id"], "pressure") | dict.fromkeys(
         arrays.tanks["id"], "length"
@@ -35,7 +37,7 @@ def read_readings(arrays: Arrays, source: TableLike, flow_unit: str | None = Non
         start = pd.Timedelta(seconds=arrays.net.times.start_clock_s)
         times = times - ((times.min() - start).normalize() + start)
     rows.insert(0, "time_s", times.dt.total_seconds().round().astype(int))
-    if rows["time_s"].max() > _LONGEST_S:
+    if rows["time_s"].max() > LONGEST_S:
         raise InputError("The measurements span over a month. Choose a typical day or week.")
     numbers, problems = {}, []
     for id, quantity in rows[["id", "quantity"]].drop_duplicates().to_numpy():
@@ -52,6 +54,8 @@ def read_readings(arrays: Arrays, source: TableLike, flow_unit: str | None = Non
     ground = np.where(at_node, arrays.elevations[rows["element"] * at_node], np.nan)
     own = rows.pop("elevation_m").groupby([rows["id"], rows["quantity"]]).transform("first")
     rows["datum_m"] = np.where(own.isna() | (rows["quantity"] != PRESSURE), ground, own)
+    tests = pd.Index(rows["time_s"][rows["quantity"] == HYDRANT].unique())
+    rows["test"], rows["visit"] = tests.get_indexer(pd.Index(rows["time_s"])) + 1, 0
     return rows.sort_values("time_s", kind="stable", ignore_index=True)
 
 
@@ -65,12 +69,14 @@ def _element(arrays: Arrays, id: str, quantity: str) -> int:
     return arrays.node(id) if quantity == LEVEL else arrays.junction(id)
 
 
-def thinned(rows: pd.DataFrame) -> pd.DataFrame:
+def thinned(arrays: Arrays, rows: pd.DataFrame) -> pd.DataFrame:
     """Of a dense record, each gauge's first reading in each period. Hydrant tests all stay."""
-    if rows["time_s"].nunique() <= _MOST_TIMES:
+    each = rows["id"].nunique() * (len(arrays.node_ids) + len(arrays.link_ids))
+    most = int(np.clip(_MOST_DERIVATIVES // each, _LEAST_TIMES, _MOST_TIMES))
+    if rows["time_s"].nunique() <= most:
         return rows
-    period = 900 * -(-rows["time_s"].max() // (900 * _MOST_TIMES))
-    is_test = rows["time_s"].isin(rows["time_s"][rows["quantity"] == HYDRANT])
+    period = 900 * -(-rows["time_s"].max() // (900 * most))
+    is_test = rows["test"] > 0
     usual = rows[~is_test].assign(time_s=rows["time_s"] // period * period)
     kept = pd.concat([usual.drop_duplicates(["time_s", "id", "quantity"]), rows[is_test]])
     return kept.sort_values("time_s", kind="stable", ignore_index=True)

@@ -28,6 +28,18 @@ class CalibrateSummary(Summary):
     faulty_gauges: Annotated[
         list[str], "The gauges that seem to have a wrong zero, and were left out."
     ]
+    chance_percent: Annotated[
+        float, "The chance that a factor's interval, or the leak's area, holds the truth."
+    ]
+    rmse_with_suspect_m: Annotated[
+        float | None,
+        Column("The error after the fit, with the likeliest suspect in the model.", "pressure_m"),
+    ]
+    leak_area_m: Annotated[float | None, "The length of the mains in the table leak_area."]
+    next_gauge: Annotated[
+        str | None, "The junction at which one more gauge would narrow that area most."
+    ]
+    leak_area_with_gauge_m: Annotated[float | None, "About how much of it would then remain."]
 
 
 class CalibrateResult(Result[None]):
@@ -37,10 +49,13 @@ class CalibrateResult(Result[None]):
         kind="What the factor multiplies, such as roughness or demand.",
         group="The group of elements that share it.",
         elements="How many elements that is.",
-        factor="The fitted value over the model's.",
+        factor="The fitted value over the model's, on average over the group.",
+        factor_low="The least that it may be, at the stated chance.",
+        factor_high="The most that it may be.",
         uncertainty_percent="The factor's standard deviation after the fit.",
         determined_percent="By how much the readings narrow that.",
         is_adjusted="Whether the factor was changed.",
+        confounded_with="The factors that the readings cannot tell from this one.",
     )
     residuals = ResultTable(
         "Each reading beside the model's value.",
@@ -75,7 +90,20 @@ class CalibrateResult(Result[None]):
         "id",
         cause="The kind of fault.",
         explained_percent="The share of the misfit that it explains.",
-        is_strong="Whether that is more than chance would explain.",
+        is_strong="Whether the odds of such a fault are above 1,000 to 1.",
         size=Column("The flow of a leak, or the error of a level or a gauge.", _size_like),
         alike="Other elements that would explain it as well.",
+        chance_percent="The chance that the fault is here or at one of those, if there is one.",
+    )
+    leak_area = ResultTable(
+        "The least length of main that holds a suspected leak, likeliest first.",
+        "id length_m",
+        chance_percent="The chance that this pipe holds it.",
+    )
+    hydrant_tests = ResultTable(
+        "The fall from static to residual pressure in each hydrant test.",
+        "id",
+        measured_drop_m=Column("The measured fall.", "pressure_m"),
+        before_drop_m=Column("The model's before the fit.", "pressure_m"),
+        computed_drop_m=Column("The fitted model's.", "pressure_m"),
     )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Annotated, Literal
 
 import numpy as np
@@ -14,11 +15,18 @@ from watermain._network.model import Network
 from watermain._network.scenarios import variant
 from watermain._network.validation import checked
 from watermain._results.tables import by_id
-from watermain._studies.calibrate.causes import GAUGE
-from watermain._studies.calibrate.fit import Fit, descend, fit, held_out_misfits
+from watermain._formats.tables import TableLike
+from watermain._network.arrays import Arrays
+from watermain._studies.calibrate.factors import factor_table
+from watermain._studies.calibrate.faults import GAUGE, LEAK, add_fault
+from watermain._studies.calibrate.fit import Fit, Problem, descend, fit
+from watermain._studies.calibrate.fitted import by_groups_alone, fitted_network, held_out_changes
+from watermain._studies.calibrate.hydrant_tests import drop_table, read_hydrant_tests
+from watermain._studies.calibrate.leak_area import LeakArea, leak_area
+from watermain._studies.calibrate.unknowns import MOST_SPREADS
 from watermain._studies.calibrate.forward import Forward
 from watermain._studies.calibrate.options import Noise
-from watermain._studies.calibrate.parameters import KINDS, Parameters
+from watermain._studies.calibrate.groups import KINDS, list_groups
 from watermain._studies.calibrate.readings import (
     FLOW,
     HYDRANT,
@@ -31,7 +39,7 @@ from watermain._studies.calibrate.readings import (
     thinned,
 )
 from watermain._studies.calibrate.result import CalibrateResult
-from watermain._studies.calibrate.suspects import find_suspects
+from watermain._studies.calibrate.suspects import find_faults, suspect_table
 from watermain._studies.calibrate.verdict import verdict
 from watermain._studies.declaration import About, study
 from watermain._studies.declaration import options as o
@@ -39,20 +47,23 @@ from watermain._studies.declaration import options as o
 _FLOW_NOISE, _LEAST_FLOW_NOISE_LPS = 0.03, 0.1
 _MOST_FAULTY_SHARE = 0.2  # of the gauges
 _LEAST_OFFSET = 3  # times the noise
-_AS_LIKELY = 0.9
 
 
 @study("Calibration and reduction", proposes=True)
 def calibrate(
     net: Network,
     measurements: Annotated[
-        o.TableFile,
+        o.TableFile | None,
         About(
             "A table of time,id,quantity,value, or one with a column for each gauge.",
             is_argument=True,
         ),
-    ],
+    ] = None,
     *,
+    hydrant_tests: Annotated[
+        o.TableFile | None,
+        About("A table of id,static_pressure_m,residual_pressure_m,flow_lps, and perhaps flow_id."),
+    ] = None,
     adjust: Annotated[
         Iterable[Literal["roughness", "demand", "valves", "patterns", "leakage"]] | None,
         About("What to adjust; by default roughness, demand and valves."),
@@ -62,68 +73,79 @@ def calibrate(
         About("The columns that group pipes, or age; by default material and diameter."),
     ] = None,
     noise_m: Noise = 0.2,
+    chance_percent: Annotated[
+        o.Percent,
+        About("The chance that an interval, or a leak's area, holds the truth.", least=50, most=99.9),
+    ] = 95.0,
     flow_unit: Annotated[
         str | None, About("The unit of flows whose heading names none, such as gpm.", shape="UNIT")
     ] = None,
     scenario: o.Scenario = None,
 ) -> CalibrateResult:
-    """Fits the model to measured pressures, flows and tank levels.
+    """Fits the model to measured pressures, flows and tank levels, and to hydrant tests.
 
     The result's `network` is the fitted one.
     """
     given = checked(variant(net, scenario))
     if not given.count("pipes"):
         raise InputError("The network has no pipes to calibrate. Check that it is the right file.")
-    readings = thinned(read_readings(given, measurements, flow_unit))
-    arrays = checked(starting_as_measured(given, readings))
-    if readings["quantity"].isin((HYDRANT, STATUS)).all():
-        raise InputError("The measurements hold nothing to fit to. Add pressures, flows or levels.")
-    led, free = (Forward(arrays, readings, follows=follows) for follows in (True, False))
-    rows = led.rows
-    parameters = Parameters(
-        arrays,
-        adjust or KINDS[:3],
-        group_by,
-    )
-    gauges = led.gauges
+    readings = _all_readings(given, measurements, hydrant_tests, flow_unit)
+    arrays, chance = checked(starting_as_measured(given, readings)), chance_percent / 100
+    forward = Forward(arrays, readings)
+    rows, groups = forward.rows, list_groups(arrays, adjust or KINDS[:3], group_by)
     noise = np.select(
         [rows["quantity"] == PRESSURE, rows["quantity"] == LEVEL],
         [float(noise_m), LEVEL_NOISE_M],
-        _FLOW_NOISE * rows["value"].abs().groupby(gauges).transform("max") + _LEAST_FLOW_NOISE_LPS,
+        _FLOW_NOISE * rows["value"].abs().groupby(forward.gauges).transform("max")
+        + _LEAST_FLOW_NOISE_LPS,
     )
-    is_dynamic, start, led_noise = len(arrays.net.tanks) and rows["time_s"].max(), None, noise
-    if is_dynamic:
-        start = fit(led, parameters, noise, np.ones(len(rows), bool)).values
-        led_noise = noise * np.where(led.learn_switches(parameters.network(start), noise), 20, 1)
-    found, is_used, suspects = _fit_sound_gauges(led, parameters, led_noise, start)
-    final = found
-    if is_dynamic:
-        final = descend(free, parameters, noise, is_used, found.values, found.values != 0)
-
+    before = forward.free(arrays.net)
+    found, suspects, area = _diagnose(fit(Problem.of(arrays, groups, forward, noise)), chance)
+    final = by_groups_alone(found) if group_by else found
+    values, fitted = fitted_network(final)
+    is_used, computed = found.problem.is_used, forward.free(fitted)
     residuals = rows[["time_s", "id", "quantity"]].assign(
         measured=rows["value"],
-        before=free.computed(arrays.net),
-        computed=(computed := free.computed(fitted := parameters.network(final.values))),
+        before=before,
+        computed=computed,
         residual=computed - rows["value"],
-        held_out=-noise * held_out_misfits(final, parameters.spreads, gauges),
+        held_out=computed - rows["value"] + held_out_changes(final),
         is_used=is_used,
     )
     tests, sound = verdict(arrays, residuals), residuals[is_used & (rows["quantity"] != FLOW)]
     left_out = rows["id"][~is_used].unique()
+    table = factor_table(found, values, chance)
     summary = {
         "accepted": bool(tests["passes"].all()),
         "rmse_before_m": _rms(sound["before"] - sound["measured"]),
         "rmse_m": _rms(sound["residual"]),
         "rmse_held_out_m": _rms(sound["held_out"]),
         "readings": len(rows),
-        "adjusted": np.count_nonzero(final.values),
+        "adjusted": int(table["is_adjusted"].sum()),
         "faulty_gauges": list(left_out),
+        "chance_percent": chance_percent,
+        "rmse_with_suspect_m": None,
+        "leak_area_m": area and float(area.pipes["length_m"].sum()),
+        "next_gauge": area and area.next_gauge,
+        "leak_area_with_gauge_m": area and area.with_gauge_m,
     }
-    table = _parameter_table(parameters, final.values, found.doubts)
-    at_bound = table["group"][np.abs(final.values) > 0.99 * parameters.highest]
+    if final.fault and final.fault.cause != GAUGE:
+        faulty = fitted.copy()
+        add_fault(faulty, arrays, final.fault)
+        summary["rmse_with_suspect_m"] = _rms((forward.free(faulty) - rows["value"])[sound.index])
+    strays = np.abs(np.log(table["factor"].where(table["kind"] != "leakage", np.exp(table["factor"]))))
+    at_bound = table["group"][strays > 0.9 * MOST_SPREADS * np.array([g.spread for g in groups])]
     troubles = (
         (left_out, "These gauges seem to have a wrong zero, and were left out"),
         (at_bound, "These ended at their bounds, which points to another fault"),
+        (
+            arrays.tanks["id"][fitted.tanks["level_m"].to_numpy() != arrays.tanks["level_m"]],
+            "The readings ask for other first levels in these tanks, and the fitted model has them",
+        ),
+        (
+            arrays.link_ids[Arrays(fitted).of_links("status") != arrays.of_links("status")],
+            "The readings ask for another first status of these links, and the fitted model has it",
+        ),
     )
     warnings = [f"{text}: {listing(list(ids))}." for ids, text in troubles if len(ids)]
     tables = {
@@ -132,33 +154,48 @@ def calibrate(
         "verdict": tests,
         "gauges": _gauge_table(residuals),
         "suspects": suspects,
+        "leak_area": area.pipes if area else by_id([], length_m=[], chance_percent=[]),
+        "hydrant_tests": drop_table(rows, residuals),
     }
     return CalibrateResult("calibrate", arrays, summary, tables, warnings, fitted)
 
 
-def _fit_sound_gauges(
-    forward: Forward, parameters: Parameters, noise: Floats, start: Floats | None
-) -> tuple[Fit, Flags, pd.DataFrame]:
-    """Fit, and while a wrong zero is the likeliest cause of the misfit, drop that gauge."""
-    ids, is_pressure = forward.rows["id"], (forward.rows["quantity"] == PRESSURE).to_numpy()
-    is_used, named = np.ones(len(ids), bool), list[pd.DataFrame]()
-    found, count = fit(forward, parameters, noise, is_used, start), ids[is_pressure].nunique()
-    while True:
-        named.append(suspects := find_suspects(forward, parameters, found, noise, is_used))
-        shares = suspects["explained_percent"]
-        worst = suspects["id"][
-            (suspects["cause"] == GAUGE)
-            & (shares >= _AS_LIKELY * shares.max())
-            & (suspects["size"].abs() > _LEAST_OFFSET * noise[is_pressure.argmax()])
-        ]
-        if not len(worst) or count < 3 or len(named) > max(_MOST_FAULTY_SHARE * count, 1):
-            return (
-                found,
-                is_used,
-                pd.concat(named).drop_duplicates(["cause", "id"], ignore_index=True),
-            )
-        is_used &= ~(is_pressure & (ids == worst.iloc[0]).to_numpy())
-        found = fit(forward, parameters, noise, is_used, found.values)
+def _all_readings(
+    arrays: Arrays, measurements: TableLike | None, tests: TableLike | None, flow_unit: str | None
+) -> pd.DataFrame:
+    parts = []
+    if measurements is not None:
+        parts.append(thinned(arrays, read_readings(arrays, measurements, flow_unit)))
+    if tests is not None:
+        parts.append(read_hydrant_tests(arrays, tests, 1 + sum(p["test"].max() for p in parts)))
+    if not parts:
+        raise InputError("There is nothing to fit to. Give `measurements` or `hydrant_tests`.")
+    readings = pd.concat(parts).sort_values("time_s", kind="stable", ignore_index=True)
+    if readings["quantity"].isin((HYDRANT, STATUS)).all():
+        raise InputError("The measurements hold nothing to fit to. Add pressures, flows or levels.")
+    return readings
+
+
+def _diagnose(found: Fit, chance: float) -> tuple[Fit, pd.DataFrame, LeakArea | None]:
+    """While a wrong zero is the likeliest fault, drop that gauge and ask again.
+
+    Returns the fit with the likeliest fault that remains, since a plain one is bent around it.
+    """
+    forward, noise, tables, area = found.problem.forward, found.problem.noise, [], None
+    count = len(np.unique(forward.gauges[~forward.is_flow & ~forward.is_level]))
+    while findings := find_faults(found):
+        for finding in findings:
+            area = leak_area(finding, chance) if finding.ranking.cause == LEAK else area
+        tables.append(suspect_table(findings, area.junctions if area else np.zeros(0, int)))
+        cause, place, size = findings[0].ranking.fault
+        found, is_own = findings[0].inquiry.found, forward.gauges == place
+        may_drop = count >= 3 and len(tables) <= max(_MOST_FAULTY_SHARE * count, 1)
+        if cause != GAUGE or not may_drop or abs(size) < _LEAST_OFFSET * noise[is_own.argmax()]:
+            break
+        problem = replace(found.problem.supposing(None), is_used=found.problem.is_used & ~is_own)
+        found = descend(problem, found.point)
+    suspects = pd.concat(tables or [suspect_table([], np.zeros(0, int))])
+    return found, suspects.drop_duplicates(["cause", "id"], ignore_index=True), area
 
 
 def _rms(values: pd.Series[float]) -> float:
@@ -174,20 +211,4 @@ def _gauge_table(residuals: pd.DataFrame) -> pd.DataFrame:
         rmse_m=errors.agg(_rms),
         rmse_held_out_m=gauges["held_out"].agg(_rms),
         is_used=gauges["is_used"].first(),
-    )
-
-
-def _parameter_table(parameters: Parameters, values: Floats, doubts: Floats) -> pd.DataFrame:
-    kinds, groups, members, _ = zip(*parameters.all, strict=True)
-    is_share = np.array(kinds) == "leakage"
-    return pd.DataFrame(
-        {
-            "kind": kinds,
-            "group": groups,
-            "elements": list(map(len, members)),
-            "factor": np.where(is_share, values, np.exp(values)),
-            "uncertainty_percent": 100 * doubts * parameters.spreads,
-            "determined_percent": 100 * (1 - doubts),
-            "is_adjusted": values != 0,
-        }
     )

@@ -15,7 +15,7 @@ from watermain._network.model import Network
 from watermain._network.scenarios import variant
 from watermain._results.tables import by_id
 from watermain._studies.calibrate.options import Noise
-from watermain._studies.calibrate.parameters import Parameters
+from watermain._studies.calibrate.groups import list_groups
 from watermain._studies.declaration import About, study
 from watermain._studies.declaration import options as o
 from watermain._studies.derivatives import Derivatives
@@ -131,13 +131,15 @@ class _Errors:
 
     def __init__(self, solver: Snapshot, noise_m: float, random: np.random.Generator) -> None:
         state = Derivatives(solver)
-        groups = Parameters(solver.arrays, ("roughness", "demand"), None)
+        groups = list_groups(solver.arrays, ("roughness", "demand"))
+        rough = state.detours("roughness") * groups[0].spread
+        demands = solver.state.nodes["demand"].clip(min=0) * groups[-1].spread
         heads = [
-            rises * spread
-            for (rises, _), spread in zip(groups.responses(state), groups.spreads, strict=True)
+            state.respond(detours=rough * np.isin(np.arange(len(rough)), members))[0]
+            if kind == "roughness"
+            else state.respond(demands * np.isin(np.arange(len(demands)), members))[0]
+            for kind, _, members, _ in groups
         ]
-        rough = state.detours("roughness") * groups.spreads[0]
-        demands = solver.state.nodes["demand"].clip(min=0) * groups.spreads[-1]
         for _ in range(_DRAWS):
             drawn = (values * random.standard_normal(len(values)) for values in (demands, rough))
             heads.append(state.respond(*drawn)[0] * _OWN_SHARE / np.sqrt(_DRAWS))
