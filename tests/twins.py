@@ -43,7 +43,9 @@ def varied(net, random, grouping):
     demands = random.uniform(0.85, 1.2) * random.normal(1, random.uniform(0, 0.08), 5)[areas]
     demands *= random.normal(1, random.uniform(0, 0.15), len(areas))
     twin.junctions["demand_lps"] *= demands
-    twin.extra_demands["demand_lps"] *= demands[areas.index.get_indexer(net.extra_demands["junction"])]
+    twin.extra_demands["demand_lps"] *= demands[
+        areas.index.get_indexer(net.extra_demands["junction"])
+    ]
     return twin
 
 
@@ -51,7 +53,9 @@ def districts(net, random):
     """By junction, the nearest on the map of two to five places."""
     places = net.junctions[["x", "y"]].to_numpy()
     middles = random.choice(places, random.integers(2, 6), replace=False)
-    return pd.Series(np.linalg.norm(places[:, None] - middles, axis=2).argmin(1), net.junctions.index)
+    return pd.Series(
+        np.linalg.norm(places[:, None] - middles, axis=2).argmin(1), net.junctions.index
+    )
 
 
 def pressures(net):
@@ -142,7 +146,10 @@ def true_factors(net, twin, result):
     )
     for kind, _, members, _ in list_groups(arrays, KINDS[:3]):
         if kind == "roughness":
-            ratios, weights = twin.pipes["roughness"] / net.pipes["roughness"], net.pipes["length_m"]
+            ratios, weights = (
+                twin.pipes["roughness"] / net.pipes["roughness"],
+                net.pipes["length_m"],
+            )
         else:
             ratios, weights = (new / old).fillna(1), old.clip(lower=0) * (kind == "demand")
         own = weights.iloc[members] if kind != "valves" else weights.iloc[:0]

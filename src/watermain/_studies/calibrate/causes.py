@@ -4,7 +4,6 @@ Whatever the fit's own freedom can explain is discounted. All places are ranked 
 the promising ones are then simulated.
 """
 
-from contextlib import suppress
 from functools import cached_property
 from typing import NamedTuple
 
@@ -73,6 +72,8 @@ class Inquiry:
         self.left = float(with_fault @ posterior.pulls(with_fault))
         self._sound = self._run(None) if found.fault else found.trace.computed
         self.targets = with_fault + found.trace.computed - self._sound
+        if found.fault and found.fault.cause == GAUGE:
+            self.targets += found.fault.size * (problem.forward.gauges == found.fault.place)
 
     def _run(self, fault: Fault | None, watcher: Slopes | None = None) -> Floats:
         net = self._problem.unknowns.network(self.found.values, fault)
@@ -99,7 +100,9 @@ class Inquiry:
         elif cause == LEAK:
             places, shapes = np.arange(junctions), self._slopes[:, :junctions]
             shares = main_lengths(arrays)[:junctions] + 1e-6
-            most = max(2 * arrays.junctions["demand_lps"].clip(min=0).sum(), _LEAST_LARGEST_LEAK_LPS)
+            most = max(
+                2 * arrays.junctions["demand_lps"].clip(min=0).sum(), _LEAST_LARGEST_LEAK_LPS
+            )
         else:
             is_kin = standing_closures(arrays) == (cause == OPEN)
             places = np.flatnonzero(is_kin & (arrays.link_types != "pump"))
@@ -193,5 +196,7 @@ def main_lengths(arrays: Arrays) -> Floats:
 
 def _closure_chances(arrays: Arrays) -> Floats:
     """Where valves are mapped, a pipe without one is hardly ever the culprit."""
-    is_valve = pd.Index(arrays.link_types).isin(("ISO", "TCV")) | (arrays.of_links("isolation") != "")
+    is_valve = pd.Index(arrays.link_types).isin(("ISO", "TCV")) | (
+        arrays.of_links("isolation") != ""
+    )
     return np.where(is_valve | (is_valve.mean() < _UNVALVED), 1.0, _UNVALVED)

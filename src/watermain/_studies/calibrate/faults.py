@@ -7,9 +7,9 @@ import numpy as np
 from watermain._engine.model.records import Floats
 from watermain._network.arrays import Arrays
 from watermain._network.model import Network
+from watermain._network.physics import GRAVITY
 from watermain._network.zones import standing_closures
 from watermain._studies.derivatives import Derivatives, Row
-from watermain._network.physics import GRAVITY
 
 GAUGE, LEAK, SHUT, OPEN = "wrong zero", "hidden leak", "shut or throttled", "open boundary"
 USUAL_PRESSURE_M = 40.0  # at which a leak's size is reckoned
@@ -61,7 +61,10 @@ class AllFaults:
     """The changes that `Slopes` needs: a leak at each junction, then a fault in each link."""
 
     def __init__(self, arrays: Arrays) -> None:
-        self.count, self.shifted = arrays.count("junctions") + len(arrays.link_ids), dict[int, int]()
+        self.count, self.shifted = (
+            arrays.count("junctions") + len(arrays.link_ids),
+            dict[int, int](),
+        )
         self._closed = np.flatnonzero(standing_closures(arrays))
 
     def columns(self, state: Derivatives, rows: Row, test: int) -> Floats:

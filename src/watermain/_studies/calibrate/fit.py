@@ -23,7 +23,7 @@ from watermain._units import HOUR_S
 
 _OUTLYING = 3.0  # standard deviations
 _MOST_STEPS, _STEPS_IN_PART = 12, 2
-_GROWTH = 3
+_GROWTH = 1.25, 3.0  # the least and the most, of the part of the record that is fitted
 _SETTLED = 0.5  # in squared standard deviations
 _SEEN = 0.2  # standard deviations by which a group's usual error would move the readings
 _LEAST_MOVE_M = 0.05  # of a tank in an hour
@@ -34,7 +34,7 @@ class Point(NamedTuple):
 
     coefficients: Floats
     scales: Scales
-    doubts_start: bool = False
+    is_loose: bool = False
 
 
 @dataclass
@@ -72,15 +72,12 @@ class Problem:
         noise = np.where(self.is_used, self.noise * point.scales.noise[self.quantities], np.inf)
         if (fault := self.unknowns.fault) and fault.cause == GAUGE:
             noise[self.forward.gauges == fault.place] = np.inf
-        return Lead(shifts, noise, until_s, point.doubts_start)
+        return Lead(shifts, noise, until_s, point.is_loose)
 
     def run(self, point: Point, lead: Lead, watcher: Slopes | None = None) -> Trace:
         values = self.prior.values(point.coefficients)
-        fault = self.unknowns.fitted_fault(values)
-        trace = self.forward.follow(self.unknowns.network(values, fault), lead, watcher)
-        if fault and fault.cause == GAUGE:
-            trace.computed[self.forward.gauges == fault.place] += fault.size
-        return trace
+        net = self.unknowns.network(values, self.unknowns.fitted_fault(values))
+        return self.forward.follow(net, lead, watcher)
 
 
 class Fit:
@@ -90,13 +87,15 @@ class Fit:
         forward, unknowns, prior = problem.forward, problem.unknowns, problem.prior
         self.problem, self.lead = problem, problem.lead(point, until_s)
         self.values = prior.values(point.coefficients)
-        self.trace = problem.run(point, self.lead, own := Slopes(forward, unknowns.arrays, unknowns))
+        self.trace = problem.run(
+            point, self.lead, own := Slopes(forward, unknowns.arrays, unknowns)
+        )
         self.slopes, self._counts = own.matrix, problem.is_used & (forward.times <= until_s)
         is_pressure = unknowns.zeros >= 0
         self.slopes[is_pressure, unknowns.span["zeros"].start + unknowns.zeros[is_pressure]] = 1.0
         if (fault := unknowns.fault) and fault.cause == GAUGE:
             self.slopes[forward.gauges == fault.place, unknowns.span["fault"]] = fault.size
-        self.misses = self._misses(self.values, self.trace)
+        self.misses = self.misses_of(self.values, self.trace.computed)
         self.targets = self.misses + self.slopes @ self.values
         # While most readings are far off, none of them is an outlier.
         sizes = np.abs(self.misses) / problem.noise
@@ -106,7 +105,7 @@ class Fit:
         self._outlying = _OUTLYING * noise[problem.quantities]
         self.posterior = self._posterior(self._outlying, point.scales).learned(self.targets, rounds)
         self.point = point._replace(scales=self.posterior.scales)
-        self.cost = self._cost(point.coefficients, self.misses)
+        self.cost = self.cost_of(point.coefficients, self.misses)
 
     def _posterior(self, outlying: Floats, scales: Scales) -> Posterior:
         problem = self.problem
@@ -126,12 +125,15 @@ class Fit:
         usual = sizes.groupby(self.problem.forward.gauges).transform("median").to_numpy()
         return self._posterior(np.maximum(self._outlying, _OUTLYING * usual), scales.with_fault(0))
 
-    def _misses(self, values: Floats, trace: Trace) -> Floats:
-        linear = self.problem.unknowns.linear
-        computed = trace.computed + self.slopes[:, linear] @ values[linear]
+    def misses_of(self, values: Floats, computed: Floats) -> Floats:
+        """Returns the readings less a run's values, and less what acts on the readings alone."""
+        unknowns = self.problem.unknowns
+        computed = computed + self.slopes[:, unknowns.linear] @ values[unknowns.linear]
+        if (fault := unknowns.fitted_fault(values)) and fault.cause == GAUGE:
+            computed[self.problem.forward.gauges == fault.place] += fault.size
         return np.asarray((self.problem.forward.measured - computed) * self._counts)
 
-    def _cost(self, coefficients: Floats, misses: Floats) -> float:
+    def cost_of(self, coefficients: Floats, misses: Floats) -> float:
         """Misfits count by their squares, but outliers only by their logarithms."""
         problem = self.problem
         ratios = (misses / problem.noise / self._outlying) ** 2
@@ -147,7 +149,9 @@ class Fit:
     def complexity(self, posterior: Posterior) -> float:
         """Returns what the freedom of these scales costs in deviance."""
         noise = posterior.scales.noise[self.problem.quantities[self._counts]]
-        return posterior.log_determinant + 2 * float(np.log(noise).sum()) + posterior.scales.surprise
+        return (
+            posterior.log_determinant + 2 * float(np.log(noise).sum()) + posterior.scales.surprise
+        )
 
     @property
     def deviance(self) -> float:
@@ -179,8 +183,8 @@ class Fit:
                     point = self.point._replace(coefficients=tried)
                     values = self.problem.prior.values(tried)
                     lead = self.lead._replace(shifts=self.problem.unknowns.shifts(values))
-                    misses = self._misses(values, self.problem.run(point, lead))
-                    if (cost := self._cost(tried, misses)) < least:
+                    misses = self.misses_of(values, self.problem.run(point, lead).computed)
+                    if (cost := self.cost_of(tried, misses)) < least:
                         best, least = point, cost
                     if share < 1:
                         break
@@ -208,11 +212,11 @@ def descend(problem: Problem, point: Point, steps: int = _MOST_STEPS) -> Fit:
 def fit(problem: Problem) -> Fit:
     """The best of several starts. The later ones are tried while the fit is not a plain one."""
     found: list[Fit] = []
-    for is_loose, grows in (False, True), (True, True), (False, False):
+    for is_loose in False, True:
         try:
-            found.append(descend(problem, _start(problem, is_loose, grows)))
+            found.append(descend(problem, _start(problem, is_loose)))
         except SolveError:
-            if not (found or grows):
+            if is_loose and not found:
                 raise
         if found and (len(problem.forward.stops) == 1 or _is_plain(found[-1])):
             break
@@ -220,13 +224,13 @@ def fit(problem: Problem) -> Fit:
 
 
 def _is_plain(found: Fit) -> bool:
-    """Whether the model makes its own switches, and meets the readings within their noise."""
+    """Whether the model meets the readings within their noise, and its tanks need no help."""
     scales = found.point.scales
     drifts = scales.families[NUMBERS["drift"]] > FAMILIES["drift"].usual
-    return not (drifts or found.trace.forced or scales.noise.max() > 1.25)
+    return not (drifts or max(scales.noise.max(), found.cost / len(found.misses)) > 1.25)
 
 
-def _start(problem: Problem, is_loose: bool, grows: bool) -> Point:
+def _start(problem: Problem, is_loose: bool) -> Point:
     """The first readings are fitted first, since the tanks have had no time to stray by then.
 
     A loose start trusts neither the model's first levels and pumps nor its tanks' water balance.
@@ -236,11 +240,19 @@ def _start(problem: Problem, is_loose: bool, grows: bool) -> Point:
         scales.families[NUMBERS[name]] = FAMILIES[name].most
     point = Point(np.zeros(len(problem.prior.families)), scales, is_loose)
     times, count, done_s = np.unique(problem.forward.times), 1, 0
-    while grows and count < len(times):
+    while count < len(times):
+        progress_listener.get()("Fitting", count, len(times))
         point = _at_measured_levels(problem, point, done_s, until_s := times[count - 1])
         for _ in range(_STEPS_IN_PART):
-            point = Fit(problem, point, until_s, 0).better_point() or point
-        count, done_s = _GROWTH * count, until_s
+            if not (better := Fit(problem, point, until_s, 0).better_point()):
+                break
+            point = better
+        # On to the first switch that the model misses.
+        missed = (
+            time for time in problem.run(point, problem.lead(point)).inferred if time > until_s
+        )
+        reach = int(np.searchsorted(times, min(missed, default=np.inf))) + 1
+        count, done_s = int(np.clip(reach, *(np.array(_GROWTH) * count + 1))), until_s
     return _at_measured_levels(problem, point, done_s, np.inf)
 
 

@@ -2,13 +2,18 @@
 
 import numpy as np
 
-from watermain._engine.model.records import Floats
+from watermain._engine.model.records import Flags, Floats
+from watermain._errors import SolveError
 from watermain._network.model import Network
+from watermain._studies.calibrate.faults import Fault
 from watermain._studies.calibrate.fit import Fit, descend
 from watermain._studies.calibrate.prior import LOCAL_ROUGHNESS, NUMBERS
+from watermain._studies.progress import heartbeat
 
 _CERTAIN = 3.0  # standard deviations
 _LEAST_SHIFT_M = 0.1
+_MOST_TRIES = 80
+_NEAR = 1.4  # times the cost of the fit
 
 
 def by_groups_alone(found: Fit) -> Fit:
@@ -22,18 +27,60 @@ def by_groups_alone(found: Fit) -> Fit:
 
 
 def fitted_network(found: Fit) -> tuple[Floats, Network]:
-    """Without any fault. A tank begins at another level only if the readings insist."""
-    unknowns = found.problem.unknowns
-    arrays, values = unknowns.arrays, unknowns.bounded(found.values)
-    first = unknowns.span["shifts"].start + np.arange(arrays.count("tanks"))
+    """Returns the unknowns and their network, without any fault.
+
+    A model that is handed over gets no help with its tanks and switches, and a switch that falls a
+    minute to the wrong side of a reading spoils that hour. So among the models that the readings
+    allow, one is sought that also matches them in a free run.
+    """
+    problem, random = found.problem, np.random.default_rng(0)
+    unknowns, forward = problem.unknowns, problem.forward
+    is_kept = _is_kept(found)
+
+    def network(values: Floats, fault: Fault | None) -> Network:
+        net = unknowns.network(values, fault)
+        for link, runs in found.trace.forced[0].runs.items() if 0 in found.trace.forced else ():
+            table = net.pipes if link < unknowns.arrays.count("pipes") else net.pumps
+            table.loc[unknowns.arrays.link_ids[link], "status"] = "open" if runs else "closed"
+        return net
+
+    def cost(coefficients: Floats) -> float:
+        values = problem.prior.values(coefficients)
+        try:
+            computed = forward.free(network(values, unknowns.fitted_fault(values)), audits=False)
+        except SolveError:
+            return np.inf
+        return found.cost_of(coefficients, found.misses_of(values, computed))
+
+    best = found.point.coefficients * is_kept
+    if len(forward.stops) > 1:
+        families = found.point.scales.families * np.isin(
+            np.arange(len(NUMBERS)), problem.prior.families[is_kept]
+        )
+        rigid = found.posterior.given(found.point.scales._replace(families=families))
+        least, tried = cost(best), rigid.coefficients(found.targets)
+        for n in range(_MOST_TRIES):
+            heartbeat()
+            if (own := cost(tried := tried * is_kept)) < least:
+                best, least = tried, own
+            if least < _NEAR * found.cost:
+                break
+            tried = best + (1 + n % 2) * (-1) ** (n // 2) * rigid.scatter(random)
+    values = unknowns.bounded(problem.prior.values(best))
+    return values, network(values, None)
+
+
+def _is_kept(found: Fit) -> Flags:
+    """By coefficient. A tank begins at another level only if the readings insist."""
+    unknowns, families = found.problem.unknowns, found.problem.prior.families
+    first = unknowns.span["shifts"].start + np.arange(unknowns.arrays.count("tanks"))
     rows = 1.0 * (first[:, None] == np.arange(unknowns.count))
     doubts = np.sqrt(np.diag(found.posterior.covariances(rows)[1]).clip(min=0))
-    values[first] *= np.abs(values[first]) > np.maximum(_CERTAIN * doubts, _LEAST_SHIFT_M)
-    net = unknowns.network(values)
-    for link, runs in found.trace.forced[0].runs.items() if 0 in found.trace.forced else ():
-        table = net.pipes if link < arrays.count("pipes") else net.pumps
-        table.loc[arrays.link_ids[link], "status"] = "open" if runs else "closed"
-    return values, net
+    is_kept = ~np.isin(families, (NUMBERS["drift"], NUMBERS["swings"]))
+    is_kept[families == NUMBERS["first levels"]] = np.abs(found.values[first]) > np.maximum(
+        _CERTAIN * doubts, _LEAST_SHIFT_M
+    )
+    return is_kept
 
 
 def held_out_changes(found: Fit) -> Floats:

@@ -37,7 +37,7 @@ class Lead(NamedTuple):
     shifts: dict[int, Floats]  # by time, then by tank
     noise: Floats  # by reading
     until_s: float = np.inf
-    doubts_start: bool = False  # whether the pumps may have begun otherwise than in the model
+    is_loose: bool = False  # whether the pumps may have begun otherwise than in the model
     switches: dict[int, Switches] | None = None  # by time, if they are not to be inferred
 
 
@@ -47,6 +47,7 @@ class Trace(NamedTuple):
     computed: Floats
     switches: dict[int, Switches]
     forced: dict[int, Switches]  # those that the model did not make itself
+    inferred: dict[int, Switches]
     shifts: dict[int, Floats]
 
 
@@ -90,17 +91,17 @@ class Forward:
         stops = np.union1d(self.times, np.r_[0, states["time_s"]]).astype(int)
         self.stops: list[int] = stops[stops <= self.times.max()].tolist()
 
-    def free(self, net: Network) -> Floats:
+    def free(self, net: Network, *, audits: bool = True) -> Floats:
         """Of a run that is left to itself."""
         run, computed = Run(Arrays(net), self.stops[-1]), np.zeros(len(self.rows))
         for time in self.stops:
-            run.advance(time)
+            (run.advance if audits else run.advance_unaudited)(time)
             self._read_all(run.solver, computed, None)
         return computed
 
     def follow(self, net: Network, lead: Lead, watcher: Watcher | None = None) -> Trace:
         run = Run(Arrays(net), self.stops[-1])
-        solver, trace = run.solver, Trace(self.measured.copy(), {}, {}, {})
+        solver, trace = run.solver, Trace(self.measured.copy(), {}, {}, {}, {})
         controls, last = solver.model.controls.copy(), np.zeros(self.gauges.max() + 1)
         for time, later in zip(self.stops, [*self.stops[1:], np.inf], strict=True):
             if time > lead.until_s:
@@ -113,19 +114,28 @@ class Forward:
             solver.model.controls[:] = controls
             if time in lead.shifts:
                 trace.shifts[time] = self._shift(solver, lead.shifts[time])
-            forced = self._switch(solver, lead, last)
-            if forced.runs or forced.rests:
-                trace.forced[time] = forced
+            metered = Switches(self._runs[time], {}).unlike(solver)
+            if metered:
+                metered.impose(solver)
+                solver.solve()
                 if later - time <= HOUR_S:
-                    _hold(solver.model.controls, list(forced.runs))
-            commands = solver.state.links["command"]
+                    _hold(solver.model.controls, list(metered.runs))
+            seen, inferred = self._as_read(solver, lead, last)
+            if inferred and lead.is_loose:
+                inferred.impose(solver)
+                seen, metered = solver.solve(), metered | inferred
+            if metered:
+                trace.forced[time] = metered
+            if inferred:
+                trace.inferred[time] = inferred
+            commands = seen.state.links["command"]
             trace.switches[time] = Switches(
                 {link: bool(commands[link] != r.CLOSED) for link in self._switched},
-                dict(enumerate(resting(solver).tolist())),
+                dict(enumerate(resting(seen).tolist())),
             )
             if watcher:
                 watcher.stop(solver)
-            self._read_all(solver, trace.computed, watcher)
+            self._read_all(seen, trace.computed, watcher)
             if (rows := self._cases[time].get(0)) is not None:
                 last[self.gauges[rows]] = (self.measured - trace.computed)[rows] / lead.noise[rows]
         return trace
@@ -143,17 +153,16 @@ class Forward:
         solver.operate().solve()
         return shifts
 
-    def _switch(self, solver: Snapshot, lead: Lead, last: Floats) -> Switches:
-        time = solver.time_s
-        known = lead.switches[time] if lead.switches else Switches(self._runs[time], {})
-        if (forced := known.unlike(solver)).runs or forced.rests:
-            forced.impose(solver)
-            solver.solve()
-        rows = self._cases[time].get(0)
-        if lead.switches or rows is None or not (lead.doubts_start or time > self.times[0]):
-            return forced
+    def _as_read(self, solver: Snapshot, lead: Lead, last: Floats) -> tuple[Snapshot, Switches]:
+        """Returns the state with the switches that the readings ask for, and those."""
+        time, rows = solver.time_s, self._cases[solver.time_s].get(0)
+        if lead.switches:
+            switches = lead.switches[time].unlike(solver)
+            return (switches.tried(solver) if switches else solver), switches
+        if rows is None or not (lead.is_loose or time > 0):
+            return solver, Switches({}, {})
         misfit = partial(self._misfit, rows, lead.noise[rows], last[self.gauges[rows]])
-        return forced | settle(solver, self._joint, misfit)
+        return settle(solver, self._joint, misfit)
 
     def _misfit(self, rows: np.ndarray, noise: Floats, last: Floats, solver: Snapshot) -> float:
         misfits = (self.measured[rows] - self._read(solver, rows)) / noise

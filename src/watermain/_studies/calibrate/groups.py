@@ -72,12 +72,12 @@ def _members(
             )
             hours = clocks % DAY_S // _PATTERN_BLOCK_S * _PATTERN_BLOCK_S // HOUR_S
             yield from (
-                (f"{id} from {hour}:00", np.flatnonzero(hours == hour))
-                for hour in np.unique(hours)
+                (f"{id} from {hour}:00", np.flatnonzero(hours == hour)) for hour in np.unique(hours)
             )
     else:
         labels = _pipe_groups(arrays, group_by) if kind == "roughness" else demand_zones(arrays)
         yield from ((str(name), np.flatnonzero(labels == name)) for name in pd.unique(labels))
+
 
 def _pipe_groups(arrays: Arrays, group_by: Iterable[str] | None) -> np.ndarray:
     """By default by material where it is known, and by diameter."""
@@ -87,9 +87,7 @@ def _pipe_groups(arrays: Arrays, group_by: Iterable[str] | None) -> np.ndarray:
     for name in names:
         if name == "zone":
             values = pd.Series(
-                np.append(zones, "")[
-                    np.minimum(np.minimum(*arrays.ends), len(zones))
-                ][: len(pipes)]
+                np.append(zones, "")[np.minimum(np.minimum(*arrays.ends), len(zones))][: len(pipes)]
             )
         elif name == "diameter":
             bores = arrays.pipes["diameter_mm"]
@@ -104,14 +102,14 @@ def _pipe_groups(arrays: Arrays, group_by: Iterable[str] | None) -> np.ndarray:
             values = values.dt.year if values.dtype.kind == "M" else values
         else:
             raise InputError(
-                f"The pipes have no column {name}. Group by diameter, zone, or one that they "
-                "have."
+                f"The pipes have no column {name}. Group by diameter, zone, or one that they have."
             )
         classes = _classes(values, int(_MOST_GROUPS ** (1 / len(names))))
         if name == "diameter":
             classes = classes + " in" if is_us else "DN" + classes
         labels += " " + classes
     return np.asarray(labels.str.strip(), object)
+
 
 def demand_zones(arrays: Arrays) -> np.ndarray:
     """By junction: the zone that it names, or else its pressure zone."""

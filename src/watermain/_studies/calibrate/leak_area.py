@@ -79,7 +79,9 @@ def _next_gauge(finding: Finding, weights: Floats) -> tuple[int, float]:
     """Returns the junction at which the fewest pairs of likely leaks look alike, and their share."""
     found, count = finding.inquiry.found, len(weights)
     problem = found.problem
-    problem.forward.follow(problem.unknowns.network(found.values), found.lead, watcher := _Busiest())
+    problem.forward.follow(
+        problem.unknowns.network(found.values), found.lead, watcher := _Busiest()
+    )
     solver, heads = watcher.solver, []
     flows = finding.ranking.sizes * leak_flows(state := Derivatives(solver))
     steps = (np.arange(_SAMPLES) + 0.5) / _SAMPLES * weights.sum()

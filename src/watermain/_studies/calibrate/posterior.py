@@ -36,7 +36,8 @@ class Scales(NamedTuple):
     @property
     def surprise(self) -> float:
         """Returns minus twice the logarithm of their prior chance."""
-        ratios = (_USUAL / self.families)[_IS_LEARNED & (self.families > 0)] ** 2, self.noise**-2
+        is_free = _IS_LEARNED & (self.families > 0)
+        ratios = (_USUAL[is_free] / self.families[is_free]) ** 2, self.noise**-2
         by_scale, by_noise = ((own - np.log(own) - 1).sum() for own in ratios)
         return float(_SCALE_WEIGHT * by_scale + _NOISE_WEIGHT * by_noise)
 
@@ -156,8 +157,15 @@ class Posterior:
         own = (drawn[part.coefficients] for part in self._prior.parts)
         parts = zip(self._axes, own, strict=True)
         folded = np.concatenate([own if axes is None else own @ axes for axes, own in parts])
-        noise = random.normal(0, np.where(self.precisions > 0, self.precisions, np.inf) ** -0.5)
-        return np.asarray(drawn - self._unfolded(self._mean(self._design @ folded + noise)))
+        seen = self._design @ folded + self._noise(random)
+        return np.asarray(drawn - self._unfolded(self._mean(seen)))
+
+    def scatter(self, random: np.random.Generator) -> Floats:
+        """Returns how the coefficients would move if the readings had other noise."""
+        return self._unfolded(self._mean(self._noise(random)))
+
+    def _noise(self, random: np.random.Generator) -> Floats:
+        return random.normal(0, np.where(self.precisions > 0, self.precisions, np.inf) ** -0.5)
 
     def change_without(self, targets: Floats, rows: np.ndarray) -> Floats:
         """Returns how the coefficients would move if these readings were left out."""

@@ -101,7 +101,9 @@ class Slopes:
             self._fresh_until_s = solver.time_s + _FRESH_S
 
     def read(self, solver: Snapshot, rows: np.ndarray, test: int) -> None:
-        forward, state = self._forward, Derivatives(solver) if test else self._state
+        forward, state = self._forward, self._state
+        if solver is not state.solver:
+            state = Derivatives(solver)
         levels, others = rows[forward.is_level[rows]], rows[~forward.is_level[rows]]
         self.matrix[levels] = self._levels[solver.model.nodes["tank"][forward.elements[levels]]]
         if len(others):

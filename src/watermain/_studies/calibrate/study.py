@@ -9,24 +9,22 @@ from typing import Annotated, Literal
 import numpy as np
 import pandas as pd
 
-from watermain._engine.model.records import Flags, Floats
 from watermain._errors import InputError, listing
+from watermain._formats.tables import TableLike
+from watermain._network.arrays import Arrays
 from watermain._network.model import Network
 from watermain._network.scenarios import variant
 from watermain._network.validation import checked
 from watermain._results.tables import by_id
-from watermain._formats.tables import TableLike
-from watermain._network.arrays import Arrays
 from watermain._studies.calibrate.factors import factor_table
 from watermain._studies.calibrate.faults import GAUGE, LEAK, add_fault
 from watermain._studies.calibrate.fit import Fit, Problem, descend, fit
 from watermain._studies.calibrate.fitted import by_groups_alone, fitted_network, held_out_changes
+from watermain._studies.calibrate.forward import Forward
+from watermain._studies.calibrate.groups import KINDS, list_groups
 from watermain._studies.calibrate.hydrant_tests import drop_table, read_hydrant_tests
 from watermain._studies.calibrate.leak_area import LeakArea, leak_area
-from watermain._studies.calibrate.unknowns import MOST_SPREADS
-from watermain._studies.calibrate.forward import Forward
 from watermain._studies.calibrate.options import Noise
-from watermain._studies.calibrate.groups import KINDS, list_groups
 from watermain._studies.calibrate.readings import (
     FLOW,
     HYDRANT,
@@ -40,6 +38,7 @@ from watermain._studies.calibrate.readings import (
 )
 from watermain._studies.calibrate.result import CalibrateResult
 from watermain._studies.calibrate.suspects import find_faults, suspect_table
+from watermain._studies.calibrate.unknowns import MOST_SPREADS
 from watermain._studies.calibrate.verdict import verdict
 from watermain._studies.declaration import About, study
 from watermain._studies.declaration import options as o
@@ -75,7 +74,9 @@ def calibrate(
     noise_m: Noise = 0.2,
     chance_percent: Annotated[
         o.Percent,
-        About("The chance that an interval, or a leak's area, holds the truth.", least=50, most=99.9),
+        About(
+            "The chance that an interval, or a leak's area, holds the truth.", least=50, most=99.9
+        ),
     ] = 95.0,
     flow_unit: Annotated[
         str | None, About("The unit of flows whose heading names none, such as gpm.", shape="UNIT")
@@ -133,7 +134,9 @@ def calibrate(
         faulty = fitted.copy()
         add_fault(faulty, arrays, final.fault)
         summary["rmse_with_suspect_m"] = _rms((forward.free(faulty) - rows["value"])[sound.index])
-    strays = np.abs(np.log(table["factor"].where(table["kind"] != "leakage", np.exp(table["factor"]))))
+    strays = np.abs(
+        np.log(table["factor"].where(table["kind"] != "leakage", np.exp(table["factor"])))
+    )
     at_bound = table["group"][strays > 0.9 * MOST_SPREADS * np.array([g.spread for g in groups])]
     troubles = (
         (left_out, "These gauges seem to have a wrong zero, and were left out"),
@@ -183,7 +186,10 @@ def _diagnose(found: Fit, chance: float) -> tuple[Fit, pd.DataFrame, LeakArea | 
     """
     forward, noise, tables, area = found.problem.forward, found.problem.noise, [], None
     count = len(np.unique(forward.gauges[~forward.is_flow & ~forward.is_level]))
-    while findings := find_faults(found):
+    while True:
+        found, findings = find_faults(found)
+        if not findings:
+            break
         for finding in findings:
             area = leak_area(finding, chance) if finding.ranking.cause == LEAK else area
         tables.append(suspect_table(findings, area.junctions if area else np.zeros(0, int)))

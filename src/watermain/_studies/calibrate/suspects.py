@@ -32,8 +32,8 @@ class Finding(NamedTuple):
     ranking: Ranking
 
 
-def find_faults(plain: Fit) -> list[Finding]:
-    """Returns none, or the likeliest kind and then its rivals."""
+def find_faults(plain: Fit) -> tuple[Fit, list[Finding]]:
+    """Returns the best plain fit, and no finding, or the likeliest kind and then its rivals."""
     # The plain fit has bent itself around any fault, and may have passed it off as outliers.
     usual = Scales.usual(len(plain.point.scales.noise))
     stiff = plain.lenient(Scales(*map(np.minimum, plain.point.scales, usual)))
@@ -51,9 +51,15 @@ def find_faults(plain: Fit) -> list[Finding]:
             with suppress(SolveError):
                 findings.append(_pursue(inquiry, ranking))
     findings.sort(key=lambda finding: -finding.odds)
+    if findings and findings[0].odds > NAMED:
+        # A fault gets no credit for having led the fit out of a false minimum.
+        with suppress(SolveError):
+            again = descend(plain.problem, findings[0].inquiry.found.point, _STEPS)
+            if (gain := plain.deviance - again.deviance) > 0:
+                plain, findings = again, [f._replace(odds=f.odds - gain / 2) for f in findings]
     if not findings or findings[0].odds < NAMED:
-        return []
-    return [finding for finding in findings if finding.odds > findings[0].odds - _RIVAL]
+        return plain, []
+    return plain, [finding for finding in findings if finding.odds > findings[0].odds - _RIVAL]
 
 
 def _straightened(inquiry: Inquiry, ranking: Ranking) -> Posterior:
@@ -77,7 +83,7 @@ def _pursue(first: Inquiry, ranking: Ranking) -> Finding:
     for _ in range(_ROUNDS):
         posterior = _straightened(inquiry, ranking)
         coefficients = posterior.coefficients(ranking.misfits[:, ranking.best])
-        point = Point(coefficients, posterior.scales.with_fault(), plain.point.doubts_start)
+        point = Point(coefficients, posterior.scales.with_fault(), plain.point.is_loose)
         found = descend(plain.problem.supposing(ranking.fault), point, _STEPS)
         inquiry = Inquiry(found, found.given_fault)
         ranking = inquiry.rank(cause, simulates=True) or ranking

@@ -35,6 +35,14 @@ class Switches(NamedTuple):
     def __or__(self, other: "Switches") -> "Switches":
         return Switches(self.runs | other.runs, self.rests | other.rests)
 
+    def __bool__(self) -> bool:
+        return bool(self.runs or self.rests)
+
+    def tried(self, solver: Snapshot) -> Snapshot:
+        """Returns a solved copy with these switches."""
+        self.impose(copy := solver.copy())
+        return copy.solve()
+
     def unlike(self, solver: Snapshot) -> "Switches":
         """Returns those that the solver has otherwise."""
         commands, rests = solver.state.links["command"], resting(solver)
@@ -120,22 +128,19 @@ def switching_heads(arrays: Arrays) -> list[tuple[int, float]]:
 
 def settle(
     solver: Snapshot, joint: list[dict[int, bool]], misfit: Callable[[Snapshot], float]
-) -> Switches:
-    """Make each switch that fits the readings clearly better, and return those."""
+) -> tuple[Snapshot, Switches]:
+    """Returns the state after each switch that fits the readings clearly better, and those."""
     made, least = Switches({}, {}), misfit(solver)
     while least > _CLEAR_GAIN:
-        best, wanted = None, min(_CLEAR_SHARE * least, least - _CLEAR_GAIN)
+        best, least = None, min(_CLEAR_SHARE * least, least - _CLEAR_GAIN)
         for switches in _alternatives(solver, joint):
-            switches.impose(tried := solver.copy())
             with suppress(SolveError):
-                if (left := misfit(tried.solve())) < wanted:
-                    best, wanted = switches, left
+                if (left := misfit(tried := switches.tried(solver))) < least:
+                    best, least = (tried, made | switches), left
         if best is None:
             break
-        best.impose(solver)
-        solver.solve()
-        made, least = made | best, wanted
-    return made
+        solver, made = best
+    return solver, made
 
 
 def _alternatives(solver: Snapshot, joint: list[dict[int, bool]]) -> Iterator[Switches]:

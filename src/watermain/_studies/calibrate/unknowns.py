@@ -137,7 +137,9 @@ class Unknowns:
             if kind == "valves":
                 coefficients = state.arrays.valves["loss_coefficient"]
                 losses = coefficients[members - state.arrays.span["valves"].start]
-                columns[:, n] = rows.per_loss[:, members] @ (losses * velocity_heads(state)[members])
+                columns[:, n] = rows.per_loss[:, members] @ (
+                    losses * velocity_heads(state)[members]
+                )
             elif kind == "patterns":
                 id, patterns = name.rpartition(" from ")[0], state.arrays.net.patterns
                 if period % len(patterns[id]) in members:

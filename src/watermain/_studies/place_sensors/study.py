@@ -14,8 +14,8 @@ from watermain._errors import InputError, SolveError
 from watermain._network.model import Network
 from watermain._network.scenarios import variant
 from watermain._results.tables import by_id
-from watermain._studies.calibrate.options import Noise
 from watermain._studies.calibrate.groups import list_groups
+from watermain._studies.calibrate.options import Noise
 from watermain._studies.declaration import About, study
 from watermain._studies.declaration import options as o
 from watermain._studies.derivatives import Derivatives
