@@ -1,5 +1,6 @@
 """The likeliest model, by Gauss-Newton steps over a growing part of the record."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -22,7 +23,7 @@ from watermain._studies.progress import progress_listener
 from watermain._units import HOUR_S
 
 _OUTLYING = 3.0  # standard deviations
-_MOST_STEPS, _STEPS_IN_PART = 12, 2
+_MOST_STEPS, _MOST_IDLE_STEPS, _STEPS_IN_PART = 12, 3, 2
 _GROWTH = 1.25, 3.0  # the least and the most, of the part of the record that is fitted
 _SETTLED = 0.5  # in squared standard deviations
 _SEEN = 0.2  # standard deviations by which a group's usual error would move the readings
@@ -195,18 +196,22 @@ class Fit:
 
 
 def descend(problem: Problem, point: Point, steps: int = _MOST_STEPS) -> Fit:
-    """Over the whole record."""
+    """Over the whole record. Each step learns the scales anew, so the last need not be the best."""
+    best, idle = None, 0
     for number in range(steps + 1):
         progress_listener.get()("Fitting", number, steps + 1)
         found = Fit(problem, point, np.inf, 4)
-        if number == steps:
+        idle = idle + 1 if best and found.deviance > best.deviance - _SETTLED else 0
+        best = best if best and best.deviance < found.deviance else found
+        if number == steps or idle == _MOST_IDLE_STEPS:
             break
         better = found.better_point()
         # The weights and the switches were judged by the noise as it seemed before.
         if not better and np.allclose(found.point.scales.noise, point.scales.noise, 0.1):
             break
         point = better or found.point
-    return found
+    assert best
+    return best
 
 
 def fit(problem: Problem) -> Fit:
@@ -214,26 +219,29 @@ def fit(problem: Problem) -> Fit:
     found: list[Fit] = []
     for is_loose in False, True:
         try:
-            found.append(descend(problem, _start(problem, is_loose)))
+            found.append(descend(*start(problem, is_loose)))
         except SolveError:
             if is_loose and not found:
                 raise
-        if found and (len(problem.forward.stops) == 1 or _is_plain(found[-1])):
+        if found and (len(problem.forward.stops) == 1 or is_plain(found[-1])):
             break
     return min(found, key=lambda own: own.deviance)
 
 
-def _is_plain(found: Fit) -> bool:
+def is_plain(found: Fit) -> bool:
     """Whether the model meets the readings within their noise, and its tanks need no help."""
     scales = found.point.scales
     drifts = scales.families[NUMBERS["drift"]] > FAMILIES["drift"].usual
     return not (drifts or max(scales.noise.max(), found.cost / len(found.misses)) > 1.25)
 
 
-def _start(problem: Problem, is_loose: bool) -> Point:
+def start(
+    problem: Problem, is_loose: bool, revise: Callable[[Fit], tuple[Problem, Point]] | None = None
+) -> tuple[Problem, Point]:
     """The first readings are fitted first, since the tanks have had no time to stray by then.
 
     A loose start trusts neither the model's first levels and pumps nor its tanks' water balance.
+    `revise` may suppose another fault each time that the part grows.
     """
     scales = Scales.usual(problem.quantities.max() + 1)
     for name in ("first levels", "drift") if is_loose else ():
@@ -243,6 +251,8 @@ def _start(problem: Problem, is_loose: bool) -> Point:
     while count < len(times):
         progress_listener.get()("Fitting", count, len(times))
         point = _at_measured_levels(problem, point, done_s, until_s := times[count - 1])
+        if revise:
+            problem, point = revise(Fit(problem, point, until_s, 0))
         for _ in range(_STEPS_IN_PART):
             if not (better := Fit(problem, point, until_s, 0).better_point()):
                 break
@@ -253,7 +263,7 @@ def _start(problem: Problem, is_loose: bool) -> Point:
         )
         reach = int(np.searchsorted(times, min(missed, default=np.inf))) + 1
         count, done_s = int(np.clip(reach, *(np.array(_GROWTH) * count + 1))), until_s
-    return _at_measured_levels(problem, point, done_s, np.inf)
+    return problem, _at_measured_levels(problem, point, done_s, np.inf)
 
 
 def _at_measured_levels(problem: Problem, point: Point, from_s: float, until_s: float) -> Point:

@@ -43,7 +43,12 @@ def leak_area(finding: Finding, chance: float) -> LeakArea:
     densities = np.exp((lefts.min() - lefts) / 2).mean(axis=0)
     chances = densities * lengths / (densities @ lengths)
     order = np.argsort(-densities, kind="stable")
-    reached = min(np.searchsorted(chances[order].cumsum(), chance), len(order) - 1)
+    # Leaks favour joints, so the area must also hold one that is known to be at a junction.
+    ranks = np.full(count + 1, len(order) - 1)
+    np.minimum.at(ranks, np.r_[start[order], end[order]], np.tile(np.arange(len(order)), 2))
+    joints = np.bincount(ranks[:-1], np.exp((squares[:-1].min() - squares[:-1]) / 2), len(order))
+    held = np.minimum(chances[order].cumsum(), joints.cumsum() / joints.sum())
+    reached = min(np.searchsorted(held, chance), len(order) - 1)
     # Pipes that the readings cannot tell from the last one belong with it.
     chosen = order[densities[order] >= densities[order[reached]] * (1 - 1e-3)]
     pipes = by_id(

@@ -13,7 +13,7 @@ import pandas as pd
 from watermain._errors import SolveError
 from watermain._studies.calibrate.causes import Inquiry, Ranking
 from watermain._studies.calibrate.faults import GAUGE, LEAK, OPEN, SHUT
-from watermain._studies.calibrate.fit import Fit, Point, descend
+from watermain._studies.calibrate.fit import Fit, Point, Problem, descend, is_plain, start
 from watermain._studies.calibrate.posterior import Posterior, Scales
 from watermain._studies.progress import progress_listener
 
@@ -30,6 +30,10 @@ class Finding(NamedTuple):
     odds: float
     inquiry: Inquiry
     ranking: Ranking
+
+    @property
+    def cause(self) -> str:
+        return self.ranking.cause
 
 
 def find_faults(plain: Fit) -> tuple[Fit, list[Finding]]:
@@ -49,8 +53,14 @@ def find_faults(plain: Fit) -> tuple[Fit, list[Finding]]:
         # Derivatives are trusted to show a part of the odds.
         if hint > best / 3 - _RIVAL * (best > NAMED):
             with suppress(SolveError):
-                findings.append(_pursue(inquiry, ranking))
+                findings.append(_pursue(plain, *_supposing(inquiry, ranking)))
+    # A leak empties the tanks, and may have led the plain fit too far astray for any derivative.
+    best_fit = max(findings, key=lambda own: own.odds).inquiry.found if findings else plain
+    if len(plain.problem.forward.stops) > 1 and not is_plain(best_fit):
+        with suppress(SolveError):
+            findings.append(_pursue(plain, *start(plain.problem, False, _with_likeliest_leak)))
     findings.sort(key=lambda finding: -finding.odds)
+    findings = [f for n, f in enumerate(findings) if f.cause not in (g.cause for g in findings[:n])]
     if findings and findings[0].odds > NAMED:
         # A fault gets no credit for having led the fit out of a false minimum.
         with suppress(SolveError):
@@ -75,25 +85,53 @@ def _hint(inquiry: Inquiry, ranking: Ranking) -> float:
     return float(ranking.total + (plain.deviance - deviance + ranking.lefts[ranking.best]) / 2)
 
 
-def _pursue(first: Inquiry, ranking: Ranking) -> Finding:
-    """Fit with the best place, and rank the places again, until that one stays the best."""
-    plain, inquiry, cause, findings = first.found, first, ranking.cause, []
-    if cause in (SHUT, OPEN):
-        ranking = first.rank(cause, simulates=True) or ranking
+def _supposing(inquiry: Inquiry, ranking: Ranking) -> tuple[Problem, Point]:
+    """Returns the problem with the best place's fault, and where a fit of it may begin."""
+    found = inquiry.found
+    if ranking.cause in (SHUT, OPEN) and not found.fault:
+        ranking = inquiry.rank(ranking.cause, simulates=True) or ranking
+    posterior = _straightened(inquiry, ranking)
+    coefficients = posterior.coefficients(ranking.misfits[:, ranking.best])
+    point = Point(coefficients, posterior.scales.with_fault(), found.point.is_loose)
+    return found.problem.supposing(ranking.fault), point
+
+
+def _with_likeliest_leak(found: Fit) -> tuple[Problem, Point]:
+    inquiry = Inquiry(found, found.given_fault)
+    ranking = inquiry.rank(LEAK, simulates=False)
+    assert ranking
+    coefficients = inquiry.posterior.coefficients(ranking.misfits[:, ranking.best])
+    return found.problem.supposing(ranking.fault), found.point._replace(coefficients=coefficients)
+
+
+def _pursue(plain: Fit, problem: Problem, point: Point) -> Finding:
+    """Fit with the fault, and rank its places again, until the best one stays the best."""
+    findings = []
     for _ in range(_ROUNDS):
-        posterior = _straightened(inquiry, ranking)
-        coefficients = posterior.coefficients(ranking.misfits[:, ranking.best])
-        point = Point(coefficients, posterior.scales.with_fault(), plain.point.is_loose)
-        found = descend(plain.problem.supposing(ranking.fault), point, _STEPS)
+        found = descend(problem, point, _STEPS)
         inquiry = Inquiry(found, found.given_fault)
-        ranking = inquiry.rank(cause, simulates=True) or ranking
+        assert found.fault
+        ranking = inquiry.rank(found.fault.cause, simulates=True)
+        assert ranking
         # No more is credited than a fit has reached.
         hope = max(inquiry.left - ranking.lefts[ranking.best], 0)
-        odds = ranking.total + (plain.deviance - found.deviance + inquiry.left - hope) / 2
-        findings.append(Finding(odds, inquiry, ranking))
+        gain = min(plain.deviance - found.deviance, _need(inquiry))
+        findings.append(Finding(ranking.total + (gain + inquiry.left - hope) / 2, inquiry, ranking))
         if hope < 2:
             break
-    return max(findings, key=lambda finding: finding.odds)
+        problem, point = _supposing(inquiry, ranking)
+    return min(findings, key=lambda finding: finding.inquiry.found.deviance)
+
+
+def _need(inquiry: Inquiry) -> float:
+    """Returns the deviance that this very fit would gain if it lost its fault, to first order.
+
+    Unlike the gap between two fits, that owes nothing to where each search came to rest.
+    """
+    found, targets = inquiry.found, inquiry.targets
+    without = inquiry.posterior.learned(targets, 4)
+    deviance = targets @ without.pulls(targets) + found.complexity(without)
+    return float(deviance - inquiry.left - found.complexity(inquiry.posterior))
 
 
 def suspect_table(findings: list[Finding], leak_junctions: np.ndarray) -> pd.DataFrame:

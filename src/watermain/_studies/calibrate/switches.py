@@ -129,18 +129,34 @@ def switching_heads(arrays: Arrays) -> list[tuple[int, float]]:
 def settle(
     solver: Snapshot, joint: list[dict[int, bool]], misfit: Callable[[Snapshot], float]
 ) -> tuple[Snapshot, Switches]:
-    """Returns the state after each switch that fits the readings clearly better, and those."""
+    """Returns the state after the switches that fit the readings clearly better, and those.
+
+    One switch may help only with a second, as when a pump fills a tank to the brim.
+    """
     made, least = Switches({}, {}), misfit(solver)
     while least > _CLEAR_GAIN:
-        best, least = None, min(_CLEAR_SHARE * least, least - _CLEAR_GAIN)
-        for switches in _alternatives(solver, joint):
-            with suppress(SolveError):
-                if (left := misfit(tried := switches.tried(solver))) < least:
-                    best, least = (tried, made | switches), left
-        if best is None:
+        goal = min(_CLEAR_SHARE * least, least - _CLEAR_GAIN)
+        trials = _trials(solver, made, joint, misfit)
+        if trials and trials[0][0] >= goal:
+            trials = _trials(*trials[0][1:], joint, misfit)
+        if not trials or trials[0][0] >= goal:
             break
-        solver, made = best
+        least, solver, made = trials[0]
     return solver, made
+
+
+def _trials(
+    solver: Snapshot,
+    made: Switches,
+    joint: list[dict[int, bool]],
+    misfit: Callable[[Snapshot], float],
+) -> list[tuple[float, Snapshot, Switches]]:
+    """With one more switch each, the best first."""
+    trials = []
+    for switches in _alternatives(solver, joint):
+        with suppress(SolveError):
+            trials.append((misfit(tried := switches.tried(solver)), tried, made | switches))
+    return sorted(trials, key=lambda trial: trial[0])
 
 
 def _alternatives(solver: Snapshot, joint: list[dict[int, bool]]) -> Iterator[Switches]:
