@@ -15,7 +15,7 @@ from watermain._engine.model.records import Floats
 from watermain._errors import SolveError
 from watermain._network.arrays import Arrays
 from watermain._network.zones import standing_closures
-from watermain._studies.calibrate.faults import GAUGE, LEAK, OPEN, AllFaults, Fault
+from watermain._studies.calibrate.faults import GAUGE, LEAK, OPEN, SHUT, AllFaults, Fault
 from watermain._studies.calibrate.fit import Fit
 from watermain._studies.calibrate.posterior import Posterior
 from watermain._studies.calibrate.slopes import Slopes
@@ -24,7 +24,7 @@ _KINDS = 4  # of fault, which are as likely as each other
 _SIZE_RANGE = np.log(100)  # over which any size is as likely as its double
 _UNVALVED = 0.05  # the chance that a pipe is shut, beside that of a mapped valve
 _LEAST_LARGEST_LEAK_LPS = 50.0
-_MOST_RUNS = 40
+_MOST_RUNS, _MOST_CORRECTIONS = 40, 3
 _WHOLE = 0.7, 1.3  # of a closure's effect, which pass for all of it
 _PLAUSIBLE = 4.0  # standard deviations from the best
 _LINEAR_ERROR = 0.25  # of the distance from a simulated leak
@@ -65,19 +65,40 @@ class Inquiry:
     def __init__(self, found: Fit, posterior: Posterior) -> None:
         self.found, self.posterior = found, posterior
         self._problem = problem = found.problem
-        self._arrays, self._lead = problem.unknowns.arrays, found.lead
+        self._arrays = problem.unknowns.arrays
         self._lead = found.lead._replace(switches=found.trace.switches)
         own = problem.unknowns.span["fault"]
         with_fault = found.targets - found.slopes[:, own] @ found.values[own]
         self.left = float(with_fault @ posterior.pulls(with_fault))
-        self._sound = self._run(None) if found.fault else found.trace.computed
+        is_link = found.fault and found.fault.cause in (SHUT, OPEN)
+        self._sound = self._run(None) if is_link else found.trace.computed
         self.targets = with_fault + found.trace.computed - self._sound
-        if found.fault and found.fault.cause == GAUGE:
-            self.targets += found.fault.size * (problem.forward.gauges == found.fault.place)
+        if not is_link:
+            self.targets += found.slopes[:, own] @ (1 + found.values[own])
 
-    def _run(self, fault: Fault | None, watcher: Slopes | None = None) -> Floats:
-        net = self._problem.unknowns.network(self.found.values, fault)
-        return self._problem.forward.follow(net, self._lead, watcher).computed
+    def _run(
+        self, fault: Fault | None, watcher: Slopes | None = None, values: Floats | None = None
+    ) -> Floats:
+        unknowns, values = self._problem.unknowns, self.found.values if values is None else values
+        lead = self._lead._replace(shifts=unknowns.shifts(values))
+        return self._problem.forward.follow(unknowns.network(values, fault), lead, watcher).computed
+
+    def _misfits_with(self, leak: Fault, expected: Floats) -> Floats:
+        """The leak is simulated with all that the fit would change for it.
+
+        Alone it would drain the tanks and move the switches, which no derivative could undo.
+        """
+        tries = [expected]
+        for _ in range(_MOST_CORRECTIONS):
+            values = self._problem.prior.values(self.posterior.coefficients(tries[-1]))
+            try:
+                computed = self._run(leak, values=values)
+            except SolveError:
+                break
+            tries.append(self.found.misses_of(values, computed) + self.found.slopes @ values)
+            if self._squares(tries[-1]) < self._squares(expected) + 1:
+                break
+        return min(tries[1:] or [self.targets], key=self._squares)
 
     @cached_property
     def _slopes(self) -> Floats:
@@ -158,13 +179,10 @@ class Inquiry:
         norms = np.maximum((shapes * pulls).sum(axis=0), 1e-30)
         weighed, distances = shapes * roots[:, None], np.full(len(sizes), np.inf)
         lengths = (weighed**2).sum(axis=0)
-        _, place, size = self.found.fault or ranking.fault
+        _, place, size = ranking.fault
         for _ in range(_MOST_RUNS):
-            try:
-                effect = self._run(Fault(LEAK, place, size)) - self._sound
-            except SolveError:
-                effect = np.zeros(len(self.targets))
-            targets, anchor = self.targets - effect + size * shapes[:, place], weighed[:, place]
+            misfits = self._misfits_with(Fault(LEAK, place, size), ranking.misfits[:, place])
+            targets, anchor = misfits + size * shapes[:, place], weighed[:, place]
             products = targets @ pulls
             own = (products / norms).clip(0, most)
             away = own**2 * lengths - 2 * own * size * (anchor @ weighed) + size**2 * lengths[place]

@@ -15,6 +15,7 @@ _IS_LEARNED = _MOST > _USUAL
 _SCALE_WEIGHT, _NOISE_WEIGHT = 1.0, 4.0
 _LEAST_NOISE = 0.25  # of that stated
 _LEAST_DIRECTIONS = 60
+_UNUSUAL = 1.5
 
 
 class Scales(NamedTuple):
@@ -32,6 +33,11 @@ class Scales(NamedTuple):
         families = self.families.copy()
         families[NUMBERS["fault"]] = scale
         return self._replace(families=families)
+
+    @property
+    def is_unusual(self) -> bool:
+        """Whether some family strays much more than it usually does."""
+        return bool((self.families > _UNUSUAL * _USUAL).any())
 
     @property
     def surprise(self) -> float:

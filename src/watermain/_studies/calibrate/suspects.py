@@ -19,7 +19,7 @@ from watermain._studies.progress import progress_listener
 
 NAMED, STRONG = np.log(20), np.log(1000)  # odds
 _RIVAL = np.log(200)  # the odds by which a kind or a place may trail the best, and still be listed
-_ROUNDS, _STEPS = 3, 6
+_ROUNDS, _STEPS = 4, 6
 _SUSPECTS = 5
 _COLUMNS = ["cause", "id", "explained_percent", "is_strong", "size", "alike", "chance_percent"]
 
@@ -31,22 +31,12 @@ class Finding(NamedTuple):
     inquiry: Inquiry
     ranking: Ranking
 
-    @property
-    def cause(self) -> str:
-        return self.ranking.cause
-
 
 def find_faults(plain: Fit) -> tuple[Fit, list[Finding]]:
     """Returns the best plain fit, and no finding, or the likeliest kind and then its rivals."""
-    # The plain fit has bent itself around any fault, and may have passed it off as outliers.
-    usual = Scales.usual(len(plain.point.scales.noise))
-    stiff = plain.lenient(Scales(*map(np.minimum, plain.point.scales, usual)))
-    inquiry, hints = Inquiry(plain, stiff), []
-    for cause in GAUGE, LEAK, SHUT, OPEN:
-        if ranking := inquiry.rank(cause, simulates=False):
-            hints.append((_hint(inquiry, ranking), ranking))
-    findings: list[Finding] = []
-    hints.sort(key=lambda hint: -hint[0])
+    inquiry, findings = _stiff(plain), list[Finding]()
+    rankings = (inquiry.rank(cause, simulates=False) for cause in (GAUGE, LEAK, SHUT, OPEN))
+    hints = sorted(((_hint(inquiry, r), r) for r in rankings if r), key=lambda hint: -hint[0])
     for number, (hint, ranking) in enumerate(hints):
         progress_listener.get()("Looking for a cause", number, len(hints))
         best = max((finding.odds for finding in findings), default=0.0)
@@ -55,21 +45,38 @@ def find_faults(plain: Fit) -> tuple[Fit, list[Finding]]:
             with suppress(SolveError):
                 findings.append(_pursue(plain, *_supposing(inquiry, ranking)))
     # A leak empties the tanks, and may have led the plain fit too far astray for any derivative.
-    best_fit = max(findings, key=lambda own: own.odds).inquiry.found if findings else plain
-    if len(plain.problem.forward.stops) > 1 and not is_plain(best_fit):
+    closest = min([plain, *(f.inquiry.found for f in findings)], key=lambda own: own.deviance)
+    is_settled = is_plain(closest) and not closest.point.scales.is_unusual
+    if len(plain.problem.forward.stops) > 1 and not is_settled:
         with suppress(SolveError):
             findings.append(_pursue(plain, *start(plain.problem, False, _with_likeliest_leak)))
-    findings.sort(key=lambda finding: -finding.odds)
-    findings = [f for n, f in enumerate(findings) if f.cause not in (g.cause for g in findings[:n])]
-    if findings and findings[0].odds > NAMED:
-        # A fault gets no credit for having led the fit out of a false minimum.
-        with suppress(SolveError):
-            again = descend(plain.problem, findings[0].inquiry.found.point, _STEPS)
-            if (gain := plain.deviance - again.deviance) > 0:
-                plain, findings = again, [f._replace(odds=f.odds - gain / 2) for f in findings]
-    if not findings or findings[0].odds < NAMED:
+    if not findings:
+        return plain, []
+    findings.sort(key=lambda finding: finding.inquiry.found.deviance)
+    plain = _freed(plain, findings[0].inquiry)
+    by_cause = {f.ranking.cause: _weighed(plain, f.inquiry, f.ranking) for f in findings[::-1]}
+    findings = sorted(by_cause.values(), key=lambda finding: -finding.odds)
+    if findings[0].odds < NAMED:
         return plain, []
     return plain, [finding for finding in findings if finding.odds > findings[0].odds - _RIVAL]
+
+
+def _freed(plain: Fit, inquiry: Inquiry) -> Fit:
+    """A fault gets no credit for having led the fit out of a false minimum."""
+    if inquiry.found.deviance > plain.deviance:
+        return plain
+    without = inquiry.posterior.learned(inquiry.targets, 4)
+    coefficients, scales = without.coefficients(inquiry.targets), without.scales.with_fault()
+    with suppress(SolveError):
+        again = descend(plain.problem, Point(coefficients, scales, inquiry.found.point.is_loose))
+        return min(plain, again, key=lambda own: own.deviance)
+    return plain
+
+
+def _stiff(found: Fit) -> Inquiry:
+    """A fit bends itself around a fault that it lacks, or passes it off as outliers."""
+    usual = Scales.usual(len(found.point.scales.noise))
+    return Inquiry(found, found.lenient(Scales(*map(np.minimum, found.point.scales, usual))))
 
 
 def _straightened(inquiry: Inquiry, ranking: Ranking) -> Posterior:
@@ -88,7 +95,7 @@ def _hint(inquiry: Inquiry, ranking: Ranking) -> float:
 def _supposing(inquiry: Inquiry, ranking: Ranking) -> tuple[Problem, Point]:
     """Returns the problem with the best place's fault, and where a fit of it may begin."""
     found = inquiry.found
-    if ranking.cause in (SHUT, OPEN) and not found.fault:
+    if not found.fault:
         ranking = inquiry.rank(ranking.cause, simulates=True) or ranking
     posterior = _straightened(inquiry, ranking)
     coefficients = posterior.coefficients(ranking.misfits[:, ranking.best])
@@ -113,25 +120,30 @@ def _pursue(plain: Fit, problem: Problem, point: Point) -> Finding:
         assert found.fault
         ranking = inquiry.rank(found.fault.cause, simulates=True)
         assert ranking
-        # No more is credited than a fit has reached.
-        hope = max(inquiry.left - ranking.lefts[ranking.best], 0)
-        gain = min(plain.deviance - found.deviance, _need(inquiry))
-        findings.append(Finding(ranking.total + (gain + inquiry.left - hope) / 2, inquiry, ranking))
+        findings.append(_weighed(plain, inquiry, ranking))
+        hope = inquiry.left - ranking.lefts[ranking.best]
+        if hope < 2 and found.point.scales.is_unusual:
+            inquiry = _stiff(found)
+            ranking = inquiry.rank(ranking.cause, simulates=True) or ranking
+            hope = inquiry.left - ranking.lefts[ranking.best]
         if hope < 2:
             break
         problem, point = _supposing(inquiry, ranking)
     return min(findings, key=lambda finding: finding.inquiry.found.deviance)
 
 
-def _need(inquiry: Inquiry) -> float:
-    """Returns the deviance that this very fit would gain if it lost its fault, to first order.
+def _weighed(plain: Fit, inquiry: Inquiry, ranking: Ranking) -> Finding:
+    """A fault must beat the plain fit, and its own fit must also need it.
 
-    Unlike the gap between two fits, that owes nothing to where each search came to rest.
+    That second gain, to first order, owes nothing to where each search came to rest.
     """
     found, targets = inquiry.found, inquiry.targets
     without = inquiry.posterior.learned(targets, 4)
-    deviance = targets @ without.pulls(targets) + found.complexity(without)
-    return float(deviance - inquiry.left - found.complexity(inquiry.posterior))
+    need = targets @ without.pulls(targets) + found.complexity(without)
+    need -= inquiry.left + found.complexity(inquiry.posterior)
+    # No more is credited than a fit has reached.
+    gain = min(plain.deviance - found.deviance, need) + min(inquiry.left, ranking.lefts[ranking.best])
+    return Finding(float(ranking.total + gain / 2), inquiry, ranking)
 
 
 def suspect_table(findings: list[Finding], leak_junctions: np.ndarray) -> pd.DataFrame:
