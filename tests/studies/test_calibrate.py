@@ -3,13 +3,12 @@ import pandas as pd
 import pytest
 from numpy.random import default_rng
 from pytest import approx
-from watermain._studies.calibrate.parameters import KINDS, Parameters
 
 import watermain as wm
 from tests.networks import hazen_williams_loss, parse, town
 from tests.twins import head_error, is_named, readings
 from watermain._network.arrays import Arrays
-from watermain._studies.calibrate.causes import linear_patterns, list_causes, with_fault
+
 from watermain._studies.calibrate.forward import Forward
 from watermain._studies.calibrate.readings import read_readings
 

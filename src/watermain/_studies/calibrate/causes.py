@@ -179,10 +179,12 @@ class Inquiry:
         norms = np.maximum((shapes * pulls).sum(axis=0), 1e-30)
         weighed, distances = shapes * roots[:, None], np.full(len(sizes), np.inf)
         lengths = (weighed**2).sum(axis=0)
-        _, place, size = ranking.fault
+        _, place, size = self.found.fault or ranking.fault
         for _ in range(_MOST_RUNS):
-            misfits = self._misfits_with(Fault(LEAK, place, size), ranking.misfits[:, place])
-            targets, anchor = misfits + size * shapes[:, place], weighed[:, place]
+            leak, targets, anchor = Fault(LEAK, place, size), self.targets, weighed[:, place]
+            if leak != self.found.fault:
+                targets = self._misfits_with(leak, ranking.misfits[:, place])
+                targets = targets + size * shapes[:, place]
             products = targets @ pulls
             own = (products / norms).clip(0, most)
             away = own**2 * lengths - 2 * own * size * (anchor @ weighed) + size**2 * lengths[place]

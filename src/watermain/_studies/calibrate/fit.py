@@ -27,6 +27,7 @@ _MOST_STEPS, _MOST_IDLE_STEPS, _STEPS_IN_PART = 12, 3, 2
 _GROWTH = 1.25, 3.0  # the least and the most, of the part of the record that is fitted
 _SETTLED = 0.5  # in squared standard deviations
 _SEEN = 0.2  # standard deviations by which a group's usual error would move the readings
+_SEEN_LEVEL_M = 0.1  # or the tanks
 _LEAST_MOVE_M = 0.05  # of a tank in an hour
 
 
@@ -54,8 +55,10 @@ class Problem:
         unknowns = Unknowns(arrays, groups, forward)
         watcher = Slopes(forward, arrays, unknowns)
         forward.follow(arrays.net, Lead({}, np.full(len(noise), np.inf)), watcher)
-        effects = (watcher.matrix[:, unknowns.places(g)].sum(axis=1) * g.spread for g in groups)
-        is_seen = np.array([np.linalg.norm(own / noise) > _SEEN for own in effects])
+        # What moves a tank moves its pumps' switches too, and the gauges see those.
+        slopes = np.vstack([watcher.matrix / noise[:, None], watcher.levels * _SEEN / _SEEN_LEVEL_M])
+        effects = (slopes[:, unknowns.places(g)].sum(axis=1) * g.spread for g in groups)
+        is_seen = np.array([np.linalg.norm(own) > _SEEN for own in effects])
         moves = np.maximum(watcher.fastest, _LEAST_MOVE_M / HOUR_S)
         prior = Prior(unknowns, forward, noise, is_seen, moves)
         return cls(forward, unknowns, prior, noise, np.ones(len(noise), bool), is_seen)
@@ -159,6 +162,16 @@ class Fit:
         """Returns minus twice the logarithm of the readings' chance, but for a constant."""
         return self.cost + self.complexity(self.given_fault)
 
+    @cached_property
+    def within_reach(self) -> float:
+        """Returns the least deviance to first order. A jump may have kept the search from it."""
+        return min(self.deviance, self.deviance_of(self.targets))
+
+    def deviance_of(self, targets: Floats) -> float:
+        """Of the best linear fit to these, with scales of its own and no fault."""
+        posterior = self.given_fault.learned(targets, 4)
+        return float(targets @ posterior.pulls(targets)) + self.complexity(posterior)
+
     @property
     def fault(self) -> Fault | None:
         return self.problem.unknowns.fitted_fault(self.values)
@@ -236,7 +249,7 @@ def is_plain(found: Fit) -> bool:
 
 
 def start(
-    problem: Problem, is_loose: bool, revise: Callable[[Fit], tuple[Problem, Point]] | None = None
+    problem: Problem, is_loose: bool = False, revise: Callable[[Fit], tuple[Problem, Point]] | None = None
 ) -> tuple[Problem, Point]:
     """The first readings are fitted first, since the tanks have had no time to stray by then.
 

@@ -8,12 +8,14 @@ from watermain._network.model import Network
 from watermain._studies.calibrate.faults import Fault
 from watermain._studies.calibrate.fit import Fit, descend
 from watermain._studies.calibrate.prior import LOCAL_ROUGHNESS, NUMBERS
+from watermain._studies.calibrate.slopes import Slopes
 from watermain._studies.progress import heartbeat
 
 _CERTAIN = 3.0  # standard deviations
 _LEAST_SHIFT_M = 0.1
-_MOST_TRIES = 80
-_NEAR = 1.4  # times the cost of the fit
+_MOST_SWITCHES, _MOST_TANKS = 6, 3
+_NUDGES = np.outer([0.15, 0.4, 0.8, 1.4, 2.2, 3.2], [1, -1]).ravel()  # in standard deviations
+_NEAR = 1.2  # times the cost of the fit
 
 
 def by_groups_alone(found: Fit) -> Fit:
@@ -30,10 +32,10 @@ def fitted_network(found: Fit) -> tuple[Floats, Network]:
     """Returns the unknowns and their network, without any fault.
 
     A model that is handed over gets no help with its tanks and switches, and a switch that falls a
-    minute to the wrong side of a reading spoils that hour. So among the models that the readings
-    allow, one is sought that also matches them in a free run.
+    minute to the wrong side of a reading spoils that hour. So the tank that makes such a switch
+    is nudged, within what the readings allow, until a free run matches them too.
     """
-    problem, random = found.problem, np.random.default_rng(0)
+    problem = found.problem
     unknowns, forward = problem.unknowns, problem.forward
     is_kept = _is_kept(found)
 
@@ -58,16 +60,39 @@ def fitted_network(found: Fit) -> tuple[Floats, Network]:
             np.arange(len(NUMBERS)), problem.prior.families[is_kept]
         )
         rigid = found.posterior.given(found.point.scales._replace(families=families))
-        least, tried = cost(best), rigid.coefficients(found.targets)
-        for n in range(_MOST_TRIES):
-            heartbeat()
-            if (own := cost(tried := tried * is_kept)) < least:
-                best, least = tried, own
+        best = min(best, rigid.coefficients(found.targets) * is_kept, key=cost)
+        least, done_s = cost(best), 0
+        for _ in range(_MOST_SWITCHES):
             if least < _NEAR * found.cost:
                 break
-            tried = best + (1 + n % 2) * (-1) ** (n // 2) * rigid.scatter(random)
+            done_s, rows = _first_missed(found, best, done_s)
+            for row in rows:
+                heartbeat()
+                tries = best + np.outer(_NUDGES, rigid.nudge(row) * is_kept)
+                if min(costs := [cost(own) for own in tries]) < least:
+                    best, least = tries[np.argmin(costs)], min(costs)
     values = unknowns.bounded(problem.prior.values(best))
     return values, network(values, None)
+
+
+def _first_missed(found: Fit, coefficients: Floats, after_s: int) -> tuple[int, Floats]:
+    """Returns when the model next misses a switch, and the slopes of the levels that make it."""
+    problem, point = found.problem, found.point._replace(coefficients=coefficients, is_loose=False)
+    arrays, stops, none = problem.unknowns.arrays, problem.forward.stops, np.zeros(0)
+    try:
+        trace = problem.run(point, problem.lead(point))
+    except SolveError:
+        return after_s, none
+    missed = trace.forced | trace.inferred
+    if not (time := min((time for time in missed if time > after_s), default=0)):
+        return after_s, none
+    watcher = Slopes(problem.forward, arrays, problem.unknowns)
+    problem.run(point, problem.lead(point, stops[stops.index(time) - 1]), watcher)
+    links = arrays.link_ids[list(missed[time].runs)]
+    nodes = [control.node for control in arrays.net.controls if control.action.link in links]
+    is_cause = np.isin(arrays.tanks["id"], nodes)
+    is_cause[list(missed[time].rests)] = True
+    return time, watcher.levels[is_cause | ~is_cause.any()][:_MOST_TANKS]
 
 
 def _is_kept(found: Fit) -> Flags:

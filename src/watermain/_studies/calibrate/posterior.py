@@ -160,18 +160,22 @@ class Posterior:
     def errors(self, random: np.random.Generator) -> Floats:
         """Returns one draw of the error that remains in the coefficients."""
         drawn = random.normal(0, self.scales.families[self._all_families])
+        noise = random.normal(0, np.where(self.precisions > 0, self.precisions, np.inf) ** -0.5)
+        return self._unseen(drawn, noise)
+
+    def nudge(self, row: Floats) -> Floats:
+        """Returns the cheapest change that raises this sum of unknowns by a standard deviation."""
+        shapes = np.concatenate([part.times(row[None])[0] for part in self._prior.parts])
+        change = self._unseen(shapes * self.scales.families[self._all_families] ** 2, 0.0)
+        return np.asarray(change / np.sqrt(max(change @ shapes, 1e-30)))
+
+    def _unseen(self, drawn: Floats, noise: Floats | float) -> Floats:
+        """Returns what a fit would fail to find of these coefficients."""
         own = (drawn[part.coefficients] for part in self._prior.parts)
         parts = zip(self._axes, own, strict=True)
         folded = np.concatenate([own if axes is None else own @ axes for axes, own in parts])
-        seen = self._design @ folded + self._noise(random)
+        seen = self._design @ folded + noise
         return np.asarray(drawn - self._unfolded(self._mean(seen)))
-
-    def scatter(self, random: np.random.Generator) -> Floats:
-        """Returns how the coefficients would move if the readings had other noise."""
-        return self._unfolded(self._mean(self._noise(random)))
-
-    def _noise(self, random: np.random.Generator) -> Floats:
-        return random.normal(0, np.where(self.precisions > 0, self.precisions, np.inf) ** -0.5)
 
     def change_without(self, targets: Floats, rows: np.ndarray) -> Floats:
         """Returns how the coefficients would move if these readings were left out."""

@@ -32,7 +32,7 @@ class Changes(Protocol):
 
 
 class Slopes:
-    """Watches a run, and fills `matrix`, by reading and change."""
+    """Watches a run, and fills `matrix`, by reading and change. `levels` is by tank, as of now."""
 
     def __init__(self, forward: Forward, arrays: Arrays, changes: Changes) -> None:
         self._forward, self._changes, self._stops = forward, changes, set(forward.stops)
@@ -40,7 +40,7 @@ class Slopes:
         self._tanks = np.arange(len(arrays.node_ids))[arrays.span["tanks"]]
         start, end = arrays.ends
         self._inlets = 1.0 * (end == self._tanks[:, None]) - (start == self._tanks[:, None])
-        self._levels, self._direct = np.zeros((2, len(self._tanks), changes.count))
+        self.levels, self._direct = np.zeros((2, len(self._tanks), changes.count))
         self._coupling = np.zeros((len(self._tanks), len(self._tanks)))
         self._thresholds = np.reshape(switching_heads(arrays), (-1, 2))
         times = arrays.net.times
@@ -59,12 +59,12 @@ class Slopes:
         seconds, self._time_s = solver.time_s - self._time_s, solver.time_s
         # Where two tanks stand close together, a plain step would overshoot.
         spans = seconds / np.maximum(1, -np.diag(self._coupling) * seconds)
-        self._levels += spans[:, None] * (self._direct + self._coupling @ self._levels)
+        self.levels += spans[:, None] * (self._direct + self._coupling @ self.levels)
         has_switched = (running(solver) != self._running).any()
         if has_switched:
             self._move_switch(solver)
         if solver.time_s in self._stops:
-            self._levels[resting(solver) != 0] = 0.0
+            self.levels[resting(solver) != 0] = 0.0
         elif has_switched or solver.time_s >= self._fresh_until_s:
             self._linearise(solver)
         self._inflows = solver.state.nodes["delivered"][self._tanks]
@@ -78,12 +78,12 @@ class Slopes:
         if waits.min() <= self._lag_s:
             tank = numbers[waits.argmin()]
             after = solver.state.nodes["delivered"][self._tanks] / self._surfaces
-            self._levels += np.outer(after - rises, self._levels[tank] / rises[tank])
+            self.levels += np.outer(after - rises, self.levels[tank] / rises[tank])
 
     def stop(self, solver: Snapshot) -> None:
         if (first := self._changes.shifted.get(solver.time_s)) is not None:
             numbers = np.arange(len(self._tanks))
-            self._levels[numbers, first + numbers] = 1.0
+            self.levels[numbers, first + numbers] = 1.0
         self._linearise(solver)
 
     def _linearise(self, solver: Snapshot) -> None:
@@ -97,7 +97,7 @@ class Slopes:
             rows = _stacked([_flow_row(state, own) for own in weights])
             self._direct = self._changes.columns(state, rows, 0)
             self._coupling = rows.per_loss @ self._inlets.T
-            self._levels[~is_free] = 0.0
+            self.levels[~is_free] = 0.0
             self._fresh_until_s = solver.time_s + _FRESH_S
 
     def read(self, solver: Snapshot, rows: np.ndarray, test: int) -> None:
@@ -105,7 +105,7 @@ class Slopes:
         if solver is not state.solver:
             state = Derivatives(solver)
         levels, others = rows[forward.is_level[rows]], rows[~forward.is_level[rows]]
-        self.matrix[levels] = self._levels[solver.model.nodes["tank"][forward.elements[levels]]]
+        self.matrix[levels] = self.levels[solver.model.nodes["tank"][forward.elements[levels]]]
         if len(others):
             own = _stacked(
                 [
@@ -117,7 +117,7 @@ class Slopes:
                     )
                 ]
             )
-            through_tanks = own.per_loss @ self._inlets.T @ self._levels
+            through_tanks = own.per_loss @ self._inlets.T @ self.levels
             self.matrix[others] = self._changes.columns(state, own, test) + through_tanks
 
 

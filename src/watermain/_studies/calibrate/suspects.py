@@ -49,7 +49,7 @@ def find_faults(plain: Fit) -> tuple[Fit, list[Finding]]:
     is_settled = is_plain(closest) and not closest.point.scales.is_unusual
     if len(plain.problem.forward.stops) > 1 and not is_settled:
         with suppress(SolveError):
-            findings.append(_pursue(plain, *start(plain.problem, False, _with_likeliest_leak)))
+            findings.append(_pursue(plain, *start(plain.problem, revise=_with_likeliest_leak)))
     if not findings:
         return plain, []
     findings.sort(key=lambda finding: finding.inquiry.found.deviance)
@@ -89,7 +89,7 @@ def _hint(inquiry: Inquiry, ranking: Ranking) -> float:
     plain, posterior = inquiry.found, _straightened(inquiry, ranking)
     misfits = ranking.misfits[:, ranking.best]
     deviance = misfits @ posterior.pulls(misfits) + plain.complexity(posterior)
-    return float(ranking.total + (plain.deviance - deviance + ranking.lefts[ranking.best]) / 2)
+    return float(ranking.total + (plain.within_reach - deviance + ranking.lefts[ranking.best]) / 2)
 
 
 def _supposing(inquiry: Inquiry, ranking: Ranking) -> tuple[Problem, Point]:
@@ -128,6 +128,8 @@ def _pursue(plain: Fit, problem: Problem, point: Point) -> Finding:
             hope = inquiry.left - ranking.lefts[ranking.best]
         if hope < 2:
             break
+        if any(ranking.fault.place == f.ranking.fault.place for f in findings[:-1]):
+            break
         problem, point = _supposing(inquiry, ranking)
     return min(findings, key=lambda finding: finding.inquiry.found.deviance)
 
@@ -137,12 +139,11 @@ def _weighed(plain: Fit, inquiry: Inquiry, ranking: Ranking) -> Finding:
 
     That second gain, to first order, owes nothing to where each search came to rest.
     """
-    found, targets = inquiry.found, inquiry.targets
-    without = inquiry.posterior.learned(targets, 4)
-    need = targets @ without.pulls(targets) + found.complexity(without)
-    need -= inquiry.left + found.complexity(inquiry.posterior)
-    # No more is credited than a fit has reached.
-    gain = min(plain.deviance - found.deviance, need) + min(inquiry.left, ranking.lefts[ranking.best])
+    found = inquiry.found
+    need = found.deviance_of(inquiry.targets) - inquiry.left - found.complexity(inquiry.posterior)
+    gain = min(plain.within_reach - found.deviance, need)
+    # No more is credited to a place than a fit has reached.
+    gain += min(inquiry.left, ranking.lefts[ranking.best])
     return Finding(float(ranking.total + gain / 2), inquiry, ranking)
 
 
