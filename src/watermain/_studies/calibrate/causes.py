@@ -24,7 +24,7 @@ _KINDS = 4  # of fault, which are as likely as each other
 _SIZE_RANGE = np.log(100)  # over which any size is as likely as its double
 _UNVALVED = 0.05  # the chance that a pipe is shut, beside that of a mapped valve
 _LEAST_LARGEST_LEAK_LPS = 50.0
-_MOST_RUNS, _MOST_CORRECTIONS = 40, 3
+_MOST_LEAKS, _MOST_CLOSURES, _MOST_CORRECTIONS = 40, 60, 3  # that are simulated
 _WHOLE = 0.7, 1.3  # of a closure's effect, which pass for all of it
 _PLAUSIBLE = 4.0  # standard deviations from the best
 _LINEAR_ERROR = 0.25  # of the distance from a simulated leak
@@ -68,7 +68,7 @@ class Inquiry:
         self._arrays = problem.unknowns.arrays
         self._lead = found.lead._replace(switches=found.trace.switches)
         own = problem.unknowns.span["fault"]
-        with_fault = found.targets - found.slopes[:, own] @ found.values[own]
+        self._with_fault = with_fault = found.targets - found.slopes[:, own] @ found.values[own]
         self.left = float(with_fault @ posterior.pulls(with_fault))
         is_link = found.fault and found.fault.cause in (SHUT, OPEN)
         self._sound = self._run(None) if is_link else found.trace.computed
@@ -149,13 +149,10 @@ class Inquiry:
 
     def _simulate_links(self, ranking: Ranking) -> None:
         """A throttle can do only a part of what a closure does."""
-        whole, lefts = self._squares(self.targets), ranking.lefts
-        order = np.argsort(-ranking.scores, kind="stable")[: 2 * _MOST_RUNS]
-        least = whole
+        lefts, own = ranking.lefts, self.found.fault
+        is_own = ranking.places == (own.place if own else -1)
+        order = np.lexsort((-ranking.scores, ~is_own))[:_MOST_CLOSURES]
         for n in order:
-            # Derivatives are trusted to show at least half of what a closure explains.
-            if whole - lefts[n] < (whole - least) / 2:
-                continue
             try:
                 effect = self._run(Fault(ranking.cause, ranking.places[n], np.inf)) - self._sound
             except SolveError:
@@ -168,10 +165,13 @@ class Inquiry:
             if not is_partial or left / 2 < lefts[n] / 2 - ranking.leeways[n]:
                 ranking.sizes[n], ranking.misfits[:, n] = np.inf, misfits
                 lefts[n], ranking.leeways[n] = left, 0.0
-            least = min(least, lefts[n])
+        # A tight throttle is far from any derivative, but this one has been fitted.
+        if own and (is_own & (lefts > self.left)).any():
+            ranking.sizes[is_own], lefts[is_own] = own.size, self.left
+            ranking.misfits[:, is_own] = self._with_fault[:, None]
         # Of the others nothing is known but a shape, at a size that they may never reach.
         untried = np.setdiff1d(np.arange(len(lefts)), order)
-        lefts[untried] = np.maximum(lefts[untried], least)
+        lefts[untried] = np.maximum(lefts[untried], lefts[order].min())
 
     def _simulate_leaks(self, ranking: Ranking, shapes: Floats, pulls: Floats, most: float) -> None:
         """Each place is reckoned from the simulated leak whose effect is most like its own."""
@@ -180,7 +180,7 @@ class Inquiry:
         weighed, distances = shapes * roots[:, None], np.full(len(sizes), np.inf)
         lengths = (weighed**2).sum(axis=0)
         _, place, size = self.found.fault or ranking.fault
-        for _ in range(_MOST_RUNS):
+        for _ in range(_MOST_LEAKS):
             leak, targets, anchor = Fault(LEAK, place, size), self.targets, weighed[:, place]
             if leak != self.found.fault:
                 targets = self._misfits_with(leak, ranking.misfits[:, place])

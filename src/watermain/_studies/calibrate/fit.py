@@ -67,6 +67,10 @@ class Problem:
     def quantities(self) -> np.ndarray:
         return pd.factorize(self.forward.rows["quantity"])[0]
 
+    def origin(self) -> Point:
+        """The model as it stands."""
+        return Point(np.zeros(len(self.prior.families)), Scales.usual(self.quantities.max() + 1))
+
     def supposing(self, fault: Fault | None) -> "Problem":
         unknowns = Unknowns(self.unknowns.arrays, self.unknowns.groups, self.forward, fault)
         return replace(self, unknowns=unknowns)
@@ -165,7 +169,9 @@ class Fit:
     @cached_property
     def within_reach(self) -> float:
         """Returns the least deviance to first order. A jump may have kept the search from it."""
-        return min(self.deviance, self.deviance_of(self.targets))
+        now = self.posterior.precisions @ self.misses**2 + self.complexity(self.given_fault)
+        now += self.posterior.surprise(self.point.coefficients)
+        return self.deviance - max(float(now) - self.deviance_of(self.targets), 0)
 
     def deviance_of(self, targets: Floats) -> float:
         """Of the best linear fit to these, with scales of its own and no fault."""
@@ -256,10 +262,9 @@ def start(
     A loose start trusts neither the model's first levels and pumps nor its tanks' water balance.
     `revise` may suppose another fault each time that the part grows.
     """
-    scales = Scales.usual(problem.quantities.max() + 1)
+    point = problem.origin()._replace(is_loose=is_loose)
     for name in ("first levels", "drift") if is_loose else ():
-        scales.families[NUMBERS[name]] = FAMILIES[name].most
-    point = Point(np.zeros(len(problem.prior.families)), scales, is_loose)
+        point.scales.families[NUMBERS[name]] = FAMILIES[name].most
     times, count, done_s = np.unique(problem.forward.times), 1, 0
     while count < len(times):
         progress_listener.get()("Fitting", count, len(times))

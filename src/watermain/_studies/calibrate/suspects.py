@@ -20,6 +20,7 @@ from watermain._studies.progress import progress_listener
 NAMED, STRONG = np.log(20), np.log(1000)  # odds
 _RIVAL = np.log(200)  # the odds by which a kind or a place may trail the best, and still be listed
 _ROUNDS, _STEPS = 4, 6
+_EARLY = 0.3  # of the record
 _SUSPECTS = 5
 _COLUMNS = ["cause", "id", "explained_percent", "is_strong", "size", "alike", "chance_percent"]
 
@@ -44,12 +45,13 @@ def find_faults(plain: Fit) -> tuple[Fit, list[Finding]]:
         if hint > best / 3 - _RIVAL * (best > NAMED):
             with suppress(SolveError):
                 findings.append(_pursue(plain, *_supposing(inquiry, ranking)))
-    # A leak empties the tanks, and may have led the plain fit too far astray for any derivative.
-    closest = min([plain, *(f.inquiry.found for f in findings)], key=lambda own: own.deviance)
-    is_settled = is_plain(closest) and not closest.point.scales.is_unusual
-    if len(plain.problem.forward.stops) > 1 and not is_settled:
-        with suppress(SolveError):
-            findings.append(_pursue(plain, *start(plain.problem, revise=_with_likeliest_leak)))
+    # A large fault may have led the plain fit too far astray for any derivative.
+    for cause in OPEN, LEAK, SHUT:
+        closest = min([plain, *(f.inquiry.found for f in findings)], key=lambda own: own.deviance)
+        if not is_plain(closest) or closest.point.scales.is_unusual:
+            with suppress(SolveError):
+                if begun := _afresh(plain.problem, cause):
+                    findings.append(_pursue(plain, *begun))
     if not findings:
         return plain, []
     findings.sort(key=lambda finding: finding.inquiry.found.deviance)
@@ -103,6 +105,17 @@ def _supposing(inquiry: Inquiry, ranking: Ranking) -> tuple[Problem, Point]:
     return found.problem.supposing(ranking.fault), point
 
 
+def _afresh(problem: Problem, cause: str) -> tuple[Problem, Point] | None:
+    """Starts again, with the fault that best explains the first readings in the unfitted model."""
+    times = np.unique(problem.forward.times)
+    early = Fit(problem, problem.origin(), times[int(len(times) * _EARLY)], 0)
+    inquiry = Inquiry(early, early.lenient(early.point.scales))
+    if not (ranking := inquiry.rank(cause, simulates=cause != LEAK)):
+        return None
+    revise = _with_likeliest_leak if cause == LEAK else None
+    return start(problem.supposing(ranking.fault), revise=revise)
+
+
 def _with_likeliest_leak(found: Fit) -> tuple[Problem, Point]:
     inquiry = Inquiry(found, found.given_fault)
     ranking = inquiry.rank(LEAK, simulates=False)
@@ -135,13 +148,12 @@ def _pursue(plain: Fit, problem: Problem, point: Point) -> Finding:
 
 
 def _weighed(plain: Fit, inquiry: Inquiry, ranking: Ranking) -> Finding:
-    """A fault must beat the plain fit, and its own fit must also need it.
-
-    That second gain, to first order, owes nothing to where each search came to rest.
-    """
     found = inquiry.found
-    need = found.deviance_of(inquiry.targets) - inquiry.left - found.complexity(inquiry.posterior)
-    gain = min(plain.within_reach - found.deviance, need)
+    gain = plain.within_reach - found.deviance
+    if ranking.cause == GAUGE:
+        # An offset moves no water, so its own fit tells exactly what it is worth.
+        need = found.deviance_of(inquiry.targets) - found.complexity(inquiry.posterior)
+        gain = min(gain, need - inquiry.left)
     # No more is credited to a place than a fit has reached.
     gain += min(inquiry.left, ranking.lefts[ranking.best])
     return Finding(float(ranking.total + gain / 2), inquiry, ranking)
@@ -158,7 +170,7 @@ def suspect_table(findings: list[Finding], leak_junctions: np.ndarray) -> pd.Dat
     is_named = is_first | ((~is_first).cumsum() <= _SUSPECTS - is_first.sum())
     others, named = places[~is_named].groupby("cause"), places[is_named].copy()
     leads = named["cause"].where(is_first)
-    named["alike"] = leads.map(others["id"].agg(", ".join)).fillna("")
+    named["alike"] = [", ".join(places["id"][~is_named & (places["cause"] == c)]) for c in leads]
     named["chance_percent"] += leads.map(others["chance_percent"].sum()).fillna(0.0)
     return named[_COLUMNS].reset_index(drop=True)
 
