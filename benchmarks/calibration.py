@@ -8,6 +8,47 @@ from tests import twins
 
 NAMES = ("Net3", "ky4", "sanchegy")
 
+SEEDS = range(1000, 1030)
+
+
+def _tally(name, trials):
+    before, after, named, holds = zip(*trials, strict=True)
+    falls, holds = np.divide(after, before) <= 1 / 3, np.concatenate(holds)
+    return (
+        f"{name:9} {np.median(before):.2f} m to {np.median(after):.2f} m   "
+        f"a third or less in {falls.sum()} of {len(falls)}   a fault named in {sum(named)}   "
+        f"{holds.mean():.1%} of {len(holds)} intervals hold"
+    )
+
+
+def gauges(data):
+    """twins without a fault, and twelve pressure gauges alone: the error at unmeasured nodes"""
+    for name in "Net3", "ky4", "L-TOWN":
+        net = twins.trial_network(data, name)
+        yield _tally(name, [twins.pressure_trial(net, seed, 12) for seed in SEEDS])
+
+
+def flow_tests(data):
+    """twenty hydrant tests alone: the error in the fall of pressure at other hydrants"""
+    for name in "Net3", "ky4", "L-TOWN":
+        net = twins.trial_network(data, name)
+        net.times.duration_s = 0
+        yield _tally(name, [twins.hydrant_trial(net, seed, 20) for seed in SEEDS[:10]])
+
+
+def leaks(data):
+    """twins with a leak, and pressure gauges alone: how often the area holds it, and its length"""
+    for name, count in ("Net3", 12), ("ky4", 12), ("L-TOWN", 12), ("sanchegy", 20):
+        net = twins.trial_network(data, name)
+        results, holds = zip(*(twins.leak_trial(net, s, count) for s in SEEDS[:20]), strict=True)
+        lengths = [r.summary["leak_area_m"] for r in results if len(r.leak_area)]
+        others = sum(len(r.suspects) > 0 and not len(r.leak_area) for r in results)
+        yield (
+            f"{name:9} an area in {len(lengths)} of {len(results)}, which holds it in {sum(holds)}   "
+            f"only another fault in {others}   usually {np.median(lengths) / 1000:.1f} km "
+            f"of {net.pipes['length_m'].sum() / 1000:.0f}"
+        )
+
 
 def calibration(data):
     """ten twins each: the head error at unmeasured nodes, and whether the faulty gauge is named"""

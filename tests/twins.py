@@ -158,16 +158,20 @@ def true_factors(net, twin, result):
     return np.array(factors)
 
 
+def verdicts(net, twin, result):
+    """Whether a fault is named, and for each adjusted factor whether its interval holds the truth."""
+    table = result.parameters.assign(true=true_factors(net, twin, result)).dropna(subset="true")
+    holds = table["true"].between(table["factor_low"], table["factor_high"])[table["is_adjusted"]]
+    return len(result.suspects) > 0, holds.tolist()
+
+
 def pressure_trial(net, seed, count):
-    """Pressure gauges alone. Returns the errors before and after, whether a fault is named, and
-    for each factor that was adjusted whether its interval holds the truth."""
+    """Pressure gauges alone. Returns the errors before and after, and what `verdicts` does."""
     random = np.random.default_rng(seed)
     twin, gauges = varied(net, random, GROUPINGS[seed % 6]), some_gauges(net, random, count)
     result = wm.calibrate(net, readings(twin, gauges, random, random.choice([0.05, 0.1]), False))
-    table = result.parameters.assign(true=true_factors(net, twin, result)).dropna(subset="true")
-    holds = table["true"].between(table["factor_low"], table["factor_high"])[table["is_adjusted"]]
     errors = [head_error(model, twin, gauges) for model in (net, result.network)]
-    return *errors, len(result.suspects) > 0, holds.tolist()
+    return *errors, *verdicts(net, twin, result)
 
 
 def with_leak(twin, gauges, random, drop_m):
@@ -177,6 +181,9 @@ def with_leak(twin, gauges, random, drop_m):
     most = 0.5 * wm.solve(twin).nodes["demand_lps"].clip(lower=0).sum() / 40**0.5
     while True:
         leaky, id = twin.copy(), random.choice(twin.junctions.index.to_numpy(object))
+        leaky.junctions.loc[id, "emitter_lps"] = most
+        if (intact - pressures(leaky))[gauges].median().max() < drop_m:
+            continue
         for emitter in most / 1.5 ** np.arange(10)[::-1]:
             leaky.junctions.loc[id, "emitter_lps"] = emitter
             run = pressures(leaky)
@@ -195,6 +202,38 @@ def leak_trial(net, seed, count):
     result = wm.calibrate(net, readings(twin, gauges, random, 0.05, False))
     ends = net.pipes.loc[result.leak_area.index, ["from_node", "to_node"]]
     return result, id in ends.to_numpy()
+
+
+def hydrant_tests(twin, hydrants, random, noise_m=0.2):
+    """EPANET's, each at up to 150 L/s, read to 3%, to lower the pressure by about a quarter."""
+    static, rows = pressures(twin).iloc[0], []
+    for id in hydrants:
+        fall = max(static[id] - epanet.pressures_in_a_fire(twin, id, 30, 0)[id], 0.01)
+        flow = min(30 * (0.25 * static[id] / fall) ** 0.5, 150)
+        residual = epanet.pressures_in_a_fire(twin, id, flow, 0)[id]
+        read = random.normal([static[id], residual, flow], [noise_m, noise_m, 0.03 * flow])
+        rows.append((id, *read))
+    columns = ["id", "static_pressure_m", "residual_pressure_m", "flow_lps"]
+    return pd.DataFrame(rows, columns=columns).query("0 < residual_pressure_m < static_pressure_m")
+
+
+def hydrant_trial(net, seed, count):
+    """Hydrant tests alone. Returns the errors in the fall of pressure at ten other hydrants before
+    and after, and what `verdicts` does."""
+    random = np.random.default_rng(seed)
+    twin, hydrants = varied(net, random, GROUPINGS[seed % 6]), some_gauges(net, random, count + 10)
+    result = wm.calibrate(net, hydrant_tests=hydrant_tests(twin, hydrants[:count], random))
+    others = hydrant_tests(twin, hydrants[count:], random, 0)[["id", "flow_lps"]].to_numpy()
+
+    def falls(model):
+        static = pressures(model).iloc[0]
+        return np.array(
+            [static[id] - epanet.pressures_in_a_fire(model, id, q, 0)[id] for id, q in others]
+        )
+
+    true = falls(twin)
+    errors = [np.sqrt(np.mean((falls(model) - true) ** 2)) for model in (net, result.network)]
+    return *errors, *verdicts(net, twin, result)
 
 
 def logger_errors(net, sets, twins=12):

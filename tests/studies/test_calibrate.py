@@ -8,9 +8,12 @@ import watermain as wm
 from tests.networks import hazen_williams_loss, parse, town
 from tests.twins import head_error, is_named, readings
 from watermain._network.arrays import Arrays
-
-from watermain._studies.calibrate.forward import Forward
+from watermain._studies.calibrate.faults import LEAK, AllFaults, Fault, add_fault
+from watermain._studies.calibrate.forward import Forward, Lead
+from watermain._studies.calibrate.groups import KINDS, list_groups
 from watermain._studies.calibrate.readings import read_readings
+from watermain._studies.calibrate.slopes import Slopes
+from watermain._studies.calibrate.unknowns import Unknowns
 
 LINE = """
     [RESERVOIRS]
@@ -87,35 +90,103 @@ def test_a_wide_export_with_dates_and_other_units_gives_the_same(tmp_path):
     assert long.min() < 0.9
 
 
-@pytest.mark.parametrize("follows", [False, True])
-def test_the_jacobian_matches_finite_differences_through_time(follows):
-    net = busy_town(devices=["TCV", "PRV"])
+def followed(net):
+    """Returns the arrays, and the readings of gauges, the tank and a meter with their lead."""
     flows = table(*((hour * 3600, "main", "flow_lps", 1) for hour in range(12)))
     arrays = Arrays(net)
     rows = read_readings(arrays, pd.concat([readings(net, GAUGES, default_rng(0), 0), flows]))
-    forward, parameters = Forward(arrays, rows, follows=follows), Parameters(arrays, KINDS, None)
-    assert {parameter.kind for parameter in parameters.all} == set(KINDS)
-    at = np.full(len(parameters.all), 0.02)
-    for column, step in zip(
-        forward.jacobian(parameters.network(at), parameters).T, 2e-3 * np.eye(len(at)), strict=True
-    ):
-        up, down = (forward.computed(parameters.network(at + sign * step)) for sign in (1, -1))
+    return arrays, Forward(arrays, rows), Lead({}, np.full(len(rows), np.inf))
+
+
+def test_the_slopes_match_finite_differences_through_time():
+    arrays, forward, lead = followed(busy_town(devices=["TCV", "PRV"]))
+    unknowns = Unknowns(arrays, groups := list_groups(arrays, KINDS), forward)
+    assert {group.kind for group in groups} == set(KINDS)
+    steps = [np.isin(np.arange(unknowns.count), unknowns.places(group)) for group in groups]
+    at = 0.02 * np.sum(steps, axis=0)
+    forward.follow(unknowns.network(at), lead, slopes := Slopes(forward, arrays, unknowns))
+    for step in steps:
+        up, down = (forward.free(unknowns.network(at + size * step)) for size in (2e-3, -2e-3))
+        column = slopes.matrix @ step
         assert column == approx((up - down) / 4e-3, abs=0.03 * np.abs(column).max() + 2e-3)
 
 
-def test_the_pattern_of_a_leak_matches_a_run_with_it():
-    net = busy_town(devices=["ISO", "PRV"])
-    flows = table(*((hour * 3600, "main", "flow_lps", 1) for hour in range(12)))
-    arrays, nobody = Arrays(net), np.array([], object)
-    rows = read_readings(arrays, pd.concat([readings(net, GAUGES, default_rng(0), 0), flows]))
-    forward = Forward(arrays, rows, follows=True)
-    patterns = linear_patterns(forward, arrays, np.arange(len(rows)), nobody)
-    for n, cause, id in list_causes(arrays, nobody)[["cause", "id"]][:25:4].itertuples():
-        change = forward.computed(with_fault(net, cause, id, 0.02)) - forward.computed(net)
+def test_the_slopes_of_a_leak_match_a_run_with_it():
+    arrays, forward, lead = followed(net := busy_town(devices=["ISO", "PRV"]))
+    forward.follow(net, lead, slopes := Slopes(forward, arrays, AllFaults(arrays)))
+    for place in range(0, 25, 4):
+        add_fault(leaky := net.copy(), arrays, Fault(LEAK, place, 0.02))
+        change, column = forward.free(leaky) - forward.free(net), slopes.matrix[:, place]
         for own in forward.rows.groupby("quantity").indices.values():
-            assert patterns[own, n] == approx(
-                change[own] / 0.02, abs=0.05 * np.abs(patterns[own, n]).max()
-            )
+            assert column[own] == approx(change[own] / 0.02, abs=0.05 * np.abs(column[own]).max())
+
+
+def test_one_pressure_cannot_tell_roughness_from_demand():
+    pressure = 50 - hazen_williams_loss(20, 1000, 150, 100)
+    rows = table((0, "A", "pressure_m", pressure))
+    wide, narrow = (
+        wm.calibrate(parse(LINE), rows, noise_m=0.01, chance_percent=chance).parameters
+        for chance in (95, 50)
+    )
+    assert wide["confounded_with"].tolist() == ["demand R", "", "roughness DN150"]
+    # Either the pipe alone or the demand alone would explain the reading.
+    for row, ends in (0, (100 / 130, 1)), (2, (1, 1.3)):
+        assert wide["factor_low"][row] < ends[0] < ends[1] < wide["factor_high"][row]
+    widths = [np.log(own["factor_high"] / own["factor_low"])[0] for own in (wide, narrow)]
+    assert widths[0] / widths[1] == approx(1.960 / 0.674, rel=0.01)
+
+
+def test_a_flow_test_gives_the_roughness_though_the_static_pressure_is_off(tmp_path):
+    static, residual = (
+        (60 - 12 - 1 - hazen_williams_loss(flow, 1000, 150, 100)) / 0.70307 for flow in (20, 30)
+    )
+    (path := tmp_path / "tests.csv").write_text(
+        "Hydrant,Flow hydrant,Static pressure (psi),Residual pressure (psi),Flow (gpm),Date\n"
+        f"B,A,{static:.2f},{residual:.2f},158.5,2024-05-14\n"
+    )
+    result = wm.calibrate(parse(LINE), hydrant_tests=path, adjust="roughness", noise_m=0.05)
+    assert result.network.pipes["roughness"]["P"] == approx(100, rel=0.04)
+    falls = result.hydrant_tests.loc["B"]
+    assert falls["before_drop_m"] == approx(
+        hazen_williams_loss(30, 1000, 150, 130) - hazen_williams_loss(20, 1000, 150, 130), rel=0.01
+    )
+    assert falls["measured_drop_m"] == approx(0.70307 * (static - residual), rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("row", "message"),
+    [
+        (("A", 30, 40, 10), "above the static"),
+        (("X", 40, 30, 10), "no (node|junction) X"),
+        (("A", 40, 30, 0), "flow"),
+    ],
+)
+def test_a_bad_flow_test_is_named_by_its_line(tmp_path, row, message):
+    (path := tmp_path / "tests.csv").write_text(
+        "id,static_pressure_m,residual_pressure_m,flow_lps\nA,40,30,10\n" + ",".join(map(str, row))
+    )
+    with pytest.raises(wm.InputError, match=message) as caught:
+        wm.calibrate(parse(LINE), hydrant_tests=path)
+    assert [problem.line for problem in caught.value.problems] == [3]
+
+
+def test_a_leak_beyond_the_last_gauge_is_an_area_that_one_more_gauge_narrows():
+    lines = ["[RESERVOIRS]", "J0 70", "[JUNCTIONS]", *(f"J{n} 10 0.5 day" for n in range(1, 13))]
+    lines += ["[PIPES]", *(f"P{n} J{n} J{n + 1} 200 150 130" for n in range(12))]
+    lines += ["[PATTERNS]", "day 0.2 0.4 1 2 1.5 1", "[TIMES]", "Duration 11"]
+    net = parse("\n".join(lines))
+    twin = net.copy()
+    twin.junctions.loc["J9", "emitter_lps"] = 1.0
+    gauges = ["J1", "J2", "J3", "J4"]
+    first = wm.calibrate(net, readings(twin, gauges, default_rng(0), 0.02), noise_m=0.02)
+    # All water for the places beyond J4 passes every gauge.
+    assert {f"P{n}" for n in range(4, 12)} <= set(first.leak_area.index)
+    assert not {"P0", "P1"} & set(first.leak_area.index)
+    assert first.summary["leak_area_m"] == 200 * len(first.leak_area)
+    gauges.append(first.summary["next_gauge"])
+    second = wm.calibrate(net, readings(twin, gauges, default_rng(0), 0.02), noise_m=0.02)
+    assert {"P8", "P9"} & set(second.leak_area.index)
+    assert second.summary["leak_area_m"] < 0.7 * first.summary["leak_area_m"]
 
 
 def test_leakage_and_patterns_are_recovered():
@@ -209,3 +280,8 @@ def test_a_run_starts_as_measured(quantity, value):
 def test_bad_input_is_named(row, options, message):
     with pytest.raises(wm.InputError, match=message):
         wm.calibrate(parse(LINE), table(row), **options)
+
+
+def test_nothing_to_fit_to_is_refused():
+    with pytest.raises(wm.InputError, match="hydrant_tests"):
+        wm.calibrate(parse(LINE))

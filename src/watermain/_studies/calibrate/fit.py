@@ -56,7 +56,9 @@ class Problem:
         watcher = Slopes(forward, arrays, unknowns)
         forward.follow(arrays.net, Lead({}, np.full(len(noise), np.inf)), watcher)
         # What moves a tank moves its pumps' switches too, and the gauges see those.
-        slopes = np.vstack([watcher.matrix / noise[:, None], watcher.levels * _SEEN / _SEEN_LEVEL_M])
+        slopes = np.vstack(
+            [watcher.matrix / noise[:, None], watcher.levels * _SEEN / _SEEN_LEVEL_M]
+        )
         effects = (slopes[:, unknowns.places(g)].sum(axis=1) * g.spread for g in groups)
         is_seen = np.array([np.linalg.norm(own) > _SEEN for own in effects])
         moves = np.maximum(watcher.fastest, _LEAST_MOVE_M / HOUR_S)
@@ -255,7 +257,9 @@ def is_plain(found: Fit) -> bool:
 
 
 def start(
-    problem: Problem, is_loose: bool = False, revise: Callable[[Fit], tuple[Problem, Point]] | None = None
+    problem: Problem,
+    is_loose: bool = False,
+    revise: Callable[[Fit], tuple[Problem, Point]] | None = None,
 ) -> tuple[Problem, Point]:
     """The first readings are fitted first, since the tanks have had no time to stray by then.
 

@@ -1,7 +1,7 @@
 """What the model computes for each reading.
 
-A run that *follows* the readings stops at each. Its tanks are shifted as the fit asks, and each pump
-runs or not as its meter, or else the pressures, tell.
+A run that *follows* the readings stops at each. Its tanks are shifted as the fit asks, and each
+pump runs or not as its meter, or else the pressures, tell.
 """
 
 from collections import defaultdict

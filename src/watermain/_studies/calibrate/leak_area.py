@@ -48,14 +48,14 @@ def leak_area(finding: Finding, chance: float) -> LeakArea:
     np.minimum.at(ranks, np.r_[start[order], end[order]], np.tile(np.arange(len(order)), 2))
     joints = np.bincount(ranks[:-1], np.exp((squares[:-1].min() - squares[:-1]) / 2), len(order))
     held = np.minimum(chances[order].cumsum(), joints.cumsum() / joints.sum())
-    reached = min(np.searchsorted(held, chance), len(order) - 1)
+    reached = min(int(np.searchsorted(held, chance)), len(order) - 1)
     # Pipes that the readings cannot tell from the last one belong with it.
     chosen = order[densities[order] >= densities[order[reached]] * (1 - 1e-3)]
     pipes = by_id(
         arrays.pipes["id"][chosen], length_m=lengths[chosen], chance_percent=100 * chances[chosen]
     )
     ends = np.r_[start[chosen], end[chosen]]
-    weights = np.bincount(ends, np.tile(chances[chosen], 2), count + 1)[:count]
+    weights = np.bincount(ends, np.tile(chances[chosen], 2), count + 1)[:count].astype(float)
     gauge, share = _next_gauge(finding, weights)
     if share > _WORTH_A_GAUGE:
         return LeakArea(pipes, np.flatnonzero(weights), None, None)
@@ -81,7 +81,7 @@ class _Busiest:
 
 
 def _next_gauge(finding: Finding, weights: Floats) -> tuple[int, float]:
-    """Returns the junction at which the fewest pairs of likely leaks look alike, and their share."""
+    """Returns the junction where the fewest pairs of likely leaks look alike, and their share."""
     found, count = finding.inquiry.found, len(weights)
     problem = found.problem
     problem.forward.follow(

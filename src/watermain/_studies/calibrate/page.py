@@ -4,6 +4,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from watermain._studies.calibrate.faults import GAUGE, LEAK
 from watermain._studies.result import Result
 from watermain._units import HOUR_S
 from watermain._views.brief import Brief, Listing, Picture
@@ -27,8 +28,8 @@ def brief(result: Result, display: Display) -> Brief:
         else f"The model is not accepted: {len(failed)} of {len(tests)} tests fail."
     )
     remarks = [
-        f"Adjusted: {summary['adjusted']} of {len(result.parameters)} parameters. The readings do "
-        "not determine any others."
+        f"Adjusted: {summary['adjusted']} of {len(result.parameters)} parameters. Each lies in its "
+        f"range with a chance of {summary['chance_percent']:g}%."
     ]
     if summary["rmse_m"] is not None and np.isfinite(summary["rmse_m"]):
         answer += (
@@ -37,28 +38,58 @@ def brief(result: Result, display: Display) -> Brief:
         )
     suspects = result.suspects.assign(alike=result.suspects["alike"].map(_shortened))
     sizes = [
-        ""
-        if pd.isna(size)
-        else display.amount("flow_lps" if cause == "hidden leak" else "pressure_m", size)
+        "" if pd.isna(size) else display.amount("flow_lps" if cause == LEAK else "pressure_m", size)
         for cause, size in zip(suspects["cause"], suspects["size"], strict=True)
     ]
     suspects = suspects.assign(size=sizes).rename(columns={"is_strong": "strong_evidence"})
-    faults = suspects[suspects["cause"] != "wrong zero"]
-    if len(faults):
-        remarks.append(
-            "Rule out the suspects in the field first: the fit bends itself around a fault."
-            if faults["strong_evidence"].any()
-            else "The evidence for the suspects is weak: small errors in the model may explain it."
-        )
+    remarks += _fault_remarks(result, display)
     parameters = result.parameters.sort_values("determined_percent", ascending=False)
+    parameters = parameters.drop(columns="uncertainty_percent").rename(
+        columns={"is_adjusted": "adjusted", "factor_low": "from", "factor_high": "to"}
+    )
     listings = [
         Listing("Suspects", suspects),
+        Listing("Mains to search for the leak", result.leak_area, 5),
         Listing("Failed tests", failed.drop(columns="passes"), 6),
-        Listing("Parameters", parameters.rename(columns={"is_adjusted": "adjusted"})),
+        Listing("Hydrant tests", result.hydrant_tests),
+        Listing("Parameters", parameters.drop(columns="confounded_with")),
+        Listing(
+            "Factors that the readings cannot tell apart",
+            parameters.loc[
+                parameters["confounded_with"] != "", ["kind", "group", "confounded_with"]
+            ],
+            5,
+        ),
         Listing("Gauges", result.gauges.rename(columns={"is_used": "used"}), 0),
         Listing("All tests", tests, 0),
     ]
     return Brief("Calibration", answer, remarks, listings)
+
+
+def _fault_remarks(result: Result, display: Display) -> Iterator[str]:
+    summary, faults = result.summary, result.suspects[result.suspects["cause"] != GAUGE]
+    if len(faults):
+        yield (
+            "Rule out the suspects in the field first."
+            if faults["is_strong"].any()
+            else "The evidence for the suspects is weak: small errors in the model may explain it."
+        )
+    if summary["rmse_with_suspect_m"] is not None:
+        error = display.amount("pressure_m", summary["rmse_with_suspect_m"])
+        yield f"The fitted model does not hold the fault. With the likeliest, its error is {error}."
+    if summary["leak_area_m"]:
+        length = display.amount("length_m", summary["leak_area_m"])
+        share = summary["leak_area_m"] / result._studied.pipes["length_m"].sum()
+        yield (
+            f"If it is one leak, {length} of main hold it with a chance of "
+            f"{summary['chance_percent']:g}%. That is {share:.1%} of the network."
+        )
+        left = display.amount("length_m", summary["leak_area_with_gauge_m"])
+        yield (
+            f"One more gauge, at {summary['next_gauge']}, would narrow that to about {left}."
+            if summary["next_gauge"]
+            else "No further pressure gauge would narrow that much."
+        )
 
 
 def _shortened(ids: str) -> str:
@@ -143,7 +174,7 @@ def _series(rows: pd.DataFrame, display: Display) -> Any:
 
 
 def _map(result: Result, display: Display) -> list[Any]:
-    from watermain._views.charts import INK, PINK, add_colour_bar, add_legend, change_scale
+    from watermain._views.charts import GREEN, INK, PINK, add_colour_bar, add_legend, change_scale
     from watermain._views.maps import Atlas
 
     arrays, gauges = result._studied, result.gauges
@@ -153,7 +184,9 @@ def _map(result: Result, display: Display) -> list[Any]:
     drawn.links(width=1.2)
     named: dict[bool, list[str]] = {True: [], False: []}
     for cause, id, alike in result.suspects[["cause", "id", "alike"]].to_numpy():
-        named[cause in ("hidden leak", "wrong zero")] += [id, *filter(None, alike.split(", "))]
+        if cause != LEAK:
+            named[cause == GAUGE] += [id, *filter(None, alike.split(", "))]
+    drawn.highlight(pd.Index(arrays.link_ids).isin(result.leak_area.index), GREEN, 5)
     drawn.highlight(pd.Index(arrays.link_ids).isin(named[False]), PINK, 6)
     drawn.markers(
         np.flatnonzero(pd.Index(arrays.node_ids).isin(named[True])),
@@ -175,6 +208,12 @@ def _map(result: Result, display: Display) -> list[Any]:
         size=12,
     )
     add_colour_bar(drawn.plot, scale, label)
-    if len(result.suspects):
-        add_legend(drawn.plot, [("Suspects", drawn.key(PINK, "circle"))])
+    keys = [("Suspects", drawn.key(PINK, "circle"))] if any(named.values()) else []
+    if len(result.leak_area):
+        keys.append(("Mains to search for the leak", drawn.key(GREEN)))
+    if gauge := result.summary["next_gauge"]:
+        style = {"marker": "star", "fill_color": "white", "line_color": INK, "size": 18}
+        keys.append(("Next gauge", drawn.markers([arrays.node(gauge)], {}, "Next gauge", **style)))
+    if keys:
+        add_legend(drawn.plot, keys)
     return [drawn.finished()]

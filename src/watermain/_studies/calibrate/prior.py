@@ -1,8 +1,8 @@
 """What is believed before any reading: the ways in which a model is wrong, and by how much.
 
-The unknowns are a sum of independent *coefficients*, each times a shape. Those of a *family* share a
-standard deviation, its *scale*. The readings tell most scales themselves, so a network whose pipes
-differ only by group is fitted by group, and one whose districts differ by district.
+The unknowns are a sum of independent *coefficients*, each times a shape. Those of a *family* share
+a standard deviation, its *scale*. The readings tell most scales themselves, so a network whose
+pipes differ only by group is fitted by group, and one whose districts differ by district.
 """
 
 from collections.abc import Iterable
@@ -54,7 +54,7 @@ _MOST_COHORTS = 24
 
 
 class Part(NamedTuple):
-    """`shapes` is by unknown and coefficient; or by unknown, if each has a coefficient of its own."""
+    """`shapes` is by unknown and coefficient; or by unknown, if each has its own coefficient."""
 
     unknowns: slice
     shapes: Floats
@@ -148,7 +148,7 @@ def _members(labels: np.ndarray) -> Floats:
 
 
 def _areas(arrays: Arrays) -> Floats:
-    """By node and area: bells about places that lie evenly along the mains. Each row has length 1."""
+    """By node and area: bells about places spread along the mains. Each row has length 1."""
     count, lengths = len(arrays.node_ids), link_lengths(arrays, 1.0).clip(min=1.0)
     finder, layers = PathFinder(count, *arrays.ends, lengths), []
     distances = [finder.distances(0)]

@@ -37,7 +37,7 @@ from watermain._studies.calibrate.readings import (
     thinned,
 )
 from watermain._studies.calibrate.result import CalibrateResult
-from watermain._studies.calibrate.suspects import find_faults, suspect_table
+from watermain._studies.calibrate.suspects import STRONG, find_faults, suspect_table
 from watermain._studies.calibrate.unknowns import MOST_SPREADS
 from watermain._studies.calibrate.verdict import verdict
 from watermain._studies.declaration import About, study
@@ -182,19 +182,24 @@ def _all_readings(
 def _diagnose(found: Fit, chance: float) -> tuple[Fit, pd.DataFrame, LeakArea | None]:
     """While a wrong zero is the likeliest fault, drop that gauge and ask again.
 
-    Returns the fit with the likeliest fault that remains, since a plain one is bent around it.
+    Returns the fit with the likeliest fault that remains, since a plain one is bent around it;
+    but the plain one if the evidence is weak.
     """
-    forward, noise, tables, area = found.problem.forward, found.problem.noise, [], None
+    forward, noise, area = found.problem.forward, found.problem.noise, None
+    tables: list[pd.DataFrame] = []
     count = len(np.unique(forward.gauges[~forward.is_flow & ~forward.is_level]))
     while True:
         found, findings = find_faults(found)
         if not findings:
             break
-        for finding in findings:
-            area = leak_area(finding, chance) if finding.ranking.cause == LEAK else area
+        # The rivals of a dropped gauge were judged with its offset in the readings.
+        tables = [table.head(1) for table in tables]
+        area = next((leak_area(f, chance) for f in findings if f.ranking.cause == LEAK), None)
         tables.append(suspect_table(findings, area.junctions if area else np.zeros(0, int)))
         cause, place, size = findings[0].ranking.fault
-        found, is_own = findings[0].inquiry.found, forward.gauges == place
+        if findings[0].odds > STRONG or cause == GAUGE:
+            found = findings[0].inquiry.found
+        is_own = forward.gauges == place
         may_drop = count >= 3 and len(tables) <= max(_MOST_FAULTY_SHARE * count, 1)
         if cause != GAUGE or not may_drop or abs(size) < _LEAST_OFFSET * noise[is_own.argmax()]:
             break

@@ -1,7 +1,7 @@
 """Whether a single fault explains the readings so much better than a plain fit that it is named.
 
-The model is fitted again with the likeliest fault of each kind. The odds of that kind are the chance
-of the readings with it, summed over its places and sizes, against their chance without any.
+The model is fitted again with the likeliest fault of each kind. The odds of that kind are the
+chance of the readings with it, summed over its places and sizes, against that without any.
 """
 
 from contextlib import suppress

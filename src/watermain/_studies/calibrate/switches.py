@@ -90,7 +90,7 @@ def running(solver: Snapshot) -> Flags:
 
 
 def joint_switches(arrays: Arrays, metered: Container[int]) -> list[dict[int, bool]]:
-    """Returns what a level or a rule does at once to pumps and pipes, as to a pump and its bypass."""
+    """Returns what a level or a rule switches at once, such as a pump and its bypass."""
     net, by_trigger = arrays.net, defaultdict[object, list[Action]](list)
     for control in net.controls:
         if control.node and control.enabled:
