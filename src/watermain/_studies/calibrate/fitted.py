@@ -42,8 +42,9 @@ def fitted_network(found: Fit) -> tuple[Floats, Network]:
     def network(values: Floats, fault: Fault | None) -> Network:
         net = unknowns.network(values, fault)
         for link, runs in found.trace.forced[0].runs.items() if 0 in found.trace.forced else ():
-            table = net.pipes if link < unknowns.arrays.count("pipes") else net.pumps
-            table.loc[unknowns.arrays.link_ids[link], "status"] = "open" if runs else "closed"
+            id = unknowns.arrays.link_ids[link]
+            table = next(own for own in (net.pipes, net.pumps, net.valves) if id in own.index)
+            table.loc[id, "status"] = "open" if runs else "closed"
         return net
 
     def cost(coefficients: Floats) -> float:
@@ -55,22 +56,21 @@ def fitted_network(found: Fit) -> tuple[Floats, Network]:
         return found.cost_of(coefficients, found.misses_of(values, computed))
 
     best = found.point.coefficients * is_kept
-    if len(forward.stops) > 1:
-        families = found.point.scales.families * np.isin(
-            np.arange(len(NUMBERS)), problem.prior.families[is_kept]
-        )
-        rigid = found.posterior.given(found.point.scales._replace(families=families))
-        best = min(best, rigid.coefficients(found.targets) * is_kept, key=cost)
-        least, done_s = cost(best), 0
-        for _ in range(_MOST_SWITCHES):
-            if least < _NEAR * found.cost:
-                break
-            done_s, rows = _first_missed(found, best, done_s)
-            for row in rows:
-                heartbeat()
-                tries = best + np.outer(_NUDGES, rigid.nudge(row) * is_kept)
-                if min(costs := [cost(own) for own in tries]) < least:
-                    best, least = tries[np.argmin(costs)], min(costs)
+    families = found.point.scales.families * np.isin(
+        np.arange(len(NUMBERS)), problem.prior.families[is_kept]
+    )
+    rigid = found.posterior.given(found.point.scales._replace(families=families))
+    best = min(best, rigid.coefficients(found.targets) * is_kept, key=cost)
+    least, done_s = cost(best), 0
+    for _ in range(_MOST_SWITCHES):
+        if least < _NEAR * found.cost:
+            break
+        done_s, rows = _first_missed(found, best, done_s)
+        for row in rows:
+            heartbeat()
+            tries = best + np.outer(_NUDGES, rigid.nudge(row) * is_kept)
+            if min(costs := [cost(own) for own in tries]) < least:
+                best, least = tries[np.argmin(costs)], min(costs)
     values = unknowns.bounded(problem.prior.values(best))
     return values, network(values, None)
 

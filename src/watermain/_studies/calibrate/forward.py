@@ -90,6 +90,15 @@ class Forward:
         self._switched = {*states["element"], *(link for runs in self._joint for link in runs)}
         stops = np.union1d(self.times, np.r_[0, states["time_s"]]).astype(int)
         self.stops: list[int] = stops[stops <= self.times.max()].tolist()
+        (run := Run(arrays, 0)).advance_unaudited(0)
+        self._first = Switches(self._switches(run.solver).runs, {})
+
+    def _switches(self, solver: Snapshot) -> Switches:
+        commands = solver.state.links["command"]
+        return Switches(
+            {link: bool(commands[link] != r.CLOSED) for link in self._switched},
+            dict(enumerate(resting(solver).tolist())),
+        )
 
     def free(self, net: Network, *, audits: bool = True) -> Floats:
         """Of a run that is left to itself."""
@@ -112,6 +121,10 @@ class Forward:
             else:
                 run.advance_unaudited(time)
             solver.model.controls[:] = controls
+            # Many a tank begins right at a threshold, where the least shift would switch its pump.
+            if not (time or lead.is_loose) and (flipped := self._first.unlike(solver)):
+                flipped.impose(solver)
+                solver.solve()
             if time in lead.shifts:
                 trace.shifts[time] = self._shift(solver, lead.shifts[time])
             metered = Switches(self._runs[time], {}).unlike(solver)
@@ -128,11 +141,7 @@ class Forward:
                 trace.forced[time] = metered
             if inferred:
                 trace.inferred[time] = inferred
-            commands = seen.state.links["command"]
-            trace.switches[time] = Switches(
-                {link: bool(commands[link] != r.CLOSED) for link in self._switched},
-                dict(enumerate(resting(seen).tolist())),
-            )
+            trace.switches[time] = self._switches(seen)
             if watcher:
                 watcher.stop(solver)
             self._read_all(seen, trace.computed, watcher)

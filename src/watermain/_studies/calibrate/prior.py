@@ -51,6 +51,7 @@ LOCAL_ROUGHNESS = ("pipes of one roughness", "roughness by area", "roughness by 
 
 _AREAS = (6, 36)  # how many there are, of large ones and of small ones
 _MOST_COHORTS = 24
+_DEEPEST_M = 10.0  # a greater range of a tank is mostly a stand-in for no limit
 
 
 class Part(NamedTuple):
@@ -95,7 +96,7 @@ class Prior:
         others = self._add("groups", span["others"], spreads[span["others"]])
         self.fault = self._add("fault", span["fault"], np.ones(1))
         tanks = arrays.tanks
-        ranges = np.maximum(tanks["max_level_m"] - tanks["min_level_m"], 1e-3)
+        ranges = np.clip(tanks["max_level_m"] - tanks["min_level_m"], 1e-3, _DEEPEST_M)
         self._shift_units = np.r_[ranges, np.outer(np.diff(unknowns.windows), moves).ravel()]
         self._shifts = self._add("drift", span["shifts"], self._shift_units)
         first = slice(self._shifts.start, self._shifts.start + len(ranges))

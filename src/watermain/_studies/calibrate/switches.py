@@ -102,6 +102,7 @@ def joint_switches(arrays: Arrays, metered: Container[int]) -> list[dict[int, bo
             link: action.value not in ("closed", 0)
             for action in actions
             if (link := arrays.link(action.link)) < arrays.span["pumps"].stop
+            or action.value in ("open", "closed")
         }
         if runs and runs not in found:
             found.append(runs)
