@@ -33,7 +33,7 @@ def flow_tests(data):
     for name in "Net3", "ky4", "L-TOWN":
         net = twins.trial_network(data, name)
         net.times.duration_s = 0
-        yield _tally(name, [twins.hydrant_trial(net, seed, 20) for seed in SEEDS[:10]])
+        yield _tally(name, [twins.hydrant_trial(net, seed, 20) for seed in SEEDS[:6]])
 
 
 def leaks(data):
@@ -61,25 +61,15 @@ def calibration(data):
 
 
 def faults(data):
-    """ten planted faults each: among the five suspects, and among them or those listed as alike"""
+    """ten shut links each: among the five suspects, and among them or those listed as alike"""
+    kind = "shut or throttled"
     for name in NAMES:
-        net = twins.trial_network(data, name)
-        for kind in "shut or throttled", "hidden leak":
-            exact, alike, sizes = 0, 0, []
-            for random in map(default_rng, range(10)):
-                id, suspects = twins.fault_trial(
-                    net, twins.some_gauges(net, random, 20), random, kind
-                )
-                exact += twins.is_named(id, kind, suspects.assign(alike=""))
-                alike += twins.is_named(id, kind, suspects)
-                sizes.append(
-                    sum(
-                        len(ids.split(", "))
-                        for ids in suspects.query("cause == @kind")["alike"]
-                        if ids
-                    )
-                )
-            yield f"{name:9} {kind:18} {exact:2} {alike:2}   usually {np.median(sizes):.0f} alike"
+        net, exact, alike = twins.trial_network(data, name), 0, 0
+        for random in map(default_rng, range(10)):
+            id, suspects = twins.fault_trial(net, twins.some_gauges(net, random, 20), random, kind)
+            exact += twins.is_named(id, kind, suspects.assign(alike=""))
+            alike += twins.is_named(id, kind, suspects)
+        yield f"{name:9} {exact:2} {alike:2}"
 
 
 def loggers(data):

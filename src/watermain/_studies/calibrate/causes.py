@@ -158,7 +158,7 @@ class Inquiry:
             except SolveError:
                 continue
             pulls = self.posterior.pulls(effect)
-            share = self.targets @ pulls / max(effect @ pulls, 1e-30)
+            share = self.targets @ pulls / max(float(effect @ pulls), 1e-30)
             misfits = self.targets - effect * np.clip(share, *_WHOLE)
             left = self._squares(misfits)
             is_partial = 0 < share < 1 and ranking.cause != OPEN

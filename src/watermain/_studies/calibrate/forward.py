@@ -189,7 +189,7 @@ class Forward:
         nodes, flows = solver.state.nodes[elements * ~is_flow], solver.state.links["flow"]
         is_wet = nodes["is_supplied"] | self.is_level[rows]
         pressures = np.where(is_wet, nodes["head"] - self._datums[rows], 0.0)
-        return np.where(is_flow, 1000 * flows[elements * is_flow], pressures)
+        return np.asarray(np.where(is_flow, 1000 * flows[elements * is_flow], pressures))
 
 
 def _hold(controls: Records, links: list[int]) -> None:

@@ -201,4 +201,4 @@ def _places(finding: Finding, leak_junctions: np.ndarray) -> pd.DataFrame:
         }
     )
     order = np.argsort(-fits.round(6), kind="stable")
-    return table.iloc[order[is_listed[order]]]
+    return table.take(order[is_listed[order]])

@@ -71,7 +71,7 @@ class Unknowns:
         """Returns where the group's members are in the vector."""
         if group.kind in self.span:
             return np.asarray(self.span[group.kind].start + group.members)
-        return self.span["others"].start + np.flatnonzero([group is g for g in self.others])
+        return np.flatnonzero([group is g for g in self.others]) + int(self.span["others"].start)
 
     def shifts(self, values: Floats) -> dict[int, Floats]:
         tanks = self.arrays.count("tanks")
