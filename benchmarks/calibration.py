@@ -8,7 +8,7 @@ from tests import twins
 
 NAMES = ("Net3", "ky4", "sanchegy")
 
-SEEDS = range(1000, 1030)
+SEEDS = range(2000, 2030)
 
 
 def _tally(name, trials):
@@ -18,6 +18,7 @@ def _tally(name, trials):
         f"{name:9} {np.median(before):.2f} m to {np.median(after):.2f} m   "
         f"a third or less in {falls.sum()} of {len(falls)}   a fault named in {sum(named)}   "
         f"{holds.mean():.1%} of {len(holds)} intervals hold"
+        + "".join(f"   missed: {before[n]:.2f} to {after[n]:.2f}" for n in np.flatnonzero(~falls))
     )
 
 

@@ -14,7 +14,7 @@ from watermain._studies.progress import heartbeat
 _CERTAIN = 3.0  # standard deviations
 _LEAST_SHIFT_M = 0.1
 _MOST_SWITCHES, _MOST_TANKS = 6, 3
-_NUDGES = np.outer([0.15, 0.4, 0.8, 1.4, 2.2, 3.2], [1, -1]).ravel()  # in standard deviations
+_NUDGES = np.outer(np.geomspace(0.05, 3, 16), [1, -1]).ravel()  # in standard deviations
 _NEAR = 1.2  # times the cost of the fit
 
 
@@ -63,29 +63,32 @@ def fitted_network(found: Fit) -> tuple[Floats, Network]:
     best = min(best, rigid.coefficients(found.targets) * is_kept, key=cost)
     least, done_s = cost(best), 0
     for _ in range(_MOST_SWITCHES):
-        if least < _NEAR * found.cost:
+        if least < _NEAR * found.cost or not (missed := _first_missed(found, best, done_s)):
             break
-        done_s, rows = _first_missed(found, best, done_s)
-        for row in rows:
+        done_s, rows = missed
+        nudges = np.array([rigid.nudge(row) * is_kept for row in rows])
+        for tried in best + np.concatenate([size * nudges for size in _NUDGES]):
             heartbeat()
-            tries = best + np.outer(_NUDGES, rigid.nudge(row) * is_kept)
-            if min(costs := [cost(own) for own in tries]) < least:
-                best, least = tries[np.argmin(costs)], min(costs)
+            if (own := cost(tried)) < least:
+                best, least = tried, own
+            if least < _NEAR * found.cost:
+                break
     values = unknowns.bounded(problem.prior.values(best))
     return values, network(values, None)
 
 
-def _first_missed(found: Fit, coefficients: Floats, after_s: int) -> tuple[int, Floats]:
+def _first_missed(found: Fit, coefficients: Floats, after_s: int) -> tuple[int, Floats] | None:
     """Returns when the model next misses a switch, and the slopes of the levels that make it."""
     problem, point = found.problem, found.point._replace(coefficients=coefficients, is_loose=False)
-    arrays, stops, none = problem.unknowns.arrays, problem.forward.stops, np.zeros(0)
+    arrays, stops = problem.unknowns.arrays, problem.forward.stops
     try:
         trace = problem.run(point, problem.lead(point))
     except SolveError:
-        return after_s, none
+        return None
     missed = trace.forced | trace.inferred
-    if not (time := min((time for time in missed if time > after_s), default=0)):
-        return after_s, none
+    time = min((time for time in missed if time > after_s), default=0)
+    if not time or not arrays.count("tanks"):
+        return None
     watcher = Slopes(problem.forward, arrays, problem.unknowns)
     problem.run(point, problem.lead(point, stops[stops.index(time) - 1]), watcher)
     links = arrays.link_ids[list(missed[time].runs)]

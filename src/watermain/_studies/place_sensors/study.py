@@ -148,7 +148,7 @@ class _Errors:
 
     def _remaining(self, sensors: list[int]) -> Floats:
         seen = self._heads[sensors]
-        return np.linalg.inv(np.eye(seen.shape[1]) + seen.T @ seen)
+        return np.asarray(np.linalg.inv(np.eye(seen.shape[1]) + seen.T @ seen), float)
 
     def gains(self, sensors: list[int]) -> Floats:
         spread = self._heads @ self._remaining(sensors)
