@@ -61,7 +61,7 @@ def calibrate(
     *,
     hydrant_tests: Annotated[
         o.TableFile | None,
-        About("A table of id,static_pressure_m,residual_pressure_m,flow_lps, and perhaps flow_id."),
+        About("A table of id, static_pressure_m, residual_pressure_m and flow_lps."),
     ] = None,
     adjust: Annotated[
         Iterable[Literal["roughness", "demand", "valves", "patterns", "leakage"]] | None,
