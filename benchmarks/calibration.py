@@ -8,6 +8,48 @@ from tests import twins
 
 NAMES = ("Net3", "ky4", "sanchegy")
 
+SEEDS = range(2000, 2030)
+
+
+def _tally(name, trials):
+    before, after, named, holds = zip(*trials, strict=True)
+    falls, holds = np.divide(after, before) <= 1 / 3, np.concatenate(holds)
+    return (
+        f"{name:9} {np.median(before):.2f} m to {np.median(after):.2f} m   "
+        f"a third or less in {falls.sum()} of {len(falls)}   a fault named in {sum(named)}   "
+        f"{holds.mean():.1%} of {len(holds)} intervals hold"
+        + "".join(f"   missed: {before[n]:.2f} to {after[n]:.2f}" for n in np.flatnonzero(~falls))
+    )
+
+
+def gauges(data):
+    """twins without a fault, and twelve pressure gauges alone: the error at unmeasured nodes"""
+    for name in "Net3", "ky4", "L-TOWN":
+        net = twins.trial_network(data, name)
+        yield _tally(name, [twins.pressure_trial(net, seed, 12) for seed in SEEDS])
+
+
+def flow_tests(data):
+    """twenty hydrant tests alone: the error in the fall of pressure at other hydrants"""
+    for name in "Net3", "ky4", "L-TOWN":
+        net = twins.trial_network(data, name)
+        net.times.duration_s = 0
+        yield _tally(name, [twins.hydrant_trial(net, seed, 20) for seed in SEEDS[:6]])
+
+
+def leaks(data):
+    """twins with a leak, and pressure gauges alone: how often the area holds it, and its length"""
+    for name, count in ("Net3", 12), ("ky4", 12), ("L-TOWN", 12), ("sanchegy", 20):
+        net = twins.trial_network(data, name)
+        results, holds = zip(*(twins.leak_trial(net, s, count) for s in SEEDS[:20]), strict=True)
+        lengths = [r.summary["leak_area_m"] for r in results if len(r.leak_area)]
+        others = sum(len(r.suspects) > 0 and not len(r.leak_area) for r in results)
+        yield (
+            f"{name:9} an area in {len(lengths)} of {len(results)}, which holds it in {sum(holds)}   "
+            f"only another fault in {others}   usually {np.median(lengths) / 1000:.1f} km "
+            f"of {net.pipes['length_m'].sum() / 1000:.0f}"
+        )
+
 
 def calibration(data):
     """ten twins each: the head error at unmeasured nodes, and whether the faulty gauge is named"""
@@ -20,25 +62,15 @@ def calibration(data):
 
 
 def faults(data):
-    """ten planted faults each: among the five suspects, and among them or those listed as alike"""
+    """ten shut links each: among the five suspects, and among them or those listed as alike"""
+    kind = "shut or throttled"
     for name in NAMES:
-        net = twins.trial_network(data, name)
-        for kind in "shut or throttled", "hidden leak":
-            exact, alike, sizes = 0, 0, []
-            for random in map(default_rng, range(10)):
-                id, suspects = twins.fault_trial(
-                    net, twins.some_gauges(net, random, 20), random, kind
-                )
-                exact += twins.is_named(id, kind, suspects.assign(alike=""))
-                alike += twins.is_named(id, kind, suspects)
-                sizes.append(
-                    sum(
-                        len(ids.split(", "))
-                        for ids in suspects.query("cause == @kind")["alike"]
-                        if ids
-                    )
-                )
-            yield f"{name:9} {kind:18} {exact:2} {alike:2}   usually {np.median(sizes):.0f} alike"
+        net, exact, alike = twins.trial_network(data, name), 0, 0
+        for random in map(default_rng, range(10)):
+            id, suspects = twins.fault_trial(net, twins.some_gauges(net, random, 20), random, kind)
+            exact += twins.is_named(id, kind, suspects.assign(alike=""))
+            alike += twins.is_named(id, kind, suspects)
+        yield f"{name:9} {exact:2} {alike:2}"
 
 
 def loggers(data):
