@@ -10,7 +10,7 @@ import shapely
 
 import watermain as wm
 from tests.maps import EAST, NORTH, UTM
-from tests.twins import altered, readings, some_gauges
+from tests.twins import altered, hydrant_tests, readings, some_gauges
 from watermain._studies.demo.town import PRICES
 
 
@@ -18,10 +18,12 @@ def write_inputs(folder: Path):
     net, random = wm.demo_town(), np.random.default_rng(0)
     wm.write(net, folder / "demo-town.inp")
     (folder / "demo-prices.csv").write_text(PRICES, "utf-8")
-    logged = readings(altered(net, random), some_gauges(net, random, 8), random)
+    logged = readings(twin := altered(net, random), some_gauges(net, random, 8), random)
     logged.to_csv(folder / "loggers.csv", index=False)
     _write_maps(net, folder, random)
     _write_production(net, folder, random)
+    tests = hydrant_tests(twin, some_gauges(net, random, 6), random)
+    tests.to_csv(folder / "tests.csv", index=False)
     project = net.copy()
     project.add_scenario("link", wm.reinforce(net, 250).network)
     wm.write(project, folder / "project.gpkg")

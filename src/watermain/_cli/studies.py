@@ -89,13 +89,13 @@ def _typer_parameter(name: str, parameter: Parameter, spelling: Spelling) -> ins
     about, flags = parameter.about, [f"--{flag}" for flag in parameter.flags]
     shown: dict[str, Any] = {"help": escape(spelling(about.meaning))}
     kind: Any = list[str] if parameter.is_repeatable else str
+    default = inspect.Parameter.empty if parameter.is_required else None
     if about.is_argument:
         argument = typer.Argument(metavar=about.shape or name.upper(), **shown)
-        return o.keyword(name, Annotated[kind, argument])
+        return o.keyword(name, Annotated[kind | None, argument], default)
     shown["rich_help_panel"] = about.group or None
     if parameter.values.is_switch:
         flags = [f"{flags[0]}/--no-{parameter.flags[0]}"] if parameter.default else flags
         return o.keyword(name, Annotated[bool, typer.Option(*flags, **shown)], parameter.default)
     shown |= {"metavar": parameter.shape, "show_default": parameter.default_text or False}
-    annotation = Annotated[kind | None, typer.Option(*flags, **shown)]
-    return o.keyword(name, annotation, inspect.Parameter.empty if parameter.is_required else None)
+    return o.keyword(name, Annotated[kind | None, typer.Option(*flags, **shown)], default)
