@@ -34,8 +34,7 @@ def verdict(arrays: Arrays, residuals: pd.DataFrame) -> pd.DataFrame:
                 )
             )
             continue
-        # A tank's turnover is the sum of its rises and falls, less the gauge's own flutter.
-        measured, computed = values.abs().sum() if kind == FLOW else values.apply(_turnover)
+        measured, computed = values.abs().sum() if kind == FLOW else _turnovers(values.to_numpy())
         error = (
             100 * (computed - measured) / max(measured, 1e-9)
             if abs(computed - measured) > LEVEL_NOISE_M
@@ -48,12 +47,22 @@ def verdict(arrays: Arrays, residuals: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def _turnover(levels: pd.Series[float]) -> float:
-    turns, direction = [levels.iloc[0]], 0.0
-    for level in levels:
-        if (level - turns[-1]) * direction > 0:
-            turns[-1] = level
-        elif abs(level - turns[-1]) > 3 * LEVEL_NOISE_M:
-            direction = level - turns[-1]
-            turns.append(level)
-    return float(np.abs(np.diff(turns)).sum())
+def _turnovers(levels: np.ndarray) -> np.ndarray:
+    """The sum of each column's rises and falls, between the times at which either of them turns.
+
+    Else a ripple that is just large enough to count in one alone would fail a good model.
+    """
+    turns = np.union1d(*map(_turns, levels.T))
+    return np.asarray(np.abs(np.diff(levels[turns], axis=0)).sum(axis=0))
+
+
+def _turns(levels: np.ndarray) -> list[int]:
+    """A gauge's own flutter makes none."""
+    turns, direction = [0], 0.0
+    for n, level in enumerate(levels):
+        if (rise := level - levels[turns[-1]]) * direction > 0:
+            turns[-1] = n
+        elif abs(rise) > 3 * LEVEL_NOISE_M:
+            direction = rise
+            turns.append(n)
+    return turns
