@@ -10,6 +10,7 @@ import pyproj
 import pytest
 import shapely
 from pytest import approx
+from watermain._workbench.edits import set_value
 
 import watermain as wm
 from tests.files import done, execute
@@ -17,7 +18,6 @@ from tests.maps import UTM
 from watermain._network.arrays import Arrays
 from watermain._views.display import Display
 from watermain._workbench import sheets
-from watermain._workbench.edits import set_value
 from watermain._workbench.fields import model_fields
 
 LAYERS = "junctions", "reservoirs", "tanks", "pipes", "pumps", "valves"

@@ -35,7 +35,7 @@ class Arrays:
     def __init__(self, net: Network, tables: dict[str, Columns] | None = None) -> None:
         """A reader that has the columns at hand may pass them."""
         self.net = net
-        self.tables = tables or {table: _columns(net, table) for table in SCHEMA}
+        self.tables = tables or {table: columns_of(net, table) for table in SCHEMA}
         self.junctions, self.reservoirs, self.tanks = (self.tables[t] for t in NODE_TABLES)
         self.pipes, self.pumps, self.valves = (self.tables[t] for t in LINK_TABLES)
         self.node_ids = self.of_nodes("id")
@@ -123,7 +123,7 @@ def _find(id: str, numbers: dict[str, int], kind: str) -> int:
     return numbers[id]
 
 
-def _columns(net: Network, table: str) -> Columns:
+def columns_of(net: Network, table: str) -> Columns:
     frame = getattr(net, table)
     ids, stored = np.array(frame.index.array, object), stored_columns(frame)
     columns = {"id": ids if is_text(ids) else np.array(list(map(str, ids)), object)}

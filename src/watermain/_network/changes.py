@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from watermain._errors import InputError, listing, one_of
-from watermain._network.arrays import Arrays
+from watermain._network.arrays import columns_of
 from watermain._network.history import Change
 from watermain._network.parts import PARTS, SETTINGS, items_of, plain, put_items
 from watermain._network.schema import ELEMENT_TABLES, SCHEMA, Columns, id_index, own_columns
@@ -27,10 +27,13 @@ def differences(old: Network, new: Network) -> Iterator[tuple[Change, Any]]:
 
     What an .inp file cannot hold, the coordinate system and own columns, is no change by absence.
     """
-    before, after = Arrays(old), Arrays(new)
-    for table in ELEMENT_TABLES:
-        yield from _table_differences(table, *(_all_columns(a, table) for a in (before, after)))
-    for part in PARTS:
+
+    def is_own(part: str) -> bool:  # the versions of an edited network share most of their parts
+        return part == "network" or getattr(old, part) is not getattr(new, part)
+
+    for table in filter(is_own, ELEMENT_TABLES):
+        yield from _table_differences(table, *(_all_columns(net, table) for net in (old, new)))
+    for part in filter(is_own, PARTS):
         was, now = items_of(old, part), items_of(new, part)
         yield from ((Change("remove", part, id), was[id]) for id in was if id not in now)
         for id, value in now.items():
@@ -40,9 +43,9 @@ def differences(old: Network, new: Network) -> Iterator[tuple[Change, Any]]:
                 yield Change("set", part, id, value=value), was[id]
 
 
-def _all_columns(arrays: Arrays, table: str) -> Columns:
-    own = own_columns(table, getattr(arrays.net, table))
-    return arrays.tables[table] | {str(name): own[name].to_numpy(object) for name in own}
+def _all_columns(net: Network, table: str) -> Columns:
+    own = own_columns(table, getattr(net, table))
+    return columns_of(net, table) | {str(name): own[name].to_numpy(object) for name in own}
 
 
 def _is_same(old: Any, new: Any) -> bool:

@@ -65,6 +65,10 @@ def action_faults(arrays: Arrays, action: operation.Action) -> list[str]:
     return list(_action_faults(arrays, _Names(arrays), action))
 
 
+def operation_faults(arrays: Arrays) -> Faults:
+    return _operation_faults(arrays, _Names(arrays))
+
+
 def find_faults(arrays: Arrays) -> Faults:
     names = _Names(arrays)
     for table in SCHEMA:

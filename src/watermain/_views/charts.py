@@ -173,6 +173,7 @@ def profile_plot(profile: pd.DataFrame, display: Display) -> Any:
     lines = {
         "max_head_m": ("Highest head", SKY),
         "initial_head_m": ("Before the event", INK),
+        "head_m": ("At this time", INK),
         "min_head_m": ("Lowest head", BLUE),
         "elevation_m": ("Ground", "#8c6d31"),
     }

@@ -90,12 +90,16 @@ class Display:
 
 
 def aligned(values: np.ndarray, most_extra: int) -> list[str]:
-    """With the decimals of the usual one, but at most so many more than the largest needs."""
-    sizes = np.abs(values[np.abs(values) > _NOISE])
-    sizes, decimals = sizes[np.isfinite(sizes)], 0
-    if len(sizes):
-        decimals = min(_decimals(np.median(sizes)), _decimals(sizes.max()) + most_extra)
+    decimals = shared_decimals(values, most_extra)
     return [MISSING if math.isnan(value) else f"{value:z,.{decimals}f}" for value in values]
+
+
+def shared_decimals(values: np.ndarray, most_extra: int) -> int:
+    """Those of the usual value, but at most so many more than the largest needs."""
+    sizes = np.abs(values[np.abs(values) > _NOISE])
+    if not len(sizes := sizes[np.isfinite(sizes)]):
+        return 0
+    return min(_decimals(np.median(sizes)), _decimals(sizes.max()) + most_extra)
 
 
 def _decimals(size: float) -> int:

@@ -39,8 +39,9 @@ _OF_NODES = (
     "sensors",
     "gauges",
     "devices",
+    "hydrant_tests",
 )
-_OF_LINKS = ("links", "pipes", "pumps", "link_flows", "flushing")
+_OF_LINKS = ("links", "pipes", "pumps", "link_flows", "flushing", "leak_area")
 _ALONG_LINK = 0.15  # so that the valves at one junction can be told apart
 
 

@@ -3,33 +3,42 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from watermain._network.arrays import Arrays
+from watermain._network.operation import STATUSES
 from watermain._network.schema import LINK_TABLES, NODE_TABLES
 from watermain._results.tables import is_series
 from watermain._studies.result import Result
-from watermain._views.charts import BLUE, COLOURS, GREY, RED
+from watermain._views.charts import BLUE, COLOURS, GREY, ORANGE, RED
 from watermain._views.display import Display, aligned
 from watermain._views.map_layers import kind_of_rows
-from watermain._workbench.sheets import readable
+from watermain._workbench.measures import data_name, readable
 
 _NOT_FOR_COLOUR = ("id", "x", "y", "from_node", "to_node", "description")
+_USUAL_COLOURS = {True: BLUE, False: RED, "open": BLUE, "closed": RED, "active": ORANGE}
 _SAMPLE = 200_000
 
 
 @dataclass(frozen=True)
 class Field:
-    """`table` has a column for each ID, and a row for each time or just one."""
+    """`table` has a column for each ID, and a row for each time or just one.
+
+    With `codes`, it holds the numbers of those words. The colours are for the times from
+    `settled_s` on, and `is_reversed` where more is worse.
+    """
 
     kind: str
     name: str
     table: pd.DataFrame
     words: str = ""
+    codes: tuple[str, ...] = ()
+    settled_s: float = 0
+    is_reversed: bool = False
 
     @property
     def times(self) -> list[float]:
@@ -37,27 +46,37 @@ class Field:
 
     @property
     def _is_number(self) -> bool:
-        return bool(self.table.dtypes.iloc[0].kind in "fiu")
+        return bool(self.table.dtypes.iloc[0].kind in "fiu") and not self.codes
 
     def label(self, display: Display) -> str:
         return display.label(self.name, self.words)
 
     def row(self, time_s: float) -> pd.Series[Any]:
+        """Of a time after the run's end nothing is known."""
         at = np.abs(np.array(self.times) - time_s).argmin() if self.times else 0
-        return self.table.iloc[int(at)]
+        row = self.table.iloc[int(at)]
+        if len(self.times) > 1 and time_s > self.times[-1]:
+            return row * np.nan
+        return row.map(dict(enumerate(self.codes))) if self.codes else row
 
     def _classes(self) -> list[Any]:
+        if self.codes:
+            return list(self.codes)
         return self.row(0).replace("", None).value_counts().index[: len(COLOURS)].tolist()
 
     def legend(self, display: Display, *others: Field, upper: float = 0.98) -> dict[str, Any]:
         """One scale for all times, and for the others too. A few extremes do not stretch it."""
         legend: dict[str, Any] = {"label": self.label(display), "times": self.times}
+        legend |= {"settled_s": self.settled_s, "is_reversed": self.is_reversed}
         if not self._is_number:
             classes = self._classes()
-            colours = [{True: BLUE, False: RED}.get(c, COLOURS[n]) for n, c in enumerate(classes)]
+            colours = [_USUAL_COLOURS.get(c, COLOURS[n]) for n, c in enumerate(classes)]
             names = [display.cell("", name) for name in classes]
             return legend | {"classes": [*zip(names, colours, strict=True)], "other": GREY}
-        values = np.concatenate([f.table.to_numpy(float).ravel() for f in (self, *others)])
+        own = self.table.loc[self.settled_s :] if self.settled_s else self.table
+        values = np.concatenate(
+            [t.to_numpy(float).ravel() for t in (own, *(f.table for f in others))]
+        )
         values = display.values(self.name, values[:: len(values) // _SAMPLE + 1])
         values = values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
         is_size = self.kind == "link" and self.name == "flow_lps"  # arrows show the direction
@@ -77,7 +96,7 @@ class Field:
         if self._is_number:
             return np.asarray(display.values(self.name, row), "<f4")
         codes = {name: code for code, name in enumerate(self._classes())}
-        return np.array([np.nan if pd.isna(v) else codes.get(v, np.nan) for v in row], "<f4")
+        return np.array([codes.get(value, np.nan) for value in row.tolist()], "<f4")
 
 
 def _columns(kind: str, table: pd.DataFrame) -> Iterator[tuple[str, Field]]:
@@ -96,7 +115,7 @@ def model_fields(arrays: Arrays) -> dict[str, Field]:
     fields: dict[str, Field] = {}
     for kind, tables in ("node", NODE_TABLES), ("link", LINK_TABLES):
         rows = pd.concat([readable(getattr(arrays.net, table)) for table in tables])
-        fields |= dict(_columns(kind, rows))
+        fields |= {f"model/{key}": f for key, f in _columns(kind, rows.rename(columns=data_name))}
     return fields
 
 
@@ -115,23 +134,55 @@ def result_fields(result: Result) -> dict[str, Field]:
     if {"links", "segments"} <= result.tables.keys():
         by_link = result.segments.reindex(result.links["segment"]).set_axis(result.links.index)
         fields |= dict(_columns("link", by_link.filter(["shortfall", "vulnerability"])))
-    return fields
+    return _as_in_report(result, fields) if result.study == "quality" else fields
 
 
-def run_fields(run: Result) -> dict[str, Field]:
-    """Returns the series of a simulation, with the velocities and losses that follow from them."""
+def _as_in_report(quality: Result, fields: dict[str, Field]) -> dict[str, Field]:
+    """The start of the run, when all water is new, says nothing about the network."""
+    is_worse, settled = quality.summary.get("role") != "disinfectant", quality._details
+    start_s = float(settled[0]) if isinstance(settled, np.ndarray) and len(settled) else 0.0
+    return {
+        key: replace(
+            field,
+            is_reversed=is_worse and field.name.endswith(("_h", "concentration")),
+            settled_s=min(start_s, field.times[-1]) if field.times else 0,
+        )
+        for key, field in fields.items()
+    }
+
+
+def run_fields(run: Result, first_statuses: list[str]) -> dict[str, Field]:
+    """Returns the series of a simulation, and those that follow from them."""
+    if not {"head_m", "flow_lps"} <= run.tables.keys() or not len(run.head_m):
+        return {}
     arrays, flows, heads = run._studied, run.flow_lps, run.head_m
     drops = np.abs(np.subtract(*(heads.to_numpy()[:, nodes] for nodes in arrays.ends)))
     lengths = np.r_[
         arrays.pipes["length_m"], np.full(flows.shape[1] - arrays.count("pipes"), np.nan)
     ]
-    losses = pd.DataFrame(1000 * drops / lengths * (flows != 0), flows.index, flows.columns)
-    return {
-        **{
-            name: Field("node", name, run.tables[name])
-            for name in ("pressure_m", "head_m", "demand_lps")
-        },
-        "flow_lps": Field("link", "flow_lps", flows),
-        "velocity_mps": Field("link", "velocity_mps", flows.abs() / 1000 / arrays.flow_areas),
-        "headloss_m_per_km": Field("link", "headloss_m_per_km", losses),
+    junctions, reservoirs, tanks = (run.demand_lps.iloc[:, arrays.span[t]] for t in NODE_TABLES)
+    at_nodes = {
+        "pressure_m": run.pressure_m,
+        "level_m": run.pressure_m.iloc[:, arrays.span["tanks"]],
+        "total_head_m": heads,
+        "demand_lps": junctions,
+        "supply_lps": -reservoirs,
+        "net_inflow_lps": tanks,
     }
+    at_links = {
+        "flow_lps": flows,
+        "velocity_mps": flows.abs() / 1000 / arrays.flow_areas,
+        "headloss_m_per_km": flows.ne(0) * (1000 * drops / lengths),
+    }
+    fields = [Field("node", name, table) for name, table in at_nodes.items() if table.size]
+    fields += [Field("link", name, table) for name, table in at_links.items()]
+    fields.append(Field("link", "status", _statuses(run, first_statuses), codes=STATUSES))
+    return {f"run/{field.name}": field for field in fields}
+
+
+def _statuses(run: Result, first: list[str]) -> pd.DataFrame:
+    times, links = run.flow_lps.index, run._studied.link_number
+    codes = np.tile(np.array([*map(STATUSES.index, first)], np.int8), (len(times), 1))
+    for event in run.events.query("kind != 'tank'").itertuples():
+        codes[times.searchsorted(event.time_s) :, links[event.id]] = STATUSES.index(event.event)
+    return pd.DataFrame(codes, times, run.flow_lps.columns)

@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 
 from watermain._errors import InputError
-from watermain._formats.gis.projection import transform
+from watermain._formats.gis.projection import DEGREES, parse_crs, transform
 from watermain._formats.gis.shapes import Shapes, link_shapes
 from watermain._network.arrays import Arrays
 from watermain._network.geometry import Ground, Points, coordinates, find_ground
@@ -20,15 +20,23 @@ class Frame:
     """It stays the same through all edits, so that the map does not jump."""
 
     def __init__(self, arrays: Arrays) -> None:
-        self.ground, self.crs = Ground("metres"), ""
-        with suppress(InputError):
-            self.ground = find_ground(arrays)
+        self.ground, self.crs, self.stated_crs = Ground("metres"), "", arrays.net.crs
         points = coordinates(arrays)
         points = points[~np.isnan(points[:, 0])]
         middle = np.median(points, axis=0, keepdims=True) if len(points) else np.zeros((1, 2))
         with suppress(InputError):
-            if arrays.net.crs and np.isfinite(transform(middle, arrays.net.crs, MERCATOR)).all():
-                self.crs = arrays.net.crs
+            if crs := arrays.net.crs:
+                system = parse_crs(crs)
+                if not len(points) and (area := system.area_of_use):
+                    corners = np.reshape(area.bounds, (2, 2))
+                    middle = transform(corners.mean(axis=0, keepdims=True), DEGREES, crs)
+                self.crs = crs if np.isfinite(transform(middle, crs, MERCATOR)).all() else ""
+                self.ground = Ground("drawing", system.axis_info[0].unit_conversion_factor)
+                if system.is_geographic:
+                    self.ground = Ground("degrees", centre_degrees=(middle[0, 0], middle[0, 1]))
+        with suppress(InputError):  # where there are pipes, their lengths tell the scale
+            self.ground = find_ground(arrays)
+        self._middle = middle
         is_in_degrees = self.ground.unit == "degrees"
         self._stretch = np.array([np.cos(np.radians(middle[0, 1])) if is_in_degrees else 1, 1])
         step = np.array([[0, 1e-4 if is_in_degrees else 1]])
@@ -73,7 +81,17 @@ class Frame:
             "valves": own_valves(arrays).tolist(),
             "metres_per_unit": self.metres_per_unit,
             "has_tiles": bool(self.crs),
+            "middle": _listed(self.drawn(self._middle)),
         }
+
+
+def shape_mark(arrays: Arrays) -> str:
+    """It changes whenever the geometry does."""
+    texts = arrays.node_ids, arrays.link_ids, arrays.link_types, arrays.of_links("status")
+    numbers = coordinates(arrays), *arrays.ends, own_valves(arrays)
+    bends = [(id, *map(tuple, corners)) for id, corners in arrays.net.vertices.items()]
+    parts = *map(tuple, texts), *(n.tobytes() for n in numbers), tuple(bends)
+    return str(hash((*parts, arrays.net.crs, arrays.count("junctions"), arrays.count("tanks"))))
 
 
 def _listed(points: Points) -> list[float | None]:

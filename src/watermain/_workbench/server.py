@@ -2,33 +2,38 @@
 
 import asyncio
 import json
+import signal
 import tempfile
 import webbrowser
 import zipfile
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from inspect import signature
 from pathlib import Path
 from typing import Any
-from urllib.parse import quote
+from urllib.parse import quote, unquote
 
 from bokeh.util.paths import static_path
 from tornado import web
 from tornado.httpserver import HTTPServer
 from tornado.netutil import bind_sockets
+from tornado.websocket import WebSocketClosedError, WebSocketHandler
 
 from watermain._errors import InputError, WatermainError, listing
 from watermain._formats import NETWORK_ENDINGS, read, write_quietly
 from watermain._formats.tables import TABLE_ENDINGS
 from watermain._views.report import report_html
-from watermain._workbench.api import CALLS
+from watermain._workbench.api import CALLS, CHANGING
 from watermain._workbench.api.project import network_to_save, plain_name
 from watermain._workbench.backdrop import IMAGES
 from watermain._workbench.bench import Bench
+from watermain._workbench.questions import Question
 from watermain._workbench.tiles import Tiles
 
 MOST_UPLOAD_BYTES = 200_000_000
 
+_OUTDATED = "The model was changed in another window, so that was not done. Look, and try again."
 _USUAL_PORT = 8765
 _MOST_STORED_BYTES = 10 * MOST_UPLOAD_BYTES
 # No archives and no virtual layers: those can name other files.
@@ -94,16 +99,42 @@ class _Call(_Guarded):
             signature(call := CALLS[name]).bind(self.bench, **given)
         except (KeyError, TypeError, ValueError):
             raise web.HTTPError(400) from None
+        bench, seen = self.bench, self.request.headers.get("X-Seen")
         try:
-            answer = await call(self.bench, **given)
+            if name in CHANGING and seen and unquote(seen) != bench.stamp:
+                raise InputError(_OUTDATED)
+            answer = await call(bench, **given)
+        except Question as question:
+            self.send_json(question=question.text, choices=list(question.choices.items()))
+            return
         except WatermainError as error:
             self.send_json(error=str(error))
             return
         if isinstance(answer, bytes):
             self.set_header("Content-Type", "application/octet-stream")
             self.write(answer)
+        elif name in CHANGING:
+            bench.announce()
+            self.send_json(answer=answer, state=await CALLS["state"](bench))
         else:
             self.send_json(answer=answer)
+
+
+class _News(_Guarded, WebSocketHandler):
+    """Tells a page that something has changed, perhaps in another one."""
+
+    def open(self, *args: str, **kwargs: str) -> None:
+        self.bench.listeners.add(self._tell)
+
+    def on_close(self) -> None:
+        self.bench.listeners.discard(self._tell)
+
+    def on_message(self, message: str | bytes) -> None:
+        """The page has nothing to say here."""
+
+    def _tell(self) -> None:
+        with suppress(WebSocketClosedError):
+            self.write_message("changed").add_done_callback(lambda sent: sent.exception())
 
 
 class _Tiles(_Guarded):
@@ -129,10 +160,12 @@ class _Upload(_Guarded):
 
 class _Report(_Guarded):
     async def get(self, number: str) -> None:
-        if not (finding := self.bench.findings.get(int(number))):
-            raise web.HTTPError(404)
+        try:
+            result = await self.bench.result(int(number))
+        except WatermainError:
+            raise web.HTTPError(404) from None
         self.set_header("Content-Security-Policy", _REPORT_POLICY)
-        self.write(await asyncio.to_thread(report_html, finding.result, self.bench.units))
+        self.write(await asyncio.to_thread(report_html, result, self.bench.units))
 
 
 class _Download(_Guarded):
@@ -143,7 +176,7 @@ class _Download(_Guarded):
             with tempfile.TemporaryDirectory() as folder:
                 path = Path(folder) / plain_name(given["name"])
                 if "number" in given:
-                    result = bench.finding(given["number"]).result
+                    result = await bench.result(given["number"])
                     save = partial(result.save, table_units=given.get("table_units", "si"))
                     notes = await asyncio.to_thread(save, path, bench.units)
                 else:
@@ -182,10 +215,11 @@ def serve(
         bench = Bench(Path.cwd())
         try:
             if path is not None and project is not None:
-                bench.open(project, path.name, path.resolve())
+                bench.open(*bench.opening_of(project, path.name, path.resolve(), path))
             application = web.Application(
                 [
                     (r"/api/(\w+)", _Call),
+                    (r"/news", _News),
                     (r"/tiles", _Tiles),
                     (r"/upload", _Upload),
                     (r"/download", _Download),
@@ -212,7 +246,9 @@ def serve(
             await asyncio.Event().wait()
         finally:
             if bench.document and not bench.document.is_saved:
-                say("The unsaved edits were left out of your file.")
+                kept = "The unsaved edits are kept. `watermain view` will offer them again."
+                say(bench.recovery_problem or kept)
             bench.close()
 
+    signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
     asyncio.run(listen())

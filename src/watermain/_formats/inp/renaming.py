@@ -32,7 +32,7 @@ class Renaming:
         return {self.new(kind, id): value for id, value in by_id.items()}
 
 
-def _ids(net: Network) -> dict[str, list[str]]:
+def ids_by_kind(net: Network) -> dict[str, list[str]]:
     return {
         "node": list(map(str, node_ids(net))),
         "link": list(map(str, link_ids(net))),
@@ -44,7 +44,7 @@ def _ids(net: Network) -> dict[str, list[str]]:
 
 def renaming_for_epanet(net: Network, encoding: str) -> Renaming:
     renaming = Renaming()
-    for kind, ids in _ids(net).items():
+    for kind, ids in ids_by_kind(net).items():
         taken = set(ids)
         for id in ids:
             if not id or clipped(id, _MOST_BYTES, encoding) != id or _BARRED.search(id):
@@ -65,7 +65,7 @@ def rename(net: Network, renaming: Renaming) -> None:
     """Change the IDs in place, except where the new one is in use already."""
     if not any(renaming.of.values()):
         return
-    for kind, ids in _ids(net).items():
+    for kind, ids in ids_by_kind(net).items():
         taken = set(ids)
         renaming.of[kind] = {old: new for old, new in renaming.of[kind].items() if new not in taken}
     for table, columns in SCHEMA.items():
@@ -110,4 +110,8 @@ def _rename_operation(net: Network, renaming: Renaming) -> None:
             otherwise=tuple(map(action, rule.otherwise)),
         )
         for rule in net.rules
+    ]
+    net.level_controls = [
+        replace(c, pump=renaming.new("link", c.pump), tank=renaming.new("node", c.tank))
+        for c in net.level_controls
     ]

@@ -41,7 +41,9 @@ def brief(result: Result, display: Display) -> Brief:
         "" if pd.isna(size) else display.amount("flow_lps" if cause == LEAK else "pressure_m", size)
         for cause, size in zip(suspects["cause"], suspects["size"], strict=True)
     ]
-    suspects = suspects.assign(size=sizes).rename(columns={"is_strong": "strong_evidence", "chance_percent": "chance_with_alike_percent"})
+    suspects = suspects.assign(size=sizes).rename(
+        columns={"is_strong": "strong_evidence", "chance_percent": "chance_with_alike_percent"}
+    )
     remarks += _fault_remarks(result, display)
     parameters = result.parameters.sort_values("determined_percent", ascending=False)
     parameters = parameters.drop(columns="uncertainty_percent").rename(

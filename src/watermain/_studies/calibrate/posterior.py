@@ -105,7 +105,9 @@ class Posterior:
             left = targets
             if explained is not None:
                 pulls = now.pulls(explained)
-                left = targets - explained * (pulls @ targets) / max(float(pulls @ explained), 1e-30)
+                left = targets - explained * (pulls @ targets) / max(
+                    float(pulls @ explained), 1e-30
+                )
             found = now._mean(left)
             squares = np.bincount(self._families, found**2, count) + _SCALE_WEIGHT * _USUAL**2
             seen = np.bincount(self._families, 1 - now._remaining, count) + _SCALE_WEIGHT

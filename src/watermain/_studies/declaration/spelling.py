@@ -16,7 +16,7 @@ from watermain._studies.declaration.parameter import Parameter
 from watermain._units import HOUR_S
 
 _MENTION = re.compile(r"`(\w+)(?:=([^`]+))?`")
-_US_UNITS = {
+US_UNITS = {
     "FLOW": "gpm",
     "PRESSURE": "psi",
     "LENGTH": "ft",
@@ -69,6 +69,6 @@ def bare_number_notes(
             read = f"The value {text} of `{name}` was read as {text} {parameters[name].unit}."
             if kind.shape == "TIME" and float(text) % HOUR_S:
                 yield f"{read} For hours, write {text}h."
-            elif is_us and kind.shape in _US_UNITS and float(text):
-                unit = _US_UNITS[kind.shape]
+            elif is_us and kind.shape in US_UNITS and float(text):
+                unit = US_UNITS[kind.shape]
                 yield f"{read} A bare number is metric; for {unit}, write {text}{unit}."

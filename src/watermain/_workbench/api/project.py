@@ -1,10 +1,9 @@
-"""Opening, editing and saving."""
+"""Opening and saving, the way back, and the scenarios."""
 
 import asyncio
 import re
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 from watermain._errors import InputError, one_of
 from watermain._formats import NETWORK_ENDINGS, read
@@ -14,13 +13,15 @@ from watermain._formats.text import known_encoding, text_encoding
 from watermain._formats.visits import visit_to
 from watermain._network.history import BASE, Visit
 from watermain._network.model import Network
+from watermain._network.options import Options
 from watermain._studies.demo.town import demo_town
-from watermain._studies.scenarios.study import scenarios
-from watermain._workbench import edits
+from watermain._workbench import recovery
 from watermain._workbench.backdrop import read_backdrop
 from watermain._workbench.bench import Bench
+from watermain._workbench.questions import Question
 
 _PLAIN_NAME = re.compile(r"[^\x00-\x1f/\\:*?\"<>|.][^\x00-\x1f/\\:*?\"<>|]{0,150}")
+_MAY_REPLACE = " Choose another name, or replace it with `overwrite=True`."
 
 
 def plain_name(name: str) -> str:
@@ -36,32 +37,43 @@ def network_to_save(bench: Bench, name: str) -> Network:
     return bench.arrays.net if ending == ".inp" else bench.opened.version.project
 
 
-async def state(bench: Bench) -> dict[str, Any]:
-    if (document := bench.document) is None:
-        return {"name": None}
-    version, tree = document.version, scenarios(document.version.project).scenarios
-    rows = tree[["id", "depth", "changes", "parent"]].to_numpy().tolist()
-    return {
-        "name": document.name,
-        "opening": bench.opening,
-        "version": version.number,
-        "scenario": version.scenario,
-        "scenarios": [[BASE, 0, 0, None], *rows],
-        "is_saved": document.is_saved,
-        "has_file": document.path is not None,
-        "steps": document.steps(),
-        "units": "us" if bench.display.is_us else "si",
-    }
+def _ask_before_leaving(bench: Bench, answer: str) -> None:
+    if bench.document and not bench.document.is_saved and answer not in ("keep", "discard"):
+        text = f"{bench.document.name} has unsaved edits. Kept ones are listed under Open."
+        raise Question(text, {"keep": "Keep them for later", "discard": "Discard them"})
 
 
-async def open_demo(bench: Bench) -> None:
-    bench.open(demo_town(), "demo-town.gpkg", None)
+def take_up(
+    bench: Bench,
+    project: Network,
+    name: str,
+    answer: str,
+    source: Path | None = None,
+    encoding: str | None = None,
+) -> None:
+    """Opens a project that has no file of the user's, in the place of the open one."""
+    opening = bench.opening_of(project, name, source=source)
+    _ask_before_leaving(bench, answer)
+    bench.let_go(keeps_work=answer != "discard")
+    bench.open(*opening, encoding)
 
 
-async def open_upload(bench: Bench, name: str, encoding: str = "") -> None:
+async def open_new(bench: Bench, units: str = "si", answer: str = "") -> None:
+    options = Options("GPM", "PSI") if units == "us" else Options()
+    take_up(bench, Network(options=options), "new.gpkg", answer)
+    bench.units = None
+
+
+async def open_demo(bench: Bench, answer: str = "") -> None:
+    take_up(bench, demo_town(), "demo-town.gpkg", answer)
+
+
+async def open_upload(bench: Bench, name: str, encoding: str = "", answer: str = "") -> None:
     """Without an encoding, that of `view` holds."""
+    _ask_before_leaving(bench, answer)
     named = known_encoding(encoding) if encoding else bench.usual_encoding
-    bench.open(await bench.quick.run(partial(_read_in, named, plain_name(name))), name, None, named)
+    project = await bench.quick.run(partial(_read_in, named, plain_name(name)))
+    take_up(bench, project, name, answer, bench.uploads / name, named)
 
 
 def _read_in(encoding: str | None, name: str) -> Network:
@@ -69,22 +81,49 @@ def _read_in(encoding: str | None, name: str) -> Network:
         return read(name)
 
 
-async def save(bench: Bench, name: str) -> list[str]:
+async def recover(bench: Bench, key: str, answer: str = "") -> None:
+    _ask_before_leaving(bench, answer)
+    opening = recovery.recover(key)
+    bench.let_go(keeps_work=answer != "discard")
+    bench.open(*opening)
+
+
+async def discard(bench: Bench, key: str, answer: str = "") -> None:
+    if not answer:
+        raise Question("These unsaved edits will be gone for good.", {"discard": "Discard them"})
+    recovery.discard(key)
+
+
+async def save(bench: Bench, name: str, answer: str = "") -> list[str]:
     """To the user's own file, or beside it under a name that no other file has."""
     document = bench.opened
     path = (document.path.parent if document.path else bench.folder) / plain_name(name)
     net, version = network_to_save(bench, name), document.version
-    if path.exists() and not (document.path and is_same_file(path, document.path)):
+    is_own = document.path is not None and is_same_file(path, document.path)
+    is_whole = net is version.project or not version.project.scenarios
+    if path.exists() and not (is_own or visit_to(path, document.visits)):
         raise InputError(f"There is a file {name} already. Choose another name.")
+    if is_own and not is_whole and version.scenario != BASE:
+        raise InputError(
+            f"{name} holds the base, and the scenario {version.scenario} would take its place. "
+            "Choose another name, or save all as a project."
+        )
     last = visit_to(path, document.visits) or Visit(is_source=True)  # a model, and no output
-    notes, visit = await asyncio.to_thread(save_network, net, path, last)
-    document.visits = {str(path): visit} | {
-        p: v for p, v in document.visits.items() if v is not last
+    try:
+        saving = partial(save_network, net, path, last, overwrite=answer == "replace")
+        notes, visit = await asyncio.to_thread(saving)
+    except InputError as error:
+        if not (reason := error.problems[0].text).endswith(_MAY_REPLACE):
+            raise
+        text = f"{name}: {reason.removesuffix(_MAY_REPLACE)} To keep both, save under another name."
+        raise Question(text, {"replace": "Replace it"}) from None
+    document.visits = {p: v for p, v in document.visits.items() if v is not last} | {
+        str(path): visit
     }
-    if document.version is version:
-        document.mark_saved(path, is_whole=net is version.project)
-    if net is not version.project and version.project.scenarios:
-        notes.append(f"It holds {version.scenario} alone. Save as .gpkg to keep all scenarios.")
+    if is_whole:
+        document.mark_saved(path, version.project)
+    else:
+        notes.append(f"It holds {version.scenario} alone. Save as a project to keep all scenarios.")
     return [f"Saved {path}.", *notes]
 
 
@@ -92,42 +131,21 @@ async def set_units(bench: Bench, units: str) -> None:
     bench.units = "us" if one_of(units, ("si", "us"), "system of units") == "us" else "si"
 
 
-async def set_backdrop(bench: Bench, name: str | None) -> None:
+async def set_backdrop(bench: Bench, name: str | None, answer: str = "") -> None:
+    """The answer names one of the file's layers."""
     if name is None:
         bench.backdrop = None
     else:
-        job = partial(read_backdrop, Path(plain_name(name)), bench.arrays, bench.frame)
+        job = partial(read_backdrop, Path(plain_name(name)), answer, bench.arrays, bench.frame)
         bench.backdrop = await bench.quick.run(job)
-
-
-async def set_value(bench: Bench, kind: str, id: str, column: str, text: str) -> None:
-    bench.opened.change(*edits.set_value(bench.arrays, bench.display, kind, id, column, text))
-
-
-async def add_node(bench: Bench, table: str, point: list[float]) -> str:
-    bench.opened.change(*edits.add_node(bench.arrays, bench.frame, table, point))
-    return str(bench.arrays.tables[table]["id"][-1])
-
-
-async def add_pipe(bench: Bench, start: str, end: str | None, bends: list[Any]) -> str:
-    bench.opened.change(*edits.add_pipe(bench.arrays, bench.frame, start, end, bends))
-    return str(bench.arrays.pipes["id"][-1])
-
-
-async def delete(bench: Bench, kind: str, id: str) -> None:
-    bench.opened.change(*edits.delete(bench.arrays, kind, id))
-
-
-async def move_valve(bench: Bench, old: int | None, new: int | None) -> None:
-    bench.opened.change(*edits.move_valve(bench.arrays, old, new))
 
 
 async def step(bench: Bench, by: int) -> None:
     bench.opened.go(by)
 
 
-async def show_scenario(bench: Bench, name: str) -> None:
-    bench.opened.show(name)
+async def show_scenario(bench: Bench, name: str, answer: str = "") -> None:
+    bench.opened.show(name, answer)
 
 
 async def add_scenario(bench: Bench, name: str) -> None:
@@ -138,5 +156,5 @@ async def remove_scenario(bench: Bench, name: str) -> None:
     bench.opened.remove(name)
 
 
-async def merge_scenario(bench: Bench) -> None:
-    bench.opened.merge()
+async def merge_scenario(bench: Bench, answer: str = "") -> list[str]:
+    return bench.opened.merge(answer)

@@ -1,58 +1,65 @@
-"""Running studies, and acting on what they find."""
+"""Running studies, and the history of what they found."""
 
-import base64
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from watermain._errors import InputError, one_of
+from watermain._network.history import BASE
 from watermain._network.model import Network
-from watermain._network.names import link_ids, unused_id
-from watermain._studies.declaration.spelling import bare_number_notes
 from watermain._studies.result import Result
 from watermain._views.brief import brief_of
+from watermain._views.display import Display
+from watermain._views.hour import hour_sentence
 from watermain._workbench import forms, jobs
+from watermain._workbench.api.looking import standing
+from watermain._workbench.api.proposals import offers
 from watermain._workbench.bench import Bench
-from watermain._workbench.fields import Field
-from watermain._workbench.sheets import with_links
+from watermain._workbench.mentions import listing_targets, with_links
 
-_MEASURES = ("available_lps", "flow_lps", "pressure_m")
+_MOST_ROWS, _MOST_COLUMNS = 15, 4  # of a listing beside the map
 # What a study's result colours the map by at first: the first of these that it has.
 _LEADING = """node:passes node:available_lps node:local_m_per_lps node:local_before_m_per_lps
-link:vulnerability link:shortfall_after age_h concentration link:max_pressure_m link:diameter_mm
-node:covered_percent""".split()  # noqa: SIM905
+link:vulnerability link:shortfall_after node:mean_age_h concentration link:max_pressure_m
+link:diameter_mm node:covered_percent link:chance_percent""".split()  # noqa: SIM905
 
 
 async def studies(bench: Bench) -> list[dict[str, Any]]:
-    return [forms.describe(study) for study in forms.studies_with_forms().values()]
+    return [forms.describe(s, bench.display.is_us) for s in forms.studies_with_forms().values()]
+
+
+def _studied(bench: Bench) -> Network:
+    """The base comes with its scenarios, which a study may compare."""
+    net, version = bench.arrays.net, bench.opened.version
+    whole = replace(net, scenarios=version.project.scenarios if version.scenario == BASE else {})
+    whole._origin = net._origin
+    return whole
 
 
 async def run(bench: Bench, name: str, typed: dict[str, Any]) -> None:
-    known, version = forms.studies_with_forms(), bench.opened.version.number
+    known, subject = forms.studies_with_forms(), bench.subject
     spelling = forms.spelling_of(study := known[one_of(name, known, "study")])
+    files = {file.name for file in bench.uploads.iterdir()}
     try:
-        options = forms.arguments(study, typed, bench.arrays.net)
+        typed = forms.with_units(study, typed, bench.display.is_us, files)
+        options = forms.arguments(study, typed, _studied(bench), files)
     except InputError as error:
         raise InputError(spelling(str(error))) from None
-    own = {name: value for name, value in options.items() if name != "net"}
-    notes = list(bare_number_notes(study.parameters, own, bench.display.is_us))
 
     def finish(result: Result) -> dict[str, Any]:
-        result.warnings[:0] = notes
         result._respell(spelling)
-        return {"result": bench.keep(result, version)}
+        title = brief_of(result, bench.display).title
+        return {"result": bench.findings.add(result, subject, title, typed)}
 
-    bench.start(name, partial(study.function, **options), finish, spelling)
+    bench.start(partial(study.function, **options), finish, spelling)
 
 
 async def progress(bench: Bench) -> dict[str, Any]:
-    """Of the running job; or else, once, what the last one ended with."""
+    """Of the running job; or else what the last one ended with."""
     if bench.job:
         task, share = bench.studies.progress
         return {"is_running": True, "task": task or "Working", "share": share}
-    outcome, bench.outcome = bench.outcome, {}
-    return {"is_running": False, "outcome": outcome}
+    return {"is_running": False, "outcome": bench.outcome}
 
 
 async def cancel(bench: Bench) -> None:
@@ -61,132 +68,106 @@ async def cancel(bench: Bench) -> None:
         await job
 
 
-def _summary(bench: Bench, number: int) -> dict[str, Any]:
-    finding, display = bench.finding(number), bench.display
-    result, brief = finding.result, brief_of(finding.result, display)
-    first = next((listing for listing in brief.listings if listing.terminal_rows), None)
-    fields = finding.fields if finding.is_listed else {}
+async def forget(bench: Bench, number: int) -> None:
+    bench.findings.runs.pop(number, None)
+
+
+def _summary(bench: Bench, result: Result, *, has_links: bool = True) -> dict[str, Any]:
+    display, arrays, brief = bench.display, bench.arrays, brief_of(result, bench.display)
+    listing, kinds = None, {}
+    if first := next((listing for listing in brief.listings if listing.terminal_rows), None):
+        rows = first.table.head(_MOST_ROWS)
+        targets = listing_targets(result, rows, arrays) if has_links else [None] * len(rows)
+        kinds = {target[1]: target[0] for target in reversed(targets) if target}
+        listing = [first.caption, *display.table(rows.iloc[:, :_MOST_COLUMNS]), targets]
+
+    def linked(text: str) -> list[Any]:
+        return with_links(text, arrays, kinds) if has_links else [text]
+
     return {
-        "number": number,
-        "title": finding.title,
-        "is_outdated": finding.version != bench.opened.version.number,
-        "answer": with_links(brief.answer, bench.arrays),
-        "remarks": [with_links(text, bench.arrays) for text in brief.remarks],
-        "warnings": [with_links(text, bench.arrays) for text in result.warnings],
-        "listing": first and [first.caption, *display.table(first.table.head(8).iloc[:, :4])],
-        "has_proposal": result.network is not None,
-        "pipes": [
-            [
-                row.from_node,
-                row.to_node,
-                *(display.amount(n, getattr(row, n)) for n in ("length_m", "gain_percent")),
-                row.flags,
-            ]
-            for row in (result.candidates.itertuples() if result.study == "reinforce" else ())
-        ],
-        "is_programme": result.study == "reinforce" and result.summary["pipes"] > 1,
-        "field": next(([f"{number}/{k}", fields[k].kind] for k in _LEADING if k in fields), None),
+        "title": brief.title,
+        "answer": linked(brief.answer),
+        "remarks": [*map(linked, brief.remarks)],
+        "warnings": [*map(linked, result.warnings)],
+        "listing": listing,
     }
 
 
 async def results(bench: Bench) -> list[dict[str, Any]]:
-    return [_summary(bench, n) for n, found in reversed(bench.findings.items()) if found.is_listed]
+    """The newest first."""
+    return [
+        {"number": n, "title": run.title, "when": run.when, "standing": standing(bench, run)}
+        for n, run in reversed(bench.findings.runs.items())
+    ]
+
+
+async def result(bench: Bench, number: int) -> dict[str, Any] | None:
+    if (run := bench.findings.runs.get(number)) is None:
+        return None
+    is_here, study = run.subject.opening == bench.opening, run.result.study
+    fields = run.fields if is_here else {}
+    return _summary(bench, run.result, has_links=is_here) | {
+        "number": number,
+        "title": run.title,
+        "study": study,
+        "typed": run.typed,
+        "inputs": list(_inputs(bench, number).items()),
+        "field": next(([f"{number}/{k}", fields[k].kind] for k in _LEADING if k in fields), None),
+        "offers": offers(bench, run) if is_here else None,
+    }
+
+
+def _inputs(bench: Bench, number: int) -> dict[str, str]:
+    run = bench.findings[number]
+    typed = forms.labelled(forms.studies_with_forms()[run.result.study], run.typed)
+    return {"Model": f"{run.subject.file} · {run.subject.scenario} at {run.when}", **typed}
+
+
+def _figures(result: Result, display: Display) -> dict[str, str]:
+    declared, found = result._declared_summary(), {}
+    for name, value in result.summary.items():
+        like = declared[name].like if name in declared else ""
+        measure = like if like and isinstance(like, str) else name
+        text = (
+            ", ".join(map(str, value))
+            if isinstance(value, list | dict)
+            else display.amount(measure, value)
+        )
+        found[display.words(name)] = text
+    return found
+
+
+async def compare_runs(bench: Bench, numbers: list[int]) -> dict[str, Any]:
+    """Their inputs and their figures, side by side."""
+    runs = [bench.findings[number] for number in numbers]
+
+    def rows(sides: list[dict[str, str]]) -> list[list[str]]:
+        labels = dict.fromkeys(label for side in sides for label in side)
+        return [[label, *(side.get(label, "–") for side in sides)] for label in labels]
+
+    return {
+        "titles": [run.title for run in runs],
+        "inputs": rows([_inputs(bench, number) for number in numbers]),
+        "figures": rows([_figures(run.result, bench.display) for run in runs]),
+    }
 
 
 async def quick_answer(bench: Bench, kind: str, id: str, time_s: float) -> dict[str, Any]:
     """A link's shutdown plan, or a junction's fire flow."""
-    version, display = bench.opened.version.number, bench.display
-    result = await bench.quick.run(partial(jobs.on_click, bench.arrays.net, kind, id, time_s))
-    summary = _summary(bench, bench.keep(result, version, is_listed=False))
+    job, display = partial(jobs.on_click, bench.arrays.net, kind, id, time_s), bench.display
+    found = await bench.quick.run(job)
+    summary = _summary(bench, found) | {"number": bench.findings.add_answer(found, job)}
     if kind == "link":
         return summary | {
-            "valves": result.valves[["link", "node"]].to_numpy().tolist(),
-            "links": result.links[["id", "state"]].to_numpy().tolist(),
-            "low": result.nodes.query("state == 'low pressure'")["id"].tolist(),
+            "answer": with_links(brief_of(found, display).answer, bench.arrays, {id: kind}),
+            "valves": found.valves[["link", "node"]].to_numpy().tolist(),
+            "links": found.links[["id", "state"]].to_numpy().tolist(),
+            "low": found.nodes.query("state == 'low pressure'")["id"].tolist(),
         }
-    row = result.hydrants.iloc[0]
-    available, wide_open = (display.amount("flow_lps", row[n]) for n in _MEASURES[:2])
-    kept = display.amount("pressure_m", result.summary["residual_pressure_m"])
+    row = found.hydrants.iloc[0]
+    available, wide_open = (display.amount(n, row[n]) for n in ("available_lps", "flow_lps"))
+    kept = display.amount("pressure_m", found.summary["residual_pressure_m"])
     answer = f"{available} is available while {kept} is kept. Wide open, it gives {wide_open}."
     limit = ["The pressure gives out at ", ["node", row["limited_by"]], "."]
-    return summary | {"answer": [answer], "remarks": [limit]}
-
-
-def _proposal(bench: Bench, number: int, pipe: int | None) -> Network:
-    """The network that a result proposes, or the shown one with one of its candidate pipes."""
-    finding = bench.finding(number)
-    result, net = finding.result, bench.arrays.net.copy()
-    if finding.version != bench.opened.version.number:
-        raise InputError("The model has changed since this study. Run it again.")
-    if pipe is None:
-        if result.network is None:
-            raise InputError("This study proposes no change.")
-        return result.network
-    row = result.candidates.iloc[pipe]
-    sizes = row[["length_m", "diameter_mm", "roughness"]].to_dict()
-    id = unused_id("NEW", set(link_ids(net)))
-    net.add_pipe(id, row["from_node"], row["to_node"], tag="proposed", **sizes)
-    return net
-
-
-async def accept(bench: Bench, number: int, pipe: int | None) -> None:
-    net, study = _proposal(bench, number, pipe), bench.finding(number).result.study
-    if study == "build":
-        bench.open(net, "built.gpkg", None)
-    else:
-        bench.opened.change(net, f"accept what {study} proposed")
-
-
-async def preview(bench: Bench, number: int, pipe: int | None, measure: str, time_s: float) -> None:
-    _compare(
-        bench,
-        {"Before": bench.arrays.net, "After": _proposal(bench, number, pipe)},
-        measure,
-        time_s,
-    )
-
-
-async def compare(bench: Bench, a: str, b: str, measure: str, time_s: float) -> None:
-    if a == b:
-        raise InputError("Choose two different scenarios.")
-    _compare(bench, {n: bench.opened.version.project.scenario(n) for n in (a, b)}, measure, time_s)
-
-
-def _at_junctions(result: Result, measure: str) -> Field:
-    table = result.nodes if measure == "pressure_m" else result.hydrants
-    values = table[measure][table.index.isin(result._studied.junctions["id"])]
-    return Field("node", measure, values.to_frame().T)
-
-
-def _compare(bench: Bench, sides: dict[str, Network], measure: str, time_s: float) -> None:
-    one_of(measure, _MEASURES, "measure")
-    version, display = bench.opened.version.number, bench.display
-
-    def finish(results: list[Result]) -> dict[str, Any]:
-        comparison, *studied = results
-        fields = [_at_junctions(result, measure) for result in studied]
-        drawn = [
-            {
-                "name": name,
-                "geometry": bench.frame.geometry(result._studied),
-                "values": base64.b64encode(field.values(result._studied, display, 0).data).decode(),
-                "mean": display.amount(measure, field.row(0).mean()),
-                "tenth": display.amount(measure, np.nanquantile(field.row(0), 0.1)),
-            }
-            for name, result, field in zip(sides, studied, fields, strict=True)
-        ]
-        changes = comparison.changes  # of flows, only the weaker half needs telling apart
-        return {
-            "comparison": {
-                "sides": drawn,
-                "legend": fields[0].legend(
-                    display, fields[1], upper=0.98 if measure == "pressure_m" else 0.5
-                ),
-                "changed": changes["id"][
-                    changes["part"].isin(("pipes", "pumps", "valves"))
-                ].tolist(),
-                "number": bench.keep(comparison, version, is_listed=False),
-            }
-        }
-
-    bench.start("compare", partial(jobs.side_by_side, sides, measure, time_s), finish)
+    remarks = [limit] * bool(row["limited_by"]) + [[hour_sentence(found, display)]]
+    return summary | {"answer": [answer], "remarks": remarks}

@@ -1,0 +1,1 @@
+"""Changes to the shown model. Each works on a copy, which the document then checks and keeps."""
