@@ -114,7 +114,7 @@ def _spelled_out(parameter: Parameter, text: str, is_us: bool) -> str:
 def arguments(
     study: Study, typed: Mapping[str, Any], net: object, files: Container[str]
 ) -> dict[str, Any]:
-    """Returns the study's keywords. Blanks or commas part a list, and quotes hold an item together."""
+    """Returns the study's keywords. Blanks or commas part a list, but not inside quotes."""
     found: dict[str, Any] = {"net": net} if study.takes_network else {}
     for name, parameter in _fields(study).items():
         if isinstance(text := typed.get(name), str):

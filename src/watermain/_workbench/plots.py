@@ -39,7 +39,7 @@ def pattern_plot(arrays: Arrays, id: str) -> Any:
 def curve_plot(arrays: Arrays, id: str, display: Display) -> Any:
     """A pump's is drawn as the solver takes it, which for one or three points is a smooth one."""
     names, points = axes(arrays, "curve", id), np.array(arrays.net.curves[id])
-    plot, line = chart("", *map(display.label, names)), points.T
+    plot, line = chart("", display.label(names[0]), display.label(names[1])), points.T
     users = np.flatnonzero(arrays.pumps["curve"] == id)
     if curve_kinds(arrays)[id] == "PUMP" and len(users) and points[-1, 0] > 0:
         flows = np.linspace(0, points[-1, 0] * (2 if len(points) == 1 else 1), 40)

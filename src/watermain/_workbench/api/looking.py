@@ -104,12 +104,12 @@ async def contents(bench: Bench) -> dict[str, Any]:
 
 async def legend(bench: Bench, key: str) -> dict[str, Any] | None:
     """It is None for what can no longer be shown."""
-    return (field := bench.fields.get(key)) and field.legend(bench.display)
+    return field.legend(bench.display) if (field := bench.fields.get(key)) else None
 
 
 async def values(bench: Bench, key: str, time_s: float) -> bytes | None:
     field = bench.fields.get(key)
-    return field and field.values(bench.arrays, bench.display, time_s).tobytes()
+    return field.values(bench.arrays, bench.display, time_s).tobytes() if field else None
 
 
 def _is_there(bench: Bench, kind: str, id: str) -> bool:

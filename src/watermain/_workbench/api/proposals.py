@@ -31,6 +31,7 @@ def offers(bench: Bench, finding: Finding) -> dict[str, Any]:
     is_choice = result.study == "reinforce" and result.summary["pipes"] <= 1
     found = {
         "is_open": not finding.is_accepted if result.study == "build" else is_current,
+        "is_new_network": result.study == "build",
         "has_network": result.network is not None and not is_choice,
         "marks": _marks(bench, finding) if is_current else [],
         "pipes": [

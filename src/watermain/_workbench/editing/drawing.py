@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import shapely
 
 from watermain._errors import InputError, one_of
@@ -79,13 +80,9 @@ class Drawing:
         share = float(np.clip(line.project(shapely.points(point), normalized=True), 0.001, 0.999))
         along = np.cumsum(np.hypot(*np.diff(route, axis=0).T))[:-1]
         is_first, new = along < share * line.length, next_id("P", link_ids(self.net))
-        row = pipes.loc[[pipe]].rename({pipe: new})
+        pipes = self.net.pipes = pd.concat([pipes, pipes.loc[[pipe]].rename({pipe: new})])
         valves = arrays.pipes["isolation"][number]
-        self.net.add_pipe(new, node, arrays.pipes["to_node"][number], length_m=0)
-        pipes = self.net.pipes
-        for name in row.columns.drop("from_node"):
-            pipes.at[new, name] = row.at[new, name]
-        pipes.loc[pipe, "to_node"] = node
+        pipes.loc[pipe, "to_node"] = pipes.loc[new, "from_node"] = node
         for id, part, end in (pipe, share, "from"), (new, 1 - share, "to"):
             for name in "length_m", "minor_loss":
                 pipes.loc[id, name] = arrays.pipes[name][number] * part

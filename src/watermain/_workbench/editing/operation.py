@@ -22,7 +22,7 @@ _WRITERS = {"controls": control_lines, "rules": rule_lines}
 class _RoundedUnit(float):
     """Dividing by it gives a number that a person would type."""
 
-    def __rtruediv__(self, value: float) -> float:  # type: ignore[misc]
+    def __rtruediv__(self, value: float) -> float:
         return float(f"{value / float(self):.6g}")
 
 

@@ -83,7 +83,7 @@ def series_columns() -> Iterator[tuple[str, str, str]]:
 
 
 def clear_loose_series(net: Network) -> list[str]:
-    lost, known = [], {"pattern": net.patterns, "curve": net.curves}
+    lost, known = [], {"pattern": list(net.patterns), "curve": list(net.curves)}
     for table, column, kind in series_columns():
         rows = getattr(net, table)
         if (is_loose := ~rows[column].fillna("").isin(["", *known[kind]])).any():

@@ -85,7 +85,7 @@ def paste(net: Network, table: str, text: str, display: Display) -> tuple[list[s
 
     Returns the IDs of the elements that were added, and what to tell.
     """
-    headings, *lines = [row for row in csv.reader(text.splitlines(), "excel-tab")] or [[]]
+    headings, *lines = list(csv.reader(text.splitlines(), "excel-tab")) or [[]]
     columns = [_column(net, table, heading, display) for heading in headings]
     names = [name for name, _ in columns]
     if "id" not in names or len(set(names) - {""}) < 2:
@@ -132,7 +132,7 @@ def paste(net: Network, table: str, text: str, display: Display) -> tuple[list[s
 
 
 def _column(net: Network, table: str, heading: str, display: Display) -> tuple[str, str]:
-    """Returns the column that a heading names, if any, and its unit if that is not the shown one."""
+    """Returns the column that a heading names, if any, and its unit unless that is shown."""
     if heading.strip().lower() == "id":
         return "id", ""
     words, unit = _HEADING.fullmatch(heading.strip()).groups("")  # type: ignore[union-attr]

@@ -1,60 +1,52 @@
-// The header, and the start.
-import "./colours.js"
-import "./element.js"
+// The header, the tabs, and the start.
 import "./files.js"
-import "./results.js"
-import "./scenarios.js"
-import "./table.js"
-import "./tools.js"
-import {button, byId, el, fill, say} from "./page.js"
-import {act, map, on, refresh, select, showTab, store} from "./store.js"
-import {follow} from "./studies.js"
+import "./map/backdrop.js"
+import "./map/colours.js"
+import "./map/tools.js"
+import "./panels/element.js"
+import "./panels/model.js"
+import "./panels/profile.js"
+import "./panels/results.js"
+import "./panels/scenarios.js"
+import "./panels/studies.js"
+import "./panels/table.js"
+import "./search.js"
+import {act, map, refresh} from "./actions.js"
+import {button, byId, capital, fill, say} from "./page.js"
+import {listen} from "./server.js"
+import {notify, store, update, watch} from "./store.js"
 
-const MOST_FOUND = 20
+const TABS = ["element", "model", "studies", "results", "scenarios"]
 
-on("state", () => {
-  const {name, scenario, is_saved, steps = [], units} = store.state
+watch("name scenario is_saved steps units", () => {
+  const {name, scenario, is_saved, steps = [], units} = store
   byId("title").textContent = name ? `${name} · ${scenario}` : ""
   document.title = name ? `${name} · watermain` : "watermain"
   byId("unsaved").hidden = !name || is_saved
   byId("save").disabled = !name
-  byId("units").value = units ?? "si"
+  byId("units").value = units
   for (const [n, id] of ["undo", "redo"].entries()) Object.assign(byId(id), {disabled: !steps[n], title: steps[n] ?? ""})
-  map.update({isUs: units === "us"})
 })
 
-on("opened", () => {
+watch("opening crs", () => {
+  const {nodes} = map.geometry
   map.fit()
-  if (!map.framing(map.geometry.nodes.xy)) say("This network has no coordinates, so there is no map. Tables and studies work.")
+  if (nodes.id.length && !map.framing(nodes.xy)) say("This network has no coordinates, so there is no map. Tables and studies work.")
 })
 
-// An exact match comes first.
-function found(text) {
-  const wanted = text.trim().toLowerCase()
-  const all = ["node", "link"].flatMap(kind => (map.geometry?.[`${kind}s`].id ?? [])
-    .filter(id => wanted && id.toLowerCase().includes(wanted)).map(id => ({kind, id})))
-  const rank = ({id}) => id === text.trim() ? 0 : id.length
-  return all.sort((a, b) => rank(a) - rank(b)).slice(0, MOST_FOUND)
-}
+watch("recovery_problem", () => store.recovery_problem && say(store.recovery_problem, true))
 
-const search = byId("search")
-function goToFound() {
-  const all = found(search.value), {kind, id} = store.selection ?? {}
-  if (!all.length) return search.value && say(`No element has ${search.value} in its ID.`)
-  // A node and a link may share an ID; asking again gives the other.
-  const isRepeated = all[0].id === id && all[0].kind === kind && all[1]?.id === id
-  return select(all[isRepeated ? 1 : 0], {reveal: true})
-}
-search.oninput = event => {
-  if (event.inputType === undefined || event.inputType === "insertReplacementText") return goToFound()
-  fill(byId("found"), found(search.value).map(({id, kind}) => el("option", {value: id}, kind)))
-}
-search.onkeydown = event => { if (event.key === "Enter") goToFound() }
+watch("tab", () => {
+  for (const tab of document.querySelector("nav").querySelectorAll("button")) {
+    tab.ariaSelected = String(tab.name === store.tab)
+    byId(tab.name).hidden = tab.name !== store.tab
+  }
+})
 
 byId("units").onchange = event => act("set_units", {units: event.target.value})
 byId("fit").onclick = () => map.geometry && map.fit()
-fill(document.querySelector("nav"), ["Element", "Studies", "Results", "Scenarios"].map(text =>
-  Object.assign(button(text, () => showTab(text.toLowerCase())), {name: text.toLowerCase(), role: "tab"})))
-showTab("element")
-await refresh()
-await follow()
+byId("undo").onclick = () => act("step", {by: -1})
+byId("redo").onclick = () => act("step", {by: 1})
+fill(document.querySelector("nav"), TABS.map(name => Object.assign(button(capital(name), () => update({tab: name})), {name, role: "tab"})))
+notify(["tab", "tool"])
+listen(refresh)

@@ -36,7 +36,7 @@ export function say(text, isError = false) {
   Object.assign(message, {textContent: text, hidden: false, className: isError ? "error" : ""})
   message.onclick = () => { message.hidden = true }
   clearTimeout(fading)
-  fading = setTimeout(message.onclick, 4000 + 50 * text.length)
+  fading = setTimeout(message.onclick, (isError ? 12000 : 4000) + 50 * text.length)
 }
 
 export function showDialog(...children) {
@@ -46,13 +46,33 @@ export function showDialog(...children) {
 
 export const closeDialog = () => byId("dialog").close()
 
-// Of calls that overlap, only the first and the last are made.
+// Choices are [key, text]. Returns the chosen key, or nothing if the user cancels.
+export function ask(text, choices) {
+  const dialog = byId("question")
+  fill(dialog, el("p", {}, text), el("form.row.wrap", {method: "dialog"},
+    choices.map(([value, text]) => el("button", {value}, text)), el("span.gap"), el("button", {autofocus: true}, "Cancel")))
+  dialog.returnValue = ""
+  dialog.showModal()
+  return new Promise(answered => { dialog.onclose = () => answered(dialog.returnValue) })
+}
+
+// A function that shows one Bokeh figure after another in that box.
+export function plotter(box) {
+  let shown = null
+  return oneAtATime(async item => {
+    shown?.clear()
+    fill(box)
+    shown = item && box.isConnected ? await Bokeh.embed.embed_item(item, box) : null
+  })
+}
+
+export const capital = text => text[0].toUpperCase() + text.slice(1).replaceAll("_", " ")
+export const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`
+
+// Of calls that overlap, only the first and the last are made. Each waits for the last.
 export function oneAtATime(work) {
-  let isBusy = false, next = null
-  return async (...values) => {
-    next = values
-    if (isBusy) return
-    isBusy = true
+  let running = null, next = null
+  async function runAll() {
     try {
       while (next) {
         const now = next
@@ -60,13 +80,16 @@ export function oneAtATime(work) {
         await work(...now)
       }
     } finally {
-      isBusy = false
+      running = null
     }
+  }
+  return (...values) => {
+    next = values
+    return running ??= Promise.resolve().then(runAll)
   }
 }
 
-export function clock(seconds, lastSeconds) {
-  if (lastSeconds < 1800) return `${seconds.toFixed(2)} s`
+export function clock(seconds) {
   const minutes = Math.round(seconds / 60)
   return `${Math.floor(minutes / 60)}:${String(minutes % 60).padStart(2, "0")}`
 }

@@ -1,61 +1,37 @@
-// What all parts of the page share, and how they hear of changes.
-import {MapView} from "./map.js"
-import {button, byId, el} from "./page.js"
-import {call} from "./server.js"
+// The page's one store of state, and how its parts hear of changes.
 
-export const map = new MapView(byId("map"))
-export const store = {state: {}, contents: null, selection: null, time: 0, field: {}}
+// These last through a reload of the page.
+const KEPT = ["tab", "part", "form", "typed", "drafts", "openResult", "showsTask", "showsMore"]
 
-const listeners = {}
-export const on = (event, listener) => (listeners[event] ??= []).push(listener)
-export const emit = (event, ...values) =>
-  Promise.all((listeners[event] ?? []).map(listener => listener(...values)))
-
-// Fetches what has changed. The map is redrawn at once, and coloured when the model has been run.
-export async function refresh() {
-  const before = store.state
-  const state = store.state = await call("state")
-  await emit("state")
-  if (!state.name) return
-  if (state.version !== before.version) {
-    map.setGeometry(await call("geometry"))
-    if (state.opening !== before.opening) await emit("opened")
-    const {kind, id} = store.selection ?? {}
-    if (state.opening !== before.opening || map.number(kind, id) === undefined) store.selection = null
-    map.update({selection: store.selection, plan: null, proposals: []})
-  }
-  document.body.ariaBusy = "true"
-  try {
-    store.contents = await call("contents")
-    await emit("contents")
-  } finally {
-    document.body.ariaBusy = "false"
-  }
+/** @type {Record<string, any>} */
+export const store = {
+  // As the server has it.
+  stamp: "", name: undefined, opening: null, version: null, shape: null, units: null, runs: [],
+  contents: null, // what can be shown, once the model has been run
+  // What the user is looking at.
+  tab: "element", part: "patterns", series: {}, form: null, openResult: null,
+  selection: null, group: null, tool: "Select", valveType: "PRV", drawn: null, heldValve: null, stops: [],
+  colours: {}, times: [], time: 0, restingTime: 0, isPlaying: false,
+  showsTask: true, showsMore: false, showsTable: false, table: "model/junctions", asked: {},
+  // What the user has typed and not yet sent.
+  typed: {}, drafts: {},
+  ...JSON.parse(sessionStorage.watermain ?? "{}"),
 }
 
-export async function act(name, values) {
-  const answer = await call(name, values)
-  await refresh()
-  return answer
+const watchers = []
+
+// The listener is called once for all of these that change together.
+export function watch(keys, listener) {
+  watchers.push({keys: keys.split(" "), listener})
 }
 
-export async function select(selection, {reveal = false, tab = "element"} = {}) {
-  store.selection = selection
-  map.update({selection, plan: null})
-  if (selection && reveal) map.reveal(selection)
-  if (selection && tab) showTab(tab)
-  await emit("selection")
+export function update(values) {
+  const changed = Object.keys(values).filter(key => JSON.stringify(store[key]) !== JSON.stringify(values[key]))
+  for (const key of changed) store[key] = values[key]
+  if (changed.some(key => KEPT.includes(key))) sessionStorage.watermain = JSON.stringify(Object.fromEntries(KEPT.map(key => [key, store[key]])))
+  notify(changed)
 }
 
-export function showTab(name) {
-  for (const tab of document.querySelector("nav").querySelectorAll("button")) {
-    tab.ariaSelected = String(tab.name === name)
-    byId(tab.name).hidden = tab.name !== name
-  }
+export function notify(changed) {
+  for (const {keys, listener} of watchers) if (keys.some(key => changed.includes(key))) listener()
 }
-
-// A sentence in which each element is a link.
-export const sentence = (parts, style = "") => el(`p${style}`, {}, parts.map(part =>
-  Array.isArray(part)
-    ? button(part[1], () => select({kind: part[0], id: part[1]}, {reveal: true}), ".link")
-    : part))

@@ -1,5 +1,5 @@
 // A map that pans and zooms. While it moves, a large network is shifted as a picture.
-import {paint, valvePoint} from "./paint.js"
+import {paint, paintSketch, valvePoint} from "./paint.js"
 
 const SLOW_MS = 10, REST_MS = 120, REACH = 9
 
@@ -7,7 +7,11 @@ export class MapView {
   camera = {x: 0, y: 0, scale: 1}
   look = {}
   twin = null
-  onclick = _picked => {}
+  onclick = (_picked, _event) => {}
+  // A tool may take a drag over, by returning what to do as the pointer moves and when it is let go.
+  ongrab = _picked => null
+  onhover = _point => {}
+  touches = 0
   #picture = document.createElement("canvas")
   #painted = null
   #paintMs = 0
@@ -20,21 +24,27 @@ export class MapView {
     new ResizeObserver(() => this.update()).observe(canvas)
     canvas.addEventListener("wheel", event => {
       event.preventDefault()
+      this.touches++
       this.#zoom(Math.exp(-event.deltaY * (event.deltaMode ? 0.05 : 0.002)), event)
     }, {passive: false})
     let drag = null
     canvas.onpointerdown = event => {
-      drag = {x: event.clientX, y: event.clientY, camera: {...this.camera}, hasMoved: false}
+      const grip = event.button === 0 && this.geometry && this.ongrab(this.pick(event.offsetX, event.offsetY))
+      drag = {x: event.clientX, y: event.clientY, camera: {...this.camera}, hasMoved: false, grip}
+      this.touches++
+      canvas.focus()
       canvas.setPointerCapture(event.pointerId)
     }
     canvas.onpointermove = event => {
       if (!drag) return this.#hover(event)
       const dx = event.clientX - drag.x, dy = event.clientY - drag.y, {x, y, scale} = drag.camera
       drag.hasMoved ||= Math.hypot(dx, dy) > 4
-      if (drag.hasMoved) this.moveTo({x: x - dx / scale, y: y + dy / scale, scale})
+      if (drag.hasMoved && drag.grip) drag.grip.move(this.pointAt(event.offsetX, event.offsetY))
+      else if (drag.hasMoved) this.moveTo({x: x - dx / scale, y: y + dy / scale, scale})
     }
     canvas.onpointerup = event => {
-      if (drag && !drag.hasMoved && event.button === 0) this.onclick(this.pick(event.offsetX, event.offsetY))
+      if (drag && !drag.hasMoved && event.button === 0) this.onclick(this.pick(event.offsetX, event.offsetY), event)
+      else if (drag?.hasMoved && drag.grip) drag.grip.drop(this.pointAt(event.offsetX, event.offsetY), event)
       drag = null
     }
   }
@@ -43,14 +53,25 @@ export class MapView {
   get height() { return this.canvas.clientHeight }
   x = x => (x - this.camera.x) * this.camera.scale + this.width / 2
   y = y => (this.camera.y - y) * this.camera.scale + this.height / 2
+  pointAt = (px, py) => [this.camera.x + (px - this.width / 2) / this.camera.scale, this.camera.y - (py - this.height / 2) / this.camera.scale]
   number = (kind, id) => this.numbers?.[kind]?.get(id)
 
   setGeometry(geometry) {
     for (const part of [geometry.nodes, geometry.links]) part.xy = Float64Array.from(part.xy, v => v ?? NaN)
     this.geometry = {...this.geometry, ...geometry}
+    const before = this.numbers
     const numbered = part => new Map(part.id.map((id, number) => [id, number]))
     this.numbers = {node: numbered(geometry.nodes), link: numbered(geometry.links)}
-    this.update({node: null, link: null, flows: null})
+    // The colours stay with their elements until the changed model has been run.
+    const moved = (values, kind) => values && Float32Array.from(geometry[`${kind}s`].id, id => values[before?.[kind].get(id)] ?? NaN)
+    const [node, link] = ["node", "link"].map(kind => this.look[kind] && {legend: this.look[kind].legend, values: moved(this.look[kind].values, kind)})
+    this.update({node, link, flows: null, statuses: null})
+  }
+
+  // Shows what is being drawn or dragged, without painting the network again.
+  sketch(lines) {
+    this.look.sketch = lines
+    this.#request()
   }
 
   corners({kind, id}) {
@@ -85,7 +106,8 @@ export class MapView {
   }
 
   fit(xy = this.geometry.nodes.xy, share = 0.86) {
-    this.moveTo(this.framing(xy, share) ?? this.camera)
+    const {middle: [x, y], metres_per_unit} = this.geometry
+    this.moveTo(this.framing(xy, share) ?? {x, y, scale: 0.6 * metres_per_unit})
   }
 
   // Centres an element, close enough to see its neighbours.
@@ -97,10 +119,9 @@ export class MapView {
     this.moveTo({...camera, scale: Math.min(camera.scale, Math.max(close, this.camera.scale))})
   }
 
-  // What lies at a point of the screen: a node, a valve, a link with its nearer end, or nothing.
+  // What lies at a point of the screen: a node, a valve, a link with its nearer end and any bend, or nothing.
   pick(px, py) {
-    const {x, y, scale} = this.camera
-    const point = [x + (px - this.width / 2) / scale, y - (py - this.height / 2) / scale], found = {point}
+    const {scale} = this.camera, point = this.pointAt(px, py), found = {point}
     if (!this.geometry) return found
     const {nodes, links, valves} = this.geometry
     let nearest = 0.7 * REACH / scale
@@ -116,7 +137,9 @@ export class MapView {
         if (distance >= nearest) continue
         const to = at => Math.hypot(links.xy[at] - point[0], links.xy[at + 1] - point[1])
         nearest = distance
-        Object.assign(found, {link: links.id[link], place: 2 * link + Number(to(last) < to(first))})
+        Object.assign(found, {link: links.id[link], place: 2 * link + Number(to(last) < to(first)), stretch: (at - first) / 2})
+        const bend = [at, at + 2].find(at => at > first && at < last && to(at) < REACH / scale)
+        found.bend = bend && (bend - first) / 2 - 1
       }
     }
     found.valve = valves.find(place => {
@@ -127,7 +150,7 @@ export class MapView {
   }
 
   #hover(event) {
-    if (this.look.sketch) this.update({pointer: [event.offsetX, event.offsetY]})
+    this.onhover(this.pointAt(event.offsetX, event.offsetY))
     clearTimeout(this.hovering)
     this.hovering = setTimeout(() => {
       const {node, link} = this.pick(event.offsetX, event.offsetY)
@@ -151,9 +174,9 @@ export class MapView {
   #draw() {
     const {canvas, width, height} = this, ratio = devicePixelRatio
     clearTimeout(this.#rest)
-    if (this.#painted && this.#paintMs > SLOW_MS) {
+    if (this.#painted && this.#painted !== this.camera && this.#paintMs > SLOW_MS) {
       this.#rest = setTimeout(() => this.update(), REST_MS)
-    } else {
+    } else if (this.#painted !== this.camera) {
       const begun = performance.now()
       for (const each of [canvas, this.#picture]) Object.assign(each, {width: width * ratio, height: height * ratio})
       const pen = this.#picture.getContext("2d")
@@ -167,6 +190,7 @@ export class MapView {
     pen.setTransform(ratio, 0, 0, ratio, 0, 0)
     pen.clearRect(0, 0, width, height)
     pen.drawImage(this.#picture, this.x(then.x) - zoom * width / 2, this.y(then.y) - zoom * height / 2, zoom * width, zoom * height)
+    paintSketch(this, pen)
   }
 }
 

@@ -1,8 +1,9 @@
 // Drawing a view's network. Everything of one colour is one path.
 import {paintBackground} from "./background.js"
+import {Brush} from "./brush.js"
 
-const INK = "#1d2730", GREY = "#aab5be", BLUE = "#0072b2", RED = "#d55e00", ORANGE = "#e69f00", PINK = "#cc79a7"
-const GLOW = "#56b4e999"
+const INK = "#1d2730", SOFT = "#5b6b78", GREY = "#aab5be", BLUE = "#0072b2", RED = "#d55e00", ORANGE = "#e69f00", PINK = "#cc79a7"
+const GLOW = "#56b4e9bb", PALE_GLOW = "#f0e44299", CLOSED = 1
 // With at most this many links in view.
 const VALVES_UP_TO = 1500, ARROWS_UP_TO = 500, LABELS_UP_TO = 150
 
@@ -29,12 +30,11 @@ export function paint(view, pen) {
 
   pen.lineCap = pen.lineJoin = count > 4000 ? "butt" : "round"
   paintBackground(view, pen)
-  for (const [kind, ids] of [look.matches, look.selection && [look.selection.kind, [look.selection.id]]].filter(Boolean)) {
-    const numbers = known(view, kind, ids)
-    if (kind === "link") brush.lines(numbers, GLOW, thickness + 9)
-    else brush.dots(numbers, GLOW, radius + 6)
+  for (const [group, colour] of [[look.matches, PALE_GLOW], [look.group, GLOW], [look.selection && {[look.selection.kind]: [look.selection.id]}, GLOW]]) {
+    brush.lines(known(view, "link", group?.link ?? []), colour, thickness + 9)
+    brush.dots(known(view, "node", group?.node ?? []), colour, radius + 6)
   }
-  const closed = new Set(links.closed)
+  const closed = new Set(look.statuses ? seenLinks.filter(link => look.statuses[link] === CLOSED) : links.closed)
   for (const [colour, own] of byColour(seenLinks, look.link || alongLinks(look.node, links.ends), view.geometry.ramp)) {
     brush.lines(own.filter(link => !closed.has(link)), colour, thickness)
     brush.lines(own.filter(link => closed.has(link)), colour, thickness, [2, 6])
@@ -49,9 +49,11 @@ export function paint(view, pen) {
     for (const [colour, own] of byColour(junctions, look.node, view.geometry.ramp)) brush.dots(own, colour, radius)
   }
   brush.dots(known(view, "node", look.plan?.low ?? []), PINK, radius + 1.5)
+  if (look.tool === "Move" && count <= VALVES_UP_TO) paintBends(brush, seenLinks)
   paintFittings(view, brush, seenNodes, seenLinks)
   paintMarks(view, brush)
-  if (count <= LABELS_UP_TO) paintLabels(view, brush, junctions, seenLinks)
+  // A shutdown plan is read by its numbers.
+  if (count <= LABELS_UP_TO && !look.plan) paintLabels(view, brush, junctions, seenLinks)
   paintScale(view, pen)
   return count + seenNodes.length
 }
@@ -71,90 +73,14 @@ function alongLinks(field, [starts, ends]) {
 // High values come last and lie on top; of classes, the rarer ones do.
 function byColour(numbers, field, ramp) {
   if (!field) return [[GREY, numbers]]
-  const {values, legend: {low, high, classes, is_size}} = field
-  const colours = classes?.map(entry => entry[1]) ?? ramp, groups = colours.map(() => []), unknown = []
+  const {values, legend: {low, high, classes, is_size, is_reversed}} = field
+  const colours = classes?.map(entry => entry[1]) ?? (is_reversed ? ramp.toReversed() : ramp), groups = colours.map(() => []), unknown = []
   for (const n of numbers) {
     const value = is_size ? Math.abs(values[n]) : values[n]
     const shade = classes ? value : Math.floor((value - low) / (high - low || 1) * ramp.length)
     ;(Number.isNaN(shade) ? unknown : groups[Math.min(Math.max(shade, 0), colours.length - 1)]).push(n)
   }
   return [[GREY, unknown], ...groups.map((own, shade) => [colours[shade], own])]
-}
-
-class Brush {
-  #taken = []
-
-  constructor(pen, starts, corners, points) {
-    this.pen = pen
-    this.starts = starts
-    this.corners = corners
-    this.points = points
-  }
-
-  lines(links, colour, width, dash = []) {
-    const {pen, starts, corners} = this
-    pen.beginPath()
-    for (const link of links) {
-      pen.moveTo(corners[2 * starts[link]], corners[2 * starts[link] + 1])
-      for (let at = 2 * starts[link] + 2; at < 2 * starts[link + 1]; at += 2) pen.lineTo(corners[at], corners[at + 1])
-    }
-    this.stroke(colour, width, dash)
-  }
-
-  stroke(strokeStyle, lineWidth, dash = []) {
-    Object.assign(this.pen, {strokeStyle, lineWidth})
-    this.pen.setLineDash(dash)
-    this.pen.stroke()
-  }
-
-  dots(nodes, colour, radius) {
-    const {pen, points} = this
-    pen.fillStyle = colour
-    for (const n of nodes) {
-      if (radius < 2) {
-        pen.fillRect(points[2 * n] - radius, points[2 * n + 1] - radius, 2 * radius, 2 * radius)
-      } else {
-        pen.beginPath()
-        pen.arc(points[2 * n], points[2 * n + 1], radius, 0, 7)
-        pen.fill()
-      }
-    }
-  }
-
-  // A regular polygon, with its first corner at that angle.
-  shape([x, y], sides, radius, angle, fill, outline = null) {
-    const {pen} = this
-    pen.beginPath()
-    for (let n = 0; n < sides; n++) {
-      pen.lineTo(x + radius * Math.cos(angle + 2 * Math.PI * n / sides), y + radius * Math.sin(angle + 2 * Math.PI * n / sides))
-    }
-    pen.closePath()
-    pen.fillStyle = fill
-    pen.fill()
-    if (outline) this.stroke(outline, 1.6)
-  }
-
-  // The middle of a link's middle stretch, with that stretch's direction and length.
-  middle(link) {
-    const at = 2 * ((this.starts[link] + this.starts[link + 1]) >> 1) - 2
-    const [x0, y0, x1, y1] = this.corners.subarray(at, at + 4)
-    return {at: [(x0 + x1) / 2, (y0 + y1) / 2], angle: Math.atan2(y1 - y0, x1 - x0), length: Math.hypot(x1 - x0, y1 - y0)}
-  }
-
-  // Left out where another stands.
-  label([x, y], text, colour, weight = "") {
-    const {pen} = this
-    pen.font = `${weight} 11px system-ui, sans-serif`
-    const box = [x + 7, y - 18, x + 9 + pen.measureText(text).width, y - 5]
-    if (this.#taken.some(b => b[0] < box[2] && box[0] < b[2] && b[1] < box[3] && box[1] < b[3])) return
-    this.#taken.push(box)
-    Object.assign(pen, {strokeStyle: "white", lineWidth: 3, fillStyle: colour})
-    pen.setLineDash([])
-    pen.strokeText(text, x + 8, y - 7)
-    pen.fillText(text, x + 8, y - 7)
-  }
-
-  node = n => [this.points[2 * n], this.points[2 * n + 1]]
 }
 
 // On the screen, a little way along its link.
@@ -183,14 +109,14 @@ function paintArrows(brush, links, flows) {
 
 function paintFittings(view, brush, seenNodes, seenLinks) {
   const {nodes, links, valves} = view.geometry
-  if (seenLinks.length <= ARROWS_UP_TO || (view.look.showsValves && seenLinks.length <= 4 * VALVES_UP_TO)) {
+  if (seenLinks.length <= ARROWS_UP_TO || (view.look.tool === "Isolation" && seenLinks.length <= 4 * VALVES_UP_TO)) {
     const seen = new Set(seenLinks)
     for (const place of valves.filter(place => seen.has(place >> 1))) {
       const isHeld = place === view.look.heldValve
       brush.shape(valvePoint(view, place), 4, isHeld ? 9 : 4.5, 0, isHeld ? BLUE : "white", INK)
     }
   }
-  for (const link of seenLinks.filter(link => !["pipe", "ISO", "TCV"].includes(links.type[link]))) {
+  for (const link of seenLinks.filter(link => !["pipe", "ISO"].includes(links.type[link]) && (links.type[link] !== "TCV" || seenLinks.length <= LABELS_UP_TO))) {
     const {at, angle} = brush.middle(link)
     brush.shape(at, links.type[link] === "pump" ? 20 : 6, 7, angle, "white", INK)
     brush.shape(at, 3, 4.5, angle, INK)
@@ -202,30 +128,44 @@ function paintFittings(view, brush, seenNodes, seenLinks) {
   }
 }
 
-// The valves of a shutdown plan, proposed pipes, and a pipe that is being drawn.
+function paintBends({starts, corners, pen}, links) {
+  pen.fillStyle = INK
+  for (const link of links) {
+    for (let at = starts[link] + 1; at < starts[link + 1] - 1; at++) pen.fillRect(corners[2 * at] - 3, corners[2 * at + 1] - 3, 6, 6)
+  }
+}
+
+function trace(view, pen, xy) {
+  pen.beginPath()
+  for (let at = 0; at < xy.length; at += 2) pen.lineTo(view.x(xy[at]), view.y(xy[at + 1]))
+}
+
+// The valves of a shutdown plan, what a study proposes, and the way of a profile.
 function paintMarks(view, brush) {
-  const {plan, proposals = [], sketch, pointer} = view.look, {pen} = brush
-  const screen = element => [view.x(view.corners(element)[0]), view.y(view.corners(element)[1])]
+  const {plan, marks, route} = view.look, {pen} = brush
+  brush.dots(known(view, "node", route ?? []), RED, 5)
   plan?.valves.forEach(([link, node], n) => {
     const atEnd = String(view.corners({kind: "link", id: link}).slice(-2)) === String(view.corners({kind: "node", id: node}))
     const at = valvePoint(view, 2 * view.number("link", link) + Number(atEnd))
     brush.shape(at, 4, 9, 0, BLUE, "white")
     brush.label(at, String(n + 1), BLUE, "700")
   })
-  proposals.forEach((ends, n) => {
-    const [start, end] = ends.slice(0, 2).map(id => screen({kind: "node", id}))
-    pen.beginPath()
-    pen.moveTo(...start)
-    pen.lineTo(...end)
-    brush.stroke(RED, 3, [5, 6])
-    brush.label([(start[0] + end[0]) / 2, (start[1] + end[1]) / 2], String(n + 1), RED, "700")
-  })
-  if (sketch) {
-    pen.beginPath()
-    pen.moveTo(...screen({kind: "node", id: sketch.start}))
-    for (const [x, y] of sketch.bends) pen.lineTo(view.x(x), view.y(y))
-    if (pointer) pen.lineTo(...pointer)
-    brush.stroke(BLUE, 2.5, [5, 6])
+  for (const {xy, label, is_off} of (marks ?? []).filter(mark => mark.xy.length)) {
+    const colour = is_off ? SOFT : RED, [first, second] = [xy.length - 2 >> 2, xy.length >> 2].map(n => 2 * n)
+    const middle = [view.x((xy[first] + xy[second]) / 2), view.y((xy[first + 1] + xy[second + 1]) / 2)]
+    trace(view, pen, xy)
+    brush.stroke(colour, is_off ? 2 : 5, is_off ? [4, 6] : [])
+    brush.shape(middle, 4, xy.length > 2 ? 6 : 9, 0, colour, "white")
+    brush.label(middle, label, colour, "700")
+  }
+}
+
+export function paintSketch(view, pen) {
+  Object.assign(pen, {strokeStyle: BLUE, lineWidth: 2})
+  pen.setLineDash([5, 5])
+  for (const xy of view.look.sketch ?? []) {
+    trace(view, pen, xy)
+    pen.stroke()
   }
 }
 
@@ -238,7 +178,7 @@ function paintLabels(view, brush, junctions, links) {
   for (const n of junctions) brush.label(brush.node(n), text(view.geometry.nodes.id[n], view.look.node, n), INK)
   for (const link of links) {
     const {at, length} = brush.middle(link)
-    if (length > 90) brush.label(at, text(view.geometry.links.id[link], view.look.link, link), "#5b6b78", "italic")
+    if (length > 90) brush.label(at, text(view.geometry.links.id[link], view.look.link, link), SOFT, "italic")
   }
 }
 

@@ -1,6 +1,6 @@
 // A result's report, and its files.
-import {button, closeDialog, el, fillSelect, showDialog} from "./page.js"
-import {download} from "./server.js"
+import {button, closeDialog, el, fillSelect, showDialog} from "../page.js"
+import {download} from "../server.js"
 
 const FORMATS = ["html", "xlsx", "csv", "json", "gpkg", "geojson", "dxf"]
 const US_FORMATS = ["xlsx", "csv", "gpkg"]
