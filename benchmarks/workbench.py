@@ -39,7 +39,7 @@ def map_speed(data):
             net = wm.read(path)
             net.times.duration_s = net.times.duration_s or 86400
             wm.write(net, Path(folder) / "net.gpkg")
-            with workbench(folder, "net.gpkg") as address:
+            with workbench(folder, "net.gpkg") as client:
                 page, sizes = browser.new_page(viewport=LAPTOP), {}
                 page.on(
                     "requestfinished",
@@ -47,7 +47,7 @@ def map_speed(data):
                         r.sizes()["responseBodySize"]
                     ),
                 )
-                page.goto(address)
+                page.goto(client.address)
                 page.locator("#clock").wait_for(timeout=200_000)
                 page.wait_for_timeout(2000)
                 ours, geometry = (

@@ -40,8 +40,8 @@ def _report(browser, report):
 
 
 def _workbench(browser, inputs):
-    with workbench(inputs, "demo-town.inp") as address, browser.new_page(viewport=LAPTOP) as page:
-        page.goto(address)
+    with workbench(inputs, "demo-town.inp") as client, browser.new_page(viewport=LAPTOP) as page:
+        page.goto(client.address)
         page.locator("#legend .ticks").first.wait_for()
         page.fill("#search", "P300")
         page.press("#search", "Enter")

@@ -2,7 +2,6 @@
 
 import io
 import re
-from contextlib import ExitStack
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from threading import Thread
 
@@ -10,108 +9,37 @@ import numpy as np
 import pytest
 import rasterio
 from PIL import Image
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 from pytest import approx
 
 import watermain as wm
-from tests.browser import LAPTOP, chromium_path, launch, spot, workbench
+from tests.browser import (
+    choose_file,
+    find,
+    press,
+    run_study,
+    saved,
+    spot,
+)
 from tests.maps import EAST, NORTH, UTM
 from tests.networks import ONE_PIPE, text_of, town
 
-PATIENCE_MS = 180_000  # the first run compiles the solver
 MARKUP = "<img/src=x/onerror=alert(1)>"
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with sync_playwright() as playwright:
-        if not chromium_path(playwright):
-            pytest.skip("no Chromium on PATH; install it, or run `playwright install chromium`")
-        expect.set_options(timeout=PATIENCE_MS)
-        yield launch(playwright)
-
-
-@pytest.fixture
-def view(browser, tmp_path):
-    """Starts the workbench, on a network if one is given, and returns its page."""
-    troubles = []
-    with ExitStack() as stack:
-
-        def start(net=None, name="town.inp", *options, tiles="data:"):
-            if net is not None:
-                wm.write(net, tmp_path / name)
-            address = stack.enter_context(
-                workbench(tmp_path, *[name] * (net is not None), *options)
-            )
-            page = stack.enter_context(browser.new_context(viewport=LAPTOP)).new_page()
-            page.set_default_timeout(PATIENCE_MS)
-            page.on("console", lambda line: line.type == "error" and troubles.append(line.text))
-            page.on("pageerror", lambda error: troubles.append(error))
-            page.on("dialog", lambda box: troubles.append(box.message))
-            own = address, tiles, "data:", "blob:"
-            page.on("request", lambda sent: sent.url.startswith(own) or troubles.append(sent.url))
-            page.goto(address)
-            if net is not None:
-                expect(page.locator("#legend .ticks").first).to_be_visible()
-            return page
-
-        yield start
-    assert not troubles
-
-
-def press(page, name, within="body"):
-    page.locator(within).get_by_role("button", name=name, exact=True).filter(
-        visible=True
-    ).first.click()
-
-
-def choose_file(page, button, *paths):
-    with page.expect_file_chooser() as chooser:
-        press(page, button)
-    chooser.value.set_files(paths)
-
-
-def run_study(page, name, **typed):
-    page.get_by_role("tab", name="Studies").click()
-    if page.get_by_role("button", name="All studies").count():
-        press(page, "All studies")
-    page.locator("#studies b").get_by_text(name, exact=True).click()
-    for field, value in typed.items():
-        control = page.locator(f"#studies [name={field}]")
-        control.evaluate("input => input.closest('details')?.setAttribute('open', '')")
-        control.fill(value) if control.evaluate(
-            "e => e.tagName"
-        ) == "INPUT" else control.select_option(value)
-    press(page, "Run")
 
 
 def failing_hydrants(page):
     count = page.locator(".result").count()
     run_study(page, "Hydrants", required_flow="10")
     expect(page.locator(".result")).to_have_count(count + 1)
+    expect(page.locator(".result").first).to_have_attribute("open", "")
     expect(page.locator("#legend .classes")).to_contain_text("yes")
     answer = page.locator(".result .answer").first.text_content()
     return 0 if "none fails" in answer else int(answer.split()[0])
 
 
-def find(page, id):
-    page.fill("#search", id)
-    page.press("#search", "Enter")
-    expect(page.locator("#element h2")).to_contain_text(id)
-
-
-def saved(page, folder, name, ending):
-    press(page, "Save", "header")
-    page.get_by_label("Name of the file").fill(name)
-    page.get_by_label("Format").select_option(ending)
-    press(page, "Save", "dialog")
-    expect(page.locator("dialog")).to_be_hidden()
-    expect(page.locator("#unsaved")).to_be_hidden()
-    return wm.read(folder / f"{name}{ending}")
-
-
-def test_from_failing_hydrants_to_a_saved_new_pipe(view, tmp_path):
+def test_from_failing_hydrants_to_a_saved_new_pipe(view, client):
     page = view()
+    press(page, "Open")
     press(page, "Open the demo town")
     before = failing_hydrants(page)
     assert before == wm.hydrants(wm.demo_town(), required_flow_lps=10).summary["failing"] > 0
@@ -119,9 +47,9 @@ def test_from_failing_hydrants_to_a_saved_new_pipe(view, tmp_path):
     run_study(page, "Reinforce", max_length="250")
     page.locator(".proposal").first.click()
     expect(page.locator("#comparison canvas")).to_have_count(2)
-    press(page, "Accept", "#comparison")
-    expect(page.locator("#title")).to_contain_text("edits")
-    expect(page.locator(".result .badge")).to_have_text(["outdated"] * 2)
+    press(page, "As a scenario", "#comparison")
+    expect(page.locator("#title")).to_contain_text("reinforce")
+    expect(page.locator(".result .badge")).to_have_text(["of base"] * 2)
     after = failing_hydrants(page)
     assert after < 0.7 * before
 
@@ -129,30 +57,40 @@ def test_from_failing_hydrants_to_a_saved_new_pipe(view, tmp_path):
     expect(page.locator("#title")).to_contain_text("base")
     expect(page.locator(".result .badge")).to_have_count(1)
     press(page, "Redo")
-    expect(page.locator("#title")).to_contain_text("edits")
+    expect(page.locator("#title")).to_contain_text("reinforce")
     page.reload()
     expect(page.locator("#unsaved")).to_be_visible()
-    project = saved(page, tmp_path, "plan", ".gpkg")
-    assert len(project.scenario("edits").pipes) == len(project.pipes) + 1
+    project = saved(page, client.folder, "plan", ".gpkg")
+    assert len(project.scenario("reinforce").pipes) == len(project.pipes) + 1
 
     press(page, "Open", "header")
-    choose_file(page, "Choose a file…", tmp_path / "plan.gpkg")
-    expect(page.locator(".result")).to_have_count(0)
+    choose_file(page, "Choose a file…", client.folder / "plan.gpkg")
+    expect(page.locator("#title")).to_have_text("plan.gpkg · base")
+    client.do("show_scenario", name="reinforce")
+    expect(page.locator("#title")).to_contain_text("reinforce")
     assert failing_hydrants(page) == after
 
 
 def test_a_click_gives_a_shutdown_plan_or_a_fire_flow(view):
     page = view(net := wm.demo_town())
     find(page, "P300")
-    page.keyboard.press("Tab")
+    expect(page.locator(".box li").first).to_be_visible()
     page.mouse.click(*spot(page, "node", node := net.pipes["from_node"]["P300"]))
     flow = wm.hydrants(net, hydrants=[node]).hydrants["available_lps"].iloc[0]
     expect(page.locator(".box .answer")).to_contain_text(f"{flow:.1f} L/s is available")
+    expect(page.locator("#element .box")).to_contain_text("The hour studied is 0:00 from the start")
     page.mouse.click(*spot(page, "link", "P300"))
     valves = wm.shutdown(net, "P300").valves
     expect(page.locator(".box li")).to_have_text(
         [f"On {v.link}, next to {v.node}" for v in valves.itertuples()]
     )
+    box = page.locator("#map").bounding_box()
+    xs, ys = np.transpose([spot(page, "node", id) for id in valves["node"]]) - [
+        [box["x"]],
+        [box["y"]],
+    ]
+    assert 0 < xs.min() < xs.max() < box["width"] and 0 < ys.min() < ys.max() < box["height"]
+    assert max(np.ptp(xs) / box["width"], np.ptp(ys) / box["height"]) > 0.4
     press(page, "Sheet for the crew")
     expect(page.frame_locator("iframe").locator("canvas").first).to_be_visible()
 
@@ -160,6 +98,7 @@ def test_a_click_gives_a_shutdown_plan_or_a_fire_flow(view):
 def test_a_faulty_upload_says_what_is_wrong(view, tmp_path):
     (tmp_path / "bad.inp").write_text(text_of(ONE_PIPE.replace("P R A", "P R B")))
     page = view()
+    press(page, "Open")
     choose_file(page, "Choose a file…", tmp_path / "bad.inp")
     expect(page.locator("dialog .problem")).to_contain_text(
         re.compile(r"^bad.inp, line \d+: Pipe P names the node B")
@@ -182,8 +121,8 @@ def test_markup_in_an_id_stays_text(view):
     assert page.locator("img").count() == page.frame_locator("iframe").locator("img").count() == 0
 
 
-def test_edits_reach_the_file_only_when_it_is_saved(view, tmp_path):
-    page = view(town(1, 3))
+def test_edits_reach_the_file_only_when_it_is_saved(own_view, tmp_path):
+    page = own_view(town(1, 3), "town.inp")
     original = (tmp_path / "town.inp").read_bytes()
     page.mouse.click(*spot(page, "link", "riser"))
     page.locator("#element").get_by_label("Diameter (mm)").fill("-5")
@@ -194,20 +133,21 @@ def test_edits_reach_the_file_only_when_it_is_saved(view, tmp_path):
     page.keyboard.press("Enter")
     expect(page.locator("#unsaved")).to_be_visible()
     press(page, "Shut it", "#element")
-    expect(page.locator("#element").get_by_label("Status")).to_have_value("closed")
+    expect(page.locator("#element").get_by_label("Initial status")).to_have_value("closed")
 
     press(page, "Pipe", "#tools")
+    press(page, "Whole network")
     (x, y), (far_x, far_y) = spot(page, "node", "J0-0"), spot(page, "node", "J1-1")
     page.mouse.click(x, y)
     page.mouse.click((x + far_x) / 2, (y + far_y) / 2)
     page.keyboard.press("Enter")
-    expect(page.locator("#element h2")).to_have_text("Pipe NewP1")
-    press(page, "Valve", "#tools")
+    expect(page.locator("#element h2")).to_have_text("Pipe P9")
+    press(page, "Isolation", "#tools")
     page.mouse.click(*spot(page, "link", "main", 0.3))
     page.wait_for_function("() => document.getElementById('map').view.geometry.valves.length")
     x, y = spot(page, "node", "R")
     page.mouse.click(x + 15, y)
-    page.mouse.click(*spot(page, "link", "NewP1", 0.7))
+    page.mouse.click(*spot(page, "link", "P9", 0.7))
     expect(page.locator("#undo")).to_have_attribute("title", "move a valve")
     find(page, "J2-0")
     press(page, "Delete")
@@ -216,11 +156,11 @@ def test_edits_reach_the_file_only_when_it_is_saved(view, tmp_path):
     assert (tmp_path / "town.inp").read_bytes() == original
     net = saved(page, tmp_path, "town", ".inp")
     assert net.pipes.loc["riser", ["diameter_mm", "status"]].tolist() == [approx(203.2), "closed"]
-    assert net.pipes.query("isolation != ''")["isolation"].to_dict() == {"NewP1": "to"}
+    assert net.pipes.query("isolation != ''")["isolation"].to_dict() == {"P9": "to"}
     diagonal = np.hypot(
         *(net.junctions.loc["J1-1", ["x", "y"]] - net.junctions.loc["J0-0", ["x", "y"]])
     )
-    assert net.pipes["length_m"]["NewP1"] == approx(diagonal / 2, rel=0.02)
+    assert net.pipes["length_m"]["P9"] == approx(diagonal / 2, rel=0.02)
     assert "J2-0" not in net.junctions.index
 
 
@@ -249,7 +189,7 @@ def test_a_study_can_be_cancelled_and_scenarios_compared(view):
     net, busy = wm.demo_town(), wm.demo_town()
     busy.options.demand_multiplier = 1.5
     net.add_scenario("summer", busy)
-    page = view(net, "town.gpkg")
+    page = view(net)
     run_study(page, "Schedule", time_limit="1h")
     expect(page.locator("#task")).to_have_text("Planning")
     press(page, "Cancel")
@@ -260,8 +200,9 @@ def test_a_study_can_be_cancelled_and_scenarios_compared(view):
     expect(page.locator("#comparison p").last).to_contain_text(f"summer · mean {mean:.1f} m")
     with page.expect_download() as arrival:
         press(page, "Save", "header")
+        page.get_by_label("Name of the file").fill("plan.inp")
         press(page, "Download")
-    assert arrival.value.suggested_filename == "town.gpkg"
+    assert arrival.value.suggested_filename == "plan.inp"
 
 
 def town_on_the_map():
@@ -293,11 +234,11 @@ def tile_server():
         server.shutdown()
 
 
-def test_the_background_map_comes_from_the_chosen_server(tile_server, view, monkeypatch):
+def test_the_background_map_comes_from_the_chosen_server(tile_server, own_view, monkeypatch):
     address, asked = tile_server
     monkeypatch.setenv("WATERMAIN_TILES", address + "{z}/{x}/{y}.png")
     options = "--tiles-credit", MARKUP, "--tiles-link", address + "terms"
-    page = view(town_on_the_map(), "town.gpkg", *options, tiles=address)
+    page = own_view(town_on_the_map(), "town.gpkg", *options, tiles=address)
     page.get_by_text("Background").click()
     assert not asked
     page.get_by_label("127.0.0.1 (online)").check()
@@ -305,7 +246,7 @@ def test_the_background_map_comes_from_the_chosen_server(tile_server, view, monk
         "href", address + "terms"
     )
     # Pixels from another origin cannot be read in the page.
-    corner = {"x": 3, "y": 250, "width": 1, "height": 1}
+    corner = {"x": 3, "y": 350, "width": 1, "height": 1}
     pixels = (
         Image.open(io.BytesIO(page.screenshot(clip=corner))).getpixel((0, 0)) for _ in range(200)
     )
@@ -322,7 +263,7 @@ def test_an_own_image_lies_where_it_says(view, tmp_path):
         tmp_path / "air.tif", "w", "GTiff", 10, 10, 3, UTM, corner, "uint8"
     ) as image:
         image.write(np.full((3, 10, 10), [[[255]], [[0]], [[0]]], np.uint8))
-    page = view(net, "town.gpkg")
+    page = view(net)
     page.get_by_text("Background").click()
     expect(page.locator("#tiles")).to_be_enabled()
     choose_file(page, "Own image or layer…", tmp_path / "air.tif")

@@ -22,7 +22,9 @@ def _done(
 
 
 def _drawing(bench: Bench) -> Drawing:
-    return Drawing(bench.arrays, bench.frame, is_us=bench.display.is_us)
+    scenarios = bench.opened.version.project.scenarios.values()
+    taken = [change.id for held in scenarios for change in held.changes]
+    return Drawing(bench.arrays, bench.frame, taken, is_us=bench.display.is_us)
 
 
 async def add_node(

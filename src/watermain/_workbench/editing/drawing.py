@@ -31,8 +31,13 @@ _SHORTEST_M = 0.1
 class Drawing:
     """Changes its `net`. What it has to guess is marked as assumed."""
 
-    def __init__(self, arrays: Arrays, frame: Frame, *, is_us: bool = False) -> None:
+    def __init__(self, arrays: Arrays, frame: Frame, taken: list[str], *, is_us: bool) -> None:
+        """`taken` are the IDs of other scenarios, which may one day be merged with this one."""
         self.net, self._arrays, self._frame, self._is_us = arrays.net.copy(), arrays, frame, is_us
+        self._taken = taken
+
+    def _new_id(self, table: str) -> str:
+        return next_id(_PREFIXES[table], [*self._taken, *node_ids(self.net), *link_ids(self.net)])
 
     def _native(self, points: Sequence[Any]) -> Points:
         return self._frame.native(np.array(points, float)) if len(points) else np.zeros((0, 2))
@@ -54,7 +59,7 @@ class Drawing:
     def node(self, table: str, spot: Spot) -> str:
         """On a pipe, it splits that pipe. Elsewhere it takes the nearest node's elevation."""
         arrays, point, link = self._arrays, self._native([spot["point"]])[0], spot.get("link")
-        id = next_id(_PREFIXES[one_of(table, NODE_TABLES, "kind of node")], node_ids(self.net))
+        id = self._new_id(one_of(table, NODE_TABLES, "kind of node"))
         if link is None:
             distances = np.nan_to_num(np.hypot(*(coordinates(arrays) - point).T), nan=np.inf)
             level = float(arrays.elevations[distances.argmin()]) if len(distances) else 0.0
@@ -79,7 +84,7 @@ class Drawing:
         number, line = arrays.pipe(pipe), shapely.linestrings(route)
         share = float(np.clip(line.project(shapely.points(point), normalized=True), 0.001, 0.999))
         along = np.cumsum(np.hypot(*np.diff(route, axis=0).T))[:-1]
-        is_first, new = along < share * line.length, next_id("P", link_ids(self.net))
+        is_first, new = along < share * line.length, self._new_id("pipes")
         pipes = self.net.pipes = pd.concat([pipes, pipes.loc[[pipe]].rename({pipe: new})])
         valves = arrays.pipes["isolation"][number]
         pipes.loc[pipe, "to_node"] = pipes.loc[new, "from_node"] = node
@@ -106,7 +111,7 @@ class Drawing:
             for spot in (start, end)
         ]
         arrays, net, inner = self._arrays, self.net, self._native(bends)
-        id = next_id(_PREFIXES[one_of(table, LINK_TABLES, "kind of link")], link_ids(net))
+        id = self._new_id(one_of(table, LINK_TABLES, "kind of link"))
         first, last = coordinates(arrays)[[*map(arrays.node, ends)]]
         diameter, roughness = self._usual_pipe(ends)
         if table == "pipes":

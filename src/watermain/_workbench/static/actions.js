@@ -22,7 +22,7 @@ async function take(state, more = {}) {
     map.update({node: null, link: null})
     more = {selection: null, group: null, stops: [], colours: {}, asked: {}, series: {}, time: 0, restingTime: 0, isPlaying: false, drawn: null}
   }
-  const {selection, group, stops} = {...store, ...more}, isThere = kind => id => map.number(kind, id) !== undefined
+  const {selection, group, stops} = Object.assign({}, store, more), isThere = kind => id => map.number(kind, id) !== undefined
   update({
     ...state, ...more,
     selection: selection && isThere(selection.kind)(selection.id) ? selection : null,
@@ -89,8 +89,8 @@ export function selected() {
 
 export const deleteSelected = () => act("delete", () => ({nodes: selected().node, links: selected().link}), () => ({group: null}))
 
-export const elementLink = ([kind, id], text = id, tab = "element") =>
-  button(text, () => select({kind, id}, {reveal: true, tab}), ".link")
+export const elementLink = (target, text = target[1], tab = "element") =>
+  button(text, () => select({kind: target[0], id: target[1]}, {reveal: true, tab}), ".link")
 
 // A sentence in which each element is a link.
 export const sentence = (parts, style = "") =>
