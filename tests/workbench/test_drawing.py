@@ -113,7 +113,7 @@ def test_nodes_and_bends_are_dragged(view, client):
     moved = client.project()
     start, end = moved.reservoirs.loc["R", ["x", "y"]], net.junctions.loc["J0-0", ["x", "y"]]
     assert start.tolist() == approx([-150, 100 * metres], abs=1)
-    (bend,) = moved.vertices["main"]
+    (bend,) = np.array(moved.vertices["main"])
     assert bend == approx((start + end).to_numpy() / 2 + np.array([10, 80]) * metres, abs=1)
     assert moved.pipes["length_m"]["main"] == approx(
         np.hypot(*start - bend) + np.hypot(*end - bend), abs=0.02
@@ -130,7 +130,7 @@ def test_many_are_chosen_by_area_or_filter_and_changed_at_once(view, client):
     drag(page, (x - 55, y + 55), (to_x + 55, to_y - 40))
     page.get_by_label("Elements to change").select_option("junctions")
     page.get_by_label("What to change").select_option("elevation_m")
-    page.get_by_label("How").select_option("add")
+    page.get_by_label("How", exact=True).select_option("add")
     page.get_by_label("Value").fill("10 ft")
     press(page, "Apply")
     expect_step(page, "change elevation of 4 junctions")
@@ -141,7 +141,7 @@ def test_many_are_chosen_by_area_or_filter_and_changed_at_once(view, client):
     narrow = net.pipes["diameter_mm"] < 100
     expect(page.locator("#element h2")).to_have_text(f"{narrow.sum()} pipes")
     page.get_by_label("What to change").select_option("roughness")
-    page.get_by_label("How").select_option("multiply by")
+    page.get_by_label("How", exact=True).select_option("multiply by")
     page.get_by_label("Value").fill("0.5")
     press(page, "Apply")
     expect_step(page, f"change roughness of {narrow.sum()} pipes")

@@ -49,7 +49,7 @@ def test_each_type_of_valve_can_be_drawn_and_changed_into(client):
     id = client.do("add_link", table="valves", bends=[], **ends)["id"]
     for kind in next(column.choices for column in SCHEMA["valves"] if column.name == "type"):
         client.do("set_value", kind="link", id=id, column="type", text=kind)
-        client.do("add_link", table="valves", bends=[], valve=kind, **ends)
+        client.do("add_link", table="valves", bends=[], valve=kind, **ends | {"start": {"point": [9, 9]}})
         assert "run/flow_lps" in [key for key, *_ in client.do("contents")["fields"]]
 
 
@@ -128,9 +128,10 @@ def test_deleting_says_what_goes_with_it(client):
 
 
 def test_a_table_goes_to_a_spreadsheet_and_back_unchanged(client):
-    net = town(1, 3)
-    client.open(net, units="us").do("contents")
-    for table in "junctions", "pipes", "tanks", "reservoirs":
+    client.open(town(1, 3), units="us")
+    client.do("add_link", table="pumps", start={"node": "R"}, end={"node": "J0-0"}, bends=[])
+    client.do("contents")
+    for table in "junctions", "pipes", "tanks", "reservoirs", "pumps":
         text = client.do("table_text", key=f"model/{table}", asked={}, time_s=0)
         assert client.do("paste", table=table, text=text)["notes"][0] == "Changed 0 values."
     rows = "id\tElevation\tBase demand (L/s)\tx\ty\r\nJ1-1\t100\t2,5\r\nnew\t10\t\t5\t5\r\n\r\n"

@@ -44,7 +44,7 @@ def test_edits_are_offered_again_after_a_restart(servers, visit, tmp_path):
     assert client.do("left_over") == []
 
     # The file is also changed in another program.
-    file.write_text(file.read_text().replace("[TITLE]", "[TITLE]\nTheirs"))
+    file.write_text("[TITLE]\nTheirs\n" + file.read_text())
     assert "changed since you read it" in client.call("save", name="town.inp")["question"]
     assert "Theirs" in file.read_text()
     client.do("save", name="town.inp", answer="replace")
@@ -170,7 +170,7 @@ def test_a_second_click_on_accept_changes_nothing(view, client):
     page.get_by_role("button", name="Accept").evaluate(
         "button => { button.click(); button.click() }"
     )
-    expect_step(page, "accept what place_valves proposed")
+    expect_step(page, "accept what place-valves proposed")
     press(page, "Undo")
     expect(page.locator("#unsaved")).to_be_hidden()
     expect(page.locator("#message")).to_be_hidden()

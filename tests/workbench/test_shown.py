@@ -135,7 +135,7 @@ def test_the_hydrants_and_the_cost_follow_the_works_that_are_ticked(view, client
     page, net = view(town(3, 5)), town(3, 5)
     client.upload("prices.csv", CATALOGUE.to_csv(index=False))
     run_study(
-        page, "Plan", required_flow="45", catalogue="prices.csv", budget="40000", time_limit="3"
+        page, "Plan", required_flow="45", catalogue="prices.csv", at="0", budget="40000", time_limit="3"
     )
     expect(page.get_by_label("Work 2")).to_be_checked()
     number = client.do("results")[0]["number"]

@@ -38,6 +38,11 @@ class Finding:
     trial: Result | None = None  # of a plan: the hydrants with only some of its works
     left_out: list[int] = field(default_factory=list)  # the other works
 
+    @property
+    def study(self) -> str:
+        """Its name as Python spells it."""
+        return self.result.study.replace("-", "_")
+
     @cached_property
     def _own_fields(self) -> dict[str, Field]:
         return result_fields(self.result)

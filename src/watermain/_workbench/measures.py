@@ -20,6 +20,7 @@ _KINDS |= {"kW": "power", "h": "hours"}
 _DATA_NAMES = {
     "level_m": "initial_level_m",
     "status": "initial_status",
+    "flow_lps": "fixed_flow_lps",
     "demand_lps": "base_demand_lps",
 }
 

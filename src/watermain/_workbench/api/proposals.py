@@ -46,7 +46,7 @@ def offers(bench: Bench, finding: Finding) -> dict[str, Any]:
 
 def _marks(bench: Bench, finding: Finding) -> list[dict[str, Any]]:
     result = finding.result
-    if not len(result.tables.get(name := _MARKED.get(result.study, ""), ())):
+    if not len(result.tables.get(name := _MARKED.get(finding.study, ""), ())):
         return []
     if (layer := dict(map_layers(result)).get(name)) is None:
         return []
@@ -151,7 +151,7 @@ async def accept(
         take_up(bench, net, "built.gpkg", answer)
         bench.opened.saved = None
     elif as_scenario:
-        name = unused_id(study.replace("_", " "), document.version.project.scenarios)
+        name = unused_id(study, document.version.project.scenarios)
         document.branch(name, net)
     else:
         notes = document.change(net, f"accept what {study} proposed", answer=answer)

@@ -104,7 +104,7 @@ async def results(bench: Bench) -> list[dict[str, Any]]:
 async def result(bench: Bench, number: int) -> dict[str, Any] | None:
     if (run := bench.findings.runs.get(number)) is None:
         return None
-    is_here, study = run.subject.opening == bench.opening, run.result.study
+    is_here, study = run.subject.opening == bench.opening, run.study
     fields = run.fields if is_here else {}
     return _summary(bench, run.result, has_links=is_here) | {
         "number": number,
@@ -119,7 +119,7 @@ async def result(bench: Bench, number: int) -> dict[str, Any] | None:
 
 def _inputs(bench: Bench, number: int) -> dict[str, str]:
     run = bench.findings[number]
-    typed = forms.labelled(forms.studies_with_forms()[run.result.study], run.typed)
+    typed = forms.labelled(forms.studies_with_forms()[run.study], run.typed)
     return {"Model": f"{run.subject.file} · {run.subject.scenario} at {run.when}", **typed}
 
 

@@ -89,10 +89,8 @@ def paste(net: Network, table: str, text: str, display: Display) -> tuple[list[s
     columns = [_column(net, table, heading, display) for heading in headings]
     names = [name for name, _ in columns]
     if "id" not in names or len(set(names) - {""}) < 2:
-        example = display.label(data_name(next(c.name for c in SCHEMA[table] if c.dtype is float)))
-        raise InputError(
-            f"The first row must hold headings, such as ID and {example}. Copy them too."
-        )
+        known = listing((display.words(data_name(column.name)) for column in SCHEMA[table]), 6)
+        raise InputError(f"The first row must hold headings: ID, and some of {known}.")
     if doubled := [
         h for h, name in zip(headings, names, strict=True) if name and names.count(name) > 1
     ]:
@@ -138,9 +136,9 @@ def _column(net: Network, table: str, heading: str, display: Display) -> tuple[s
     words, unit = _HEADING.fullmatch(heading.strip()).groups("")  # type: ignore[union-attr]
     fitting = []
     for name in map(str, getattr(net, table).columns):
-        if heading.strip() == name and display.stem(name) != name:  # as in a workbook
+        if heading.strip() == name:  # as in a workbook
             return name, Display(net, "si").unit(name) * display.is_us
-        spellings = name, display.words(data_name(name)), display.words(name)
-        if plain_heading(words) in map(plain_heading, spellings):
+        # Not a plain Demand or Level, which are results.
+        if plain_heading(words) == plain_heading(display.words(data_name(name))):
             fitting.append((name, "" if unit == display.unit(name) else unit))
     return min(fitting, key=lambda found: bool(found[1]), default=("", ""))
