@@ -43,6 +43,7 @@ BENCHMARKS = {
     "vulnerability": valves.vulnerability,
     "surge": design.surge,
     "map": workbench.map_speed,
+    "editing": workbench.editing,
 }
 # Tables of results for the manual, which take longer and run only when named.
 TABLES = {

@@ -141,13 +141,13 @@ def test_edits_reach_the_file_only_when_it_is_saved(own_view, tmp_path):
     page.mouse.click(x, y)
     page.mouse.click((x + far_x) / 2, (y + far_y) / 2)
     page.keyboard.press("Enter")
-    expect(page.locator("#element h2")).to_have_text("Pipe P9")
+    expect(page.locator("#element h2")).to_have_text("Pipe P8")
     press(page, "Isolation", "#tools")
     page.mouse.click(*spot(page, "link", "main", 0.3))
     page.wait_for_function("() => document.getElementById('map').view.geometry.valves.length")
     x, y = spot(page, "node", "R")
     page.mouse.click(x + 15, y)
-    page.mouse.click(*spot(page, "link", "P9", 0.7))
+    page.mouse.click(*spot(page, "link", "P8", 0.7))
     expect(page.locator("#undo")).to_have_attribute("title", "move a valve")
     find(page, "J2-0")
     press(page, "Delete")
@@ -156,11 +156,11 @@ def test_edits_reach_the_file_only_when_it_is_saved(own_view, tmp_path):
     assert (tmp_path / "town.inp").read_bytes() == original
     net = saved(page, tmp_path, "town", ".inp")
     assert net.pipes.loc["riser", ["diameter_mm", "status"]].tolist() == [approx(203.2), "closed"]
-    assert net.pipes.query("isolation != ''")["isolation"].to_dict() == {"P9": "to"}
+    assert net.pipes.query("isolation != ''")["isolation"].to_dict() == {"P8": "to"}
     diagonal = np.hypot(
         *(net.junctions.loc["J1-1", ["x", "y"]] - net.junctions.loc["J0-0", ["x", "y"]])
     )
-    assert net.pipes["length_m"]["P9"] == approx(diagonal / 2, rel=0.02)
+    assert net.pipes["length_m"]["P8"] == approx(diagonal / 2, rel=0.02)
     assert "J2-0" not in net.junctions.index
 
 

@@ -49,7 +49,9 @@ def test_each_type_of_valve_can_be_drawn_and_changed_into(client):
     id = client.do("add_link", table="valves", bends=[], **ends)["id"]
     for kind in next(column.choices for column in SCHEMA["valves"] if column.name == "type"):
         client.do("set_value", kind="link", id=id, column="type", text=kind)
-        client.do("add_link", table="valves", bends=[], valve=kind, **ends | {"start": {"point": [9, 9]}})
+        client.do(
+            "add_link", table="valves", bends=[], valve=kind, **ends | {"start": {"point": [9, 9]}}
+        )
         assert "run/flow_lps" in [key for key, *_ in client.do("contents")["fields"]]
 
 

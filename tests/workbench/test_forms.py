@@ -125,7 +125,10 @@ def test_a_bare_number_is_in_the_unit_of_its_field():
         30,
         approx({"7": 6.309, "8": 2}, 1e-4),
     ]
-    assert read("size_pipes", catalogue="my list.csv", at="7, 19")[1] == [7 * 3600, 19 * 3600]
+    assert read("size_pipes", catalogue="my list.csv", min_pressure="9", at="7, 19")[2] == [
+        7 * 3600,
+        19 * 3600,
+    ]
 
 
 def test_blanks_part_a_list():

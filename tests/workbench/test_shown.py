@@ -135,7 +135,13 @@ def test_the_hydrants_and_the_cost_follow_the_works_that_are_ticked(view, client
     page, net = view(town(3, 5)), town(3, 5)
     client.upload("prices.csv", CATALOGUE.to_csv(index=False))
     run_study(
-        page, "Plan", required_flow="45", catalogue="prices.csv", at="0", budget="40000", time_limit="3"
+        page,
+        "Plan",
+        required_flow="45",
+        catalogue="prices.csv",
+        at="0",
+        budget="40000",
+        time_limit="3",
     )
     expect(page.get_by_label("Work 2")).to_be_checked()
     number = client.do("results")[0]["number"]
@@ -194,3 +200,9 @@ def test_no_panels_overlap(view, width):
     assert np.max([(a & b).area for a, b in itertools.combinations(shapes, 2)]) == 0
     for name in "body", "#clock", "#drawer .row", "nav":
         assert page.locator(name).evaluate("box => box.scrollWidth <= box.clientWidth"), name
+
+
+def test_a_count_is_not_taken_for_an_id(client, data):
+    plan = client.open(net3(data)).do("quick_answer", kind="link", id="123", time_s=0)
+    assert ["link", "123"] in plan["answer"]
+    assert "without water: 2;" in "".join(plan["remarks"][0])

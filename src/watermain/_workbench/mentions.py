@@ -35,12 +35,13 @@ def _numbers(arrays: Arrays) -> dict[str, dict[str, int]]:
 def with_links(text: str, arrays: Arrays, kinds: Mapping[str, str] | None = None) -> list[Any]:
     """Pieces of text, and [kind, ID] for each element. `kinds` is what its result says of them.
 
-    A bare number is an ID only in a list, after a noun such as pump, or as the place of a finding.
+    A bare number is an ID only after a noun such as pump, as the place of a finding, or in the list
+    of a warning, which comes without `kinds`. Elsewhere a colon is followed by a count.
     """
     numbers, parts, words = _numbers(arrays), list[Any](), _BREAKS.split(text)
     likelier, is_list = "link" if _OF_LINKS.search(text.partition(":")[0]) else "node", False
     for n, word in enumerate(words):
-        is_list = word == ": " or (is_list and word not in (". ", "; "))
+        is_list = (word == ": " and kinds is None) or (is_list and word not in (". ", "; "))
         before, after = words[n - 2].lower() if n > 1 else "", words[n + 2 : n + 3]
         named = _NOUNS.get(before) or ((kinds or {}).get(word) if before in ("at", "on") else None)
         is_count = (

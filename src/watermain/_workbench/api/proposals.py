@@ -29,10 +29,11 @@ def offers(bench: Bench, finding: Finding) -> dict[str, Any]:
     result, display = finding.result, bench.display
     is_current = finding.subject.version == bench.subject.version or result.study == "build"
     is_choice = result.study == "reinforce" and result.summary["pipes"] <= 1
+    is_empty = result.study == "plan" and len(finding.left_out) == len(result.works)
     found = {
         "is_open": not finding.is_accepted if result.study == "build" else is_current,
         "is_new_network": result.study == "build",
-        "has_network": result.network is not None and not is_choice,
+        "has_network": result.network is not None and not (is_choice or is_empty),
         "marks": _marks(bench, finding) if is_current else [],
         "pipes": [
             f"{row.from_node} to {row.to_node}\n{display.amount('length_m', row.length_m)}, gain "

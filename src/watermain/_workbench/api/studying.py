@@ -81,14 +81,14 @@ def _summary(bench: Bench, result: Result, *, has_links: bool = True) -> dict[st
         kinds = {target[1]: target[0] for target in reversed(targets) if target}
         listing = [first.caption, *display.table(rows.iloc[:, :_MOST_COLUMNS]), targets]
 
-    def linked(text: str) -> list[Any]:
+    def linked(text: str, kinds: dict[str, str] | None = kinds) -> list[Any]:
         return with_links(text, arrays, kinds) if has_links else [text]
 
     return {
         "title": brief.title,
         "answer": linked(brief.answer),
         "remarks": [*map(linked, brief.remarks)],
-        "warnings": [*map(linked, result.warnings)],
+        "warnings": [linked(text, None) for text in result.warnings],
         "listing": listing,
     }
 
@@ -156,7 +156,9 @@ async def quick_answer(bench: Bench, kind: str, id: str, time_s: float) -> dict[
     """A link's shutdown plan, or a junction's fire flow."""
     job, display = partial(jobs.on_click, bench.arrays.net, kind, id, time_s), bench.display
     found = await bench.quick.run(job)
+    own = [text for text in found.warnings if text not in found._studied.net.warnings]
     summary = _summary(bench, found) | {"number": bench.findings.add_answer(found, job)}
+    summary["warnings"] = [with_links(text, bench.arrays) for text in own]
     if kind == "link":
         return summary | {
             "answer": with_links(brief_of(found, display).answer, bench.arrays, {id: kind}),

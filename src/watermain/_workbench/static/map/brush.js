@@ -60,6 +60,13 @@ export class Brush {
     return {at: [(x0 + x1) / 2, (y0 + y1) / 2], angle: Math.atan2(y1 - y0, x1 - x0), length: Math.hypot(x1 - x0, y1 - y0)}
   }
 
+  // A number in a disc.
+  badge([x, y], text, colour) {
+    this.shape([x, y], 24, 10, 0, colour, "white")
+    Object.assign(this.pen, {font: "700 11px system-ui, sans-serif", fillStyle: "white"})
+    this.pen.fillText(text, x - this.pen.measureText(text).width / 2, y + 4)
+  }
+
   // Left out where another stands.
   label([x, y], text, colour, weight = "") {
     const {pen} = this

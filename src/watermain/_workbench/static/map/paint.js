@@ -2,7 +2,7 @@
 import {paintBackground} from "./background.js"
 import {Brush} from "./brush.js"
 
-const INK = "#1d2730", SOFT = "#5b6b78", GREY = "#aab5be", BLUE = "#0072b2", RED = "#d55e00", ORANGE = "#e69f00", PINK = "#cc79a7"
+const INK = "#1d2730", SOFT = "#5b6b78", GREY = "#aab5be", BLUE = "#0072b2", RED = "#d55e00", ORANGE = "#e69f00", PINK = "#cc79a7", PURPLE = "#a3128f"
 const GLOW = "#56b4e9bb", PALE_GLOW = "#f0e44299", CLOSED = 1
 // With at most this many links in view.
 const VALVES_UP_TO = 1500, ARROWS_UP_TO = 500, LABELS_UP_TO = 150
@@ -84,12 +84,12 @@ function byColour(numbers, field, ramp) {
 }
 
 // On the screen, a little way along its link.
-export function valvePoint(view, place) {
+export function valvePoint(view, place, pixels = 15) {
   const {xy, starts} = view.geometry.links, link = place >> 1
   if (starts[link] === starts[link + 1]) return [NaN, NaN]
   const from = place % 2 ? 2 * starts[link + 1] - 2 : 2 * starts[link], to = from + (place % 2 ? -2 : 2)
   const dx = xy[to] - xy[from], dy = xy[to + 1] - xy[from + 1]
-  const share = Math.min(15 / (Math.hypot(dx, dy) * view.camera.scale), 0.4)
+  const share = Math.min(pixels / (Math.hypot(dx, dy) * view.camera.scale), 0.4)
   return [view.x(xy[from] + share * dx), view.y(xy[from + 1] + share * dy)]
 }
 
@@ -146,12 +146,11 @@ function paintMarks(view, brush) {
   brush.dots(known(view, "node", route ?? []), RED, 5)
   plan?.valves.forEach(([link, node], n) => {
     const atEnd = String(view.corners({kind: "link", id: link}).slice(-2)) === String(view.corners({kind: "node", id: node}))
-    const at = valvePoint(view, 2 * view.number("link", link) + Number(atEnd))
-    brush.shape(at, 4, 9, 0, BLUE, "white")
-    brush.label(at, String(n + 1), BLUE, "700")
+    const at = valvePoint(view, 2 * view.number("link", link) + Number(atEnd), 28)
+    brush.badge(at, String(n + 1), BLUE)
   })
   for (const {xy, label, is_off} of (marks ?? []).filter(mark => mark.xy.length)) {
-    const colour = is_off ? SOFT : RED, [first, second] = [xy.length - 2 >> 2, xy.length >> 2].map(n => 2 * n)
+    const colour = is_off ? SOFT : PURPLE, [first, second] = [xy.length - 2 >> 2, xy.length >> 2].map(n => 2 * n)
     const middle = [view.x((xy[first] + xy[second]) / 2), view.y((xy[first + 1] + xy[second + 1]) / 2)]
     trace(view, pen, xy)
     brush.stroke(colour, is_off ? 2 : 5, is_off ? [4, 6] : [])

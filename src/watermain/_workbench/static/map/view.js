@@ -2,6 +2,7 @@
 import {paint, paintSketch, valvePoint} from "./paint.js"
 
 const SLOW_MS = 10, REST_MS = 120, REACH = 9
+const TOP_CARDS = 36, BOTTOM_CARDS = 64 // pixels of the map that they hide
 
 export class MapView {
   camera = {x: 0, y: 0, scale: 1}
@@ -94,18 +95,19 @@ export class MapView {
   }
 
   // The camera that shows these corners, if there are any.
-  framing(xy, share = 0.86) {
+  framing(xy, share = 0.92) {
     const low = [Infinity, Infinity], high = [-Infinity, -Infinity]
     xy.forEach((value, n) => {
       if (value < low[n % 2]) low[n % 2] = value
       if (value > high[n % 2]) high[n % 2] = value
     })
     if (low[0] > high[0]) return null
-    const scale = share * Math.min(this.width / (high[0] - low[0]), this.height / (high[1] - low[1]))
-    return {x: (low[0] + high[0]) / 2, y: (low[1] + high[1]) / 2, scale: Math.min(scale, 4 * this.geometry.metres_per_unit)}
+    const fitting = share * Math.min(this.width / (high[0] - low[0]), Math.max(this.height - TOP_CARDS - BOTTOM_CARDS, 50) / (high[1] - low[1]))
+    const scale = Math.min(fitting, 4 * this.geometry.metres_per_unit)
+    return {x: (low[0] + high[0]) / 2, y: (low[1] + high[1] - (BOTTOM_CARDS - TOP_CARDS) / scale) / 2, scale}
   }
 
-  fit(xy = this.geometry.nodes.xy, share = 0.86) {
+  fit(xy = this.geometry.nodes.xy, share = 0.92) {
     const {middle: [x, y], metres_per_unit} = this.geometry
     this.moveTo(this.framing(xy, share) ?? {x, y, scale: 0.6 * metres_per_unit})
   }

@@ -33,5 +33,5 @@ export function seriesEditor(kind) {
       kind === "pattern" && el("p", {}, found.is_default ? "Demands that name no pattern follow this one." : button("Use it for all demands that name no pattern", makeDefault, ".link")))
     await showPlot(found.plot)
   }
-  return {box: el("div", {}, el("div.row", {}, kind === "curve" && use, add), own), show}
+  return {box: el("div", {}, own, el("div.row", {}, kind === "curve" && use, add)), show}
 }

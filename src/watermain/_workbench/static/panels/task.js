@@ -22,8 +22,8 @@ export function taskBox(type) {
 
 // Not if the user has touched the map while waiting.
 function zoomTo({links, valves}) {
-  const ids = [...links.filter(row => row[1] === "isolated"), ...valves].map(row => row[0])
-  const camera = map.framing(ids.flatMap(id => [...map.corners({kind: "link", id})]), 0.62)
+  const isolated = links.filter(row => row[1] === "isolated").map(([id]) => ({kind: "link", id}))
+  const camera = map.framing([...isolated, ...valves.map(([, id]) => ({kind: "node", id}))].flatMap(each => [...map.corners(each)]), 0.75)
   if (camera && mayZoomAt === map.touches && store.tool === "Select") map.moveTo(camera)
   mayZoomAt = null
 }
@@ -40,7 +40,7 @@ const showAnswer = oneAtATime(async () => {
       steps?.length > 0 && el("ol", {}, steps),
       found.remarks.map(parts => sentence(parts)),
       steps && el("p.note", {}, "Red is isolated, orange is cut off, and pink has low pressure."),
-      found.warnings.length > 0 && el("details", {}, el("summary", {}, `Warnings (${found.warnings.length})`), found.warnings.map(parts => sentence(parts, ".warning"))),
+      found.warnings.map(parts => sentence(parts, ".warning")),
       button(steps ? "Sheet for the crew" : "Pressure-flow curve", () => showReport(found), ".link"))
     map.update({plan: steps && found})
     if (steps) zoomTo(found)
