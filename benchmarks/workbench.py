@@ -104,7 +104,7 @@ def _edit_times_s(page, net):
         page.wait_for_function("words => document.getElementById('undo').title == words", arg=words)
         times.setdefault(edit, []).append(time.perf_counter() - begun)
 
-    find(page, f"link {pipe}")
+    find(page, f"pipe {pipe}")
     page.locator("#element summary").first.click()
     press(page, "Move", "#tools")
     for n in range(8):

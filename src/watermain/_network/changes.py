@@ -110,7 +110,8 @@ def _apply_to_table(net: Network, table: str, changes: list[Change]) -> list[Cha
     added = {change.id: change.value for change in changes if change.action == "add"}
     if clashes := [id for id in added if id in frame.index]:
         raise InputError(f"The {table} {listing(clashes)} exist already. Rename them in one place.")
-    rows = {str(id): row for row, id in enumerate([*frame.index, *added])}
+    index = id_index(map(str, frame.index.tolist()))
+    rows = {id: row for row, id in enumerate([*index.tolist(), *map(str, added)])}
     stale = [change for change in changes if change.id not in rows]
     cells = defaultdict(list)
     for id, values in added.items():
@@ -119,7 +120,7 @@ def _apply_to_table(net: Network, table: str, changes: list[Change]) -> list[Cha
     for change in changes:
         if change.action == "set" and change.id in rows:
             cells[change.column].append((rows[change.id], change.value))
-    frame = frame.set_axis(id_index(map(str, frame.index))).reindex(id_index(rows))
+    frame = frame.set_axis(index).reindex(id_index(rows))
     for name, entries in cells.items():
         column = np.array(frame.get(name, [None] * len(frame)), object)
         is_dated = name in frame and frame[name].dtype.kind == "M"

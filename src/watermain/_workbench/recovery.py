@@ -26,6 +26,7 @@ from watermain._network.model import Network
 from watermain._network.origin import encoding_of, set_encoding
 from watermain._network.parts import items_of, put_items
 from watermain._workbench.document import Document
+from watermain._workbench.editing.family import sharing
 
 _WORK, _FORMAT = "work.json", 1
 _ORDERED = ("controls", "rules", "level_controls")  # a list of changes does not keep their order
@@ -66,7 +67,11 @@ class Recovery:
             "encoding": encoding_of(self._start),
             "shown": version.scenario,
             "changes": [astuple(change) for change, _ in differences(self._start, project)],
-            "ordered": {part: items_of(project, part) for part in _ORDERED},
+            "ordered": {
+                part: items_of(project, part)
+                for part in _ORDERED
+                if getattr(project, part) is not getattr(self._start, part)
+            },
             "scenarios": _listed(project.scenarios),
             "visits": {
                 path: [visit.is_source, _listed(visit.scenarios), sorted(visit.marks)]
@@ -132,6 +137,7 @@ def recover(key: str) -> tuple[Document, Recovery]:
     for part, items in work["ordered"].items():
         put_items(project, part, items)
     project.scenarios = _scenarios(work["scenarios"])
+    (project := sharing(start, project))._origin = start._origin
     document = Document(project, work["name"], work["path"] and Path(work["path"]), work["shown"])
     document.saved = None
     document.visits = {

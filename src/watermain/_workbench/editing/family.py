@@ -3,13 +3,18 @@
 No project is changed in place, so that each can be returned to.
 """
 
+import operator
 from dataclasses import dataclass, field, replace
+from typing import Any
+
+import pandas as pd
 
 from watermain._errors import listing
 from watermain._formats.inp.renaming import Renaming, ids_by_kind, rename
 from watermain._network.history import BASE
 from watermain._network.model import Network
 from watermain._network.names import unused_id
+from watermain._network.parts import PARTS
 from watermain._network.scenarios import lineage
 from watermain._network.schema import LINK_TABLES, NODE_TABLES, SCHEMA
 from watermain._workbench.editing.references import drop_loose_ends, references
@@ -38,10 +43,23 @@ def stored(project: Network, name: str, model: Network) -> Network:
         held, draft = project.scenarios[name], with_scenarios(project)
         draft.add_scenario(name, model, parent=held.parent, description=held.description)
         return draft
-    # Every step back holds a project, so they share what is the same.
-    same = {t: old for t in SCHEMA if (old := getattr(project, t)).equals(getattr(model, t))}
-    same |= {"vertices": project.vertices} if project.vertices == model.vertices else {}
-    return replace(model, **same, scenarios=project.scenarios, warnings=project.warnings)
+    return replace(sharing(project, model), scenarios=project.scenarios, warnings=project.warnings)
+
+
+def sharing(old: Network, new: Network) -> Network:
+    """Returns the new one, with the old one's parts where they are the same.
+
+    Each step back holds a project, and shared parts take no memory and no time to compare.
+    """
+
+    def is_same(was: Any, now: Any) -> bool:
+        if isinstance(was, list):  # controls that differ in their comments are equal
+            return len(was) == len(now) and all(map(operator.is_, was, now))
+        return bool(was.equals(now) if isinstance(was, pd.DataFrame) else was == now)
+
+    parts = {*SCHEMA, *PARTS} - {"network"}
+    same = {p: was for p in parts if is_same(was := getattr(old, p), getattr(new, p))}
+    return replace(new, **same)
 
 
 @dataclass

@@ -33,7 +33,8 @@ def curve_kinds(arrays: Arrays) -> dict[str, str]:
 
 def remember_kinds(old: Arrays, net: Network) -> None:
     """Else a curve that loses its last user would lose its units."""
-    used = {id for id, *_ in curve_uses(Arrays(net))} if net.curves else set()
+    users = Network(tanks=net.tanks, pumps=net.pumps, valves=net.valves)
+    used = {id for id, *_ in curve_uses(Arrays(users))}
     kinds = curve_kinds(old) | net.annotations.curve_types
     unused = [id for id in net.curves if id not in used]
     net.annotations.curve_types = {id: kinds[id] for id in unused if kinds.get(id)}
