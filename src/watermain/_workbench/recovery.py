@@ -49,10 +49,10 @@ class Recovery:
 
     def record(self, document: Document) -> None:
         version, folder = document.version, self._folder
+        if document.is_saved:
+            self.close(keeps_work=False)
+            return
         with worded_failures(folder):
-            if document.is_saved:
-                (folder / _WORK).unlink(missing_ok=True)
-                return
             if not folder.exists():
                 folder.mkdir(0o700, parents=True)
                 self._lock.acquire()
@@ -81,9 +81,9 @@ class Recovery:
         write_text(folder / _WORK, json.dumps(work))
 
     def _keep_start(self) -> None:
-        if self._copy:
+        if self._copy and self._copy.exists():
             shutil.copytree(self._copy.parent, self._folder / "start")
-        elif any(differences(Network(), self._start)):
+        elif self._copy or any(differences(Network(), self._start)):
             self._copy = self._folder / "start" / "network.gpkg"
             self._copy.parent.mkdir()
             write_quietly(self._start.copy(), self._copy)

@@ -81,6 +81,8 @@ class Drawing:
     def _split(self, pipe: str, point: Points, node: str) -> tuple[Points, float]:
         """Returns the place and the level of the cut. The two parts lose as much as the whole."""
         arrays, pipes, route = self._arrays, self.net.pipes, self._route(pipe)
+        if not np.ptp(route, axis=0).sum() > 0:
+            raise InputError(f"{pipe} has no course on the map. Give its nodes their places first.")
         number, line = arrays.pipe(pipe), shapely.linestrings(route)
         share = float(np.clip(line.project(shapely.points(point), normalized=True), 0.001, 0.999))
         along = np.cumsum(np.hypot(*np.diff(route, axis=0).T))[:-1]

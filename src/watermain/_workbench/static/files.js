@@ -75,6 +75,8 @@ function showSave() {
   format.onchange()
   showDialog(el("form", {onsubmit: inDialog(problem, () => act("save", values()))},
     el("h2", {}, "Save"), el("div.row", {}, name, format), note, problem,
+    ["controls", "rules"].filter(part => store.drafts[`${store.opening} ${store.scenario} ${part}`])
+      .map(part => el("p.warning", {}, `The ${part} that you typed under Model are not applied yet, and will not be in the file.`)),
     el("div.row", {},
       el("button.primary", {}, "Save"), button("Download", inDialog(problem, () => download(values()))),
       el("span.gap"), button("Cancel", closeDialog))))
