@@ -5,7 +5,6 @@ import json
 import os
 import re
 import shutil
-import signal
 import subprocess
 import sys
 import tempfile
@@ -99,7 +98,7 @@ def workbench(folder, *arguments):
                 re.search(r"http://\S+", server.stdout.readline())[0], Path(folder), server
             )
         finally:
-            server.terminate() if os.name == "nt" else server.send_signal(signal.SIGINT)
+            server.terminate()
             try:
                 server.wait(20)
             finally:

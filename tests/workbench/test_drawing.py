@@ -44,16 +44,19 @@ def test_a_town_is_drawn_from_nothing_and_runs_in_epanet(view, client, units):
     enter(page, "Factors, each for 1:00 h", "0.5\t0.7\t1.6\n1.2")
     expect(page.locator("#model canvas").first).to_be_visible()
     press(page, "Curves")
+    enter(page, f"Flow ({flow}) and Head ({length})", "0 90\n1,000 40")
+    expect(page.locator("#message")).to_contain_text("line 2")
+    expect(page.locator("#model textarea[aria-invalid=true]")).to_have_value("0 90\n1,000 40")
     enter(page, f"Flow ({flow}) and Head ({length})", f"{30 * lps} {48 * metre}")
     press(page, "Options")
     enter(page, "Duration (h:mm)", "24")
     press(page, "Rules")
     rule = f"RULE full\nIF TANK T1 LEVEL ABOVE {5 * metre}\nTHEN PUMP PU1 STATUS IS CLOSED"
     page.get_by_label("Rules", exact=True).fill(rule.replace("PU1", "PU7"))
-    expect(page.locator("#model .problem")).to_contain_text("Line 1: Rule full names the link PU7")
+    expect(page.locator("#model .problem")).to_contain_text("Line 3: Rule full names the link PU7")
     page.get_by_label("Rules", exact=True).fill(rule)
-    press(page, "Apply")
     press(page, "Controls")
+    expect_step(page, "change the rules")
     page.get_by_label("Controls", exact=True).fill(f"LINK PU1 OPEN IF NODE T1 BELOW {2 * metre}")
     press(page, "Apply")
     expect_step(page, "change the controls")
@@ -70,6 +73,8 @@ def test_a_town_is_drawn_from_nothing_and_runs_in_epanet(view, client, units):
     assert net.options.flow_units == ("GPM" if is_us else "LPS")
     assert net.patterns["homes"] == [0.5, 0.7, 1.6, 1.2]
     assert list(net.pipes.index) == ["P1", "P2", "High-Street"]
+    street = net.junctions.loc["J4", "x"] - net.junctions.loc["J3", "x"]
+    assert street == approx(net.pipes["length_m"]["High-Street"] * metre, abs=0.05)
     epanet.assert_same_run(net, client.folder / f"{units}.inp")
     heads, flows = epanet.run(client.folder / f"{units}.inp")
     assert flows["PU1"].min() == 0 < flows["PU1"].max()
@@ -139,6 +144,11 @@ def test_many_are_chosen_by_area_or_filter_and_changed_at_once(view, client):
     page.get_by_label("Filter Diameter (mm)").fill("< 100")
     press(page, "Select these")
     narrow = net.pipes["diameter_mm"] < 100
+    expect(page.locator("#element h2")).to_have_text(f"{narrow.sum()} pipes")
+    expect(page.get_by_label("Value")).to_have_value("")
+    page.get_by_label("Filter Length (m)").fill("> 95")
+    press(page, "Narrow the selection")
+    narrow &= net.pipes["length_m"] > 95
     expect(page.locator("#element h2")).to_have_text(f"{narrow.sum()} pipes")
     page.get_by_label("What to change").select_option("roughness")
     page.get_by_label("How", exact=True).select_option("multiply by")

@@ -172,6 +172,7 @@ def test_a_run_can_be_repeated_changed_and_compared(view, client):
     assert failing[0] < failing[1]
     row = page.locator("#dialog tr.differs", has=page.get_by_text("Failing", exact=True))
     expect(row.locator("td")).to_have_text(["Failing", *map(str, failing)])
+    expect(page.locator("#dialog summary").last).to_contain_text(f": {failing[1] - failing[0]}")
     press(page, "Close", "#dialog")
     client.do("open_demo", answer="discard")
     expect(page.locator(".result .badge")).to_have_text(["of town.gpkg"] * 2)

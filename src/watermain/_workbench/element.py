@@ -40,8 +40,10 @@ def entry(
         choices = ["", *(id for id, own in curve_kinds(arrays).items() if own == kind)]
     elif column and column.refers_to == "tank":
         choices = arrays.tanks["id"].tolist()
-    label = display.label(data_name(name))
+    label, default = display.label(data_name(name)), arrays.net.options.default_pattern
     found = {"name": name, "label": label, "value": text, "choices": choices}
+    if name == "pattern" and user in ("junctions", "extra_demands") and default in choices[1:]:
+        found["empty"] = f"default ({default})"
     is_series = column and column.refers_to in ("pattern", "curve")
     return found | {
         "help": column.doc if column else "",
@@ -69,7 +71,7 @@ def element_lists(
 ) -> Iterator[dict[str, Any]]:
     for part, heading in LISTS.get(table, {}).items():
         rows = [
-            [entry(arrays, display, c.name, c, row[c.name]) for c in columns_of(part)]
+            [entry(arrays, display, c.name, c, row[c.name], part) for c in columns_of(part)]
             for row in rows_of(arrays.net, part, id, display)
         ]
         yield {"part": part, "heading": heading, "rows": rows}
@@ -83,7 +85,7 @@ def operation_of(arrays: Arrays, display: Display, link: str) -> str:
 
 
 def figures(
-    fields: Mapping[str, Field], display: Display, table: str, id: str, time_s: float
+    fields: Mapping[str, Field], display: Display, id: str, time_s: float
 ) -> dict[str, str]:
     """Returns each result by its label. A tank's flow is told by its direction, and has no sign."""
     found: dict[str, str] = {}
@@ -91,6 +93,6 @@ def figures(
         value, words = field.row(time_s)[id], field.words
         if field.name == "net_inflow_lps":
             value, words = abs(value), "Filling at" if value >= 0 else "Draining at"
-        if not pd.isna(value) and (field.name != "pressure_m" or table == "junctions"):
+        if not pd.isna(value):
             found.setdefault(display.label(field.name, words), display.cell(field.name, value))
     return found

@@ -162,7 +162,7 @@ def run_fields(run: Result, first_statuses: list[str]) -> dict[str, Field]:
     ]
     junctions, reservoirs, tanks = (run.demand_lps.iloc[:, arrays.span[t]] for t in NODE_TABLES)
     at_nodes = {
-        "pressure_m": run.pressure_m,
+        "pressure_m": run.pressure_m.iloc[:, arrays.span["junctions"]],
         "level_m": run.pressure_m.iloc[:, arrays.span["tanks"]],
         "total_head_m": heads,
         "demand_lps": junctions,

@@ -11,7 +11,9 @@ from watermain._formats.gis.projection import DEGREES, parse_crs, transform
 from watermain._formats.gis.shapes import Shapes, link_shapes
 from watermain._network.arrays import Arrays
 from watermain._network.geometry import Ground, Points, coordinates, find_ground
+from watermain._network.own_units import has_us_units
 from watermain._studies.valves.places import own_valves
+from watermain._units import FOOT_M
 
 MERCATOR = "EPSG:3857"
 
@@ -20,7 +22,8 @@ class Frame:
     """It stays the same through all edits, so that the map does not jump."""
 
     def __init__(self, arrays: Arrays) -> None:
-        self.ground, self.crs, self.stated_crs = Ground("metres"), "", arrays.net.crs
+        self.ground = Ground("feet", FOOT_M) if has_us_units(arrays.net) else Ground("metres")
+        self.crs, self.stated_crs = "", arrays.net.crs
         points = coordinates(arrays)
         points = points[~np.isnan(points[:, 0])]
         middle = np.median(points, axis=0, keepdims=True) if len(points) else np.zeros((1, 2))

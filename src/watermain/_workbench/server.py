@@ -250,5 +250,5 @@ def serve(
                 say(bench.recovery_problem or kept)
             bench.close()
 
-    signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     asyncio.run(listen())

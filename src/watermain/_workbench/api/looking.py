@@ -147,16 +147,14 @@ def _fields_of(bench: Bench, kind: str, id: str) -> dict[str, Field]:
 
 async def element_results(bench: Bench, kind: str, id: str, time_s: float) -> list[Any]:
     """Returns those of the run, and then those of each study under its title."""
-    if not _is_there(bench, kind, id):
-        return []
-    table, groups = table_of(bench.arrays, kind, id), dict[str, dict[str, Field]]()
+    groups: dict[str, dict[str, Field]] = {}
     for key, field in _fields_of(bench, kind, id).items():
         source = key.partition("/")[0]
         groups.setdefault("" if source == "run" else bench.findings[int(source)].title, {})[key] = (
             field
         )
     return [
-        [title, list(panel.figures(fields, bench.display, table, id, time_s).items())]
+        [title, list(panel.figures(fields, bench.display, id, time_s).items())]
         for title, fields in groups.items()
     ]
 

@@ -15,6 +15,7 @@ from watermain._workbench import forms, jobs
 from watermain._workbench.api.looking import standing
 from watermain._workbench.api.proposals import offers
 from watermain._workbench.bench import Bench
+from watermain._workbench.findings import Finding
 from watermain._workbench.mentions import listing_targets, with_links
 
 _MOST_ROWS, _MOST_COLUMNS = 15, 4  # of a listing beside the map
@@ -137,6 +138,18 @@ def _figures(result: Result, display: Display) -> dict[str, str]:
     return found
 
 
+def _changed_verdicts(first: Finding, second: Finding) -> list[list[Any]]:
+    """Of the hydrants that both have judged."""
+    if not all("node:passes" in run.fields for run in (first, second)):
+        return []
+    was, now = (run.fields["node:passes"].row(0).dropna().astype(bool) for run in (first, second))
+    was, now = was.align(now, join="inner")
+    return [
+        [f"Failing only in {run.title}", ids[ids].index.tolist()]
+        for run, ids in ((first, now & ~was), (second, was & ~now))
+    ]
+
+
 async def compare_runs(bench: Bench, numbers: list[int]) -> dict[str, Any]:
     """Their inputs and their figures, side by side."""
     runs = [bench.findings[number] for number in numbers]
@@ -147,6 +160,7 @@ async def compare_runs(bench: Bench, numbers: list[int]) -> dict[str, Any]:
 
     return {
         "titles": [run.title for run in runs],
+        "verdicts": _changed_verdicts(runs[0], runs[-1]),
         "inputs": rows([_inputs(bench, number) for number in numbers]),
         "figures": rows([_figures(run.result, bench.display) for run in runs]),
     }
@@ -158,7 +172,9 @@ async def quick_answer(bench: Bench, kind: str, id: str, time_s: float) -> dict[
     found = await bench.quick.run(job)
     own = [text for text in found.warnings if text not in found._studied.net.warnings]
     summary = _summary(bench, found) | {"number": bench.findings.add_answer(found, job)}
-    summary["warnings"] = [with_links(text, bench.arrays) for text in own]
+    summary["warnings"] = [
+        with_links(text.replace("`at_s='peak'`", "the slider"), bench.arrays) for text in own
+    ]
     if kind == "link":
         return summary | {
             "answer": with_links(brief_of(found, display).answer, bench.arrays, {id: kind}),

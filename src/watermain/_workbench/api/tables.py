@@ -109,7 +109,6 @@ def _model_sheet(bench: Bench, name: str, time_s: float) -> Sheet:
         field.name: field.row(time_s).reindex(rows.index)
         for key, field in bench.fields.items()
         if key.startswith("run/") and field.kind == kind_of(name)
-        if field.name != "pressure_m" or name == "junctions"
     }
     results = {n: cells for n, cells in results.items() if cells.notna().any() and n not in data}
     table = pd.DataFrame({"id": rows.index, **results}, rows.index).join(data)

@@ -86,7 +86,7 @@ def _parsed(arrays: Arrays, part: str, text: str, display: Display) -> list[Any]
     alone = replace(arrays.net, **{"controls": [], "rules": [], "level_controls": [], part: items})
     for fault in operation_faults(Arrays(alone, arrays.tables)):
         if (line := draft.places[fault.part, fault.key]) not in faulty:
-            source.complain(line, fault.text)
+            source.complain(_line_naming(source, part, line, fault.text), fault.text)
     if source.problems:
         raise InputError(
             Problem(
@@ -95,6 +95,15 @@ def _parsed(arrays: Arrays, part: str, text: str, display: Display) -> list[Any]
             for problem in sorted(source.problems, key=lambda problem: problem.line or 0)
         )
     return list(items)
+
+
+def _line_naming(source: Source, part: str, first: int, fault: str) -> int:
+    """A rule's fault is known by its first line, but an unknown ID stands further down."""
+    lines = (line for line in source.sections[part.upper()] if line.number >= first)
+    return next(
+        (n.number for n in lines if f" {n.word(2)}, which is not" in fault and part == "rules"),
+        first,
+    )
 
 
 def stop_operating(net: Network, link: str) -> None:

@@ -43,6 +43,11 @@ watch("tab", () => {
   }
 })
 
+watch("drafts opening scenario", () => {
+  const hasDraft = ["controls", "rules"].some(part => store.drafts[`${store.opening} ${store.scenario} ${part}`])
+  Object.assign(document.querySelector("nav [name=model]"), {className: hasDraft ? "pending" : "", title: hasDraft ? "Typed controls or rules do not count yet." : ""})
+})
+
 byId("units").onchange = event => act("set_units", {units: event.target.value})
 byId("fit").onclick = () => map.geometry && map.fit()
 byId("undo").onclick = () => act("step", {by: -1})

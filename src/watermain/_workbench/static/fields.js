@@ -30,8 +30,8 @@ export class Fields {
     fill(row.firstChild, label)
     row.title = help
     control.dataset.known = value
-    if (tag === "select") fillSelect(control, [...new Set([...choices, value])].map(choice => [choice, choice || "none"]), value)
-    else if (!isBeingTyped && !control.dataset.isPending && control.value !== value) control.value = value
+    if (tag === "select") fillSelect(control, [...new Set([...choices, value])].map(choice => [choice, choice || entry.empty || "none"]), value)
+    else if (!isBeingTyped && !control.dataset.isPending && control.value !== value) Object.assign(control, {value, ariaInvalid: false})
     if (!isBeingTyped) control.dataset.sent = control.value
     return row
   }
@@ -43,8 +43,11 @@ export class Fields {
       control.dataset.isPending = "yes"
       try {
         await this.send(name, text)
+        control.ariaInvalid = false
       } catch (error) {
-        if (control.value === text) control.value = control.dataset.sent = control.dataset.known
+        // A refused value gives way to the model's, but many lines stay to be mended.
+        if (tag === "textarea") control.ariaInvalid = true
+        else if (control.value === text) control.value = control.dataset.sent = control.dataset.known
         throw error
       } finally {
         delete control.dataset.isPending

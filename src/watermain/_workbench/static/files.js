@@ -55,7 +55,7 @@ async function offerRecovery() {
   if (!works.length) return byId("dialog").querySelector("#left-over") && closeDialog()
   showDialog(
     el("h2", {id: "left-over"}, "There are unsaved edits of this file"), leftOver(works, problem, offerRecovery), problem,
-    el("div.row", {}, el("span.note.gap", {}, "They stay listed under Open."), button("Not now", closeDialog)))
+    el("div.row", {}, el("span.note.gap", {}, "They stay listed under Open. Results are not kept with them."), button("Not now", closeDialog)))
 }
 
 function showSave() {

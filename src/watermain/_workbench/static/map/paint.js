@@ -2,7 +2,7 @@
 import {paintBackground} from "./background.js"
 import {Brush} from "./brush.js"
 
-const INK = "#1d2730", SOFT = "#5b6b78", GREY = "#aab5be", BLUE = "#0072b2", RED = "#d55e00", ORANGE = "#e69f00", PINK = "#cc79a7", PURPLE = "#a3128f"
+const INK = "#1d2730", SOFT = "#5b6b78", GREY = "#aab5be", BLUE = "#0072b2", RED = "#d0102a", ORANGE = "#e69f00", PINK = "#cc79a7", PURPLE = "#a3128f"
 const GLOW = "#56b4e9bb", PALE_GLOW = "#f0e44299", CLOSED = 1
 // With at most this many links in view.
 const VALVES_UP_TO = 1500, ARROWS_UP_TO = 500, LABELS_UP_TO = 150
@@ -143,7 +143,7 @@ function trace(view, pen, xy) {
 // The valves of a shutdown plan, what a study proposes, and the way of a profile.
 function paintMarks(view, brush) {
   const {plan, marks, route} = view.look, {pen} = brush
-  brush.dots(known(view, "node", route ?? []), RED, 5)
+  brush.dots(known(view, "node", route ?? []), PURPLE, 5)
   plan?.valves.forEach(([link, node], n) => {
     const atEnd = String(view.corners({kind: "link", id: link}).slice(-2)) === String(view.corners({kind: "node", id: node}))
     const at = valvePoint(view, 2 * view.number("link", link) + Number(atEnd), 28)

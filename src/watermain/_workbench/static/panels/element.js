@@ -101,6 +101,7 @@ function showOverview() {
     el("p", {}, links.id.length
       ? "Click a pipe for its shutdown plan, or a junction for its fire flow. Its data can then be changed here."
       : "Draw with the tools above the map: a reservoir first, and then pipes from it. Patterns, controls and times are under Model."),
+    links.id.length > 0 && el("p.note", {}, "The model is run after every edit, for the duration under Model, Options."),
     el("p.note", {}, "Drag to pan. Scroll to zoom in on flow arrows, valves and labels."),
     warnings.length > 0 && [el("h3", {}, "Warnings"), warnings.map(parts => sentence(parts, ".warning"))])
 }

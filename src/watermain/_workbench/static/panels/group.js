@@ -34,6 +34,7 @@ async function showColumns() {
 }
 
 function showChoices() {
+  value.value = ""
   fill(choices, columns.find(entry => entry.name === column.value).choices.map(value => el("option", {value})))
 }
 

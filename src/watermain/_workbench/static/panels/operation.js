@@ -30,7 +30,7 @@ export function operationEditor(part) {
   const check = oneAtATime(async () => {
     const faults = draft() ? await call("check_operation", {part, text: text.value}) : []
     fill(verdict, faults.map(([line, words]) => el("p.problem", {}, line && [button(`Line ${line}`, () => goTo(line), ".link"), ": "], words)),
-      draft() && !faults.length && el("p.warning", {}, `No faults. These ${part} count once you apply them.`))
+      draft() && !faults.length && el("p.warning", {}, `No faults. These ${part} count when you leave the box.`))
     text.ariaInvalid = faults.length > 0
     apply.disabled = !draft() || faults.length > 0
     revert.disabled = !draft()
@@ -46,6 +46,11 @@ export function operationEditor(part) {
   text.oninput = () => {
     update(withDraft(text.value === known ? undefined : {text: text.value, was: draft()?.was ?? known}))
     check()
+  }
+  text.onblur = async event => {
+    if ([apply, revert].includes(event.relatedTarget) || !document.hasFocus()) return
+    await check()
+    apply.click()
   }
   text.onkeydown = event => { if (event.key === "Enter" && (event.ctrlKey || event.metaKey)) apply.click() }
   return {box: el("div", {}, units, text, el("div.row", {}, apply, revert), verdict, el("h3", {}, "For example"), el("pre.note", {}, EXAMPLES[part])), show}

@@ -31,7 +31,7 @@ function details(result, runs) {
   const {number, study, typed} = result, others = runs.filter(run => run.number !== number)
   const table = store.contents?.tables.find(([key]) => key.startsWith(`${number}/`))
   const edit = () => showStudies(update({tab: "studies", form: study, ...withTyped(study, typed)}))
-  const other = fillSelect(el("select", {ariaLabel: "Compare with"}), [["", "Compare with…"], ...others.map(run => [run.number, run.title])])
+  const other = fillSelect(el("select", {ariaLabel: "Compare with"}), [["", "Compare with…"], ...others.map(run => [run.number, `${run.title}, ${run.when} ${run.standing}`])])
   other.onchange = () => other.value && compare([Number(other.value), number])
   return [
     sentence(result.answer, ".answer"),
@@ -41,24 +41,26 @@ function details(result, runs) {
         showOnMap(result)
         map.fit()
       })),
+    el("div.row.wrap", {}, button("Run again", () => start("run", {name: study, typed})), button("Change the inputs", edit), others.length > 0 && other),
+    result.warnings.map(parts => sentence(parts, ".warning")),
     result.offers && offered(number, result.offers),
     !result.offers?.pipes.length && !result.offers?.works?.length && result.listing && listing(result.listing),
     result.remarks.map(parts => sentence(parts)),
-    result.warnings.map(parts => sentence(parts, ".warning")),
     el("h3", {}, "What was asked"),
     el("div.pairs", {}, result.inputs.map(([label, value]) => [el("span", {}, label), el("span.value", {}, value)])),
-    el("div.row.wrap", {},
-      button("Run again", () => start("run", {name: study, typed})), button("Change the inputs", edit),
-      others.length > 0 && other, button("Remove", () => act("forget", {number}))),
+    el("p", {}, button("Remove this run", () => act("forget", {number}), ".link")),
   ]
 }
 
 async function compare(numbers) {
-  const {titles, inputs, figures} = await call("compare_runs", {numbers})
+  const {titles, inputs, figures, verdicts} = await call("compare_runs", {numbers})
   const part = (heading, rows) => [
     el("tr", {}, [heading, ...titles].map(text => el("th", {}, text))),
     rows.map(row => el(row[1] === row[2] ? "tr" : "tr.differs", {}, row.map(text => el("td", {}, text))))]
-  showDialog(el("div.row", {}, el("h2.gap", {}, "Two runs"), button("Close", closeDialog)), el("table", {}, part("Inputs", inputs), part("Figures", figures)))
+  showDialog(el("div.row", {}, el("h2.gap", {}, "Two runs"), button("Close", closeDialog)),
+    verdicts.map(([words, ids]) => el("details", {onclick: event => event.target.matches("button") && closeDialog()},
+      el("summary", {}, `${words}: ${ids.length}`), el("p", {}, ids.map(id => [elementLink(["node", id], id, null), " "])))),
+    el("table", {}, part("Inputs", inputs), part("Figures", figures)))
 }
 
 watch("contents openResult", oneAtATime(async () => {

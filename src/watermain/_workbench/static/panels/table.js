@@ -7,6 +7,7 @@ import {store, update, watch} from "../store.js"
 const drawer = byId("drawer"), head = el("thead"), body = el("tbody"), pager = el("span.gap.number"), problem = el("p.problem", {role: "status"})
 const choice = el("select", {ariaLabel: "Table", onchange: () => update({table: choice.value})})
 const paste = button("Paste…", () => showPaste(""))
+const narrow = Object.assign(button("Narrow the selection", narrowSelection), {hidden: true, title: "Of the selected elements, keep those in these rows."})
 let headed = null, seeksSelection = false
 
 // Each table keeps its own filters, order and page.
@@ -64,6 +65,11 @@ function showPaste(value) {
     text, fault, el("div.row", {}, button("Apply", apply, ".primary"), el("span.gap"), button("Cancel", closeDialog)))
 }
 
+async function narrowSelection() {
+  const found = await call("table_elements", query()), both = kind => found[kind].filter(Set.prototype.has, new Set(store.group[kind]))
+  selectGroup({node: both("node"), link: both("link")})
+}
+
 async function copy() {
   await navigator.clipboard.writeText(await call("table_text", query()))
   say("The rows are on the clipboard, for a spreadsheet.")
@@ -79,7 +85,7 @@ function followSelection() {
 
 fill(drawer,
   el("div.row", {}, choice,
-    button("Select these", async () => selectGroup(await call("table_elements", query()))), button("Copy", copy), paste,
+    button("Select these", async () => selectGroup(await call("table_elements", query()))), narrow, button("Copy", copy), paste,
     pager, button("Close", () => update({showsTable: false}))),
   problem, el("div.scroll", {}, el("table", {}, head, body)))
 byId("tables").onclick = () => update({showsTable: !store.showsTable, stops: []})
@@ -90,6 +96,7 @@ addEventListener("paste", event => {
 })
 
 watch("selection showsTable", followSelection)
+watch("group", () => { narrow.hidden = !store.group })
 watch("asked time stamp", show)
 watch("contents table", () => {
   if (!store.contents) return

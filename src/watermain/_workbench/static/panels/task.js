@@ -6,8 +6,11 @@ import {store, update, watch} from "../store.js"
 import {showReport} from "./report.js"
 
 const TASKS = {junction: "Fire flow", pipe: "Shutdown plan", pump: "Shutdown plan", valve: "Shutdown plan"}
-const heading = el("summary"), body = el("div")
-const box = el("details.box", {ontoggle: () => update({showsTask: box.open})}, heading, body)
+const onclick = event => {
+  event.preventDefault()
+  update({showsTask: !store.showsTask})
+}
+const heading = el("summary", {onclick}), body = el("div"), box = el("details.box", {}, heading, body)
 let mayZoomAt = null
 
 export function taskBox(type) {
@@ -37,10 +40,10 @@ const showAnswer = oneAtATime(async () => {
     const steps = found.valves?.map(([link, node]) => el("li", {}, sentence(["On ", ["link", link], ", next to ", ["node", node]])))
     fill(body,
       sentence(found.answer, ".answer"),
+      found.warnings.map(parts => sentence(parts, ".warning")),
       steps?.length > 0 && el("ol", {}, steps),
       found.remarks.map(parts => sentence(parts)),
       steps && el("p.note", {}, "Red is isolated, orange is cut off, and pink has low pressure."),
-      found.warnings.map(parts => sentence(parts, ".warning")),
       button(steps ? "Sheet for the crew" : "Pressure-flow curve", () => showReport(found), ".link"))
     map.update({plan: steps && found})
     if (steps) zoomTo(found)
