@@ -1,5 +1,7 @@
 """A few of the trials that the benchmarks of calibration run in full."""
 
+import re
+
 import numpy as np
 import pytest
 from numpy.random import default_rng
@@ -73,6 +75,9 @@ def test_hydrant_tests_alone_foretell_other_hydrants(data):
 def test_a_leak_lies_in_its_area(data):
     result, holds = leak_trial(net := trial_network(data, "Net3"), 8, 12)
     assert holds
+    assert re.search(
+        r"point to a hidden leak of about \S+ gpm near junction 111", result._repr_html_()
+    )
     assert result.summary["leak_area_m"] < net.pipes["length_m"].sum() / 10
 
 

@@ -4,7 +4,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from watermain._studies.calibrate.faults import GAUGE, LEAK
+from watermain._studies.calibrate.faults import GAUGE, LEAK, OPEN, SHUT
+from watermain._studies.calibrate.verdict import WITHIN_M, WITHIN_PERCENT
 from watermain._studies.result import Result
 from watermain._units import HOUR_S
 from watermain._views.brief import Brief, Listing, Picture
@@ -13,6 +14,19 @@ from watermain._views.display import Display
 _WORDS = {"pressure_m": "Pressure", "level_m": "Tank level", "flow_lps": "Flow"}
 _MOST_SERIES = 6
 _MOST_ALIKE = 6
+_LEAST_CHANCE_PERCENT = 0.5
+_FAULTS = {
+    LEAK: "a hidden leak of about {size} near {place}",
+    GAUGE: "a zero that is wrong by {size} at {place}",
+    SHUT: "a shut or throttled valve at {place}",
+    OPEN: "an open zone boundary at {place}",
+}
+_GAUGE_COLUMNS = {
+    "mean_error_m": "mean_pressure_error_m",
+    "rmse_m": "usual_pressure_error_m",
+    "rmse_held_out_m": "pressure_error_if_held_out_m",
+    "is_used": "used",
+}
 
 
 def brief(result: Result, display: Display) -> Brief:
@@ -27,32 +41,31 @@ def brief(result: Result, display: Display) -> Brief:
         if summary["accepted"]
         else f"The model is not accepted: {len(failed)} of {len(tests)} tests fail."
     )
-    remarks = [
-        f"Adjusted: {summary['adjusted']} of {len(result.parameters)} parameters. Each lies in its "
-        f"range with a chance of {summary['chance_percent']:g}%."
-    ]
     if summary["rmse_m"] is not None and np.isfinite(summary["rmse_m"]):
         answer += (
             f" Its error falls from {before} to {after}, and is {held_out} at a gauge held out of "
             "the fit."
         )
-    suspects = result.suspects.assign(alike=result.suspects["alike"].map(_shortened))
-    sizes = [
-        "" if pd.isna(size) else display.amount("flow_lps" if cause == LEAK else "pressure_m", size)
-        for cause, size in zip(suspects["cause"], suspects["size"], strict=True)
+    suspects = _suspects(result, display)
+    if len(suspects) and result.suspects["is_strong"].iloc[0]:
+        cause, place, size = suspects.iloc[0][["cause", "place", "size"]]
+        fault = _FAULTS[cause].format(place=place, size=size)
+        answer = f"The readings point to {fault}. {answer}"
+    remarks = [
+        *_fault_remarks(result, display),
+        f"Adjusted: {summary['adjusted']} of {len(result.parameters)} parameters. Each lies in its "
+        f"range with a chance of {summary['chance_percent']:g}%.",
     ]
-    suspects = suspects.assign(size=sizes).rename(
-        columns={"is_strong": "strong_evidence", "chance_percent": "chance_with_alike_percent"}
-    )
-    remarks += _fault_remarks(result, display)
     parameters = result.parameters.sort_values("determined_percent", ascending=False)
     parameters = parameters.drop(columns="uncertainty_percent").rename(
         columns={"is_adjusted": "adjusted", "factor_low": "from", "factor_high": "to"}
     )
     listings = [
         Listing("Suspects", suspects),
-        Listing("Mains to search for the leak", result.leak_area, 5),
-        Listing("Failed tests", failed.drop(columns="passes"), 6),
+        Listing(
+            "Mains to search for the leak, likeliest for their length first", result.leak_area, 5
+        ),
+        Listing("Tests that fail", _tests(failed, display).drop(columns="passes"), 6),
         Listing("Hydrant tests", result.hydrant_tests),
         Listing("Parameters", parameters.drop(columns="confounded_with")),
         Listing(
@@ -62,10 +75,39 @@ def brief(result: Result, display: Display) -> Brief:
             ],
             5,
         ),
-        Listing("Gauges", result.gauges.rename(columns={"is_used": "used"}), 0),
-        Listing("All tests", tests, 0),
+        Listing("Gauges", result.gauges.rename(columns=_GAUGE_COLUMNS), 0),
+        Listing("All tests", _tests(tests, display), 0),
     ]
     return Brief("Calibration", answer, remarks, listings)
+
+
+def _suspects(result: Result, display: Display) -> pd.DataFrame:
+    """A suspect's chance includes that of the places which are alike."""
+    rows = result.suspects
+    rows = rows[(rows["chance_percent"] >= _LEAST_CHANCE_PERCENT) | ~rows["cause"].duplicated()]
+    nouns = rows["cause"].map(lambda cause: {LEAK: "junction", GAUGE: "gauge"}.get(cause, "link"))
+    sizes = [
+        "" if pd.isna(size) else display.amount("flow_lps" if cause == LEAK else "pressure_m", size)
+        for cause, size in zip(rows["cause"], rows["size"], strict=True)
+    ]
+    table = rows[["cause"]].assign(
+        place=[f"{noun} {id}" for noun, id in zip(nouns, rows["id"], strict=True)],
+        size=sizes,
+        chance_percent=rows["chance_percent"],
+        or_just_as_well_at=rows["alike"].map(_shortened),
+    )
+    return table if rows["alike"].any() else table.drop(columns="or_just_as_well_at")
+
+
+def _tests(tests: pd.DataFrame, display: Display) -> pd.DataFrame:
+    def amount(test: str, metres: float, percent: float) -> str:
+        if test in ("pressure", "level"):
+            return display.amount(f"{test}_m", metres)
+        return display.amount("error_percent", percent)
+
+    errors = [*map(amount, tests["test"], tests["error_m"], tests["error_percent"])]
+    limits = [amount(test, WITHIN_M, WITHIN_PERCENT) for test in tests["test"]]
+    return tests[["id", "test"]].assign(worst_error=errors, limit=limits, passes=tests["passes"])
 
 
 def _fault_remarks(result: Result, display: Display) -> Iterator[str]:
@@ -78,7 +120,11 @@ def _fault_remarks(result: Result, display: Display) -> Iterator[str]:
         )
     if summary["rmse_with_suspect_m"] is not None:
         error = display.amount("pressure_m", summary["rmse_with_suspect_m"])
-        yield f"The fitted model does not hold the fault. With the likeliest, its error is {error}."
+        yield (
+            f"With that fault in it, the model's error is {error}. The factors were fitted with "
+            "it. The fitted model and its tests are without it, as the network will be once it is "
+            "mended. Calibrate again then."
+        )
     if summary["leak_area_m"]:
         length = display.amount("length_m", summary["leak_area_m"])
         share = summary["leak_area_m"] / result._studied.pipes["length_m"].sum()
@@ -88,7 +134,7 @@ def _fault_remarks(result: Result, display: Display) -> Iterator[str]:
         )
         left = display.amount("length_m", summary["leak_area_with_gauge_m"])
         yield (
-            f"One more gauge, at {summary['next_gauge']}, would narrow that to about {left}."
+            f"One more gauge, at junction {summary['next_gauge']}, would leave about {left}."
             if summary["next_gauge"]
             else "No further pressure gauge would narrow that much."
         )
@@ -188,6 +234,7 @@ def _map(result: Result, display: Display) -> list[Any]:
     for cause, id, alike in result.suspects[["cause", "id", "alike"]].to_numpy():
         if cause != LEAK:
             named[cause == GAUGE] += [id, *filter(None, alike.split(", "))]
+    named[True] += result.suspects.query("cause == @LEAK")["id"].head(1).tolist()
     drawn.highlight(pd.Index(arrays.link_ids).isin(result.leak_area.index), GREEN, 5)
     drawn.highlight(pd.Index(arrays.link_ids).isin(named[False]), PINK, 6)
     drawn.markers(

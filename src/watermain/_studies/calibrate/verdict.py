@@ -8,7 +8,7 @@ import pandas as pd
 from watermain._network.arrays import Arrays
 from watermain._studies.calibrate.readings import FLOW, LEVEL, LEVEL_NOISE_M, PRESSURE
 
-_WITHIN_M, _WITHIN_PERCENT = 1.0, 5.0
+WITHIN_M, WITHIN_PERCENT = 1.0, 5.0
 
 
 def verdict(arrays: Arrays, residuals: pd.DataFrame) -> pd.DataFrame:
@@ -43,7 +43,7 @@ def verdict(arrays: Arrays, residuals: pd.DataFrame) -> pd.DataFrame:
         rows.append((id, "delivery" if kind == FLOW else "turnover", np.nan, error))
     table = pd.DataFrame(rows, columns=["id", "test", "error_m", "error_percent"])
     return table.assign(
-        passes=~(table["error_m"] > _WITHIN_M) & ~(table["error_percent"].abs() > _WITHIN_PERCENT)
+        passes=~(table["error_m"] > WITHIN_M) & ~(table["error_percent"].abs() > WITHIN_PERCENT)
     )
 
 
