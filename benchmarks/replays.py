@@ -68,6 +68,8 @@ def _plan(net, proposed, result, options):
 
 
 def _size_pipes(net, proposed, result, options):
+    if any(text.startswith(("Over the whole run", "Cut off")) for text in result["warnings"]):
+        return ""  # it claims less
     heads = epanet.run(proposed, 1e-6)[0]
     pressures = (heads.min() - net.junctions["elevation_m"])[_consumers(net)]
     is_short = pressures.min() < options["min_pressure_m"] - TOLERANCE_M

@@ -147,3 +147,15 @@ def test_junctions_that_cannot_be_served_are_named():
 def test_a_seed_gives_one_answer_on_any_number_of_threads():
     one, two = (wm.size_pipes(parse(LOOP), CATALOGUE, 25, threads=n).to_dict() for n in (1, 2))
     assert one == two
+
+
+def test_a_sustaining_valve_is_left_the_pressure_at_which_it_stays_open():
+    net = wm.Network()
+    net.add_reservoir("R", head_m=60)
+    for id, demand in ("A", 0), ("B", 20):
+        net.add_junction(id, elevation_m=0, demand_lps=demand)
+    net.add_pipe("P", "R", "A", length_m=1000, diameter_mm=300, roughness=130)
+    net.add_valve("V", "A", "B", diameter_mm=200, type="PSV", setting_m=55)
+    design = wm.size_pipes(net, catalogue=CATALOGUE, min_pressure_m=5, front=False).network
+    assert design.pipes["diameter_mm"]["P"] < 300
+    assert epanet.run(design)[0].loc[0, ["A", "B"]].min() > 55

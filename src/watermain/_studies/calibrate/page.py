@@ -90,7 +90,7 @@ def _suspects(result: Result, display: Display) -> pd.DataFrame:
         "" if pd.isna(size) else display.amount("flow_lps" if cause == LEAK else "pressure_m", size)
         for cause, size in zip(rows["cause"], rows["size"], strict=True)
     ]
-    table = rows[["cause"]].assign(
+    table: pd.DataFrame = rows[["cause"]].assign(
         place=[f"{noun} {id}" for noun, id in zip(nouns, rows["id"], strict=True)],
         size=sizes,
         chance_percent=rows["chance_percent"],

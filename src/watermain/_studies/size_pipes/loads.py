@@ -9,7 +9,9 @@ from watermain._engine.model.records import Floats
 from watermain._engine.steady.solver import Snapshot
 from watermain._errors import InputError
 from watermain._network.arrays import Arrays
+from watermain._network.graph import components
 from watermain._network.model import Network
+from watermain._network.zones import standing_closures
 from watermain._studies.hours import busiest_hour, demand_extremes
 from watermain._studies.state import Time, moment, operating_state
 from watermain._units import clock
@@ -103,12 +105,27 @@ def eased(loads: list[Load], widest: Network) -> tuple[list[Load], np.ndarray]:
         is_low = is_idle & (load.margins(solver) < 0.01)
         is_high = is_idle & (heads > load.highest_heads)
         floors = np.where(heads > ground + 0.01, ground, -np.inf)
+        floors = np.maximum(np.where(is_low, floors, load.lowest_heads), _sustained(solver))
         found.append(
             replace(
                 load,
-                lowest_heads=np.where(is_low, floors, load.lowest_heads),
+                lowest_heads=floors,
                 highest_heads=np.where(is_high, np.inf, load.highest_heads),
             )
         )
         is_eased |= is_low | is_high
     return found, np.flatnonzero(is_eased)
+
+
+def _sustained(solver: Snapshot) -> Floats:
+    """By junction, the head that a PSV there keeps by starving those who have no other supply."""
+    arrays, count = solver.arrays, solver.arrays.count("junctions")
+    is_psv = (arrays.link_types == "PSV") & (arrays.of_links("status") == "active")
+    (starts, ends), floors = arrays.ends, np.full(count, -np.inf)
+    is_open = ~is_psv & ~standing_closures(arrays)
+    parts = components(len(arrays.node_ids), starts[is_open], ends[is_open])
+    for link in np.flatnonzero(is_psv & ~np.isin(parts[ends], parts[count:])):
+        setting = arrays.valves["setting_m"][link - arrays.span["valves"].start]
+        if solver.heads[node := starts[link]] > (head := arrays.elevations[node] + setting) + 0.01:
+            floors[node] = head
+    return floors
