@@ -136,7 +136,7 @@ def test_a_table_goes_to_a_spreadsheet_and_back_unchanged(client):
     for table in "junctions", "pipes", "tanks", "reservoirs", "pumps":
         text = client.do("table_text", key=f"model/{table}", asked={}, time_s=0)
         assert client.do("paste", table=table, text=text)["notes"][0] == "Changed 0 values."
-    rows = "id\tElevation\tBase demand (L/s)\tx\ty\r\nJ1-1\t100\t2,5\r\nnew\t10\t\t5\t5\r\n\r\n"
+    rows = "Survey\r\nid\tElevation\tBase demand （L/s）\tx\ty\r\nJ1-1\t100\t2,5\r\nnew\t10\t\t5\t5\r\n\r\n"
     assert "no new yet" in client.call("paste", table="junctions", text=rows)["question"]
     client.do("paste", table="junctions", text=rows, answer="add")
     junctions = client.project().junctions.loc[["J1-1", "new"], ["elevation_m", "demand_lps"]]

@@ -1,9 +1,11 @@
 """Typed values for the columns of elements: of one, of many at once, or as a pasted table."""
 
 import csv
+import io
 import re
 from collections.abc import Mapping, Sequence
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -85,18 +87,20 @@ def paste(net: Network, table: str, text: str, display: Display) -> tuple[list[s
 
     Returns the IDs of the elements that were added, and what to tell.
     """
-    headings, *lines = list(csv.reader(text.splitlines(), "excel-tab")) or [[]]
+    lines = list(csv.reader(io.StringIO(text, newline=None), "excel-tab")) or [[]]
+    first = next((n for n, line in enumerate(lines) if "id" in map(plain_heading, line)), 0)
+    headings, lines = [normalize("NFKC", cell) for cell in lines[first]], lines[first + 1 :]
     columns = [_column(net, table, heading, display) for heading in headings]
     names = [name for name, _ in columns]
     if "id" not in names or len(set(names) - {""}) < 2:
         known = listing((display.words(data_name(column.name)) for column in SCHEMA[table]), 6)
-        raise InputError(f"The first row must hold headings: ID, and some of {known}.")
+        raise InputError(f"A row must hold headings: ID, and some of {known}.")
     if doubled := [
         h for h, name in zip(headings, names, strict=True) if name and names.count(name) > 1
     ]:
         raise InputError(f"The headings {listing(doubled)} mean the same. Leave one out.")
     old, rows, problems = readable(getattr(net, table)), dict[str, dict[str, Any]](), []
-    for number, line in enumerate(lines, 2):
+    for number, line in enumerate(lines, first + 2):
         cells = {name: (c.strip(), unit) for c, (name, unit) in zip(line, columns, strict=False)}
         if not (id := cells.pop("id", ("",))[0]):
             problems += [Problem("It has no ID. Give one.", None, number)] * any(
@@ -140,5 +144,5 @@ def _column(net: Network, table: str, heading: str, display: Display) -> tuple[s
             return name, Display(net, "si").unit(name) * display.is_us
         # Not a plain Demand or Level, which are results.
         if plain_heading(words) == plain_heading(display.words(data_name(name))):
-            fitting.append((name, "" if unit == display.unit(name) else unit))
+            fitting.append((name, "" if unit == normalize("NFKC", display.unit(name)) else unit))
     return min(fitting, key=lambda found: bool(found[1]), default=("", ""))
