@@ -39,6 +39,11 @@ _RACING = (
     "{} ran at over three times the normal speed, so flows and energy mean little. A pump's "
     "setting is its relative speed, and 1 is normal; check its controls and its pattern."
 )
+_ABSURD_HEAD_M = 1000.0  # above the highest ground
+_CHOKED = (
+    "{} ran at constant power with nowhere for the water to go, so pressures passed 1,000 m "
+    "(1,400 psi) and mean nothing. Give it a head curve, or a control that stops it."
+)
 
 _heard: ContextVar[RunWarnings | None] = ContextVar("heard", default=None)
 
@@ -70,6 +75,11 @@ def audit_run(run: Run, known: Container[str] = ()) -> RunWarnings:
         doubts[_RESTLESS] = set(arrays.tanks["id"][is_restless])
     if (is_racing := run.ledger.pumps["peak_speed"] > _FASTEST).any():
         doubts[_RACING] = set(arrays.pumps["id"][is_racing])
+    if (has_power := ~np.isnan(arrays.pumps["power_kw"])).any():
+        heads = run.ledger.nodes["highest"][arrays.ends[1][arrays.span["pumps"]]]
+        is_choked = has_power & (heads > arrays.elevations.max() + _ABSURD_HEAD_M)
+        if (is_choked := is_choked & (run.ledger.pumps["seconds"] > 0)).any():
+            doubts[_CHOKED] = set(arrays.pumps["id"][is_choked])
     is_collapsed = clock["short_steps"] > max(_MOST_SHORT_STEPS, clock["steps"] / 4)
     if is_collapsed and _COLLAPSED not in known:
         events = run.events
