@@ -72,6 +72,7 @@ def _size_pipes(net, proposed, result, options):
         return ""  # it claims less
     heads = epanet.run(proposed, 1e-6)[0]
     pressures = (heads.min() - net.junctions["elevation_m"])[_consumers(net)]
+    pressures = pressures[epanet.run(net, 1e-6)[0].min() > -1000]  # not cut off by a control
     is_short = pressures.min() < options["min_pressure_m"] - TOLERANCE_M
     return f"{pressures.idxmin()} has {pressures.min():.2f} m." if is_short else ""
 

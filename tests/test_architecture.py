@@ -87,6 +87,7 @@ def test_no_modules_import_each_other_in_a_circle():
         importer="watermain._network.model", imported="watermain._formats.libraries"
     )
     imports = {name: graph.find_modules_directly_imported_by(name) for name in graph.modules}
-    for script in (PACKAGE / "_workbench" / "static").glob("*.js"):
-        imports[script.name] = re.findall(r'"\./(\w+\.js)"', script.read_text("utf-8"))
+    for script in (PACKAGE / "_workbench" / "static").rglob("*.js"):
+        named = re.findall(r'"(\.[./\w]+\.js)"', script.read_text("utf-8"))
+        imports[script.resolve()] = [(script.parent / name).resolve() for name in named]
     assert len([*TopologicalSorter(imports).static_order()]) == len(imports)

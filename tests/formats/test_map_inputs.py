@@ -83,7 +83,7 @@ def test_a_drawing_beside_a_network_is_brought_into_its_unit(units, size_m, crs,
     path = draw(tmp_path / "a.dxf", shapely.get_coordinates(area)[:-1] / size_m, units)
     plain = draw(tmp_path / "b.dxf", shapely.get_coordinates(area)[:-1])
     frame = Frame(arrays)
-    drawn, wanted = (read_backdrop(p, arrays, frame)["lines"] for p in (path, plain))
+    drawn, wanted = (read_backdrop(p, "", arrays, frame)["lines"] for p in (path, plain))
     assert all(np.allclose(drawn[key], wanted[key], atol=0.01) for key in wanted)
     streets = [Streets(arrays, p, np.arange(9), None).nodes.tolist() for p in (path, plain)]
     assert streets[0] == streets[1]

@@ -10,15 +10,17 @@ import pyproj
 import pytest
 import shapely
 from pytest import approx
-from watermain._workbench.edits import set_value
 
 import watermain as wm
 from tests.files import done, execute
 from tests.maps import UTM
 from watermain._network.arrays import Arrays
 from watermain._views.display import Display
-from watermain._workbench import sheets
+from watermain._workbench.editing.values import change_many
+from watermain._workbench.element import column_entries
 from watermain._workbench.fields import model_fields
+from watermain._workbench.measures import readable
+from watermain._workbench.sheets import Sheet
 
 LAYERS = "junctions", "reservoirs", "tanks", "pipes", "pumps", "valves"
 MERCATOR = "EPSG:3857"
@@ -199,21 +201,17 @@ def test_the_workbench_shows_and_edits_added_columns():
         add_column(name)
     arrays = Arrays(wm.read("p.gpkg"))
     display = Display(arrays.net, None)
-    shown = {
-        cell["name"]: cell["value"] for cell in sheets.element_data(arrays, display, "pipes", "P4")
-    }
+    shown = {cell["name"]: cell["value"] for cell in column_entries(arrays, display, "pipes", "P4")}
     assert (shown["laid"], shown["photo"], shown["lined"]) == ("1887-05-03", "6 bytes", "yes")
+    assert shown["asset"] == str(2**53 + 1)
+    sheet = Sheet(readable(arrays.net.pipes), display, list(COLUMNS))
     for name in COLUMNS:
-        asked = {"sort": name, "filters": {"bursts": "> 1"}}
-        assert (
-            sheets.table_page(sheets.readable(arrays.net.pipes), display, asked, None)[0]["count"]
-            == 1
-        )
-        field = model_fields(arrays)[f"link:{name}"]
+        assert len(sheet.cells(sheet.chosen({"sort": name, "filters": {"bursts": "> 1"}})[0])) == 1
+        field = model_fields(arrays)[f"model/link:{name}"]
         assert json.dumps(field.legend(display))
         assert np.isfinite(field.values(arrays, display, 0)).sum() == 1
     for name, text in ("asset", "5"), ("laid", "2001-02-03"), ("lined", "no"):
-        arrays = Arrays(set_value(arrays, display, "link", "P5", name, text)[0])
+        change_many(arrays.net, "pipes", ["P5"], name, "set to", text, display)
     wm.write(arrays.net, "p.gpkg")
     assert column("p.gpkg", "asset") == ("INTEGER", [("P4", 2**53 + 1), ("P5", 5)])
     assert column("p.gpkg", "laid") == ("DATE", [("P4", "1887-05-03"), ("P5", "2001-02-03")])

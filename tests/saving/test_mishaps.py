@@ -18,6 +18,7 @@ from watermain._formats.files import only_folder
 from watermain._studies.demands import study as demands_module
 from watermain._workbench.api import project
 from watermain._workbench.document import Document
+from watermain._workbench.questions import Question
 
 WRITES = [f"convert town.inp p{ending}" for ending in (".inp", ".gpkg", ".xlsx")]
 WRITES += [
@@ -96,7 +97,7 @@ def test_the_workbench_keeps_what_was_saved_while_it_was_open(folder):
     save()
     assert sorted(wm.read("p.gpkg").scenarios) == ["not-mine", "not-slip"]
     execute("p.gpkg", "update pipes set diameter_mm = 77")
-    with pytest.raises(wm.InputError, match="since you read it"):
+    with pytest.raises(Question, match="since you read it"):
         save()
 
 

@@ -78,7 +78,7 @@ def test_a_new_study_has_a_command(long_pipes):
 
 
 def test_a_new_study_has_a_form(long_pipes):
-    form = forms.describe(forms.studies_with_forms()["long_pipes"])
+    form = forms.describe(forms.studies_with_forms()["long_pipes"], is_us=False)
     assert "Shorter pipes are left out." in json.dumps(form)
     assert '"Over"' in json.dumps(form)
 

@@ -247,3 +247,13 @@ def test_a_speed_that_was_typed_as_a_percentage_is_warned_of():
     assert not any("normal speed" in text for text in wm.simulate(net).warnings)
     net.controls.append(wm.Control(wm.Action(id := net.pumps.index[0], 75.0), "time", 3600))
     assert any(text.startswith(f"{id} ran at over") for text in wm.simulate(net).warnings)
+
+
+def test_a_constant_power_pump_with_nowhere_to_deliver_is_named():
+    net = wm.Network()
+    net.add_reservoir("R", head_m=10)
+    net.add_junction("A", elevation_m=0, demand_lps=20)
+    net.add_pump("U", "R", "A", power_kw=20)
+    assert not wm.simulate(net, duration_s=3600).warnings
+    net.junctions["demand_lps"] = 1.0  # 20 kW lift that by 2,040 m
+    assert "U ran at constant power" in wm.simulate(net, duration_s=3600).warnings[0]

@@ -110,9 +110,12 @@ def test_the_workbench_names_the_file_that_was_last_saved(project):
     edited.pipes.loc["main", "roughness"] = 90
     document.change(edited, "roughen")
     rows = recipe(wm.info(document.arrays.net))
-    assert re.fullmatch(r"town.gpkg .*with edits.*", rows["File"]) and rows["Scenario"] == "edits"
+    assert (
+        re.fullmatch(r"town.gpkg .*with edits.*", rows["File"])
+        and rows.get("Scenario", "base") == "base"
+    )
     wm.write(document.version.project, path := project.with_name("later.gpkg"))
-    document.mark_saved(path, is_whole=True)
+    document.mark_saved(path, document.version.project)
     assert re.fullmatch(r"later.gpkg \(.*\)", recipe(wm.info(document.arrays.net))["File"])
 
 

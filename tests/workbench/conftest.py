@@ -8,7 +8,7 @@ from playwright.sync_api import expect, sync_playwright
 import watermain as wm
 from tests.browser import LAPTOP, chromium_path, launch, workbench
 
-PATIENCE_MS = int(__import__("os").environ.get("PAT", 180_000))  # the first run compiles the solver
+PATIENCE_MS = 180_000  # the first run compiles the solver
 
 
 @pytest.fixture(scope="module")

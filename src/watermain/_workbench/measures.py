@@ -71,9 +71,10 @@ def exact_text(name: str, value: Any, display: Display) -> str:
         return str(value)
     if is_time(name):
         return clock(float(value))
-    is_long = name in ("x", "y") or isinstance(value, int | np.integer)
-    shown = display.values(name, value)
-    return np.format_float_positional(shown, 15 if is_long else 6, True, False, "-")
+    if isinstance(value, int | np.integer) and not display.unit(name):
+        return str(value)
+    digits = 10 if name in ("x", "y") else 6
+    return np.format_float_positional(display.values(name, value), digits, True, False, "-")
 
 
 def metric_value(name: str, text: str, display: Display, *, is_as_shown: bool = False) -> float:
