@@ -81,22 +81,28 @@ def annealed(net, limits, seconds, random):
     return best if best < math.inf else None
 
 
+def planned(net, time_limit_s):
+    try:
+        return wm.schedule(net, time_limit_s=time_limit_s, threads=1)
+    except wm.SolveError as error:
+        return error
+
+
 def against_annealing(data):
     """each network with pumps and tanks, against annealing for ten times as long; one core each"""
+    planned(wm.read(data / "scheduling" / "van-zyl.inp"), OUR_S)  # compiles
     for name, net in pumped_networks(data):
-        begun = time.perf_counter()
-        try:
-            plan = wm.schedule(net, time_limit_s=OUR_S, threads=1)
-        except wm.SolveError as error:
-            plan = error
-        except wm.InputError as error:
-            yield f"{name:<24} {error}"
-            continue
-        seconds = time.perf_counter() - begun
         try:
             limits = Limits(net)
         except RuntimeError:
             yield f"{name:<24} is left out, as EPANET cannot run today's day"
+            continue
+        try:
+            seconds, plan = timed(partial(planned, net, OUR_S))
+            if isinstance(plan, wm.SolveError):  # a refusal counts only with the default options
+                seconds, plan = timed(partial(planned, net, None))
+        except wm.InputError as error:
+            yield f"{name:<24} {error}"
             continue
         peer = annealed(net, limits, 10 * seconds, np.random.default_rng(0))
         line = f"{name:<24} {seconds:5.1f} s   peer {'none' if peer is None else f'{peer:.2f}'}   "
@@ -108,7 +114,5 @@ def against_annealing(data):
         except RuntimeError as error:
             yield line + f"ours {plan.summary['cost']:.2f}, but {error}"
             continue
-        yield (
-            line
-            + f"ours {day.cost:.2f}   net saving {plan.summary['net_saving_percent']}%   broken {limits.broken(day)}"
-        )
+        saving = plan.summary["net_saving_percent"] or 0
+        yield f"{line}ours {day.cost:.2f}   net saving {saving:.1f}%   broken {limits.broken(day)}"
