@@ -160,7 +160,7 @@ class Forward:
         for number in np.flatnonzero(shifts).tolist():
             set_head(solver, number, heads[tanks[number]] + shifts[number])
         solver.operate().solve()
-        return shifts
+        return np.asarray(shifts)
 
     def _as_read(self, solver: Snapshot, lead: Lead, last: Floats) -> tuple[Snapshot, Switches]:
         """Returns the state with the switches that the readings ask for, and those."""
