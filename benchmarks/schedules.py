@@ -14,7 +14,9 @@ from tests.pumping import Limits, Pumping, day_of, with_tariff
 from watermain._network.operation import Control
 from watermain._studies.schedule.interlocks import interlocks, unoperated
 
-OUR_S = 2
+# A short search keeps the peer's time in bounds, but a refusal counts only without a limit.
+TIME_LIMITS_S = 2, 8, None
+LONGEST_PEER_S = 100
 
 
 def van_zyl(data):
@@ -89,8 +91,8 @@ def planned(net, time_limit_s):
 
 
 def against_annealing(data):
-    """each network with pumps and tanks, against annealing for ten times as long; one core each"""
-    planned(wm.read(data / "scheduling" / "van-zyl.inp"), OUR_S)  # compiles
+    """each network with pumps and tanks, against annealing for ten times as long, up to 100 s"""
+    planned(wm.read(data / "scheduling" / "van-zyl.inp"), 1)  # compiles
     for name, net in pumped_networks(data):
         try:
             limits = Limits(net)
@@ -98,13 +100,14 @@ def against_annealing(data):
             yield f"{name:<24} is left out, as EPANET cannot run today's day"
             continue
         try:
-            seconds, plan = timed(partial(planned, net, OUR_S))
-            if isinstance(plan, wm.SolveError):  # a refusal counts only with the default options
-                seconds, plan = timed(partial(planned, net, None))
+            for limit_s in TIME_LIMITS_S:
+                seconds, plan = timed(partial(planned, net, limit_s))
+                if not isinstance(plan, wm.SolveError):
+                    break
         except wm.InputError as error:
             yield f"{name:<24} {error}"
             continue
-        peer = annealed(net, limits, 10 * seconds, np.random.default_rng(0))
+        peer = annealed(net, limits, min(10 * seconds, LONGEST_PEER_S), np.random.default_rng(0))
         line = f"{name:<24} {seconds:5.1f} s   peer {'none' if peer is None else f'{peer:.2f}'}   "
         if isinstance(plan, wm.SolveError):
             yield line + str(plan).split(". ")[1]
