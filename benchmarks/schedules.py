@@ -14,7 +14,9 @@ from tests.pumping import Limits, Pumping, day_of, with_tariff
 from watermain._network.operation import Control
 from watermain._studies.schedule.interlocks import interlocks, unoperated
 
-OUR_S = 2
+# A short search keeps the peer's time in bounds, but a refusal counts only without a limit.
+TIME_LIMITS_S = 2, 8, None
+LONGEST_PEER_S = 100
 
 
 def van_zyl(data):
@@ -81,24 +83,31 @@ def annealed(net, limits, seconds, random):
     return best if best < math.inf else None
 
 
+def planned(net, time_limit_s):
+    try:
+        return wm.schedule(net, time_limit_s=time_limit_s, threads=1)
+    except wm.SolveError as error:
+        return error
+
+
 def against_annealing(data):
-    """each network with pumps and tanks, against annealing for ten times as long; one core each"""
+    """each network with pumps and tanks, against annealing for ten times as long, up to 100 s"""
+    planned(wm.read(data / "scheduling" / "van-zyl.inp"), 1)  # compiles
     for name, net in pumped_networks(data):
-        begun = time.perf_counter()
-        try:
-            plan = wm.schedule(net, time_limit_s=OUR_S, threads=1)
-        except wm.SolveError as error:
-            plan = error
-        except wm.InputError as error:
-            yield f"{name:<24} {error}"
-            continue
-        seconds = time.perf_counter() - begun
         try:
             limits = Limits(net)
         except RuntimeError:
             yield f"{name:<24} is left out, as EPANET cannot run today's day"
             continue
-        peer = annealed(net, limits, 10 * seconds, np.random.default_rng(0))
+        try:
+            for limit_s in TIME_LIMITS_S:
+                seconds, plan = timed(partial(planned, net, limit_s))
+                if not isinstance(plan, wm.SolveError):
+                    break
+        except wm.InputError as error:
+            yield f"{name:<24} {error}"
+            continue
+        peer = annealed(net, limits, min(10 * seconds, LONGEST_PEER_S), np.random.default_rng(0))
         line = f"{name:<24} {seconds:5.1f} s   peer {'none' if peer is None else f'{peer:.2f}'}   "
         if isinstance(plan, wm.SolveError):
             yield line + str(plan).split(". ")[1]
@@ -108,7 +117,5 @@ def against_annealing(data):
         except RuntimeError as error:
             yield line + f"ours {plan.summary['cost']:.2f}, but {error}"
             continue
-        yield (
-            line
-            + f"ours {day.cost:.2f}   net saving {plan.summary['net_saving_percent']}%   broken {limits.broken(day)}"
-        )
+        saving = plan.summary["net_saving_percent"] or 0
+        yield f"{line}ours {day.cost:.2f}   net saving {saving:.1f}%   broken {limits.broken(day)}"
