@@ -21,7 +21,7 @@ from tests.twins import (
     trial_network,
 )
 
-NAMES = ["Net3", "ky4", "sanchegy"]
+NAMES = ["Net3", *(pytest.param(name, marks=pytest.mark.thorough) for name in ("ky4", "sanchegy"))]
 
 
 @pytest.mark.parametrize("name", NAMES)

@@ -63,7 +63,9 @@ def test_ky10_agrees_with_epanet_once_constant_power_is_given_as_a_curve(data):
     assert (ours.nodes["head_m"] - epanet.run(net, 1e-6)[0].loc[0]).abs().max() < 0.05
 
 
-@pytest.mark.parametrize("name", cases([*INDEX.get("sensitive", ()), *INDEX.get("legacy", ())]))
+@pytest.mark.parametrize(
+    "name", cases([*INDEX.get("sensitive", ()), *INDEX.get("legacy", ())], ["13_Morley.inp"])
+)
 def test_hard_files_agree_with_epanet_as_far_as_it_has_an_answer(data, name, tmp_path):
     net = wm.read(path := data / "epanet" / name)
     run = wm.simulate(net, keep=["head_m"])

@@ -222,4 +222,5 @@ def test_an_island_keeps_a_pipe_so_that_epanet_opens_the_model():
         net.add_junction(id, elevation_m=5)
     net.add_pipe("apart", "X", "Y", length_m=100, diameter_mm=100, roughness=120)
     with epanet.Epanet(wm.reduce(net).network) as peer:
-        assert next(peer.steps()) == 0 and "apart" in peer.links
+        epanet.en.openH(peer.project)  # which refuses a node without a link
+        assert "apart" in peer.links

@@ -239,10 +239,19 @@ def _proven(
 
 
 def _widened(sizes: Sizes, design: np.ndarray, loads: list[Load]) -> Proof:
-    """Takes every pipe a size up until the design holds, as the widest is known to."""
-    proof = Proof(sizes, design, loads)
-    while not proof.holds and (proof.design < sizes.widest).any():
-        proof = Proof(sizes, np.minimum(proof.design + 1, sizes.widest), loads)
+    """Takes ever more of the pipes that lose most head a size up, until the design holds.
+
+    The widest is known to.
+    """
+    proof, count = Proof(sizes, design, loads), 1
+    starts, ends = (nodes[sizes.pipes] for nodes in sizes.arrays.ends)
+    while not proof.holds and (may_grow := proof.design < sizes.widest).any():
+        losses = np.zeros(len(design))
+        for _, solver in proof.failing():
+            losses = np.fmax(losses, np.abs(solver.heads[starts] - solver.heads[ends]))
+        design, count = proof.design.copy(), 2 * count
+        design[np.argsort(-np.where(may_grow, losses, -1), kind="stable")[:count]] += 1
+        proof = Proof(sizes, np.minimum(design, sizes.widest), loads)
     return proof
 
 
