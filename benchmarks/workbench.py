@@ -101,19 +101,22 @@ def _edit_times_s(page, net):
     def note(edit, words, make):
         begun = time.perf_counter()
         make()
-        page.wait_for_function("words => document.getElementById('undo').title == words", arg=words)
+        page.wait_for_function(
+            "words => document.getElementById('undo').title.startsWith(words)", arg=words
+        )
         times.setdefault(edit, []).append(time.perf_counter() - begun)
 
     find(page, f"pipe {pipe}")
     page.locator("#element summary").first.click()
     press(page, "Move", "#tools")
-    for n in range(8):
+    page.evaluate("id => document.getElementById('map').view.reveal({kind: 'node', id})", node)
+    for n in range(5):
         (length := field(page, "Length (ft)")).fill(str(100 + n))
         note("a value", f"change length of {pipe}", partial(length.press, "Enter"))
         x, y = spot(page, "node", node)
-        note("a move", f"move {node}", partial(drag, page, (x, y), (x + 5, y + 3 * (-1) ** n)))
+        note("a move", "move", partial(drag, page, (x, y), (x + 5, y + 3 * (-1) ** n)))
         note("undo", f"change length of {pipe}", partial(page.keyboard.press, "Control+z"))
-        note("redo", f"move {node}", partial(page.keyboard.press, "Control+y"))
+        note("redo", "move", partial(page.keyboard.press, "Control+y"))
     begun = time.perf_counter()
     page.wait_for_function("() => document.getElementById('map').view.look.flows", timeout=200_000)
     return times | {"new colours": [time.perf_counter() - begun]}

@@ -99,6 +99,10 @@ def test_typing_goes_on_while_the_last_field_is_taken(view, client):
     expect_step(page, "change diameter of main")
     page.evaluate("document.activeElement.blur()")
     page.keyboard.press("Backspace")
+    page.locator("#map").press("Control+z")
+    expect_step(page, "change length of main")
+    page.keyboard.press("Control+y")
+    expect_step(page, "change diameter of main")
     enter(page, "ID", "trunk")
     assert client.project().pipes.loc["trunk", ["length_m", "diameter_mm"]].tolist() == [99, 250.7]
 

@@ -143,6 +143,8 @@ addEventListener("keydown", event => {
     byId("save").click()
   }
   if (target instanceof Element && target.matches("input, select, textarea")) return
+  // Else the browser would also undo the typing in the last field.
+  if (["Ctrl+y", "Ctrl+z"].includes(key)) event.preventDefault()
   if (key === "escape") choose(store.drawn ? store.tool : "Select")
   else if (key === "Ctrl+y" || (key === "Ctrl+z" && event.shiftKey)) byId("redo").click()
   else if (key === "Ctrl+z") byId("undo").click()
