@@ -6,7 +6,7 @@ import re
 from PIL import Image
 from playwright.sync_api import sync_playwright
 
-from tests.browser import LAPTOP, launch, spot, workbench
+from tests.browser import LAPTOP, launch, workbench
 from tests.manual.examples import ROOT
 
 FOLDER = ROOT / "docs" / "pictures"
@@ -45,8 +45,6 @@ def _workbench(browser, inputs):
         page.locator("#legend .ticks").first.wait_for()
         page.fill("#search", "P300")
         page.press("#search", "Enter")
-        page.wait_for_timeout(1000)
-        page.mouse.click(*spot(page, "link", "P300"))
         page.locator(".box li").first.wait_for()
         page.wait_for_timeout(1000)
         return page.screenshot()
