@@ -60,8 +60,10 @@ export class Brush {
     return {at: [(x0 + x1) / 2, (y0 + y1) / 2], angle: Math.atan2(y1 - y0, x1 - x0), length: Math.hypot(x1 - x0, y1 - y0)}
   }
 
-  // A number in a disc.
+  // A number in a disc, beside any that stands there.
   badge([x, y], text, colour) {
+    while (this.#taken.some(b => b[0] < x + 9 && x - 9 < b[2] && b[1] < y + 9 && y - 9 < b[3])) x += 4
+    this.#taken.push([x - 10, y - 10, x + 10, y + 10])
     this.shape([x, y], 24, 10, 0, colour, "white")
     Object.assign(this.pen, {font: "700 11px system-ui, sans-serif", fillStyle: "white"})
     this.pen.fillText(text, x - this.pen.measureText(text).width / 2, y + 4)
