@@ -1,6 +1,7 @@
 """EPANET 2.3.5 as an independent peer, in metres and litres per second."""
 
 import ctypes
+import itertools
 import os
 import tempfile
 import warnings
@@ -15,6 +16,7 @@ import watermain as wm
 # Litres per second in each of the toolkit's flow units, in its order.
 _FLOW_UNITS = [28.316847, 0.0630902, 43.812636, 52.6140, 14.2747, 1, 1 / 60, 11.574074]
 _FLOW_UNITS += [1 / 3.6, 0.011574074, 1000]
+_MOST_STEPS = 1000  # of an outage; a tank that opens and shuts each second takes many more
 
 
 class Epanet:
@@ -309,3 +311,64 @@ def fire_margins(source, flows_lps, residual_m=14.0, at_s=0, accuracy=None):
             en.deletedemand(project, node, en.getnumdemands(project, node))
         en.closeH(project)
     return pd.Series(found)
+
+
+def outages(peer, cases, duration_s, start_s=0, audits=False):
+    """The volume unserved with each list of links closed, in one pressure-driven run each.
+
+    With `audits`, it is NaN where EPANET's own water balance is off by more than 1% of that volume
+    and 0.1% of the demand. So it is where EPANET finds no solution. Rules are not overruled.
+    """
+    project, found = peer.project, []
+    junctions = slice(len(peer.nodes) - peer.count(en.TANKCOUNT))
+    tanks = [n + 1 for n in range(len(peer.nodes)) if en.getnodetype(project, n + 1) == en.TANK]
+    controls = [en.getcontrol(project, n + 1)[1] for n in range(peer.count(en.CONTROLCOUNT))]
+    if en.getdemandmodel(project)[0] != en.PDA:
+        per_metre = {en.PSI: 0.4333 / 0.3048, en.METERS: 1}[en.getoption(project, en.PRESS_UNITS)]
+        en.setdemandmodel(project, en.PDA, 0, 10 * per_metre, 0.5)
+    en.settimeparam(project, en.DURATION, start_s + duration_s)
+    en.openH(project)
+
+    def stored():
+        return sum(en.getnodevalue(project, n, en.TANKVOLUME) for n in tanks) * peer.metres**3
+
+    def run_without(links, overruled):
+        en.initH(project, en.INITFLOW if found and np.isnan(found[-1]) else en.NOSAVE)
+        time = 0
+        while time < start_s:
+            time = en.runH(project) + en.nextH(project)
+        for link in links:
+            en.setlinkvalue(project, link, en.STATUS, en.CLOSED)
+        for control in overruled:
+            en.setcontrolenabled(project, control, 0)
+        unserved, demanded, surplus, step = 0.0, 0.0, stored() if audits else 0.0, 1
+        for count in itertools.count():
+            if not step or time >= start_s + duration_s:
+                break
+            if count > _MOST_STEPS:
+                return np.nan
+            en.runH(project)
+            lacking = peer.node_values(en.DEMANDDEFICIT)[junctions].sum()
+            if audits:
+                flows = peer.node_values(en.DEMAND)
+                asked = peer.node_values(en.FULLDEMAND)[junctions].clip(min=0).sum()
+                drawn = np.delete(flows, np.array(tanks, int) - 1).sum()
+            time += (step := en.nextH(project))
+            unserved += lacking * (volume := step * peer.lps / 1000)
+            if audits:
+                demanded, surplus = demanded + asked * volume, surplus - drawn * volume
+        is_off = audits and abs(surplus - stored()) > 0.01 * unserved + 1e-3 * demanded
+        return np.nan if is_off else unserved
+
+    for ids in cases:
+        links = [en.getlinkindex(project, id) for id in ids]
+        overruled = [n + 1 for n, link in enumerate(controls) if link in links]
+        try:
+            found.append(run_without(links, overruled))
+        except Exception as error:  # the toolkit has no class of its own
+            assert "Error 110" in str(error)
+            found.append(np.nan)
+        for control in overruled:
+            en.setcontrolenabled(project, control, 1)
+    en.closeH(project)
+    return np.array(found)

@@ -16,7 +16,7 @@ class Hour(NamedTuple):
     peak_lps: float
     peak_s: int
     subject: str = "The hour studied"  # how the answer introduces it
-    remedy: str = "Use `at_s='peak'` to study that hour."
+    remedy: str = "Use `at_s='peak'` to study that hour."  # empty if the hour was sought
 
     @property
     def summary(self) -> dict[str, float]:
@@ -33,7 +33,7 @@ class Hour(NamedTuple):
 
     @property
     def warnings(self) -> list[str]:
-        if self.demand_lps >= _FAR_BELOW * self.peak_lps:
+        if self.demand_lps >= _FAR_BELOW * self.peak_lps or not self.remedy:
             return []
         return [
             f"Demand at {clock(self.at_s)} is only {self.demand_lps / self.peak_lps:.0%} of its "

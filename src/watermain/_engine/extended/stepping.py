@@ -2,7 +2,7 @@
 
 import math
 
-from watermain._engine.compile import inner, kernel
+from watermain._engine.compile import inner, kernel, shared
 from watermain._engine.extended.balancing import (
     SETTLING_S,
     balance_tanks,
@@ -64,9 +64,7 @@ def advance(
             is_full = room < len(layout.devices) + len(model.tanks)
             if clock.time >= until or is_full or 0 < len(ledger.tape.times) == clock.taped:
                 break
-            _pass_time(
-                model, state, logic, ledger, _step_length(model, state, logic, ledger, until)
-            )
+            pass_step(model, state, logic, ledger, until)
         if step or beginning != SOLVE_AGAIN:
             operate(model, layout, state, clock.time)
             apply_level_controls(model, state, logic, clock.time)
@@ -82,6 +80,12 @@ def advance(
         write_report(model, state, ledger, series)
         write_tape(state, ledger)
     return SOLVED
+
+
+@shared
+def pass_step(model: Model, state: State, logic: Logic, ledger: Ledger, until: int) -> None:
+    """Let the water flow up to the next event. The state is then no longer solved."""
+    _pass_time(model, state, logic, ledger, _step_length(model, state, logic, ledger, until))
 
 
 @inner

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from watermain._engine.compile import allocating_kernel, bundle, inner
-from watermain._engine.isolation.outage import Outages, estimate_loss
+from watermain._engine.isolation.cut_offs import CutOffs, estimate_loss
 from watermain._engine.isolation.shutdowns import isolate_each
 from watermain._engine.model import records as r
 from watermain._engine.model.records import Floats, Indices, Layout, Model, Record, Records, State
@@ -81,7 +81,7 @@ def _pick(annealer: Record, items: Indices) -> int:
 
 @inner
 def _fill(
-    placement: Placement, layout: Layout, outages: Outages, seed: int, n: int, since: int
+    placement: Placement, layout: Layout, cut_offs: CutOffs, seed: int, n: int, since: int
 ) -> bool:
     """Gather the seed's segment as filling n, unless a filling after the stamp `since` holds it."""
     elements, places, members = placement.elements, placement.places, placement.members
@@ -119,7 +119,7 @@ def _fill(
     filling.estimate, filling.is_exact = 0.0, True
     if weight > 0 and not annealer.is_topological:
         links = placement.lost_links[filling.first_link : link_count]
-        filling.estimate, filling.is_exact = estimate_loss(layout, outages, links, source)
+        filling.estimate, filling.is_exact = estimate_loss(layout, cut_offs, links, source)
     filling.loss = filling.estimate
     return True
 
@@ -143,6 +143,7 @@ def _solve_filling(placement: Placement, model: Model, base: State, state: State
         placement.lost_links,
         placement.unserved,
         placement.case[:0],
+        placement.unserved[:0],
     )
     unserved = placement.unserved[0]
     filling.loss = annealer.total_loss if math.isnan(unserved) else unserved - annealer.intact_loss
@@ -231,7 +232,7 @@ def _note_if_best(placement: Placement) -> None:
 def anneal(
     placement: Placement,
     layout: Layout,
-    outages: Outages,
+    cut_offs: CutOffs,
     model: Model,
     base: State,
     state: State,
@@ -246,7 +247,7 @@ def anneal(
     nodes = len(placement.place_starts) - 1
     since, annealer.cost, annealer.segment_count, annealer.heaviest = annealer.stamp, 0.0, 0, 0.0
     for seed in range(len(elements)):
-        if _fill(placement, layout, outages, seed, 0, since):
+        if _fill(placement, layout, cut_offs, seed, 0, since):
             if annealer.uses_hydraulics and not fillings[0].is_exact:
                 _solve_filling(placement, model, base, state, 0)
             _adopt(placement, 0)
@@ -280,7 +281,7 @@ def anneal(
         places[old].has_valve, places[new].has_valve = False, True
         since, filled, count = annealer.stamp, 0, int(annealer.segment_count)
         for touched in (places[old].node, r.INDEX(nodes + (new >> 1)), places[new].node):
-            filled += _fill(placement, layout, outages, int(touched), filled, since)
+            filled += _fill(placement, layout, cut_offs, int(touched), filled, since)
         rise = hope = annealer.change_cost * newly_new
         for n in range(3):
             if labels[n] != labels[(n + 1) % 3] or (n == 0 and labels[0] == labels[2] == labels[1]):

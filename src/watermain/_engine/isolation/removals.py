@@ -1,7 +1,7 @@
 """Links out of service: lists of them in, the demand that goes unserved out.
 
 Each case is first tried on the intact layout (`severing.py`). One that this leaves unsettled is
-folded and solved by itself (`isolation.py`).
+folded and solved by itself (`shutdowns.py`).
 """
 
 from __future__ import annotations
@@ -21,7 +21,7 @@ from watermain._engine.model.records import INDEX, Floats, Indices, State
 from watermain._engine.model.slots import slots_by_link
 from watermain._engine.steady.solver import Snapshot, starts_of
 
-_FLOW_ERROR = 1e-4  # supply depends on heads, and they are still solved to 0.05 mm
+SUPPLY_FLOW_ERROR = 1e-4  # supply depends on heads, and they are still solved to 0.05 mm
 
 
 class Removals(NamedTuple):
@@ -38,12 +38,20 @@ class Removals(NamedTuple):
     def chosen(self, is_chosen: r.Flags) -> Removals:
         return Removals(self.counts[is_chosen], self.links[np.repeat(is_chosen, self.counts)])
 
+    def packed(self) -> tuple[Indices, Indices]:
+        """Returns where each case's links start, and the links. Kernels check no bounds."""
+        starts = starts_of(self.counts)
+        if starts[-1] != len(self.links):
+            raise ValueError("Each removed link must belong to one case.")
+        return starts, np.ascontiguousarray(self.links, INDEX)
+
 
 class Shortfalls(NamedTuple):
     """By case."""
 
     unserved: Floats  # in m³/s, with what the intact network lacks; NaN without a solution
     outcomes: Indices  # SOLVED, or the link where the flow did not settle
+    inflows: Floats  # by tank
 
 
 class Isolator:
@@ -58,7 +66,7 @@ class Isolator:
         self.intact.state.nodes["is_pressure_driven"] = False
         self.intact_unserved, self.intact.state = self.without(np.zeros(0, INDEX))
         settings = solver.model.settings.copy()
-        settings["flow_error"] = _FLOW_ERROR
+        settings["flow_error"] = SUPPLY_FLOW_ERROR
         model = solver.model._replace(settings=settings)
         self._folded = solver.rebuilt(model, self.intact.state_copy()).solve()
         self._severing = _severing(self._folded)
@@ -67,12 +75,12 @@ class Isolator:
         return self._folded.block_size(most)
 
     def sweep(self, removals: Removals) -> Shortfalls:
-        unserved = self._sever(removals)
+        unserved, inflows = self._sever(removals)
         outcomes = np.full(len(unserved), SOLVED, INDEX)
         if (is_unsettled := np.isnan(unserved)).any():
             found, _ = self._isolate(removals.chosen(is_unsettled))
-            unserved[is_unsettled], outcomes[is_unsettled] = found
-        return Shortfalls(unserved, outcomes)
+            unserved[is_unsettled], outcomes[is_unsettled], inflows[is_unsettled] = found
+        return Shortfalls(unserved, outcomes, inflows)
 
     def without(self, links: NDArray[np.integer]) -> tuple[float, State]:
         """Returns the unserved demand and the whole solution of one case. Raises SolveError."""
@@ -80,25 +88,21 @@ class Isolator:
         self.intact.check(found.outcomes[0])
         return float(found.unserved[0]), state
 
-    def _sever(self, removals: Removals) -> Floats:
+    def _sever(self, removals: Removals) -> tuple[Floats, Floats]:
         unserved, shared = np.zeros(len(removals.counts)), self._severing
         own = shared._replace(is_wet=shared.is_wet.copy(), cuts=shared.cuts.copy())
-        sever_each(*self._folded.variant_arguments(), own, *_packed(removals), unserved)
-        return unserved + max(self.demand - float(shared.demands.sum()), 0.0)
+        inflows = np.zeros((len(unserved), len(self.intact.model.tanks)))
+        sever_each(*self._folded.variant_arguments(), own, *removals.packed(), unserved, inflows)
+        return unserved + max(self.demand - float(shared.demands.sum()), 0.0), inflows
 
     def _isolate(self, removals: Removals) -> tuple[Shortfalls, State]:
         """With the state that the last case leaves."""
         intact, count = self.intact, len(removals.counts)
-        found, state = Shortfalls(np.zeros(count), np.zeros(count, INDEX)), intact.state_copy()
-        isolate_each(intact.model, intact.state, state, *_packed(removals), *found)
+        inflows, state = np.zeros((count, len(intact.model.tanks))), intact.state_copy()
+        found = Shortfalls(np.zeros(count), np.zeros(count, INDEX), inflows)
+        cases = removals.packed()
+        isolate_each(intact.model, intact.state, state, *cases, *found[:2], inflows.ravel())
         return found, state
-
-
-def _packed(removals: Removals) -> tuple[Indices, Indices]:
-    starts = starts_of(removals.counts)
-    if starts[-1] != len(removals.links):
-        raise ValueError("Each removed link must belong to one case.")  # kernels check no bounds
-    return starts, np.ascontiguousarray(removals.links, INDEX)
 
 
 def _severing(solver: Snapshot) -> Severing:

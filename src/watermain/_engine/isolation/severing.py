@@ -1,7 +1,7 @@
 """Taking links out of service without folding the network again, which would cost most.
 
 A chain that loses a link is shut, and each of its two stumps is fed from its own end. This settles
-the usual case. It leaves to `isolation.py` any that touches a device or rations a new consumer.
+the usual case. It leaves to `shutdowns.py` any that touches a device or rations a new consumer.
 """
 
 import math
@@ -10,7 +10,7 @@ from typing import NamedTuple
 from watermain._engine.compile import bundle, inner, kernel
 from watermain._engine.model import records as r
 from watermain._engine.model.records import Flags, Floats, Indices, Layout, Model, State, Work
-from watermain._engine.reduction.unfold import expand_heads, settle_trees, start_from
+from watermain._engine.reduction.unfold import expand_heads, net_inflow, settle_trees, start_from
 from watermain._engine.steady.newton import WARM, converge
 
 
@@ -37,8 +37,12 @@ def sever_each(
     starts: Indices,
     links: Indices,
     unserved: Floats,
+    inflows: Floats,
 ) -> None:
-    """The layout's demand that goes unserved without each list of links, or NaN if unsettled."""
+    """The layout's demand that goes unserved without each list of links, or NaN if unsettled.
+
+    `inflows` are by case and tank.
+    """
     for case in range(len(unserved)):
         unserved[case] = math.nan
         if _cut(layout, severing, links[starts[case] : starts[case + 1]]):
@@ -47,6 +51,9 @@ def sever_each(
             is_loaded = _load(model, layout, work, severing)
             if is_loaded and converge(model, layout, state, work, WARM):
                 unserved[case] = _unserved(model, layout, state, work, severing)
+                for n in range(len(model.tanks)):
+                    position = layout.positions[model.tanks[n].node]
+                    inflows[case, n] = net_inflow(layout, work, position)
 
 
 @inner

@@ -22,10 +22,12 @@ def isolate_each(
     links: Indices,
     unserved: Floats,
     outcomes: Indices,
+    inflows: Floats,
 ) -> None:
     """The demand left unserved without each list of links, or NaN. The last solution stays.
 
-    `outcomes` are those of `solve_state`. They may have no rows.
+    `outcomes` are those of `solve_state`, and `inflows` those of each case's tanks, end to end.
+    Both may be empty.
     """
     for case in range(len(unserved)):
         restore(base, state)
@@ -34,17 +36,19 @@ def isolate_each(
         while True:
             layout, work = reduce_network(model, state)
             outcome = solve_state(model, layout, state, work, False)
-            if not _ration_more(model, state, outcome == SOLVED):
+            if not ration_more(model, state, outcome != SOLVED):
                 break
         unserved[case] = _unserved(model, state) if outcome == SOLVED else math.nan
         if len(outcomes):
             outcomes[case] = outcome
+            for n in range(len(model.tanks)):
+                inflows[case * len(model.tanks) + n] = state.nodes[model.tanks[n].node].delivered
 
 
 @inner
-def _ration_more(model: Model, state: State, is_solved: bool) -> bool:
+def ration_more(model: Model, state: State, must_ration_all: bool) -> bool:
+    """Those who are short of pressure. Returns whether there were any."""
     # A valve that was forced open hides the shortage that it would cause.
-    must_ration_all = not is_solved
     for link in state.links:
         must_ration_all |= link.status == UNABLE
     has_changed = False

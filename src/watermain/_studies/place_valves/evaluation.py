@@ -5,11 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from watermain._engine.isolation import placement as p
-from watermain._engine.isolation.pack_outages import SegmentLosses
+from watermain._engine.isolation.pack_cut_offs import SegmentLosses
 from watermain._engine.isolation.placement import Placement
 from watermain._engine.model import records as r
 from watermain._engine.model.records import INDEX, NONE, Floats
 from watermain._studies.parallel import Shared
+from watermain._studies.progress import until_deadline
+from watermain._studies.time_limit import TimeLimit, halfway_to
 from watermain._studies.valves.places import ValveSites, place_nodes
 from watermain._studies.valves.supply import Supply
 
@@ -17,6 +19,8 @@ _KNOWN_LOSSES = 2**18 - 5  # a prime
 _CROSSING_PREFERENCE = 5
 _SMALL_NETWORK_LINKS = 80  # up to here, hydraulics judge every move
 _UNLIMITED = 2**30
+
+_LEAST_S = 2.0
 
 
 @dataclass(frozen=True)
@@ -33,12 +37,17 @@ class Constraints:
 class PlacementProblem(Shared):
     """The network's segment losses and weights, which all searches on it share."""
 
-    def __init__(self, supply: Supply, pipe_weights: Floats, is_topological: bool) -> None:
+    def __init__(
+        self, supply: Supply, pipe_weights: Floats, is_topological: bool, limit: TimeLimit
+    ) -> None:
         self.supply, self.is_topological = supply, is_topological
         self.losses, arrays = SegmentLosses(supply.solver), supply.arrays
         if not is_topological:
-            unserved = supply.unserved(list(self.losses.links[:, None]))
-            self.losses.correct(np.nan_to_num(unserved, nan=supply.demand) - supply.intact_unserved)
+            # Without the time for this, the search goes by the demand that is cut off.
+            with until_deadline(halfway_to(limit.final_deadline()) + _LEAST_S):
+                unserved = supply.losses(list(self.losses.links[:, None]))["unserved"]
+                lost = np.nan_to_num(unserved, nan=supply.demand) - supply.intact_unserved
+                self.losses.correct(lost)
         node_count = len(arrays.node_ids)
         self.elements = np.zeros(node_count + len(arrays.link_ids), p.ELEMENT)
         weights = arrays.pipes["length_m"] if is_topological else pipe_weights / supply.demand

@@ -26,7 +26,9 @@ from watermain._studies.place_valves.evaluation import (
 from watermain._studies.place_valves.result import PlaceValvesResult
 from watermain._studies.place_valves.searches import anneal_layout, evolve_layout
 from watermain._studies.progress import is_interrupted, until_interrupted
+from watermain._studies.time_limit import TimeLimit
 from watermain._studies.valves.assessment import Assessment
+from watermain._studies.valves.bursts import burst_weights
 from watermain._studies.valves.options import (
     BurstRates,
     Exponent,
@@ -43,9 +45,10 @@ from watermain._studies.valves.places import (
     valve_links,
     with_valves,
 )
-from watermain._studies.valves.supply import Supply, burst_weights
+from watermain._studies.valves.supply import Supply
 from watermain._units import as_number
 
+_FIGURES_S = 3.0  # that the valves' criticality may take beyond a time limit
 _MOST_ORDERED = 30  # changes that are put in order one by one
 _CURVE_SHARES = (0.25, 0.5, 0.75, 1.5, 2.0)
 _CURVE_EFFORT = 0.08
@@ -101,7 +104,8 @@ def place_valves(
     weights, filled = burst_weights(arrays, burst_rates)
     constraints = _constraints(arrays, today, add, move, count, keep, barred)
 
-    problem = PlacementProblem(supply, weights, is_topological)
+    limit = TimeLimit(limit_s)
+    problem = PlacementProblem(supply, weights, is_topological, limit)
     search = evolve_layout if method == "genetic" else anneal_layout
     layout = np.union1d(constraints.fixed, search(problem, constraints, seed, limit_s))
     before, after = despite_interruption(
@@ -116,8 +120,10 @@ def place_valves(
         layout, after = today, before
     criticalities = np.full(len(layout), np.nan)
     if not is_interrupted():
-        with until_interrupted():
+        with limit.until(limit.final_deadline() + _FIGURES_S):
             criticalities = after.criticalities()
+    if limit.has_run_out:
+        assumed.append("The time limit left no room for the valves' criticality. Lengthen it.")
     is_new = ~np.isin(layout, today)
     changes = None
     if max(is_new.sum(), 1) <= _MOST_ORDERED and count is None and not is_interrupted():

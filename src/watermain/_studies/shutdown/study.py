@@ -1,23 +1,47 @@
-"""What a crew must close to work on one link, and who feels it."""
+"""What a crew must close to work on some links, and who feels it."""
 
 from __future__ import annotations
 
-from typing import Annotated
+from collections.abc import Collection
+from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
 
+from watermain._engine.isolation.rationed_run import RationedRun
 from watermain._engine.model import records as r
-from watermain._errors import listing
-from watermain._network.graph import components
+from watermain._errors import InputError
+from watermain._network.arrays import Arrays
 from watermain._network.model import Network
 from watermain._network.scenarios import variant
+from watermain._network.validation import checked
 from watermain._results.tables import by_id
 from watermain._studies.declaration import About, study
 from watermain._studies.declaration import options as o
 from watermain._studies.hours import hour_of
-from watermain._studies.shutdown.result import ShutdownResult
-from watermain._studies.valves.options import Exponent, MinPressure, RequiredPressure, Valves
+from watermain._studies.hydrants.flows import consumers_of
+from watermain._studies.hydrants.options import RESIDUAL_PRESSURE_M, Hydrants, Required, Residual
+from watermain._studies.parallel import Workers
+from watermain._studies.shutdown.closing import fallbacks, needed_valves, sources_in
+from watermain._studies.shutdown.course import LONGEST_REFILLING_S, Course, falls
+from watermain._studies.shutdown.hydrants import HydrantWatch
+from watermain._studies.shutdown.result import Drawn, ShutdownResult
+from watermain._studies.valves.customers import CriticalCustomers
+from watermain._studies.valves.options import (
+    Critical,
+    Exponent,
+    MinPressure,
+    OutageDuration,
+    OutageStart,
+    RequiredPressure,
+    Valves,
+)
+from watermain._studies.valves.outages import (
+    SupplyOverTime,
+    outage_hour,
+    outage_seconds,
+    starting_times,
+)
 from watermain._studies.valves.places import (
     ValveSites,
     find_valves,
@@ -26,44 +50,64 @@ from watermain._studies.valves.places import (
     valve_links,
 )
 from watermain._studies.valves.segmentation import Segmentation
-from watermain._studies.valves.supply import Supply
-
-_NOTICEABLE_FALL_M = 0.01
+from watermain._studies.valves.supply import Supply, with_limits
+from watermain._units import HOUR_S
 
 
 @study("Isolation valves")
 def shutdown(
     net: Network,
-    link: Annotated[o.Id, About("The pipe, pump or valve to work on.", is_argument=True)],
+    link: Annotated[
+        o.Id | Collection[str],
+        About("The pipe, pump or valve to work on; or several, such as P1,P7.", is_argument=True),
+    ],
     *,
     valves: Valves = None,
+    duration_s: OutageDuration = None,
+    critical: Critical = None,
+    hydrants: Hydrants = None,
+    required_flow_lps: Required = None,
+    residual_pressure_m: Residual = RESIDUAL_PRESSURE_M,
     min_pressure_m: MinPressure = None,
     required_pressure_m: RequiredPressure = None,
     exponent: Exponent = None,
-    at_s: o.At = 0,
+    at_s: OutageStart = 0,
     scenario: o.Scenario = None,
     threads: o.Threads = None,
     cluster: o.Cluster = None,
 ) -> ShutdownResult:
-    """Finds which valves to close after a burst, and who then loses water."""
-    net = variant(net, scenario)
-    supply = Supply(net, min_pressure_m, required_pressure_m, exponent, at_s, threads)
-    arrays = supply.arrays
-    number = arrays.link(link)
-    places, warnings = find_valves(arrays, valves)
-    parts = Segmentation(arrays, places)
-    isolated = {int(parts.of_links[number])}
-    if number in valve_links(arrays):  # work on a valve drains both its sides
-        isolated.add(int(parts.of_nodes[arrays.ends[0][number]]))
-    needed = _needed_valves(supply, parts, isolated)
-    unserved, state = supply.without(parts.lost_links(isolated))
-    nodes = _affected_nodes(supply, state, np.isin(parts.of_nodes, list(isolated)))
+    """Finds which valves to close after a burst, and who then loses water.
 
-    if inside := _sources_in(parts, isolated):
+    With a duration, it follows the tanks through the repair and until they have refilled.
+    """
+    net, duration = variant(net, scenario), outage_seconds(duration_s, at_s)
+    arrays = checked(net)
+    works, (places, warnings) = _listed_links(arrays, link), find_valves(arrays, valves)
+    parts, customers = Segmentation(arrays, places), CriticalCustomers.read(arrays, critical)
+    isolated = set(parts.of_links[works].tolist())
+    # Work on a valve drains both its sides.
+    isolated |= {*parts.of_nodes[arrays.ends[0][np.intersect1d(works, valve_links(arrays))]]}
+    lost, limits = parts.lost_links(isolated), (min_pressure_m, required_pressure_m, exponent)
+    start = at_s
+    if duration:
+        limited = checked(with_limits(net, *limits))
+        starts, until_s = starting_times(limited, at_s), duration + LONGEST_REFILLING_S
+        over_time = SupplyOverTime(limited, starts, until_s, Workers(threads))
+        intact = _worst_start(over_time, lost, duration, customers)
+        start = intact.time_s
+    supply = Supply(net, *limits, start, threads)
+    needed = needed_valves(supply, parts, isolated)
+    unserved, state = supply.without(lost)
+    nodes = _junctions(supply, state, np.isin(parts.of_nodes, list(isolated)))
+    residual_m, hour = float(residual_pressure_m), hour_of(supply.solver)
+    watch = HydrantWatch(arrays, hydrants, required_flow_lps, residual_m, supply.workers)
+
+    if inside := sources_in(parts, isolated):
         warnings.append(f"No valve parts the work from {inside}. It must be shut off or drained.")
+    warnings += customers.warnings(consumers_of(supply.solver), arrays)
     states = nodes["state"].value_counts()
-    summary = {
-        "link": arrays.link_ids[number],
+    summary: dict[str, Any] = {
+        "link": ",".join(arrays.link_ids[works]),
         "lost_demand_lps": 1000 * unserved,
         "intact_shortfall_lps": 1000 * supply.intact_unserved,
         "demand_lps": 1000 * supply.demand,
@@ -73,95 +117,131 @@ def shutdown(
         "low_pressure_nodes": states.get("low pressure", 0),
         "time_s": supply.solver.time_s,
     }
+    later, intact_levels = {}, None
+    if duration:
+        course = Course(intact, lost, duration, watch)
+        hour, nodes = outage_hour(arrays, intact.time_s, at_s), _over_time(nodes, course)
+        levels, intact_levels = course.level_series()
+        later = {"tanks": course.tank_table(), "course": course.flow_table(), "level_m": levels}
+        summary |= _outage_summary(course)
+        warnings += [*course.warnings, *over_time.warnings_up_to(levels.index[-1])]
+    else:
+        _watch_moment(watch, supply, state)
+        warnings += _draining_warnings(supply, lost)
+
     x, y = (arrays.of_nodes(axis)[place_nodes(arrays)[places[needed]]] for axis in "xy")
     is_isolated = np.isin(parts.of_links, list(isolated))
     is_dry = ~state.nodes["is_supplied"][np.array(arrays.ends)].any(axis=0) | is_isolated
     tables = {
         "valves": place_table(arrays, places[needed], x=x, y=y),
-        "nodes": nodes,
+        "nodes": nodes[nodes["state"] != ""].sort_values(
+            "unserved_m3" if duration else "demand_lps", ascending=False, kind="stable"
+        ),
         "links": by_id(
             arrays.link_ids[is_dry],
             state=np.where(is_isolated, "isolated", "cut off")[is_dry].astype(object),
         ),
-        "if_stuck": _fallbacks(supply, parts, isolated, needed),
+        "if_stuck": fallbacks(supply, parts, isolated, needed),
+        "hydrants": watch.table(),
+        "critical": _critical_table(nodes, customers),
+        **later,
     }
+    summary["hydrants_lost"] = len(tables["hydrants"])
+    summary["critical_customers"] = (tables["critical"]["state"] != "served").sum()
     return ShutdownResult(
         "shutdown",
         arrays,
         summary,
         tables,
         [*warnings, *supply.warnings],
-        details=places,
-        hour=hour_of(supply.solver),
+        details=Drawn(places, works, watch.has_hydrants, intact_levels),
+        hour=hour,
     )
 
 
-def _sources_in(parts: Segmentation, segments: set[int]) -> str:
-    junctions = parts.arrays.count("junctions")
-    return listing(
-        parts.arrays.node_ids[junctions:][np.isin(parts.of_nodes[junctions:], list(segments))]
-    )
+def _listed_links(arrays: Arrays, given: str | Collection[str]) -> ValveSites:
+    """An ID may itself hold a comma."""
+    ids = list(given) if isinstance(given, Collection) and not isinstance(given, str) else [given]
+    if isinstance(given, str) and given not in arrays.link_number:
+        ids = [id.strip() for id in given.split(",") if id.strip()] or ids
+    if not ids:
+        raise InputError("The list of links is empty. Name the one to work on.")
+    return np.array([*map(arrays.link, dict.fromkeys(ids))], np.intp)
 
 
-def _needed_valves(supply: Supply, parts: Segmentation, isolated: set[int]) -> ValveSites:
-    """Positions in `parts.valves` of those on the boundary that have water behind them.
-
-    A check valve or a stopped pump is not trusted to hold; a link that is closed for good is.
-    """
-    arrays, solver = supply.arrays, supply.solver
-    is_shut = (solver.state.links["command"] == r.CLOSED) & ~solver.model.links["is_device"]
-    is_cut = is_shut.copy()
-    is_cut[parts.lost_links(isolated)] = True
-    regions = components(len(arrays.node_ids), *(ends[~is_cut] for ends in arrays.ends))
-    is_outside = ~np.isin(parts.of_nodes, list(isolated))
-    gives_water = solver.state.nodes["demand"] < 0
-    gives_water[arrays.count("junctions") :] = True
-    is_wet = np.isin(regions, regions[gives_water & is_outside]) & is_outside
-    link_inside, node_inside = np.isin(parts.sides, list(isolated)).T
-    beyond = place_nodes(arrays)[np.where(link_inside, parts.valves, parts.valves ^ 1)]
-    is_open_behind = link_inside | ~is_shut[parts.valves // 2]
-    return np.flatnonzero((link_inside != node_inside) & is_wet[beyond] & is_open_behind)
+def _worst_start(
+    over_time: SupplyOverTime, lost: ValveSites, duration_s: int, customers: CriticalCustomers
+) -> RationedRun:
+    start = over_time.starts[0]
+    if over_time.starts[1:]:
+        start = over_time.worst_losses([lost], duration_s, customers)["start"][0]
+    return next(run for run in over_time.runs() if run.time_s == start)
 
 
-def _affected_nodes(supply: Supply, state: r.State, is_inside: r.Flags) -> pd.DataFrame:
+def _junctions(supply: Supply, state: r.State, is_inside: r.Flags) -> pd.DataFrame:
+    """All of them. Those that are not affected have no `state`."""
     arrays, junctions = supply.arrays, supply.arrays.span["junctions"]
     now, before = state.nodes[junctions], supply.solver.pressures[junctions]
     pressures = np.where(now["is_supplied"], now["head"] - arrays.elevations[junctions], np.nan)
-    required = arrays.junctions["required_pressure_m"]
-    required = np.where(np.isnan(required), arrays.net.options.required_pressure_m, required)
-    is_low = (pressures < required) & (pressures < before - _NOTICEABLE_FALL_M)
-    is_dry = np.isnan(pressures) & ~np.isnan(before)
-    kinds = np.select(
-        [is_inside[junctions], is_dry, is_low], ["isolated", "cut off", "low pressure"], ""
-    )
-    table = by_id(
+    is_dry, is_low = falls(arrays, pressures, before)
+    is_cut_off = is_dry & np.isnan(pressures)
+    kinds = ["isolated", "cut off", "low pressure"]
+    return by_id(
         arrays.node_ids[junctions],
-        state=kinds.astype(object),
+        state=np.select([is_inside[junctions], is_cut_off, is_low], kinds, "").astype(object),
         demand_lps=1000 * now["demand"],
         delivered_lps=1000 * now["delivered"],
         pressure_m=pressures,
         pressure_before_m=before,
     )
-    affected: pd.DataFrame = table[kinds != ""]
-    return affected.sort_values("demand_lps", ascending=False, kind="stable")
 
 
-def _fallbacks(
-    supply: Supply, parts: Segmentation, isolated: set[int], needed: ValveSites
-) -> pd.DataFrame:
-    """One row for each valve to close in place of a stuck one, or a blank row if there is none."""
-    arrays, rows = supply.arrays, []
-    wider = [isolated | set(parts.sides[valve].tolist()) for valve in needed]
-    losses = supply.unserved([parts.lost_links(segments) for segments in wider])
-    for valve, segments, loss in zip(needed, wider, losses, strict=True):
-        stuck = place_table(arrays, parts.valves[[valve]]).iloc[0]
-        further = place_table(
-            arrays, parts.valves[np.setdiff1d(_needed_valves(supply, parts, segments), needed)]
-        )
-        sources = _sources_in(parts, segments - isolated)
-        rows += [
-            (*stuck, *close, 1000 * loss, sources)
-            for close in further.to_numpy().tolist() or [["", ""]]
-        ]
-    columns = ["stuck_link", "stuck_node", "link", "node", "lost_demand_lps", "sources_to_shut"]
-    return pd.DataFrame(rows, columns=columns)
+def _over_time(nodes: pd.DataFrame, course: Course) -> pd.DataFrame:
+    is_dry, is_short = ~np.isnan(course.dry_from), ~np.isnan(course.short_from)
+    later = np.select([is_dry, is_short], ["dry later", "low pressure later"], "").astype(object)
+    return nodes.assign(
+        state=np.where(nodes["state"] == "", later, nodes["state"]),
+        unserved_m3=course.unserved,
+        short_from_h=course.short_from / HOUR_S,
+        dry_from_h=course.dry_from / HOUR_S,
+        dry_h=course.dry_s / HOUR_S,
+        min_pressure_m=course.lowest,
+    )
+
+
+def _outage_summary(course: Course) -> dict[str, float]:
+    return {
+        "unserved_m3": course.unserved.sum(),
+        "intact_unserved_m3": course.unserved_anyway.sum(),
+        "demand_m3": course.demanded,
+        "duration_h": course.duration_s / HOUR_S,
+        "crew_has_h": course.spreads_after / HOUR_S,
+        "followed_h": course.followed_s / HOUR_S,
+        "refilled_h": course.refilled_after.max(initial=0) / HOUR_S,
+        "unserved_later_m3": max(course.unserved_later, 0.0),
+    }
+
+
+def _critical_table(nodes: pd.DataFrame, customers: CriticalCustomers) -> pd.DataFrame:
+    table = nodes.iloc[customers.nodes].replace({"state": {"": "served"}})
+    table.insert(1, "name", np.array(customers.names, object))
+    return table
+
+
+def _watch_moment(watch: HydrantWatch, supply: Supply, state: r.State) -> None:
+    intact = supply.solver
+    heads = np.where(state.nodes["is_supplied"], state.nodes["head"], np.nan)
+    watch.note_pressures(0, heads - supply.arrays.elevations, intact.pressures)
+    if watch.needs_solves:
+        states = state, intact.state_copy()
+        watch.note_fires(0, *(intact.rebuilt(intact.model, own).solve() for own in states))
+
+
+def _draining_warnings(supply: Supply, lost: ValveSites) -> list[str]:
+    (loss,) = supply.losses([lost])
+    if loss["tank"] == r.NONE:
+        return []
+    return [
+        f"At the flows of this moment, the tank {supply.arrays.tanks['id'][loss['tank']]} is empty "
+        f"after {loss['empty_after'] / HOUR_S:.1f} h. Give `duration_s` to see what follows."
+    ]

@@ -1,7 +1,7 @@
 """The parameters that the studies of isolation valves share."""
 
 from collections.abc import Iterable, Mapping
-from typing import Annotated
+from typing import Annotated, Literal
 
 from watermain._studies.declaration import About
 from watermain._studies.declaration import options as o
@@ -32,5 +32,26 @@ Exponent = Annotated[
 ]
 BurstRates = Annotated[
     BurstRateSource | None,
-    About("A table of id,burst_rate. Without it, pipes burst by their length.", shape="FILE"),
+    About(
+        "A table of id,burst_rate, or the mains that break-rates gives. Without it, pipes burst "
+        "by their length.",
+        shape="FILE",
+    ),
+]
+OutageStart = Annotated[
+    o.Time | Literal["peak", "worst"],
+    About(
+        "The time of the burst, such as 7:00; the hour of peak demand; or, with a duration, the "
+        "hour at which it costs most water."
+    ),
+]
+OutageDuration = Annotated[
+    o.Time | None,
+    About(
+        "How long the repair takes, such as 8h. Without it, one moment is judged.", positive=True
+    ),
+]
+Critical = Annotated[
+    o.IdList | None,
+    About("The junctions of critical customers, or a table of id,name,weight."),
 ]

@@ -1,31 +1,61 @@
 """How much demand is served while parts of the network are out of service."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from watermain._engine.isolation.removals import Isolator, Removals
-from watermain._engine.model.records import Floats, State
-from watermain._errors import InputError, counted
-from watermain._formats.tables import Table
-from watermain._network.arrays import Arrays
+from watermain._engine.model import records as r
+from watermain._engine.model.records import Floats, Records, State
+from watermain._engine.steady.solver import joined
+from watermain._engine.steady.status import FLOW_TOLERANCE
+from watermain._errors import InputError
 from watermain._network.model import Network
 from watermain._studies.parallel import Workers, cut
 from watermain._studies.state import Time, operating_state, state_warnings
-from watermain._studies.valves.options import BurstRateSource
 from watermain._studies.valves.places import ValveSites
+from watermain._units import HOUR_S
 
 Pressure = float | str | None
 
 _USUAL_LIMITS = {"min_pressure_m": 0.0, "required_pressure_m": 10.0, "pressure_exponent": 0.5}
 _PLACEHOLDER_RANGE_M = 1.1  # EPANET's default range is 0.1 in any unit of pressure, even bar
 _BLOCK = 64
+_SOONER = 0.9  # a tank that lasts this share of its usual time, or less, is emptied by the outage
+SOON_S = 12 * HOUR_S
+
+# What doing without some links costs, at one moment (in m³/s) or over an outage (in m³).
+LOSS = r.record(
+    unserved=r.REAL,  # NaN without a solution
+    shortfall=r.REAL,  # its share of the demand
+    outcome=r.INDEX,
+    tank=r.INDEX,  # the first that runs empty sooner than it would anyway, or NONE
+    empty_after=r.REAL,
+    start=r.SECONDS,
+    critical=r.INDEX,  # how many critical customers lack water
+    surcharge=r.REAL,  # what their weights add to the unserved volume
+)
 
 
-def _with_limits(
+def new_losses(unserved: Floats, demand: Floats | float, outcomes: r.Indices) -> Records:
+    losses = np.zeros(len(unserved), LOSS)
+    losses["unserved"], losses["outcome"] = unserved, outcomes
+    losses["shortfall"] = unserved / np.maximum(demand, 1e-30)
+    return losses
+
+
+def note_tanks(losses: Records, empty_after: Floats, empty_anyway: Floats) -> None:
+    """The times are by case and tank, and NaN for never."""
+    is_sooner = empty_after <= _SOONER * np.nan_to_num(empty_anyway, nan=np.inf)
+    times = np.c_[np.full(len(losses), np.inf), np.where(is_sooner, empty_after, np.inf)]
+    losses["tank"] = times.argmin(axis=1) - 1
+    losses["empty_after"] = np.where(losses["tank"] == r.NONE, np.nan, times.min(axis=1))
+
+
+def with_limits(
     net: Network, least: Pressure, required: Pressure, exponent: float | None
 ) -> Network:
     """The same tables under other options."""
@@ -58,26 +88,28 @@ class Supply:
     ) -> None:
         self.workers = Workers(threads)
         if isinstance(net, Network):
-            net = _with_limits(net, min_pressure_m, required_pressure_m, exponent)
+            net = with_limits(net, min_pressure_m, required_pressure_m, exponent)
         self._isolator = isolator = Isolator(operating_state(net, at_s))
         self.solver, self.arrays = isolator.intact, isolator.intact.arrays
         self.demand, self.intact_unserved = isolator.demand, isolator.intact_unserved
         self.warnings = state_warnings(self.solver)
+        self._known: dict[bytes, int] = {}  # places in the next
+        self._found = np.zeros(0, LOSS)
 
     def without(self, links: ValveSites) -> tuple[float, State]:
         """Returns the unserved demand and the solution."""
         return self._isolator.without(links)
 
-    def why_unsolved(self, links: ValveSites) -> str:
-        return self.solver.reason(self._isolator.sweep(Removals.of([links])).outcomes[0])
-
-    def unserved(self, cases: Sequence[ValveSites]) -> Floats:
-        """For each list of links; NaN where no solution was found."""
-        blocks = [cases[block] for block in cut(len(cases), self._isolator.block_size(_BLOCK))]
-        return self.workers.sweep(self._unserved, blocks, "Isolating", float)
-
-    def _unserved(self, cases: Sequence[ValveSites]) -> Floats:
-        return self._isolator.sweep(Removals.of(cases)).unserved
+    def losses(self, cases: Sequence[ValveSites]) -> Records:
+        """For each list of links. Layouts of valves share most segments, so they are remembered."""
+        keys = [np.sort(links).astype(r.INDEX).tobytes() for links in cases]
+        new = {key: links for key, links in zip(keys, cases, strict=True) if key not in self._known}
+        fresh = list(new.values())
+        blocks = [fresh[block] for block in cut(len(fresh), self._isolator.block_size(_BLOCK))]
+        solved = partial(_losses_now, self._isolator)
+        self._found = joined(self._found, self.workers.sweep(solved, blocks, "Isolating", LOSS))
+        self._known |= {key: place for place, key in enumerate(new, len(self._known))}
+        return self._found[[self._known[key] for key in keys]]
 
     def require_demand(self) -> None:
         if not self.demand > 0:
@@ -90,23 +122,17 @@ class Supply:
             )
 
 
-def burst_weights(arrays: Arrays, source: BurstRateSource | None) -> tuple[Floats, list[str]]:
-    """By pipe, its share of all bursts: by length, or by the rates given. And any warning."""
-    weights = lengths = arrays.pipes["length_m"]
-    warnings = []
-    if source is not None:
-        if isinstance(source, Mapping | pd.Series):
-            source = pd.DataFrame(list(source.items()), columns=["id", "burst_rate"])
-        headings = {"id": ("link", "pipe"), "burst_rate": ("bursts_per_year", "bursts", "rate")}
-        table, weights = Table(source, headings), np.full(len(lengths), np.nan)
-        weights[table.read("id", arrays.pipe)] = table.numbers("burst_rate")
-        is_missing = np.isnan(weights)
-        if not np.nansum(weights) > 0:
-            raise InputError("All burst rates are zero. Give at least one above zero.")
-        if is_missing.any():
-            weights[is_missing] = (
-                lengths[is_missing] * np.nansum(weights) / lengths[~is_missing].sum()
-            )
-            pipes = counted(int(is_missing.sum()), "pipe")
-            warnings.append(f"The mean burst rate per metre was taken for {pipes} without one.")
-    return weights / weights.sum(), warnings
+def _losses_now(isolator: Isolator, cases: Sequence[ValveSites]) -> Records:
+    """Tanks are taken to go on draining as they do at this moment."""
+    found, intact = isolator.sweep(Removals.of(cases)), isolator.intact
+    losses, tanks = new_losses(found.unserved, isolator.demand, found.outcomes), intact.model.tanks
+    reserves = intact.state.volumes - tanks["min_volume"]
+
+    def lasts(inflows: Floats) -> Floats:
+        return np.asarray(reserves / np.where(inflows < -FLOW_TOLERANCE, -inflows, np.nan))
+
+    times = lasts(found.inflows)
+    anyway = lasts(intact.state.nodes["delivered"][tanks["node"]])
+    note_tanks(losses, np.where(times < SOON_S, times, np.nan), anyway)
+    losses["start"] = intact.time_s
+    return losses

@@ -23,7 +23,7 @@ CORE_SUPPLY = r.record(demand=r.REAL, is_reached=r.FLAG, queue=r.PLACE)  # deman
 
 
 @bundle
-class Outages(NamedTuple):
+class CutOffs(NamedTuple):
     slots: Indices  # by link; NONE where the layout lacks it
     carried: Floats  # by position: the demand served there and beyond
     passages: Records  # by chain
@@ -35,16 +35,16 @@ class Outages(NamedTuple):
 
 @inner
 def estimate_loss(
-    layout: Layout, outages: Outages, links: Indices, source: int
+    layout: Layout, cut_offs: CutOffs, links: Indices, source: int
 ) -> tuple[float, bool]:
     """The demand lost with these links, and whether that is exact. They must touch each other.
 
     `source` is a reservoir or tank that is lost with them, or NONE.
     """
-    beyond, passages = outages.carried[len(layout.core_nodes) :], outages.passages
+    beyond, passages = cut_offs.carried[len(layout.core_nodes) :], cut_offs.passages
     top, broken_count, correction = len(layout.slots), 0, -1e30
     for link in links:
-        slot = outages.slots[link]
+        slot = cut_offs.slots[link]
         if slot == r.NONE:
             continue
         top = min(top, slot)
@@ -52,28 +52,28 @@ def estimate_loss(
             passage = passages[layout.slot_chains[slot]]
             if passage.first_cut == r.NONE:
                 passage.first_cut = passage.last_cut = slot
-                outages.broken[broken_count] = layout.slot_chains[slot]
+                cut_offs.broken[broken_count] = layout.slot_chains[slot]
                 broken_count += 1
             passage.first_cut = min(passage.first_cut, slot)
             passage.last_cut = max(passage.last_cut, slot)
-            correction = max(correction, outages.corrections[slot])
+            correction = max(correction, cut_offs.corrections[slot])
     if top == len(layout.slots):
         return 0.0, True
     if broken_count == 0 and source == r.NONE:
-        return beyond[top] + outages.corrections[top], True
-    if broken_count == 1 and source == r.NONE and passages[outages.broken[0]].is_redundant:
-        first = passages[outages.broken[0]]
+        return beyond[top] + cut_offs.corrections[top], True
+    if broken_count == 1 and source == r.NONE and passages[cut_offs.broken[0]].is_redundant:
+        first = passages[cut_offs.broken[0]]
         lost = beyond[first.first_cut] - beyond[first.last_cut]
     else:
-        lost = _cut_off(layout, outages, r.NONE if source == r.NONE else layout.positions[source])
+        lost = _cut_off(layout, cut_offs, r.NONE if source == r.NONE else layout.positions[source])
     for n in range(broken_count):
-        passages[outages.broken[n]].first_cut = r.NONE
+        passages[cut_offs.broken[n]].first_cut = r.NONE
     return lost + (correction if broken_count else 0.0), False
 
 
 @inner
-def _cut_off(layout: Layout, outages: Outages, source: int) -> float:
-    core, beyond = outages.core, outages.carried[len(layout.core_nodes) :]
+def _cut_off(layout: Layout, cut_offs: CutOffs, source: int) -> float:
+    core, beyond = cut_offs.core, cut_offs.carried[len(layout.core_nodes) :]
     count = done = 0
     for node in range(len(core)):
         core[node].is_reached = node >= layout.free_count and node != source
@@ -85,7 +85,7 @@ def _cut_off(layout: Layout, outages: Outages, source: int) -> float:
         done += 1
         for at in range(layout.meeting_starts[here], layout.meeting_starts[here + 1]):
             chain = layout.chains[layout.meetings[at]]
-            passage = outages.passages[layout.meetings[at]]
+            passage = cut_offs.passages[layout.meetings[at]]
             there = chain.end if chain.start == here else chain.start
             is_open = passage.forwards if chain.start == here else passage.backwards
             if is_open and passage.first_cut == r.NONE and not core[there].is_reached:
@@ -95,7 +95,7 @@ def _cut_off(layout: Layout, outages: Outages, source: int) -> float:
     for node in range(len(core)):
         lost += 0.0 if core[node].is_reached else core[node].demand
     for c in range(len(layout.chains)):
-        chain, passage = layout.chains[c], outages.passages[c]
+        chain, passage = layout.chains[c], cut_offs.passages[c]
         is_fed = core[chain.start].is_reached
         if passage.first_cut != r.NONE:
             lost += beyond[passage.first_cut if is_fed else int(chain.first_slot)]
@@ -116,21 +116,21 @@ def gather_demands(layout: Layout, carried: Floats, core: Records) -> None:
 
 
 @kernel
-def prepare_outages(layout: Layout, outages: Outages, single_losses: Floats) -> None:
+def prepare_cut_offs(layout: Layout, cut_offs: CutOffs, single_losses: Floats) -> None:
     """Find the redundant chains, and the corrections from each link's loss by hydraulics."""
-    beyond = outages.carried[len(layout.core_nodes) :]
+    beyond = cut_offs.carried[len(layout.core_nodes) :]
     for slot in range(len(layout.slots)):
-        outages.corrections[slot] = single_losses[slot] - beyond[slot]
+        cut_offs.corrections[slot] = single_losses[slot] - beyond[slot]
     for c in range(len(layout.chains)):
-        chain, passage = layout.chains[c], outages.passages[c]
+        chain, passage = layout.chains[c], cut_offs.passages[c]
         passage.first_cut = passage.last_cut = chain.stop_slot - 1
-        lost = _cut_off(layout, outages, r.NONE)
+        lost = _cut_off(layout, cut_offs, r.NONE)
         passage.first_cut = r.NONE
-        is_fed = outages.core[chain.start].is_reached
-        is_fed_back = outages.core[chain.end].is_reached
+        is_fed = cut_offs.core[chain.start].is_reached
+        is_fed_back = cut_offs.core[chain.end].is_reached
         passage.is_redundant = is_fed and is_fed_back and abs(lost) < 1e-15
         for slot in range(chain.first_slot, chain.stop_slot):
             cut_off = (
                 lost + (beyond[slot] if is_fed else 0.0) - (beyond[slot] if is_fed_back else 0.0)
             )
-            outages.corrections[slot] = single_losses[slot] - cut_off
+            cut_offs.corrections[slot] = single_losses[slot] - cut_off

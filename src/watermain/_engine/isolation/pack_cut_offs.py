@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from watermain._engine.isolation.outage import (
+from watermain._engine.isolation.cut_offs import (
     CORE_SUPPLY,
     PASSAGE,
-    Outages,
+    CutOffs,
     gather_demands,
-    prepare_outages,
+    prepare_cut_offs,
 )
 from watermain._engine.isolation.placement import Placement, anneal
 from watermain._engine.model import records as r
@@ -21,7 +21,7 @@ from watermain._engine.steady.solver import Snapshot
 class Scratch(NamedTuple):
     """What one search writes to."""
 
-    outages: Outages
+    cut_offs: CutOffs
     state: State
 
 
@@ -32,17 +32,17 @@ class SegmentLosses:
         unrationed = intact.state_copy()
         unrationed.nodes["is_pressure_driven"] = False
         folded = intact.rebuilt(intact.model, unrationed)
-        self._intact, self._layout, self._outages = intact, folded.layout, _outages(folded)
+        self._intact, self._layout, self._cut_offs = intact, folded.layout, _cut_offs(folded)
         # Those that a source can reach.
         self.links = folded.layout.slots["link"].astype(np.intp)
 
     def correct(self, losses: Floats) -> None:
         """Mend the estimates by what hydraulics finds lost with each of `links` alone."""
-        prepare_outages(self._layout, self._outages, losses)
+        prepare_cut_offs(self._layout, self._cut_offs, losses)
 
     def scratch(self) -> Scratch:
-        outages = Outages._make(part.copy() for part in self._outages)
-        return Scratch(outages, self._intact.state_copy())
+        cut_offs = CutOffs._make(part.copy() for part in self._cut_offs)
+        return Scratch(cut_offs, self._intact.state_copy())
 
     def move_valves(
         self,
@@ -56,7 +56,7 @@ class SegmentLosses:
         anneal(
             placement,
             self._layout,
-            scratch.outages,
+            scratch.cut_offs,
             self._intact.model,
             self._intact.state,
             scratch.state,
@@ -66,12 +66,12 @@ class SegmentLosses:
         )
 
 
-def _outages(solver: Snapshot) -> Outages:
+def _cut_offs(solver: Snapshot) -> CutOffs:
     layout, junctions = solver.layout, solver.supplied_junctions
     carried = solver.by_position(junctions, solver.state.nodes["delivered"][junctions].clip(min=0))
     core = np.zeros(len(layout.core_nodes), CORE_SUPPLY)
     gather_demands(layout, carried, core)
-    return Outages(
+    return CutOffs(
         slots_by_link(solver.model, layout),
         carried,
         _passages(solver),
