@@ -158,6 +158,11 @@ class Snapshot:
         return float(len(self.layout.slots) + 10 * len(self.layout.chains) + fill @ fill / 8 + 1)
 
     @property
+    def spent_effort(self) -> float:
+        """Returns that of all its iterations so far, as if each were a solve."""
+        return self.effort * float(self.work.progress["all_iterations"][0])
+
+    @property
     def response_effort(self) -> int:
         """Returns how many terms one more response takes, once the matrix is factorised."""
         return len(self.layout.slots) + len(self.layout.rows)

@@ -20,6 +20,7 @@ MEANINGFUL_FILLING = 0.05  # of the water drawn; with more, ages are only lower 
 
 _FLUSHED, _LONG_FLUSHED = 0.005, 0.0005
 _REPEATS_WITHIN = 0.01
+_MOST_EFFORT = 1e10  # some minutes, which only a run whose steps collapse comes to
 _MOST_KEPT_VALUES = 400_000_000
 
 
@@ -94,6 +95,8 @@ def follow(
                 abs(mean_age - before) <= _REPEATS_WITHIN * mean_age or filling < _LONG_FLUSHED
             )
             if has_repeated := (filling < _FLUSHED and is_steady and time >= keep_until):
+                break
+            if time >= keep_until and carrier.run.solver.spent_effort > _MOST_EFFORT:
                 break
     times, rows = _joined(last)
     is_recent = (times > time - cycle) | (times == times[-1]) if len(times) else times > 0
