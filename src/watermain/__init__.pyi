@@ -20,6 +20,7 @@ from ._network.operation import Control as Control
 from ._network.operation import LevelControl as LevelControl
 from ._network.operation import Rule as Rule
 from ._studies.batch.study import batch as batch
+from ._studies.break_rates.study import break_rates as break_rates
 from ._studies.build.study import build as build
 from ._studies.calibrate.study import calibrate as calibrate
 from ._studies.check.study import check as check
@@ -37,6 +38,7 @@ from ._studies.plan.study import plan as plan
 from ._studies.quality.study import quality as quality
 from ._studies.reduce.study import reduce as reduce
 from ._studies.reinforce.study import reinforce as reinforce
+from ._studies.renew.study import renew as renew
 from ._studies.result import Result as Result
 from ._studies.route.study import route as route
 from ._studies.scenarios.study import scenarios as scenarios

@@ -134,7 +134,7 @@ class Fields:
     def numbers(self, name: str) -> NDArray[np.float64]:
         """As they stand; NaN where a cell is empty."""
         values, units = self.figures(name)
-        self._refuse(name, np.array(units, object) != "", "Give plain numbers.")
+        self.refuse(name, np.array(units, object) != "", "Give plain numbers.")
         return values
 
     def figures(self, name: str) -> tuple[NDArray[np.float64], list[str]]:
@@ -147,10 +147,10 @@ class Fields:
         is_wrong = np.isnan(values) & (np.array(cells, object) != "")
         if self._known[name].may_fail and is_wrong.any():
             is_failed = np.array(list(map(is_failed_formula, cells)))
-            self._refuse(name, is_wrong & ~is_failed, "Give plain numbers.")
+            self.refuse(name, is_wrong & ~is_failed, "Give plain numbers.")
             remark(f"{self._holds(name, is_failed)} That was left out.", self._source)
         else:
-            self._refuse(name, is_wrong, "Give plain numbers.")
+            self.refuse(name, is_wrong, "Give plain numbers.")
         return values, units
 
     def _holds(self, name: str, is_chosen: NDArray[np.bool_]) -> str:
@@ -158,7 +158,7 @@ class Fields:
         examples = listing((f"{cells[row]!r} in row {self.table.index[row]}" for row in rows), 5)
         return f"The column {self.headings[name]} holds {examples}."
 
-    def _refuse(self, name: str, is_wrong: NDArray[np.bool_], remedy: str) -> None:
+    def refuse(self, name: str, is_wrong: NDArray[np.bool_], remedy: str) -> None:
         if is_wrong.any():
             raise self.error(f"{self._holds(name, is_wrong)} {remedy}")
 
@@ -188,10 +188,10 @@ class Fields:
             units, lambda unit: size_of(unit, kind), stated_size or None, usual_size or None
         )
         is_wrong = np.isnan(sizes) & ~np.isnan(values)
-        self._refuse(
+        self.refuse(
             name, is_wrong & (np.array(units, object) != ""), f"Give numbers in a unit of {kind}."
         )
-        self._refuse(name, is_wrong, self.ask_for_unit(name))
+        self.refuse(name, is_wrong, self.ask_for_unit(name))
         return values * sizes
 
     def names_unit(self, name: str) -> bool:

@@ -40,6 +40,7 @@ class ResultData(Generic[Details]):
         # For the views alone.
         self._studied = studied
         self._details = details
+        self._shapes: dict[str, tuple[Any, str]] = {}  # of tables that bring their own, and its CRS
         self._hour = hour
         self._recipe: dict[str, Any] = {}
         self._inputs: set[str] = set()

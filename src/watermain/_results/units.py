@@ -21,6 +21,7 @@ _BY_ENDING = {  # longer endings come before their own tails
     "_per_m3": Unit("per m³", "per kgal", 1 / GALLON_L, "_per_kgal"),
     "_m3_per_day": Unit("m³/d", "kgal/d", GALLON_L, "_kgal_per_day"),
     "_m_per_km": Unit("m/km", "ft/kft", 1.0, "_ft_per_kft"),
+    "_per_km": Unit("per km", "per mile", 1000 / (5280 * FOOT_M), "_per_mile"),
     "_m_per_mm": Unit("m/mm", "ft/in", FOOT_M / INCH_MM, "_ft_per_in"),
     "_per_m": Unit("per m", "per ft", 1 / FOOT_M, "_per_ft"),
     "_percent": Unit("%", "%"),

@@ -5,6 +5,7 @@ import pandas as pd
 
 from watermain._errors import InputError, Problem
 from watermain._formats.tables import Table, TableLike
+from watermain._network.arrays import Arrays
 
 _REQUIRED = {
     "diameter_mm": ("diameter", "dn"),
@@ -15,6 +16,14 @@ _OPTIONAL = {
     "replace_cost_per_m": ("replace_cost", "replacement_cost_per_m"),
 }
 _EXTRAS = {"fixed_cost": ("cost_per_work", "work_cost"), "valve_cost": ("cost_per_valve",)}
+_NEW_PIPE_ROUGHNESS = {
+    "hazen-williams": 130.0,
+    "darcy-weisbach": 0.1,
+    "colebrook-white": 0.1,
+    "chezy-manning": 0.011,
+    "constant-friction": 0.02,
+}
+_VALVES_AT = {"": 0, "from": 1, "to": 1, "both": 2}
 
 
 def read_catalogue(source: TableLike) -> pd.DataFrame:
@@ -38,3 +47,21 @@ def read_catalogue(source: TableLike) -> pd.DataFrame:
 def cheapest_by_diameter(catalogue: pd.DataFrame) -> dict[float, float]:
     rows = catalogue.drop_duplicates("diameter_mm")
     return dict(zip(rows["diameter_mm"].tolist(), rows["cost_per_m"].tolist(), strict=True))
+
+
+def new_pipe_sizes(arrays: Arrays, catalogue: TableLike, roughness: float | None) -> pd.DataFrame:
+    """By default a pipe is as smooth as new ones are, or as the model's median if smoother."""
+    sizes, formula = read_catalogue(catalogue), arrays.net.options.headloss
+    if roughness is not None:
+        sizes["roughness"] = roughness
+    usual = [_NEW_PIPE_ROUGHNESS[formula]]
+    usual += [float(np.median(arrays.pipes["roughness"]))] if arrays.count("pipes") else []
+    sizes["roughness"] = sizes["roughness"].fillna(
+        (max if formula == "hazen-williams" else min)(usual)
+    )
+    return sizes.drop_duplicates(["diameter_mm", "roughness"])
+
+
+def valves_on(isolation: np.ndarray) -> np.ndarray:
+    """By pipe, how many isolation valves are renewed with it."""
+    return np.array([_VALVES_AT[ends] for ends in isolation], int)

@@ -60,6 +60,8 @@ class Display:
             return "yes" if value else "no"
         if name.endswith("_s"):
             return clock(value) if float(value).is_integer() else f"{value:.4g} s"
+        if _is_year(name):
+            return f"{value:.0f}"
         if isinstance(value, int | np.integer) and not self.unit(name):
             return f"{value:,}"
         shown = value / self._parts(name)[2]
@@ -84,9 +86,13 @@ class Display:
 
     def _column(self, name: str, cells: pd.Series[Any]) -> list[str]:
         """Numbers in a column share their decimals, so that they line up."""
-        if cells.dtype.kind != "f" or name.endswith(("_s", "_mm")):
+        if cells.dtype.kind != "f" or name.endswith(("_s", "_mm")) or _is_year(name):
             return [self.cell(name, value) for value in cells.tolist()]
         return aligned(self.values(name, cells), 2)
+
+
+def _is_year(name: str) -> bool:
+    return name in ("year", "installed") or (name.endswith("_year") and "_per_" not in name)
 
 
 def aligned(values: np.ndarray, most_extra: int) -> list[str]:

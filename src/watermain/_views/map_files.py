@@ -85,7 +85,7 @@ def _save_geojson(result: ResultData, layers: dict[str, Layer], path: Path) -> l
         f"The network has no coordinate system, so a GIS will take the coordinates in {path.name} "
         "for degrees and may draw them in the wrong place. Name the system with `convert --crs`."
     )
-    features, notes = [], [] if result._studied.net.crs else [unplaced]
+    features, notes = [], [] if any(layer.crs for layer in layers.values()) else [unplaced]
     for name, layer in layers.items():
         headings, rows = plain_rows(layer.attributes)
         shapes = shapely.to_geojson(reproject(layer.shapes, layer.crs, DEGREES))

@@ -41,7 +41,7 @@ _OF_NODES = (
     "devices",
     "hydrant_tests",
 )
-_OF_LINKS = ("links", "pipes", "pumps", "link_flows", "flushing", "leak_area")
+_OF_LINKS = ("links", "pipes", "pumps", "link_flows", "flushing", "leak_area", "mains")
 _ALONG_LINK = 0.15  # so that the valves at one junction can be told apart
 
 
@@ -50,7 +50,9 @@ def map_layers(result: ResultData) -> Iterator[tuple[str, Layer]]:
     arrays = result._studied
     nodes, links = node_shapes(arrays), link_shapes(arrays)
     for name, table in result.tables.items():
-        if len(table) and not is_series(table):
+        if name in result._shapes:
+            yield name, Layer(table, *result._shapes[name])
+        elif len(table) and not is_series(table):
             shapes = _shapes(result, name, table, nodes, links)
             if shapes is not None and not shapely.is_missing(shapes).all():
                 yield name, Layer(table, shapes, arrays.net.crs)

@@ -18,6 +18,14 @@ _WEBGL_FROM = 5_000  # nodes
 _MOST_LABELS = 12
 
 
+def blank_map(title: str, points: int, **ranges: Any) -> Any:
+    backend = "webgl" if points >= _WEBGL_FROM else "canvas"
+    plot = blank(title, _HEIGHT, match_aspect=True, output_backend=backend, **ranges)
+    plot.axis.visible = plot.grid.visible = False
+    plot.toolbar.active_scroll = plot.select_one(WheelZoomTool)
+    return plot
+
+
 class Atlas:
     """The geometry of one network. Maps drawn from it pan and zoom together."""
 
@@ -46,17 +54,8 @@ class Atlas:
         self._ranges: dict[str, Any] = {}
 
     def new_map(self, title: str, *, is_linked: bool = True) -> NetworkMap:
-        backend = "webgl" if len(self.points) >= _WEBGL_FROM else "canvas"
-        plot = blank(
-            title,
-            _HEIGHT,
-            match_aspect=True,
-            output_backend=backend,
-            **(self._ranges if is_linked else {}),
-        )
+        plot = blank_map(title, len(self.points), **(self._ranges if is_linked else {}))
         self._ranges = {"x_range": plot.x_range, "y_range": plot.y_range}
-        plot.axis.visible = plot.grid.visible = False
-        plot.toolbar.active_scroll = plot.select_one(WheelZoomTool)
         return NetworkMap(self, plot)
 
     def at_nodes(self, junction_values: Any) -> np.ndarray:

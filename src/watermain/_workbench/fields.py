@@ -133,7 +133,9 @@ def result_fields(result: Result) -> dict[str, Field]:
                 fields.setdefault(key, field)
     if {"links", "segments"} <= result.tables.keys():
         by_link = result.segments.reindex(result.links["segment"]).set_axis(result.links.index)
-        fields |= dict(_columns("link", by_link.filter(["shortfall", "vulnerability"])))
+        fields |= dict(
+            _columns("link", by_link.filter(["shortfall", "vulnerability", "unserved_m3"]))
+        )
     return _as_in_report(result, fields) if result.study == "quality" else fields
 
 

@@ -13,7 +13,7 @@ from watermain._units import bare_unit, is_quantity, quantity
 
 # They concern the terminal, or would reach beyond this machine and the uploaded files.
 _LEFT_OUT = ("threads", "cluster", "checkpoint", "scenario")
-_OPEN_MODEL = "file"  # a field that stands for the open model when it is left empty
+_OPEN_MODEL = ("file", "mains")  # fields that stand for the open model when they are left empty
 _WORD = re.compile(r'(?:"[^"]*"|\S)+')
 _THOUSANDS = re.compile(r"(?<![\w.,])[1-9]\d{0,2}(,\d{3})+(?![\d,])")
 _NUMBER_AND_WORD = re.compile(r"(\d+\.?\d*)\s+([^\W\d][^\s,]*)")
@@ -70,7 +70,7 @@ def describe(study: Study, is_us: bool) -> dict[str, Any]:
             "is_flag": p.values.is_switch,
             "choices": p.values.choices if p.values.choices == p.values.shapes() else [],
             "takes_file": p.values.takes_file,
-            "is_required": p.is_required and name != _OPEN_MODEL,
+            "is_required": p.is_required and name not in _OPEN_MODEL,
             "default": p.default if p.values.is_switch else _usual(p, unit) or None,
         }
         for name, p in _fields(study).items()
@@ -127,7 +127,7 @@ def arguments(
             found[parameter.name] = value
         elif text is not None:
             found[parameter.name] = text
-        elif name == _OPEN_MODEL:
+        elif name in _OPEN_MODEL:
             found[parameter.name] = net
         elif parameter.is_required:
             raise InputError(f"{parameter.label} is needed. Fill it in.")

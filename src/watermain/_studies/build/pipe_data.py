@@ -1,6 +1,7 @@
 """From the columns of a layer of lines to the data of pipes."""
 
 import re
+from contextlib import suppress
 from functools import cache
 
 import numpy as np
@@ -8,7 +9,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from watermain._engine.model.records import Floats
-from watermain._errors import listing
+from watermain._errors import InputError, listing
+from watermain._formats.dates import parse_times
 from watermain._formats.fields import Field, Fields
 from watermain._formats.headings import plain_heading
 from watermain._formats.numbers import is_ambiguous, parse_numbers
@@ -23,6 +25,10 @@ DIAMETER = Field(
     "diameter diam dia dn nd nominaldiameter nomdia size pipesize pipediam", "diameter"
 )
 STATUS = Field("status initialstatus state position")
+INSTALLED = Field(
+    "installed installyear yearinstalled installationyear installdate dateinstalled "
+    "installationdate instdate yearlaid datelaid laid yearbuilt built constructionyear year"
+)
 PIPE_FIELDS = {
     "id": ID,
     "diameter": DIAMETER,
@@ -30,6 +36,7 @@ PIPE_FIELDS = {
         "innerdiameter innerdiam innerdia internaldiameter insidediameter bore di", "diameter"
     ),
     "material": Field("material mat matl pipematerial pipemat"),
+    "installed": INSTALLED,
     "rating": Field("sdr pn pressureclass"),
     "roughness": Field("roughness rough cfactor hwc hazenwilliams"),
     "length": Field("length len", "length"),
@@ -68,6 +75,7 @@ _INCH_SIZES = (
 _CLOSED = ("closed", "shut", "off")
 _OPEN = ("", "open", "opened", "on", "active", "cv", "inservice", "existing")
 _ROUGHNESS_RANGES = {"hazen-williams": (30, 170), "chezy-manning": (0.005, 0.03)}
+_YEAR = r"(?<!\d)(1[789]\d\d|2[01]\d\d)(?:[01]\d[0-3]\d)?(?!\d)"
 _SIZE = r"(\d+(?:[.,]\d+)?)"
 _NOT_A_SIZE = re.compile(
     rf"(?<![a-z])(?:(?:pn|sdr|class|k)\W*{_SIZE}|pe\W?(?:80|100)(?=\D+\d))|(?<=\d)\s*x\s*{_SIZE}"
@@ -102,6 +110,19 @@ def size_in(text: str, *, needs_sign: bool = False) -> tuple[str, str]:
     numbers = re.findall(_SIZE, rest)
     is_telling = not needs_sign or materials.recognise(text)[1]
     return (numbers[0], unit) if len(numbers) == 1 and is_telling else ("", "")
+
+
+def years_laid(fields: Fields) -> Floats:
+    """From years or dates. Registers write 0 or 9999 for a year that nobody knows."""
+    cells = pd.Series(fields.texts("installed"), dtype=object)
+    years: Floats = np.array(cells.str.extract(_YEAR)[0], float)
+    rest = cells[np.isnan(years) & ~cells.str.fullmatch(r"-?[0-9.]{0,4}")]
+    if len(rest):
+        with suppress(InputError):
+            years[rest.index] = parse_times(rest.tolist())[0].year
+    if len(unread := rest[np.isnan(years[rest.index])].unique()):
+        remark(f"No year of laying was read from {listing(unread, 5)}.")
+    return years
 
 
 def _as_decimal(fraction: re.Match[str]) -> str:
@@ -187,9 +208,16 @@ class PipeData:
             ("diameter", "nominal_diameter_mm", nominal),
             ("material", "material", names),
             ("rating", mark, fields.cells("rating")),
+            ("installed", "installed", years_laid(fields)),
         ):
             if name in fields:
                 self.table[column] = values
+        if "installed" in fields:  # whole dates, and the user's own heading, are kept too
+            own = fields.table[heading := fields.headings["installed"]]
+            if heading != "installed" or not pd.to_numeric(own, "coerce").notna().equals(
+                own.notna()
+            ):
+                self.table["installed_date" if heading == "installed" else heading] = own.to_numpy()
 
     def _roughness(
         self, headloss: str, names: list[str], kinds: list[materials.Material]

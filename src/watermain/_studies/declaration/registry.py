@@ -29,6 +29,7 @@ Topic = Literal[
     "Hydraulics",
     "Fire flow",
     "Isolation valves",
+    "Renewal",
     "Operation",
     "Design",
     "Calibration and reduction",

@@ -81,7 +81,7 @@ def place_records(
     records = records.assign(x=np.nan, y=np.nan, distance_m=np.nan, share=0.5, reason="")
     if table and by:
         known = arrays.node_number if by == "node" else arrays.link_number
-        numbers = _numbers(
+        numbers = numbers_of(
             table.cells(by), known, arrays.count(f"{'junction' if by == 'node' else by}s")
         )
         records.loc[numbers < 0, "reason"] = [
@@ -108,7 +108,7 @@ def place_records(
     )
 
 
-def _numbers(ids: list[str], known: dict[str, int], count: int) -> NDArray[np.intp]:
+def numbers_of(ids: list[str], known: dict[str, int], count: int) -> NDArray[np.intp]:
     """A spreadsheet may have taken the zeros off the front of an ID."""
     bare = pd.Series({id: n for id, n in known.items() if id.isdigit()}, dtype=int).rename(
         lambda id: id.lstrip("0")

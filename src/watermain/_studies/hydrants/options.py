@@ -8,6 +8,7 @@ from watermain._studies.declaration import options as o
 
 FIRE = "Hydrants"
 RESIDUAL_PRESSURE_M = 14.0
+MAX_PRESSURE_M = 60.0  # above which works should not raise a node
 FLOW_NEEDED = "The flow that a hydrant must give, such as 1000gpm, or a table of id,required_lps."
 
 RequiredFlow = o.Flow | Mapping[str, o.Flow] | o.TableFile

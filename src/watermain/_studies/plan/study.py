@@ -8,16 +8,13 @@ from collections.abc import Iterable
 from typing import Annotated, Literal, get_args
 
 import numpy as np
-import pandas as pd
 
 from watermain._engine.extended.audit import collecting_warnings
 from watermain._errors import InputError, listing, one_of
-from watermain._formats.tables import TableLike
-from watermain._network.arrays import Arrays
 from watermain._network.model import Network
 from watermain._network.scenarios import variant
 from watermain._network.validation import checked
-from watermain._studies.catalogue import read_catalogue
+from watermain._studies.catalogue import new_pipe_sizes
 from watermain._studies.declaration import About, study
 from watermain._studies.declaration import options as o
 from watermain._studies.finishing import despite_interruption
@@ -27,6 +24,7 @@ from watermain._studies.hydrants.flows import consumers_of
 from watermain._studies.hydrants.options import (
     FIRE,
     FLOW_NEEDED,
+    MAX_PRESSURE_M,
     RESIDUAL_PRESSURE_M,
     FireAt,
     Hydrants,
@@ -51,13 +49,6 @@ from watermain._studies.time_limit import TimeLimit, halfway_to
 from watermain._units import as_number
 
 _SWEEPS_FOR_ANSWER = 6  # over all hydrants, for which a time limit must leave room
-_NEW_PIPE_ROUGHNESS = {
-    "hazen-williams": 130.0,
-    "darcy-weisbach": 0.1,
-    "colebrook-white": 0.1,
-    "chezy-manning": 0.011,
-    "constant-friction": 0.02,
-}
 
 
 _WORKS, _FLAGS = "Works", "Flags"
@@ -126,7 +117,7 @@ def plan(
     ] = RESIDUAL_PRESSURE_M,
     max_pressure_m: Annotated[
         o.Pressure, About("Works that raise a node above this pressure are flagged.", _FLAGS)
-    ] = 60.0,
+    ] = MAX_PRESSURE_M,
     at_s: FireAt = "peak",
     scenario: o.Scenario = None,
     seed: o.Seed = 0,
@@ -147,7 +138,7 @@ def plan(
     workers, arrays = Workers(threads), checked(variant(net, scenario))
     residual_m = float(residual_pressure_m)
     fires = read_fires(arrays, required_flow_lps, hydrants, weights, residual_m)
-    sizes = _sizes(arrays, catalogue, roughness)
+    sizes = new_pipe_sizes(arrays, catalogue, roughness)
     kept = np.zeros(0, np.intp) if keep_pipes is None else listed_pipes(arrays, keep_pipes)
 
     times = times_to_try(arrays, at_s)
@@ -218,16 +209,3 @@ def _money(budget: float | None, mend: str | None) -> float:
     if (budget is None) == (mend is None):
         raise InputError("Give either a budget, or `mend='all'` for whatever that costs.")
     return math.inf if budget is None else budget
-
-
-def _sizes(arrays: Arrays, catalogue: TableLike, roughness: float | None) -> pd.DataFrame:
-    """By default a pipe is as smooth as new ones are, or as the model's median if smoother."""
-    sizes, formula = read_catalogue(catalogue), arrays.net.options.headloss
-    if roughness is not None:
-        sizes["roughness"] = roughness
-    usual = [_NEW_PIPE_ROUGHNESS[formula]]
-    usual += [float(np.median(arrays.pipes["roughness"]))] if arrays.count("pipes") else []
-    sizes["roughness"] = sizes["roughness"].fillna(
-        (max if formula == "hazen-williams" else min)(usual)
-    )
-    return sizes.drop_duplicates(["diameter_mm", "roughness"])

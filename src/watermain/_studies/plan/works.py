@@ -20,6 +20,7 @@ from watermain._network.model import Network
 from watermain._network.names import link_ids, unused_id
 from watermain._network.schema import make_table
 from watermain._network.zones import standing_closures
+from watermain._studies.catalogue import valves_on
 from watermain._studies.parallel import Shared
 from watermain._studies.plan.routes import Router
 
@@ -28,7 +29,6 @@ Programme = tuple[int, ...]
 PROPOSED_TAG = "proposed"
 
 _SAME_DIAMETER_MM = 0.1
-_VALVES_AT = {"": 0, "from": 1, "to": 1, "both": 2}
 
 
 class Works(Shared):
@@ -69,7 +69,7 @@ class Works(Shared):
         mains = np.zeros(len(pipes), SITE)
         mains["start"], mains["end"] = (nodes[pipes] for nodes in self.arrays.ends)
         mains["length"], mains["resistance"] = given["length_m"], present * given["length_m"]
-        valves = np.array([_VALVES_AT[ends] for ends in given["isolation"]], int)
+        valves = valves_on(given["isolation"])
         costs = self._costs(mains["length"], "replace_cost_per_m", valves)
         is_better = (self.resistances < 0.999 * present[:, None]) & (
             self._diameters >= given["diameter_mm"][:, None] - _SAME_DIAMETER_MM

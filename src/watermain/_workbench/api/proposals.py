@@ -22,7 +22,7 @@ from watermain._workbench.findings import Finding
 _MEASURES = ("available_lps", "flow_lps", "pressure_m")
 # By study, the table whose rows are marked on the map.
 _MARKED = {"plan": "works", "reinforce": "candidates", "place_valves": "changes"}
-_MARKED |= {"place_sensors": "sensors", "quality": "boosters"}
+_MARKED |= {"place_sensors": "sensors", "quality": "boosters", "renew": "works"}
 
 
 def offers(bench: Bench, finding: Finding) -> dict[str, Any]:
@@ -55,11 +55,17 @@ def _marks(bench: Bench, finding: Finding) -> list[dict[str, Any]]:
     return [
         {
             "xy": drawn["xy"][2 * drawn["starts"][n] : 2 * drawn["starts"][n + 1]],
-            "label": f"{row['change']} {row['step']}" if name == "changes" else str(n + 1),
+            "label": _label(name, row, n),
             "is_off": row.get("change") == "remove" or n in finding.left_out,
         }
         for n, row in enumerate(rows)
     ]
+
+
+def _label(table: str, row: dict[Any, Any], place: int) -> str:
+    if table == "changes":
+        return f"{row['change']} {row['step']}"
+    return str(row.get("job", place + 1))
 
 
 def _programme(bench: Bench, finding: Finding) -> dict[str, Any]:

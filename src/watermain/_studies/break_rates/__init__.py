@@ -1,0 +1,1 @@
+"""Learning how often each main breaks from the records of a utility."""

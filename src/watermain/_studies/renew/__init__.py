@@ -1,0 +1,1 @@
+"""Which mains to renew, and when."""
