@@ -11,9 +11,10 @@ from watermain._errors import InputError
 from watermain._network.arrays import Arrays
 from watermain._network.graph import components
 from watermain._network.model import Network
+from watermain._network.validation import checked
 from watermain._network.zones import standing_closures
 from watermain._studies.hours import busiest_hour, demand_extremes
-from watermain._studies.state import Time, moment, operating_state
+from watermain._studies.state import Time, moment, states_at
 from watermain._units import clock
 
 
@@ -28,19 +29,23 @@ class Load:
     highest_velocity: float
     fire: tuple[int, float] | None = None  # its junction and its flow
 
-    def solved(self, net: Network) -> Snapshot:
-        """All demand is drawn, whatever the pressure."""
-        options = replace(net.options, pressure_driven=False)
-        solver = operating_state(replace(net, options=options), self.time_s)
-        if self.fire is None:
-            return solver
-        return solver.with_draws(np.array([self.fire[0]]), np.array([self.fire[1]]))
-
     def margins(self, solver: Snapshot) -> Floats:
         """By junction, the head above the lowest. One that is cut off has -inf if it needs any."""
         heads = solver.heads[: len(self.lowest_heads)]
         is_limited = np.isfinite(self.lowest_heads)
         return np.where(is_limited, np.nan_to_num(heads, nan=-np.inf), 0) - self.lowest_heads
+
+
+def solved_loads(net: Network, loads: list[Load]) -> list[Snapshot]:
+    """One run leads to them all. All demand is drawn, whatever the pressure."""
+    arrays = checked(replace(net, options=replace(net.options, pressure_driven=False)))
+    states = {state.time_s: state for state in states_at(arrays, {load.time_s for load in loads})}
+    return [
+        states[load.time_s].with_draws(np.array([load.fire[0]]), np.array([load.fire[1]]))
+        if load.fire
+        else states[load.time_s]
+        for load in loads
+    ]
 
 
 @dataclass(frozen=True)
@@ -89,14 +94,13 @@ def list_loads(
     ]
 
 
-def eased(loads: list[Load], widest: Network) -> tuple[list[Load], np.ndarray]:
+def eased(loads: list[Load], widest: list[Snapshot]) -> tuple[list[Load], np.ndarray]:
     """A junction without demand that wide pipes cannot help, as at a tank's foot, needs only 0 m.
 
     Returns those junctions too.
     """
-    found, is_eased = [], np.zeros(len(widest.junctions), bool)
-    for load in loads:
-        solver = load.solved(widest)
+    found, is_eased = [], np.zeros(len(loads[0].lowest_heads), bool)
+    for load, solver in zip(loads, widest, strict=True):
         demands, ground = solver.model.demands, solver.arrays.junctions["elevation_m"]
         is_idle = np.isnan(solver.arrays.junctions["required_pressure_m"])
         is_idle[demands["node"][demands["base_flow"] > 0]] = False

@@ -13,7 +13,7 @@ from watermain._results.tables import by_id
 from watermain._studies.result import Result
 from watermain._studies.simulate.study import Simulation
 from watermain._studies.simulate.tables import emptied_tanks
-from watermain._studies.size_pipes.loads import Load
+from watermain._studies.size_pipes.loads import Load, solved_loads
 from watermain._studies.size_pipes.sizes import PARALLEL, Sizes
 from watermain._studies.state import state_warnings
 from watermain._units import DAY_S
@@ -24,10 +24,16 @@ _SLIGHT_M = 0.005
 class Proof:
     """Its arrays are by load, and by junction or by sized pipe."""
 
-    def __init__(self, sizes: Sizes, design: np.ndarray, loads: list[Load]) -> None:
+    def __init__(
+        self,
+        sizes: Sizes,
+        design: np.ndarray,
+        loads: list[Load],
+        solved: list[Snapshot] | None = None,
+    ) -> None:
         self._sizes, self.design, self.loads = sizes, design, loads
         self.cost, self.network = sizes.cost(design), sizes.network(design)
-        self._solvers = [load.solved(self.network) for load in loads]
+        self._solvers = solved or solved_loads(self.network, loads)
         pairs = list(zip(loads, self._solvers, strict=True))
         junctions = sizes.arrays.span["junctions"]
         self._margins = np.array([load.margins(solver) for load, solver in pairs])

@@ -26,7 +26,13 @@ from watermain._studies.hydrants.choice import NodeList, listed_pipes, required_
 from watermain._studies.hydrants.options import RESIDUAL_PRESSURE_M, RequiredFlow
 from watermain._studies.parallel import Workers
 from watermain._studies.progress import is_interrupted, until_interrupted
-from watermain._studies.size_pipes.loads import DesignCriteria, Load, eased, list_loads
+from watermain._studies.size_pipes.loads import (
+    DesignCriteria,
+    Load,
+    eased,
+    list_loads,
+    solved_loads,
+)
 from watermain._studies.size_pipes.problem import DesignProblem
 from watermain._studies.size_pipes.proof import Proof
 from watermain._studies.size_pipes.result import SizePipesResult
@@ -135,14 +141,15 @@ def size_pipes(
     chosen, exists = _chosen_pipes(arrays, pipes, existing)
     may_double = np.full(len(chosen), parallel)
     sizes = list_sizes(Snapshot.unsolved(arrays), chosen, exists, offered, may_double)
-    widest = sizes.network(sizes.widest)
-    loads, spared = eased(list_loads(arrays, limits, at_s, _fire_flows(arrays, fires)), widest)
-    problem = DesignProblem.without_loads(sizes)
-    for load in loads:
-        problem = problem.with_load(load, load.solved(widest), sizes.widest)
-
     search = DesignSearch(Workers(threads), seed, limit_s)
-    utmost = Proof(sizes, sizes.widest, loads)
+    loads = list_loads(arrays, limits, at_s, _fire_flows(arrays, fires))
+    widest = solved_loads(sizes.network(sizes.widest), loads)
+    loads, spared = eased(loads, widest)
+    problem = DesignProblem.without_loads(sizes)
+    for load, state in zip(loads, widest, strict=True):
+        problem = problem.with_load(load, state, sizes.widest)
+
+    utmost = Proof(sizes, sizes.widest, loads, widest)
     found = None if utmost.holds else search.nearby(problem, sizes.widest, 1)
     if found is None or not (found.fault or is_interrupted()):
         found = search.cheapest(problem)
