@@ -21,6 +21,7 @@ import warnings
 from collections import Counter
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 import watermain as wm
@@ -72,15 +73,23 @@ def main_of(net):
     return net.pipes.index[len(net.pipes) // 2]
 
 
+def renewal(net):
+    """Rates that differ from main to main, and the money for about a fiftieth of the length."""
+    lengths = net.pipes["length_m"]
+    rates = lengths / 1000 * np.random.default_rng(0).gamma(0.5, 0.4, len(lengths))
+    return {"rates": rates, "catalogue": PRICES, "budget": 5 * lengths.sum()}
+
+
 # By study, the tables in which a network must have something, and what else the study needs.
 NEEDS = {
     "plan": ("", lambda net: {"required_flow_lps": 16, "catalogue": PRICES[2:7], "budget": 3e5}),
     "size_pipes": ("", lambda net: {"catalogue": PRICES, "min_pressure_m": 14}),
     "cost": ("", lambda net: {"catalogue": PRICES, "price_per_kwh": 0.15}),
-    "shutdown": ("pipes", lambda net: {"link": main_of(net), "valves": "N-1"}),
+    "shutdown": ("pipes", lambda net: {"link": main_of(net), "valves": "N-1", "duration_s": "8h"}),
     "segments": ("", lambda net: {"valves": "N-1"}),
     "vulnerability": ("", lambda net: {"valves": "N-1"}),
     "place_valves": ("", lambda net: {"add": 5, "valves": "N-1"}),
+    "renew": ("pipes", renewal),
     "place_sensors": ("", lambda net: {"count": 3}),
     "calibrate": ("junctions", lambda net: {"measurements": own_readings(net)}),
     "surge": ("pipes", lambda net: {"close": main_of(net), "over_s": 5, "duration_s": 10}),

@@ -29,7 +29,11 @@ def ratio(name, our_time, peer_time, note=""):
 
 def peak_mb(path, call):
     """Of a process that reads a network and calls a study."""
+    return process_mb(f"net = wm.read(sys.argv[1]); wm.{call}", path)
+
+
+def process_mb(statements, *paths):
     # Linux's own figure, since getrusage would count the memory of this process too.
-    code = f"import sys, watermain as wm; net = wm.read(sys.argv[1]); wm.{call}; "
+    code = f"import sys, watermain as wm; {statements}; "
     code += "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
-    return int(subprocess.check_output([sys.executable, "-c", code, path])) / 1024
+    return int(subprocess.check_output([sys.executable, "-c", code, *paths])) / 1024

@@ -6,7 +6,7 @@ from functools import partial
 import watermain as wm
 from benchmarks.fire import sopron
 from benchmarks.timing import race, ratio, timed
-from tests.epanet import Epanet, links_lost_with, shortfalls_without
+from tests.epanet import Epanet, links_lost_with, outages, shortfalls_without
 
 
 def vulnerability(data):
@@ -22,6 +22,19 @@ def vulnerability(data):
                 our_time, peer_time, result, shortfalls = race(ours, solves, 5)
                 note = f"Γ {result.summary['vulnerability']:.5f} and {shortfalls @ weights:.5f}"
                 yield ratio(name, our_time, peer_time, "with criticality" if criticality else note)
+
+
+def outage_sweep(data):
+    """eight hours without each segment, against one pressure-driven EPANET run for each"""
+    networks = {"epanet/Net3": "N-1", "sopron/nagycenk": None, "towns/ky24_v": "type:TCV"}
+    for name, valves in (networks | {"reduction/ky4": "N-1"}).items():
+        net = wm.read(data / f"{name}.inp")
+        options = {"valves": valves, "duration_s": "8h", "criticality": False, "threads": 1}
+        ours = partial(wm.vulnerability, net, **options)
+        with Epanet(net) as peer:
+            cases = links_lost_with(ours())
+            our_time, peer_time, *_ = race(ours, partial(outages, peer, cases, 8 * 3600))
+        yield ratio(name.partition("/")[2], our_time, peer_time, f"{len(cases)} segments")
 
 
 def placement(data):

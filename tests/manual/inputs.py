@@ -9,6 +9,7 @@ import pyproj
 import shapely
 
 import watermain as wm
+from tests.histories import with_history
 from tests.maps import EAST, NORTH, UTM
 from tests.twins import altered, hydrant_tests, readings, some_gauges
 from watermain._studies.demo.town import PRICES
@@ -24,12 +25,20 @@ def write_inputs(folder: Path):
     _write_production(net, folder, random)
     tests = hydrant_tests(twin, some_gauges(net, random, 6), random)
     tests.to_csv(folder / "tests.csv", index=False)
+    _write_records(net.copy(), folder)
     project = net.copy()
     project.add_scenario("link", wm.reinforce(net, 250).network)
     wm.write(project, folder / "project.gpkg")
     net.quality.kind, net.quality.bulk_reaction = "chemical", -1.0
     net.reservoirs["initial_quality"] = 0.5
     wm.write(net, folder / "chlorine.inp")
+
+
+def _write_records(net, folder):
+    with_history(net, np.random.default_rng(0), 3)[0].to_csv(folder / "breaks.csv", index=False)
+    mains = net.pipes[["material", "diameter_mm", "installed", "length_m"]]
+    mains.to_csv(folder / "register.csv")
+    wm.break_rates(net, folder / "breaks.csv").mains.to_csv(folder / "rates.csv", index=False)
 
 
 def _write_layer(path, shapes, **columns):

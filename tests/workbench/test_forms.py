@@ -23,6 +23,8 @@ FILES = {
     "pipes.csv": CATALOGUE.to_csv(index=False),
     "pumps.csv": "pump,flow_lps,head_m,efficiency\nA,0,60,0.1\nA,5,42,0.7\nA,10,5,0.4",
     "loggers.csv": readings(NET, ["J1-1", "J2-3"], default_rng(0)).to_csv(index=False),
+    "breaks.csv": "id,date\nmain,2019-01-05\nmain,2020-02-01\nnone,2020-03-01\nmain,2021-12-24",
+    "rates.csv": "id,breaks_per_year\nmain,0.3",
     "mains.geojson": json.dumps(lines([(0, 0), (9, 0)], [(9.2, 0), (20, 0)])),
 }
 TYPED = {
@@ -34,6 +36,8 @@ TYPED = {
     },
     "cost": {"catalogue": "pipes.csv"},
     "shutdown": {"link": "main"},
+    "break_rates": {"breaks": "breaks.csv"},
+    "renew": {"rates": "rates.csv", "catalogue": "pipes.csv", "budget": "90000"},
     "system_curve": {"pump": "Pump"},
     "select_pump": {"pump": "Pump", "catalogue": "pumps.csv", "tolerance": "60"},
     "schedule": {"time_limit": "0.5"},

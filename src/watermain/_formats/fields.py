@@ -67,6 +67,7 @@ class Fields:
         is_main: bool = False,
     ) -> None:
         self.table, self.role, self._known = table, role, known
+        self._read: dict[str, list[str]] = {}
         self._source, self._choices = source or None, choices
         self._separator = table.attrs.get("separator", "")  # if it comes from a `Table`
         self._prefixes = (f"{role}.", "") if is_main else (f"{role}.",)
@@ -115,8 +116,10 @@ class Fields:
         return plain_heading(heading), ""
 
     def _cells(self, heading: str) -> list[str]:
-        cells = map(cell_text, self.table[heading].tolist())
-        return ["" if cell.lower() in NO_VALUE else cell for cell in cells]
+        if heading not in self._read:
+            cells = map(cell_text, self.table[heading].tolist())
+            self._read[heading] = ["" if cell.lower() in NO_VALUE else cell for cell in cells]
+        return list(self._read[heading])
 
     def note(self, name: str, unit: str = "", basis: str = "") -> None:
         if name in self:

@@ -14,10 +14,14 @@ from watermain._network.arrays import Arrays
 from watermain._network.model import Network
 from watermain._network.validation import checked
 from watermain._studies.hours import demand_extremes
+from watermain._studies.progress import heartbeat
 from watermain._units import DAY_S, quantity
 
 Time = float | str
 
+_MOST_RUN_EFFORT = 1e8  # for a day, in the units of `Snapshot.effort`
+_LEAST_STEPS = 1500  # that any network may take, however large
+_COUNTED_EVERY_S = 600
 _LONGEST_RUN_S = 100 * 365 * DAY_S
 _SUCTION_M = -1e-3
 
@@ -50,6 +54,20 @@ def states_at(arrays: Arrays, times: Iterable[int]) -> Iterator[Snapshot]:
     for time in times:
         run.advance(time)
         yield run.steady_state()
+
+
+def steps_of(net: Network) -> int | None:
+    """In a run over the model's duration; None if they are too many to run it again and again.
+
+    A tank that fills and empties by turns can make a run take a step every second.
+    """
+    run = Run(checked(net), net.times.duration_s)
+    most = _MOST_RUN_EFFORT / run.solver.effort * max(run.duration_s / DAY_S, 1) ** 0.5
+    for time in *range(0, run.duration_s, _COUNTED_EVERY_S), run.duration_s:
+        run.advance(time, lambda _: heartbeat())
+        if run.ledger.clock["steps"][0] > max(most, time / _COUNTED_EVERY_S + _LEAST_STEPS):
+            return None
+    return int(run.ledger.clock["steps"][0])
 
 
 def state_warnings(solver: Snapshot) -> list[str]:

@@ -6,14 +6,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from watermain._errors import InputError, counted
+from watermain._errors import InputError, counted, listing
+from watermain._formats.remarks import remark
 from watermain._studies.break_rates.backtest import MODEL, WORST_PERCENT, Backtest, backtest
 from watermain._studies.break_rates.effects import effect_table
 from watermain._studies.break_rates.fit import Fit, Mains
 from watermain._studies.break_rates.log import NO_MAIN, NO_MAIN_NEAR, PREDATES, WHEN_LAID
 from watermain._studies.break_rates.period import Period, recorded_period
 from watermain._studies.break_rates.register import Register
-from watermain._studies.break_rates.terms import SHORTEST_M, filled, further_terms, usual_terms
+from watermain._studies.break_rates.terms import (
+    SHORTEST_M,
+    Term,
+    filled,
+    further_terms,
+    usual_terms,
+)
 
 _FEW_BREAKS = 50
 _BEFORE, _AFTER = "before the log is complete", "after the log has ended"
@@ -27,7 +34,8 @@ class Learning:
         since: int | None,
         until: int | None,
         years: int,
-        factors: list[str] | None,
+        named_factors: list[str],
+        may_try_others: bool,
     ) -> None:
         if not (is_used := log["reason"] == "").any():
             raise InputError(
@@ -49,12 +57,13 @@ class Learning:
                 f"No break of {first} to {self._until} lies on a main of the register. Change "
                 "`since` or `until`."
             )
-        terms = [
-            *usual_terms(known, is_dated),
-            *further_terms(register.others, factors, has_broken),
-        ]
+        named = further_terms(register.others, named_factors, has_broken)
         self.lengths = known["length_m"].to_numpy().clip(min=SHORTEST_M)
+        terms = [*usual_terms(known, is_dated), *named]
         self._mains = Mains(terms, self.lengths, known["installed"].to_numpy(), is_dated)
+        if may_try_others:
+            others = register.others.drop(columns=[term.name for term in named])
+            self._try(further_terms(others, None, has_broken), learnt, years)
         self._fit = Fit(self._mains, learnt, *self._breaks_in(learnt))
         self._coming = Period(self._until + 1 + np.arange(years), np.ones(years))
         self.forecast, self.test = self._fit.forecast(self._coming), self._backtest(years)
@@ -63,15 +72,35 @@ class Learning:
         rows = self._log[(self._log["reason"] == "") & self._log["year"].isin(period.years)]
         return rows["main"].to_numpy(int), rows["year"].to_numpy(int)
 
+    def _held_out(self, period: Period, years: int) -> tuple[Period, Period] | None:
+        """The earlier years and the last, up to a third of all; if both have breaks."""
+        split = period.years[-1] - min(years, max(len(period.years) // 3, 1))
+        parts = period.part(0, split), period.part(split + 1, np.inf)
+        return parts if all(len(self._breaks_in(part)[0]) for part in parts) else None
+
+    def _try(self, terms: list[Term], period: Period, years: int) -> None:
+        """Columns that nobody asked for must help to foretell which mains broke in the last years."""
+        if not terms or not (halves := self._held_out(period, years)):
+            return
+
+        def score(mains: Mains) -> float:
+            expected = Fit(mains, halves[0], *self._breaks_in(halves[0])).expected(halves[1])
+            return float(np.log(expected[self._breaks_in(halves[1])[0]] / expected.sum()).sum())
+
+        richer = self._mains._replace(terms=[*self._mains.terms, *terms])
+        if score(richer) > score(self._mains):
+            self._mains = richer
+        else:
+            names = listing(term.name for term in terms)
+            remark(f"The forecast was no better with {names}. Only `factors` would bring that in.")
+
     def _backtest(self, years: int) -> Backtest | None:
-        """On the years after `until` if the log has them; else on its last, up to a third."""
+        """On the years after `until` if the log has them; else on its last."""
         fit, tested = self._fit, self._recorded.part(self._until + 1, self._until + years)
         if not len(self._breaks_in(tested)[0]):
-            own = fit.period.years
-            split = own[-1] - min(years, max(len(own) // 3, 1))
-            learnt, tested = fit.period.part(0, split), fit.period.part(split + 1, own[-1])
-            if not all(len(self._breaks_in(part)[0]) for part in (learnt, tested)):
+            if not (halves := self._held_out(fit.period, years)):
                 return None
+            learnt, tested = halves
             fit = Fit(self._mains, learnt, *self._breaks_in(learnt))
         return backtest(fit, self._mains, tested, self._breaks_in(tested)[0])
 

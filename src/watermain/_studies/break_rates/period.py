@@ -40,7 +40,7 @@ def recorded_period(dates: pd.DatetimeIndex, since: int | None, until: int | Non
         counts = np.trim_zeros(counts[:-strays], "b")
     period = Period(first + np.arange(len(counts)), np.ones(len(counts)))
     if len(counts) > 2:
-        days = np.minimum(dates.dayofyear.to_numpy(), 365)
+        days = np.minimum(dates.day_of_year.to_numpy(), 365)
         usual = days[(years > first) & (years < period.years[-1])]
         period.shares[0] = _covered(-days[years == first], -usual)
         period.shares[-1] = _covered(days[years == period.years[-1]], usual)
@@ -50,7 +50,8 @@ def recorded_period(dates: pd.DatetimeIndex, since: int | None, until: int | Non
 def _thin_years(counts: np.ndarray) -> int:
     """How many of the first years hold only stray entries."""
     usual = np.median(np.repeat(counts, counts))
-    lacking = np.cumsum(_THIN * usual - counts)
+    middle = counts.cumsum().searchsorted(counts.sum() / 2)
+    lacking = np.cumsum(_THIN * usual - counts)[: max(middle, 1)]
     count = int(lacking.argmax()) + 1
     return count if pdtr(counts[:count].sum(), _THIN * usual * count) < _CHANCE else 0
 

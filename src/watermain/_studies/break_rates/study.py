@@ -56,7 +56,7 @@ def break_rates(
         Iterable[str] | str | None,
         About(
             "The further columns of the register to learn from, or none; by default all that "
-            "could be a cause.",
+            "could be a cause, if they help.",
             shape="HEADINGS",
         ),
     ] = None,
@@ -94,7 +94,8 @@ def break_rates(
         warnings.append("Without a log, these rates have neither intervals nor a back-test.")
     else:
         log = read_log(breaks, register, float(max_distance_m), crs or "", choices)
-        learnt = Learning(register, log, since, until, years, _names(factors, model is not None))
+        named = _names(factors or (), model is not None)
+        learnt = Learning(register, log, since, until, years, named, factors is None)
         lengths, expected = learnt.lengths, learnt.forecast.expected
         table, tables, summary = table.assign(**learnt.columns()), learnt.tables(), learnt.summary()
         warnings, curves = list(learnt.warnings()), learnt.test.curves if learnt.test else None
@@ -125,9 +126,7 @@ def break_rates(
     return result
 
 
-def _names(factors: Iterable[str] | str | None, has_model: bool) -> list[str] | None:
-    if factors is None:
-        return None
+def _names(factors: Iterable[str] | str, has_model: bool) -> list[str]:
     names = [name.strip() for name in (factors.split(",") if isinstance(factors, str) else factors)]
     names = [name for name in names if name.lower() not in ("", "none")]
     return list(dict.fromkeys([*names, *["pressure_m"] * has_model]))

@@ -68,7 +68,7 @@ def usual_terms(mains: pd.DataFrame, is_dated: np.ndarray) -> list[Term]:
     years = mains["installed"].where(is_dated, 0)
     classes = np.digitize(mains["diameter_mm"], _SIZE_CLASSES_MM)
     cohorts = [years // 10], [years // 10, classes], [years], [years, classes]
-    return [
+    terms = [
         *(
             Term(name, _centred(np.log(values.to_numpy())), 1.0, (), np.log(2), "twice as much")
             for name, values in sizes.items()
@@ -80,12 +80,14 @@ def usual_terms(mains: pd.DataFrame, is_dated: np.ndarray) -> list[Term]:
             for keys in cohorts
         ),
     ]
+    return [term for term in terms if term.columns.shape[1]]
 
 
 def _cohorts(numbers: pd.Series[int], lengths: pd.Series[float]) -> Term:
-    """Only the longest have an effect of their own. The others could hardly show one."""
+    """Only the longest get an effect, and none of a single main, which has its own already."""
     term = _classes(COHORT, numbers.to_numpy(), 0.2)
-    kept = np.argsort(-(lengths.to_numpy() @ term.columns), kind="stable")[:_MOST_COHORTS]
+    order = np.argsort(-(lengths.to_numpy() @ term.columns), kind="stable")
+    kept = order[term.columns.sum(axis=0)[order] > 1][:_MOST_COHORTS]
     return term._replace(columns=term.columns[:, kept], levels=tuple(map(str, kept)))
 
 

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from watermain._engine.extended.run import Run
 from watermain._engine.model.records import Flags, Floats
 from watermain._engine.steady.solver import Snapshot
 from watermain._errors import SolveError
@@ -20,14 +19,9 @@ from watermain._studies.parallel import Workers
 from watermain._studies.plan.fires import SAFETY_M, Fires
 from watermain._studies.plan.flags import Rules
 from watermain._studies.plan.works import Works
-from watermain._studies.progress import heartbeat
 from watermain._studies.reinforce.soundness import Flag, Replay
-from watermain._studies.state import states_at
+from watermain._studies.state import states_at, steps_of
 from watermain._units import DAY_S
-
-_MOST_RUN_EFFORT = 1e8  # for a day, in the units of `Snapshot.effort`
-_LEAST_STEPS = 1500  # that any network may take, however large
-_COUNTED_EVERY_S = 600
 
 
 class Verdicts(NamedTuple):
@@ -60,20 +54,6 @@ def verdicts(
 def over_the_day(net: Network, until_s: int) -> Network:
     """Set to run for a day, or on to the hour that is studied."""
     return replace(net, times=replace(net.times, duration_s=max(DAY_S, until_s)))
-
-
-def steps_of(net: Network) -> int | None:
-    """In a run over the model's duration; None if they are too many to run it again and again.
-
-    A tank that fills and empties by turns can make a run take a step every second.
-    """
-    run = Run(checked(net), net.times.duration_s)
-    most = _MOST_RUN_EFFORT / run.solver.effort * max(run.duration_s / DAY_S, 1) ** 0.5
-    for time in *range(0, run.duration_s, _COUNTED_EVERY_S), run.duration_s:
-        run.advance(time, lambda _: heartbeat())
-        if run.ledger.clock["steps"][0] > max(most, time / _COUNTED_EVERY_S + _LEAST_STEPS):
-            return None
-    return int(run.ledger.clock["steps"][0])
 
 
 class FullCheck:

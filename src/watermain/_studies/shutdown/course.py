@@ -1,7 +1,7 @@
 """One outage followed through time beside the intact network, and the refilling after it."""
 
 from collections.abc import Iterator
-from itertools import islice
+from itertools import chain, islice
 
 import numpy as np
 import pandas as pd
@@ -121,7 +121,9 @@ class Course:
         run.do_without(np.zeros(0, np.intp))
         tanks, until_s = run.model.tanks, self.duration_s + LONGEST_REFILLING_S
         slack = _REFILLED * (tanks["max_volume"] - tanks["min_volume"])
-        for time in islice(self._side_by_side(run, intact, until_s), _MOST_STEPS):
+        # An empty tank gives no water until the next step, so the first one is short.
+        spans = (self._side_by_side(run, intact, end) for end in (self.duration_s + 60, until_s))
+        for time in islice(chain.from_iterable(spans), _MOST_STEPS):
             then, _, lacking, lacking_anyway = self._rows[-1]
             self.unserved_later += (lacking - lacking_anyway) * (time - then)
             self._note(time, run, intact)

@@ -143,7 +143,7 @@ def size_pipes(
     sizes = list_sizes(Snapshot.unsolved(arrays), chosen, exists, offered, may_double)
     search = DesignSearch(Workers(threads), seed, limit_s)
     loads = list_loads(arrays, limits, at_s, _fire_flows(arrays, fires))
-    widest = solved_loads(sizes.network(sizes.widest), loads)
+    widest = solved_loads(sizes.network(sizes.widest), loads, is_hurried=limit_s is not None)
     loads, spared = eased(loads, widest)
     problem = DesignProblem.without_loads(sizes)
     for load, state in zip(loads, widest, strict=True):
@@ -248,7 +248,7 @@ def _proven(
 def _widened(sizes: Sizes, design: np.ndarray, loads: list[Load]) -> Proof:
     """Takes ever more of the pipes that lose most head a size up, until the design holds.
 
-    The widest is known to.
+    The widest is expected to.
     """
     proof, count = Proof(sizes, design, loads), 1
     starts, ends = (nodes[sizes.pipes] for nodes in sizes.arrays.ends)
