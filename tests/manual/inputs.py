@@ -38,6 +38,8 @@ def _write_records(net, folder):
     with_history(net, np.random.default_rng(0), 3)[0].to_csv(folder / "breaks.csv", index=False)
     mains = net.pipes[["material", "diameter_mm", "installed", "length_m"]]
     mains.to_csv(folder / "register.csv")
+    consumer = net.junctions["demand_lps"].idxmax()
+    (folder / "customers.csv").write_text(f"id,name,weight\n{consumer},Hospital,20\n")
     wm.break_rates(net, folder / "breaks.csv").mains.to_csv(folder / "rates.csv", index=False)
 
 

@@ -161,3 +161,6 @@ def test_the_table_of_break_rates_is_taken_as_it_is_saved(tmp_path):
     assert "no such pipes: elsewhere" in " ".join(result.warnings)
     weighed = wm.vulnerability(net, valves="N", burst_rates=path).summary["vulnerability"]
     assert weighed == approx((0.05 * 7 + 0.3 * 2 + 0.2 * 4) / 7 / 0.55)
+    pd.read_csv(path)[["id", "expected_breaks"]].to_csv(path)
+    assert "read as those of one year" in " ".join(renew(net, path).warnings)
+    assert "read as those of one year" not in " ".join(result.warnings)

@@ -79,7 +79,7 @@ class Learning:
         return parts if all(len(self._breaks_in(part)[0]) for part in parts) else None
 
     def _try(self, terms: list[Term], period: Period, years: int) -> None:
-        """Columns that nobody asked for must help to foretell which mains broke in the last years."""
+        """Columns that nobody asked for must help to foretell the last years' breaks."""
         if not terms or not (halves := self._held_out(period, years)):
             return
 

@@ -9,10 +9,11 @@ from watermain._network.model import Network
 from watermain._network.validation import checked
 from watermain._results.tables import by_id
 from watermain._studies.hours import cycle_s
-from watermain._studies.plan.judge import over_the_day, steps_of
+from watermain._studies.plan.judge import over_the_day
 from watermain._studies.quality.study import quality
 from watermain._studies.simulate.study import Simulation
 from watermain._studies.simulate.tables import emptied_tanks
+from watermain._studies.state import steps_of
 from watermain._studies.timetable import with_repeated_timetable
 from watermain._units import DAY_S
 

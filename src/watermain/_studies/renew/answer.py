@@ -129,5 +129,5 @@ def programme_warnings(
         yield (
             f"At the peak hour, the new mains leave {arrays.node_ids[consumers[falls.argmax()]]} "
             f"with {in_own_units(built, falls.max(), 'pressure', '.2g')} less pressure. Check the "
-            "tanks and pumps with `compare`, and the `roughness` of the new mains."
+            "tanks and pumps with the study compare, and the `roughness` of the new mains."
         )

@@ -34,6 +34,11 @@ def read_burst_rates(arrays: Arrays, source: BurstRateSource) -> PipeRates:
     lengths, warnings = arrays.pipes["length_m"], list[str]()
     if _FORECAST in table:
         pipes = _known_pipes(arrays, table, warnings)
+        if table.heading("burst_rate") == table.heading(_FORECAST):
+            warnings.append(
+                "The expected breaks were read as those of one year. If they are of several, add "
+                "a column breaks_per_year."
+            )
     else:
         pipes = np.array(table.read("id", arrays.pipe))
     rates, growth = np.full((2, len(lengths) + 1), np.nan)  # NONE lands in the last
