@@ -40,7 +40,7 @@ def _write_records(net, folder):
     mains.to_csv(folder / "register.csv")
     consumer = net.junctions["demand_lps"].idxmax()
     (folder / "customers.csv").write_text(f"id,name,weight\n{consumer},Hospital,20\n")
-    wm.break_rates(net, folder / "breaks.csv").mains.to_csv(folder / "rates.csv", index=False)
+    wm.break_rates(net, folder / "breaks.csv").save(folder / "rates.csv")
 
 
 def _write_layer(path, shapes, **columns):
