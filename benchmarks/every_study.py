@@ -28,12 +28,14 @@ import watermain as wm
 from benchmarks.replays import disagreement
 from benchmarks.timing import timed
 from tests.pumping import with_tariff
+from watermain._network.validation import checked
 from watermain._studies.declaration.registry import studies
+from watermain._studies.hours import mean_demands
 
 ENDLESS_S = 900
 # A time limit cannot cut short the runs that an answer needs.
 OVERRUN_S, OVERRUN_RUNS = 10, 10
-PROPOSING = {name for name, study in studies().items() if study.proposes} - {"quality"}
+PROPOSING = {"flush"} | {name for name, study in studies().items() if study.proposes} - {"quality"}
 SIZES_MM = [50, 80, 100, 150, 200, 250, 300, 400, 500, 600, 800, 1000, 1500, 2500, 5200]
 PRICES = pd.DataFrame({"diameter_mm": SIZES_MM, "cost_per_m": [60 + d**1.3 / 5 for d in SIZES_MM]})
 
@@ -73,6 +75,12 @@ def main_of(net):
     return net.pipes.index[len(net.pipes) // 2]
 
 
+def audit_of(net):
+    """A year in which a sixth of the input is lost."""
+    billed = 365 * 86400 * mean_demands(checked(net)).sum()
+    return {"system input": 1.2 * billed, "billed metered": billed}
+
+
 def renewal(net):
     """Rates that differ from main to main, and the money for about a fiftieth of the length."""
     lengths = net.pipes["length_m"]
@@ -90,6 +98,7 @@ NEEDS = {
     "vulnerability": ("", lambda net: {"valves": "N-1"}),
     "place_valves": ("", lambda net: {"add": 5, "valves": "N-1"}),
     "renew": ("pipes", renewal),
+    "losses": ("pipes", lambda net: {"audit": audit_of(net), "connections": 5000}),
     "place_sensors": ("", lambda net: {"count": 3}),
     "calibrate": ("junctions", lambda net: {"measurements": own_readings(net)}),
     "surge": ("pipes", lambda net: {"close": main_of(net), "over_s": 5, "duration_s": 10}),
@@ -139,9 +148,9 @@ def attempt(study, net, limit_s):
             return "overrun", seconds, said
         if row["error"]:  # a cause, and then a remedy
             return "refused" if re.search(r"[.?]\s+\S", said) else "unexplained", seconds, said
-        if "network_file" in row:
+        if "network_file" in row or study == "flush":
             result = json.loads(Path(name, row["result_file"]).read_text())
-            proposed = wm.read(Path(name, row["network_file"]))
+            proposed = net if study == "flush" else wm.read(Path(name, row["network_file"]))
             if fault := disagreement(study, net, proposed, result, options):
                 return "not borne out", seconds, f"{fault} | {said}"
     return "answered", seconds, said

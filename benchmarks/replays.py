@@ -1,10 +1,12 @@
 """Whether EPANET bears out what a study says of the network that it proposes."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 
 import watermain as wm
-from tests import epanet
+from tests import epanet, flushing, service
 from tests.pumping import Limits, day_of
 
 TOLERANCE_M = 0.05
@@ -88,7 +90,49 @@ def _select_pump(net, proposed, result, options):
     return "" if flows.max() > 0 else "The new pump never delivers."
 
 
+def _days(result, *nets):
+    span_s = 0 if any("too many time steps" in text for text in result["warnings"]) else None
+    return [
+        service.day_of(net, result["summary"]["duration_s"] if span_s is None else 0)
+        for net in nets
+    ]
+
+
+def _losses(net, proposed, result, options):
+    summary, (day,) = result["summary"], _days(result, proposed)
+    found = 1000 * day.leaked_m3 / (summary["duration_s"] or 86400)
+    return "" if np.isclose(found, summary["real_losses_lps"], 0.01) else f"{found:.4g} L/s leak."
+
+
+def _districts(net, proposed, result, options):
+    short = service.newly_short(*_days(result, net, proposed), 20)
+    return f"These are newly short: {short[:5]}." if short else ""
+
+
+def _manage_pressure(net, proposed, result, options):
+    (day,), nodes = _days(result, proposed), pd.DataFrame(result["tables"]["nodes"]).set_index("id")
+    if not np.isclose(day.leaked_m3, result["summary"]["leakage_m3"], 0.01):
+        return f"{day.leaked_m3:.4g} m³ leak."
+    is_short = (nodes["min_pressure_before_m"][day.lowest_m.index] >= 20) & (
+        day.lowest_m < 20 - TOLERANCE_M
+    )
+    return f"{is_short.idxmax()} is newly short." if is_short.any() else ""
+
+
+def _flush(net, proposed, result, options):
+    tables = {name: pd.DataFrame(rows) for name, rows in result["tables"].items()}
+    tables["closures"] = tables["closures"].reindex(columns=["run", "link"])
+    lowest, velocities = flushing.replayed(net, SimpleNamespace(**tables))
+    if lowest.min(initial=14) < 14 - TOLERANCE_M or velocities.min(initial=1.5) < 1.49:
+        return f"It leaves {lowest.min():.2f} m, and reaches {velocities.min():.2f} m/s."
+    return ""
+
+
 CLAIMS = {
+    "losses": _losses,
+    "districts": _districts,
+    "manage_pressure": _manage_pressure,
+    "flush": _flush,
     "schedule": _schedule,
     "plan": _plan,
     "size_pipes": _size_pipes,

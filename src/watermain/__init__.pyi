@@ -30,8 +30,13 @@ from ._studies.cost.study import cost as cost
 from ._studies.demands.study import demands as demands
 from ._studies.demo.study import demo as demo
 from ._studies.demo.town import demo_town as demo_town
+from ._studies.deposits.study import deposits as deposits
+from ._studies.districts.study import districts as districts
+from ._studies.flush.study import flush as flush
 from ._studies.hydrants.study import hydrants as hydrants
 from ._studies.info.study import info as info
+from ._studies.losses.study import losses as losses
+from ._studies.manage_pressure.study import manage_pressure as manage_pressure
 from ._studies.place_sensors.study import place_sensors as place_sensors
 from ._studies.place_valves.study import place_valves as place_valves
 from ._studies.plan.study import plan as plan

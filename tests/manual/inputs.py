@@ -26,6 +26,7 @@ def write_inputs(folder: Path):
     tests = hydrant_tests(twin, some_gauges(net, random, 6), random)
     tests.to_csv(folder / "tests.csv", index=False)
     _write_records(net.copy(), folder)
+    _write_inflows(net.copy(), folder, random)
     project = net.copy()
     project.add_scenario("link", wm.reinforce(net, 250).network)
     wm.write(project, folder / "project.gpkg")
@@ -41,6 +42,20 @@ def _write_records(net, folder):
     consumer = net.junctions["demand_lps"].idxmax()
     (folder / "customers.csv").write_text(f"id,name,weight\n{consumer},Hospital,20\n")
     wm.break_rates(net, folder / "breaks.csv").save(folder / "rates.csv")
+
+
+def _write_inflows(net, folder, random):
+    """Of two zones. In the village, a leak grows."""
+    is_village = net.junctions["x"] > net.junctions["x"].quantile(0.92)
+    net.junctions["zone"] = np.where(is_village, "Village", "Town")
+    wm.write(net, folder / "zones.gpkg")
+    hours = pd.date_range("2024-05-06 07:00", periods=60 * 24, freq="h")
+    shape = np.resize(net.patterns["homes"], len(hours)) * random.normal(1, 0.03, (2, len(hours)))
+    town, village = net.junctions.groupby("zone")["demand_lps"].sum().to_numpy()[:, None] * shape
+    flows = {"Town (L/s)": town + 2, "Village (L/s)": village + np.linspace(0.5, 2, len(hours))}
+    pd.DataFrame({"time": hours, **flows}).round(dict.fromkeys(flows, 2)).to_csv(
+        folder / "inflows.csv", index=False
+    )
 
 
 def _write_layer(path, shapes, **columns):

@@ -65,7 +65,8 @@ def test_a_report_is_enough_to_repeat_its_study(project):
         "Valves": "valves.csv",
         "Required pressure": "30 psi",
         "At": "2:00",
-        "Not given": "min pressure, exponent",
+        "Residual pressure": "19.9022 psi",
+        "Not given": "duration, critical, hydrants, required flow, min pressure, exponent",
     }
     assert str(project.parent) not in report
     options = {"valves": str(valves), "required_pressure_m": "30psi", "at_s": 7200}

@@ -25,6 +25,7 @@ FILES = {
     "loggers.csv": readings(NET, ["J1-1", "J2-3"], default_rng(0)).to_csv(index=False),
     "breaks.csv": "id,date\nmain,2019-01-05\nmain,2020-02-01\nnone,2020-03-01\nmain,2021-12-24",
     "rates.csv": "id,breaks_per_year\nmain,0.3",
+    "audit.csv": "item,volume_m3\nsystem input,350000\nbilled metered,300000",
     "mains.geojson": json.dumps(lines([(0, 0), (9, 0)], [(9.2, 0), (20, 0)])),
 }
 TYPED = {
@@ -38,6 +39,7 @@ TYPED = {
     "shutdown": {"link": "main"},
     "break_rates": {"breaks": "breaks.csv"},
     "renew": {"rates": "rates.csv", "catalogue": "pipes.csv", "budget": "90000"},
+    "losses": {"audit": "audit.csv"},
     "system_curve": {"pump": "Pump"},
     "select_pump": {"pump": "Pump", "catalogue": "pumps.csv", "tolerance": "60"},
     "schedule": {"time_limit": "0.5"},

@@ -40,6 +40,7 @@ _NUMBER_WITH_UNIT = re.compile(
 _COLUMN_UNITS = {
     "_m3_per_day": (("flow",), "m3/d"),
     "_per_m3": (("money per volume",), ""),
+    "_m3": (("volume",), ""),
     "_per_m": (("money per length",), ""),
     "_lps": (("flow",), ""),
     "_mm": (("diameter",), ""),

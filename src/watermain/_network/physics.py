@@ -34,6 +34,11 @@ def area(diameter_m: Size) -> Size:
     return math.pi / 4 * diameter_m * diameter_m
 
 
+def leak_flow(pressure_m: Size) -> Size:
+    """Through a crack of one square millimetre."""
+    return LEAK_DISCHARGE_COEFFICIENT * 1e-6 * (2 * EPANET_GRAVITY * pressure_m) ** 0.5  # type: ignore[no-any-return]
+
+
 def velocity_head(diameter_m: Size, gravity: float = MINOR_LOSS_GRAVITY) -> Size:
     """v²/2g per squared flow."""
     return 1 / (2 * gravity * area(diameter_m) * area(diameter_m))

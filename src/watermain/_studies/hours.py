@@ -82,6 +82,23 @@ def demand_extremes(arrays: Arrays) -> tuple[int, int]:
     return _first_greatest(moments, -totals), _first_greatest(moments, totals)
 
 
+def demand_course(arrays: Arrays) -> tuple[NDArray[np.int64], Floats]:
+    """Returns one time in each period of the cycle, with its end, and the demand then."""
+    return _Consumption.of(arrays).course()
+
+
+def mean_demands(arrays: Arrays) -> Floats:
+    """By node, in m³/s over the cycle. Inflows are no part of it."""
+    net, demands = arrays.net, pack(arrays)[0].demands
+    moments = _Consumption(net, demands).course()[0]
+    periods = (
+        moments[: max(len(moments) - 1, 1)] + net.times.pattern_start_s
+    ) // net.times.pattern_step_s
+    means = [np.take(own, periods, mode="wrap").clip(min=0).mean() for own in net.patterns.values()]
+    flows = demands["base_flow"].clip(min=0) * np.array([*means, 1.0])[demands["pattern"]]
+    return np.bincount(demands["node"], flows, len(arrays.node_ids)).astype(float)
+
+
 def hour_of(solver: Snapshot) -> Hour:
     """For `Result(..., hour=...)`, which then states it in every form of the answer."""
     return _Consumption(solver.arrays.net, solver.model.demands).hour(solver.time_s)

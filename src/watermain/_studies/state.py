@@ -1,6 +1,6 @@
 """The operating state that a steady study starts from, and what must be said about it."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
@@ -44,7 +44,9 @@ def operating_state(net: Network, at_s: Time = 0) -> Snapshot:
     return next(states_at(arrays, [moment(arrays, at_s)]))
 
 
-def states_at(arrays: Arrays, times: Iterable[int]) -> Iterator[Snapshot]:
+def states_at(
+    arrays: Arrays, times: Iterable[int], on_progress: Callable[[int], None] = lambda _: None
+) -> Iterator[Snapshot]:
     """The same for several times, earliest first."""
     times = sorted(times)
     if times == [0] and not arrays.net.level_controls:
@@ -52,7 +54,7 @@ def states_at(arrays: Arrays, times: Iterable[int]) -> Iterator[Snapshot]:
         return
     run = Run(arrays, times[-1])
     for time in times:
-        run.advance(time)
+        run.advance(time, on_progress)
         yield run.steady_state()
 
 

@@ -35,12 +35,21 @@ class Sheet(NamedTuple):
     sketch: Any
 
 
+class SheetList(NamedTuple):
+    """What stands above the sheets. On paper, each may have a page of its own."""
+
+    heading: str = ""
+    note: str = ""
+    is_page_each: bool = False
+
+
 @dataclass
 class Brief:
     title: str
     answer: str
     remarks: list[str] = field(default_factory=list)
     listings: list[Listing] = field(default_factory=list)
+    sheet_list: SheetList = field(default_factory=SheetList)
 
 
 def brief_of(result: ResultData, display: Display) -> Brief:

@@ -20,7 +20,7 @@ from watermain._views.map_layers import NETWORK
 
 # A layer is coloured by the first of these that it has.
 _THEMES = """gain_percent pressure_change_m flow_change_lps pressure_m min_pressure_m available_lps
-yearly_risk_per_km yearly_breaks_per_km
+yearly_risk_per_km yearly_breaks_per_km daily_m3_per_km pressure_fall_m
 local_m_per_lps vulnerability criticality velocity_mps max_velocity_mps max_age_h min_concentration
 demand_lps diameter_mm""".split()  # noqa: SIM905
 # True colours that show on black and on white, each with the nearest of AutoCAD's own.

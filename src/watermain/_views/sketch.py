@@ -29,10 +29,16 @@ def sketch(
     links: dict[str, np.ndarray],
     nodes: dict[str, np.ndarray],
     labelled: np.ndarray,
+    valves: np.ndarray | None = None,
 ) -> Sketch | None:
-    """It is framed on the first group of `links`. Groups are numbers by style, topmost first."""
+    """It is framed on the first group of `links`. Groups are numbers by style, topmost first.
+
+    The `valves` are points, which are numbered and kept in the frame.
+    """
+    valves = np.zeros((0, 2)) if valves is None else valves
     corners = np.column_stack([*atlas.segments.values()]).reshape(-1, 2, 2)
     focus = corners[np.isin(atlas.owners, next(iter(links.values())))].reshape(-1, 2)
+    focus = np.r_[focus, valves, atlas.points[labelled] if len(valves) else valves]
     if not len(focus := focus[~np.isnan(focus).any(axis=1)]):
         return None
     size = np.array([WIDTH, HEIGHT])
@@ -63,6 +69,11 @@ def sketch(
         # Each label points away from the middle, so that those of close ends part.
         dx, dy = (7 if x >= WIDTH / 2 else -7), (15 if y > HEIGHT / 2 else -7)
         labels.append((atlas.arrays.node_ids[node], x + dx, y + dy, "start" if dx > 0 else "end"))
+    for number, point in enumerate(placed(valves), 1):
+        if not np.isnan(point).any():
+            x, y = map(round, point)
+            dots.append(("shut", x, y))
+            labels.append((str(number), x + 6, y - 5, "start"))
     return Sketch(paths, dots, labels, _scale_bar(display, per_metre))  # type: ignore[arg-type]
 
 

@@ -21,6 +21,13 @@ from watermain._workbench.measures import data_name, readable
 
 _NOT_FOR_COLOUR = ("id", "x", "y", "from_node", "to_node", "description")
 _USUAL_COLOURS = {True: BLUE, False: RED, "open": BLUE, "closed": RED, "active": ORANGE}
+# As in the reports.
+_WORSE_IS_DARK = (
+    "yearly_risk_per_km",
+    "yearly_breaks_per_km",
+    "daily_m3_per_km",
+    "pressure_fall_m",
+)
 _SAMPLE = 200_000
 
 
@@ -107,7 +114,12 @@ def _columns(kind: str, table: pd.DataFrame) -> Iterator[tuple[str, Field]]:
             values = column.to_numpy(float if column.dtype.kind in "fiu" else object)
             yield (
                 f"{kind}:{name}",
-                Field(kind, name, pd.DataFrame(values[None], None, table.index, values.dtype)),
+                Field(
+                    kind,
+                    name,
+                    pd.DataFrame(values[None], None, table.index, values.dtype),
+                    is_reversed=name in _WORSE_IS_DARK,
+                ),
             )
 
 

@@ -92,7 +92,7 @@ class Learning:
             self._mains = richer
         else:
             names = listing(term.name for term in terms)
-            remark(f"The forecast was no better with {names}. Only `factors` would bring that in.")
+            remark(f"Further columns did not improve the forecast, and went unused: {names}.")
 
     def _backtest(self, years: int) -> Backtest | None:
         """On the years after `until` if the log has them; else on its last."""
@@ -179,7 +179,15 @@ class Learning:
         if parts := [
             f"{reasons[kind]:,} {words}" for kind, words in kinds.items() if kind in reasons
         ]:
-            yield f"Breaks were left out: {'; '.join(parts)}. The table left_out lists them."
+            yield f"Breaks were left out: {'; '.join(parts)}. The report lists them."
+        used = self._log[self._log["reason"] == ""]
+        if used["date"].dt.day_of_year.nunique() > 12 and (
+            twice := used.duplicated(["main", "date"]).sum()
+        ):
+            yield (
+                f"Breaks that share their main and date with another were all counted: {twice:,}. "
+                "Delete any that were entered twice."
+            )
         if (count := self._fit.counts.sum()) < _FEW_BREAKS:
             yield f"With only {counted(count, 'break')} to learn from, the ranking is weak."
         yield from self._test_warnings()

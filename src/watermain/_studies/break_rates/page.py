@@ -12,7 +12,7 @@ from watermain._views.brief import Brief, Listing, Picture
 from watermain._views.display import Display
 
 _RATE = "yearly_breaks_per_km"
-_MOST_LISTED = 100
+_MOST_LISTED, _STUB_M = 100, 20.0
 _MOST_DRAWN = 30_000  # mains; of more, a browser gets the worst
 
 
@@ -44,15 +44,28 @@ def brief(result: BreakRatesResult, display: Display) -> Brief:
             f"ranked worst had {caught[MODEL]:.0f}% of them; ranked by age it had "
             f"{caught['age']:.0f}%, and by past breaks {caught['past breaks']:.0f}%."
         )
-    worst = mains.nlargest(_MOST_LISTED, _RATE).filter(
+    if lacking := summary.get("unmatched_breaks", 0) + summary.get("predating_breaks", 0):
+        remarks.append(
+            f"Another {counted(lacking, 'break')} of the log fit no main of the register, perhaps "
+            "since theirs was renewed. They count in none of these figures."
+        )
+    worst = mains[mains["length_m"] >= min(_STUB_M, mains["length_m"].median())]
+    worst = worst.nlargest(_MOST_LISTED, _RATE).filter(
         ["id", "material", "installed", _RATE, "length_m", "past_breaks", "expected_breaks"]
     )
+    most = mains.nlargest(_MOST_LISTED, "expected_breaks")[worst.columns]
     by_material = mains.groupby("material")[["length_m", "expected_breaks"]].sum()
     by_material[_RATE] = 1000 * by_material["expected_breaks"] / by_material["length_m"]
     by_material[_RATE] /= summary["years"]
-    tables = {name: result.tables.get(name, pd.DataFrame()) for name in ("backtest", "effects")}
+    tables = {
+        name: result.tables.get(name, pd.DataFrame())
+        for name in ("backtest", "effects", "left_out")
+    }
     listings = [
-        Listing("Mains that will break most for their length", worst),
+        Listing(
+            f"The {len(worst)} mains that will break most for their length, stubs apart", worst
+        ),
+        Listing(f"The {len(most)} with the most breaks", most, 0),
         Listing(
             "Back-test: the share of the breaks in the worst 5, 10 and 20%", tables["backtest"]
         ),
@@ -62,6 +75,7 @@ def brief(result: BreakRatesResult, display: Display) -> Brief:
             0,
         ),
         Listing("What multiplies a main's breaks, all else being equal", tables["effects"], 0),
+        Listing("Breaks that were left out", tables["left_out"], 0),
     ]
     return Brief("Break rates", answer, remarks, listings)
 

@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import sparse
 
 from watermain._engine.model.records import Floats
-from watermain._errors import InputError, counted, listing, suggestion
+from watermain._errors import InputError, listing, suggestion
 from watermain._formats.numbers import NO_VALUE, cell_text, parse_numbers
 from watermain._formats.remarks import remark
 from watermain._studies.break_rates.register import one_spelling
@@ -53,8 +53,7 @@ def filled(mains: pd.DataFrame) -> pd.DataFrame:
         usual = mains.groupby("material")[name].transform("median").fillna(mains[name].median())
         mains[name] = mains[name].fillna(usual.round())
         remark(
-            f"The usual {words} of their material was taken for "
-            f"{counted(int(is_missing.sum()), 'main')} without one."
+            f"Mains without a {words} got the usual one of their material: {is_missing.sum():,}."
         )
     return mains
 

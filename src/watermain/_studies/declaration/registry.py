@@ -30,6 +30,7 @@ Topic = Literal[
     "Fire flow",
     "Isolation valves",
     "Renewal",
+    "Leakage and flushing",
     "Operation",
     "Design",
     "Calibration and reduction",

@@ -107,11 +107,11 @@ def choose_hydrants(arrays: Arrays, listed: NodeList | None, tag: str | None) ->
         raise InputError(f"No junction has the tag {tag}. Check it against [TAGS].")
     if len(tagged):
         return tagged
-    outside = everywhere[~_in_pump_station(arrays)]
+    outside = everywhere[~in_pump_station(arrays)]
     return outside if len(outside) else everywhere
 
 
-def _in_pump_station(arrays: Arrays) -> NDArray[np.bool_]:
+def in_pump_station(arrays: Arrays) -> NDArray[np.bool_]:
     """By junction: it has no demand, and only valves and a little pipe part it from a pump."""
     count, (start, end) = arrays.count("junctions"), arrays.ends
     pumps, extra = arrays.span["pumps"], arrays.tables["extra_demands"]

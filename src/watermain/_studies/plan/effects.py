@@ -1,27 +1,18 @@
 """What a programme does over the day: to the tanks, the pumping energy and the water's age."""
 
-from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
 from watermain._network.model import Network
-from watermain._network.validation import checked
 from watermain._results.tables import by_id
-from watermain._studies.hours import cycle_s
 from watermain._studies.plan.judge import over_the_day
-from watermain._studies.quality.study import quality
+from watermain._studies.service.age import age_days, water_age
 from watermain._studies.simulate.study import Simulation
 from watermain._studies.simulate.tables import emptied_tanks
-from watermain._studies.state import steps_of
-from watermain._studies.timetable import with_repeated_timetable
-from watermain._units import DAY_S
 
-AGE_DAYS = 7
 LEVELS = ("min_level", "max_level", "last_level")
 KEYS = ("energy_kwh", "mean_age_h", "max_age_h")
-
-_AGE_STEP_S = 300
 
 
 def before_key(key: str) -> str:
@@ -53,13 +44,7 @@ def age_effects(today: Network, built: Network) -> dict[str, Any]:
 
     It is empty if those days take too many steps.
     """
-    days, found = AGE_DAYS * bool(cycle_s(checked(today))), []
-    for net in today, built:
-        daily = replace(net, times=replace(net.times, duration_s=net.times.duration_s or DAY_S))
-        run = with_repeated_timetable(daily, days * DAY_S)[0] if days else net
-        if steps_of(replace(run, times=replace(run.times, duration_s=days * DAY_S))) is None:
-            return {}
-        ages = quality(run, "age", duration_s=days * DAY_S, step_s=_AGE_STEP_S, nodes=[])
-        found.append(dict(ages.summary))
-    effects = {before_key(key): found[0][key] for key in KEYS[1:]}
-    return effects | {key: found[1][key] for key in KEYS[1:]} | {"age_days": days}
+    days = age_days(today)
+    if not (before := water_age(today, days)) or not (after := water_age(built, days)):
+        return {}
+    return {before_key(key): age for key, age in before.items()} | after | {"age_days": days}

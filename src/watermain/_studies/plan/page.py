@@ -7,7 +7,7 @@ from watermain._studies.plan import reasons
 from watermain._studies.result import Result
 from watermain._studies.uncertainty.options import DEMAND_SPREAD
 from watermain._studies.uncertainty.study import SURE_PERCENT
-from watermain._views.brief import Brief, Listing, Picture, Sheet
+from watermain._views.brief import Brief, Listing, Picture, Sheet, SheetList
 from watermain._views.display import Display
 from watermain._views.hour import worst_hours_sentence
 
@@ -21,6 +21,11 @@ _WHY = {
     reasons.CUT_OFF: "cut off from every source",
 }
 _TERMINAL_WORKS = 60
+_SHEETS = SheetList(
+    "The works",
+    "A step counts on the earlier ones being built. On each sketch the work is blue, other works "
+    "are dark, and the hydrants that its step mends are green.",
+)
 
 
 def brief(plan: Result, display: Display) -> Brief:
@@ -42,7 +47,7 @@ def brief(plan: Result, display: Display) -> Brief:
         Listing("Hydrants that still fail, nearest to passing first", left, 0),
     ]
     remarks = list(filter(None, remarks))
-    return Brief("Programme of works", _answer(plan), remarks, listings)
+    return Brief("Programme of works", _answer(plan), remarks, listings, _SHEETS)
 
 
 def _answer(plan: Result) -> str:
@@ -253,7 +258,12 @@ def sheets(plan: Result, display: Display) -> Iterator[Sheet]:
             columns = ["link", "kind", "from_node", "to_node", "length_m", "old_diameter_mm"]
             table = job[[*columns, "diameter_mm", "cost"]].dropna(axis=1, how="all")
             drawn = sketcher.of(job, mended)
-            yield Sheet(f"Step {step}{part}: {_doing(job)}", facts, table, drawn)
+            yield Sheet(
+                f"Step {step}{part}: {_doing(job)}",
+                facts,
+                table[: len(job) * (len(job) > 1)],
+                drawn,
+            )
 
 
 def _doing(job: pd.DataFrame) -> str:

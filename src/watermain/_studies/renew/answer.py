@@ -20,6 +20,7 @@ from watermain._studies.state import operating_state
 _YEARS_AFTER = 5  # for which the outlook goes on
 _NOTICED_M = 1.0  # a fall in pressure
 _LIFE_YEARS = 100
+_GRAVE_SHARE = 0.2  # of the demand during a repair
 
 
 def years_of(jobs: list[Job], count: int) -> Floats:
@@ -48,8 +49,13 @@ def programme_tables(
             "risk_removed": risk.removable[pipes],
         }
     )
+    for name in "material", "installed":
+        if name in offers.arrays.net.pipes:
+            works[name] = offers.arrays.net.pipes[name].to_numpy()[pipes]
+    works["breaks_per_year"], works["unserved_m3"] = risk.rates[pipes], risk.burst.unserved[pipes]
     groups = works.assign(leakage_saved_m3_per_day=risk.leakage[pipes]).groupby(["year", "job"])
     totals = groups[["length_m", "cost", "risk_removed", "leakage_saved_m3_per_day"]].sum()
+    totals["yearly_saving"] = np.array([job.saving for job in jobs], float)
     totals["payback_years"] = totals["cost"] / [job.saving or np.nan for job in jobs]
     totals["links"] = groups["link"].agg(", ".join)
     mains = by_id(
@@ -97,8 +103,11 @@ def outlook(risk: Risk, programmes: Mapping[float, list[Job]], years: int) -> pd
         for year in range(years + _YEARS_AFTER + 1):
             rates = risk.rates_with(renewed_in <= year, year)
             spent = sum((job.costs.sum() for job in jobs if job.year <= year), 0.0)
-            rows.append((budget, year, spent, rates @ risk.per_burst, rates.sum()))
-    return pd.DataFrame(rows, columns=["budget", "year", "spent", "risk", "yearly_breaks"])
+            saving = sum((job.saving for job in jobs if job.year <= year), 0.0)
+            rows.append((budget, year, spent, rates @ risk.per_burst, rates.sum(), saving))
+    return pd.DataFrame(
+        rows, columns=["budget", "year", "spent", "risk", "yearly_breaks", "yearly_saving"]
+    )
 
 
 def programme_warnings(
@@ -115,6 +124,16 @@ def programme_warnings(
         yield (
             f"At these prices, {len(slow):,} of the {counted(len(jobs), 'job')}, for "
             f"{sum(slow):,.0f}, would not pay back in {_LIFE_YEARS} years. A smaller budget may do."
+        )
+    is_grave = risk.burst.unserved > _GRAVE_SHARE * risk.burst.demanded
+    chosen = np.array([pipe for job in jobs for pipe in job.pipes], int)
+    grave = chosen[is_grave[chosen]]
+    if (removed := risk.removable[grave].sum()) > (whole := risk.removable[chosen].sum()) / 4:
+        yield (
+            f"Of the risk removed, {removed / whole:.0%} "
+            "rests on bursts that withhold over a fifth of the whole demand, if nobody steps in: "
+            f"{listing(arrays.pipes['id'][grave], 3)}. Try them in the study shutdown. A valve or "
+            "a pump's control may be the cheaper cure."
         )
     if not jobs:
         return

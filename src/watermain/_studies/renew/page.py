@@ -10,6 +10,7 @@ from watermain._views.brief import Brief, Listing, Picture
 from watermain._views.display import Display, number
 
 _RISK = "yearly_risk_per_km"
+_YEARLY = {"risk": "yearly_risk", "risk_removed": "yearly_risk_removed"}
 _MOST_LISTED, _MOST_LABELS = 50, 40
 
 
@@ -18,11 +19,14 @@ def _answer(result: RenewResult, display: Display) -> str:
     before, after = summary["risk_before"], summary["risk"]
     if not summary["jobs"]:
         return f"No job fits the budget. Bursts are expected to cost {before:,.0f} a year."
+    mended = f"mends {counted(summary.get('mended', 0), 'hydrant')} and " * bool(
+        summary.get("mended")
+    )
     return (
         f"Renewing {display.amount('length_m', summary['length_m'])} of mains in "
-        f"{counted(summary['jobs'], 'job')}, for {summary['cost']:,.0f}, lowers the expected cost "
-        f"of bursts by {100 * (1 - after / (before or 1)):.1f}%: from {before:,.0f} to "
-        f"{after:,.0f} a year."
+        f"{counted(summary['jobs'], 'job')}, for {summary['cost']:,.0f}, {mended}lowers "
+        f"the expected cost of bursts by {100 * (1 - after / (before or 1)):.1f}%: from "
+        f"{before:,.0f} to {after:,.0f} a year, at today's rates."
     )
 
 
@@ -36,6 +40,14 @@ def _remarks(result: RenewResult, display: Display) -> Iterator[str]:
             f"{amount('unserved_m3', unserved[1])} unserved in place of "
             f"{amount('unserved_m3', unserved[0])}."
         )
+        at_end = result.outlook[result.outlook["year"] == summary["years"]].set_index("budget")[
+            "risk"
+        ]
+        if at_end[0] > 1.001 * summary["risk_before"]:
+            yield (
+                f"The other mains age meanwhile. In year {summary['years']}, bursts cost "
+                f"{at_end[summary['budget']]:,.0f} with the works, and {at_end[0]:,.0f} without."
+            )
     prices = [
         f"{summary['repair_cost']:,.0f} for a repair of {summary['duration_h']:g} h",
         f"{amount('cost_per_m3', summary['unserved_cost_per_m3'])} unserved",
@@ -44,11 +56,12 @@ def _remarks(result: RenewResult, display: Display) -> Iterator[str]:
         yield f"Leakage falls by {amount('m_m3_per_day', summary['leakage_saved_m3_per_day'])}."
         prices.append(f"{amount('cost_per_m3', summary['leak_cost_per_m3'])} leaked")
     if "mended" in summary:
-        widened = (result.works["diameter_mm"] > 1.1 * result.works["old_diameter_mm"]).sum()
-        yield (
-            f"Of {counted(summary['failing_before'], 'failing hydrant')}, the works mend "
-            f"{summary['mended']:,}. They widen {counted(int(widened), 'main')}."
-        )
+        if failing := summary["failing_before"]:
+            advice = (
+                " At their price, no wider main pays. Raise `hydrant_cost`, or use the study plan."
+            )
+            mended = f"{summary['mended']:,}." if summary["mended"] else f"none.{advice}"
+            yield f"Of {counted(failing, 'failing hydrant')}, the works mend {mended}"
         prices.append(f"{summary['hydrant_cost']:,.0f} a year for a failing hydrant")
     yield f"The prices are {listing(prices)}."
 
@@ -57,8 +70,12 @@ def brief(result: RenewResult, display: Display) -> Brief:
     jobs, outlook, mains = result.jobs, result.outlook, result.mains
     jobs = jobs.assign(pipes=[listing(own.split(", "), 3) for own in jobs["links"]])
     leakage = ["leakage_saved_m3_per_day"] * bool(mains["leakage_m3_per_day"].any())
-    amounts = ["length_m", "cost", "risk_removed", *leakage]
-    at_end = outlook[outlook["year"] == result.summary["years"]].drop(columns="year")
+    jobs = jobs.rename(columns=_YEARLY)
+    further = ["yearly_saving"] * bool(leakage or result.summary.get("mended"))
+    amounts = ["length_m", "cost", "yearly_risk_removed", *leakage, *further]
+    at_end = outlook[outlook["year"] == result.summary["years"]].drop(
+        columns=["year", *["yearly_saving"] * (not further)]
+    )
     worst = mains.nlargest(_MOST_LISTED, "risk").rename(
         columns={"unserved_m3": "unserved_by_a_burst_m3", "year": "renewed_in_year"}
     )
@@ -66,9 +83,20 @@ def brief(result: RenewResult, display: Display) -> Brief:
     listings = [
         Listing("Jobs", jobs[["job", "year", "pipes", *amounts, "payback_years"]]),
         Listing("By year", jobs.groupby("year")[amounts].sum().reset_index(), 0),
-        Listing(f"In year {result.summary['years']}, as the mains will be by then", at_end),
-        Listing("The pipes of each job", result.works.drop(columns="roughness"), 0),
-        Listing("Mains with the greatest risk today", worst[[*shown, "renewed_in_year"]], 0),
+        Listing(
+            f"In year {result.summary['years']}, as the mains will be by then",
+            at_end.rename(columns=_YEARLY),
+        ),
+        Listing(
+            "The pipes of each job",
+            result.works.drop(columns=["roughness", "year"]).rename(columns=_YEARLY),
+            0,
+        ),
+        Listing(
+            "Mains with the greatest risk today",
+            worst[[*shown, "renewed_in_year"]].rename(columns=_YEARLY),
+            0,
+        ),
     ]
     return Brief("Renewal", _answer(result, display), list(_remarks(result, display)), listings)
 

@@ -48,6 +48,10 @@ class RenewResult(Result[None]):
         link="The pipe's ID.",
         old_diameter_mm="Its diameter today.",
         risk_removed=money("By how much it lowers the risk."),
+        material="What it is made of today, if the model says.",
+        installed="When it was laid, likewise.",
+        breaks_per_year="How often it bursts today.",
+        unserved_m3="What one burst leaves unserved.",
     )
     jobs = ResultTable(
         "The jobs: mains that adjoin and are renewed together.",
@@ -57,7 +61,8 @@ class RenewResult(Result[None]):
         links="The IDs of its pipes.",
         risk_removed=money("By how much it lowers the risk."),
         leakage_saved_m3_per_day="What its mains leak today.",
-        payback_years="Its cost over what it saves in a year: risk, leakage and hydrants.",
+        yearly_saving=money("What it saves in a year: risk, leakage and failing hydrants."),
+        payback_years="Its cost over that.",
     )
     mains = ResultTable(
         "What each pipe costs as it is today.",
@@ -78,6 +83,7 @@ class RenewResult(Result[None]):
         spent=money("What has been spent by then."),
         risk=money("The expected cost of a year's bursts."),
         yearly_breaks="The bursts expected in a year.",
+        yearly_saving=money("What the jobs so far save at today's rates, with leaks and hydrants."),
     )
     hydrants = ResultTable(
         "With a required flow: what becomes of each hydrant.",

@@ -1,6 +1,5 @@
 """What each main costs in a year as it is: its bursts, the water that they withhold, its leaks."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +8,7 @@ from watermain._engine.model.records import Floats
 from watermain._errors import listing
 from watermain._network import physics
 from watermain._network.arrays import Arrays
-from watermain._studies.hours import cycle_s, demand_extremes
+from watermain._studies.hours import cycle_s, demand_extremes, mean_demands
 from watermain._studies.pressures import end_pressures
 from watermain._studies.valves.customers import CriticalCustomers
 from watermain._studies.valves.outages import SupplyOverTime
@@ -40,6 +39,7 @@ class Burst(NamedTuple):
 
     unserved: Floats
     weighted: Floats
+    demanded: float  # by all consumers, during a repair
     starts: list[int]
     warnings: list[str]
 
@@ -69,7 +69,7 @@ def mean_bursts(
             "burst there was taken to cost what the mean one does."
         )
     unserved, weighted = means.filled(usual)[:, of_pipes]
-    return Burst(unserved, weighted, starts, warnings)
+    return Burst(unserved, weighted, mean_demands(arrays).sum() * duration_s, starts, warnings)
 
 
 def daily_leakage(arrays: Arrays, total_lps: float | None, rates: Floats) -> Floats:
@@ -81,8 +81,7 @@ def daily_leakage(arrays: Arrays, total_lps: float | None, rates: Floats) -> Flo
         return np.zeros(len(areas))
     pressures = np.ma.masked_invalid([*end_pressures(arrays)]).clip(min=0)
     flows = ((areas + growth * pressures) * np.ma.sqrt(pressures)).mean(axis=(0, 1)).filled(0)
-    per_mm2 = physics.LEAK_DISCHARGE_COEFFICIENT * math.sqrt(2 * physics.EPANET_GRAVITY) * 1e-6
-    return np.asarray(DAY_S * per_mm2 * flows * arrays.pipes["length_m"] / 100)
+    return np.asarray(DAY_S * physics.leak_flow(1.0) * flows * arrays.pipes["length_m"] / 100)
 
 
 class Risk(NamedTuple):

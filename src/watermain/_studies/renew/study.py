@@ -48,7 +48,7 @@ from watermain._studies.valves.options import (
     RequiredPressure,
     Valves,
 )
-from watermain._studies.valves.places import find_valves, own_valves
+from watermain._studies.valves.places import own_or_assumed_valves
 from watermain._studies.valves.segmentation import Segmentation
 from watermain._studies.valves.supply import Supply
 from watermain._units import HOUR_S
@@ -147,8 +147,7 @@ def renew(
     fires = None
     if required_flow_lps is not None:
         fires = read_fires(arrays, required_flow_lps, hydrants, None, float(residual_pressure_m))
-    has_valves = valves is not None or len(own_valves(arrays))
-    places, assumed = find_valves(supply.arrays, valves if has_valves else "N-1")
+    places, assumed = own_or_assumed_valves(supply.arrays, valves)
     burst = mean_bursts(supply, Segmentation(supply.arrays, places), duration, customers)
 
     lengths, usual = arrays.pipes["length_m"], Prices.beside(offers.metre_price)

@@ -1,14 +1,33 @@
 """The valves that isolate some segments, and those to close if one of them is stuck."""
 
+from collections.abc import Collection
+
 import numpy as np
 import pandas as pd
 
 from watermain._engine.model import records as r
-from watermain._errors import listing
+from watermain._errors import InputError, listing
+from watermain._network.arrays import Arrays
 from watermain._network.graph import components
-from watermain._studies.valves.places import ValveSites, place_nodes, place_table
+from watermain._studies.valves.places import ValveSites, place_nodes, place_table, valve_links
 from watermain._studies.valves.segmentation import Segmentation
 from watermain._studies.valves.supply import Supply
+
+
+def listed_links(arrays: Arrays, given: str | Collection[str]) -> ValveSites:
+    """An ID may itself hold a comma."""
+    ids = list(given) if isinstance(given, Collection) and not isinstance(given, str) else [given]
+    if isinstance(given, str) and given not in arrays.link_number:
+        ids = [id.strip() for id in given.split(",") if id.strip()] or ids
+    if not ids:
+        raise InputError("The list of links is empty. Name the one to work on.")
+    return np.array([*map(arrays.link, dict.fromkeys(ids))], np.intp)
+
+
+def segments_to_isolate(parts: Segmentation, works: ValveSites) -> set[int]:
+    """Work on a valve drains both its sides."""
+    valves = np.intersect1d(works, valve_links(parts.arrays))
+    return {*parts.of_links[works].tolist(), *parts.of_nodes[parts.arrays.ends[0][valves]].tolist()}
 
 
 def sources_in(parts: Segmentation, segments: set[int]) -> str:

@@ -46,6 +46,7 @@ class Course:
         self.unserved, self.unserved_anyway, self.dry_s = np.zeros((3, count))
         self.short_from, self.dry_from, self.lowest = np.full((3, count), np.nan)
         self.demanded = self.unserved_later = 0.0
+        self.most_flows = np.zeros(len(self._arrays.link_ids))
         self.warnings: list[str] = []
         self._rows: list[tuple[float, ...]] = []
         self._levels: list[Floats] = []
@@ -98,6 +99,7 @@ class Course:
             if time == self.duration_s:
                 break
             self._note_spread(time, run, intact)
+            self.most_flows = np.maximum(self.most_flows, np.abs(run.state.links["flow"]))
             is_dry, is_low = self._falls(run, intact)
             for since, is_so in (self.dry_from, is_dry), (self.short_from, is_dry | is_low):
                 since[is_so & np.isnan(since)] = time
@@ -127,7 +129,11 @@ class Course:
             then, _, lacking, lacking_anyway = self._rows[-1]
             self.unserved_later += (lacking - lacking_anyway) * (time - then)
             self._note(time, run, intact)
-            wanted = np.minimum(self._first_volumes, intact.state.volumes) - slack
+            # One that is empty anyway is no measure.
+            usual = np.where(
+                intact.state.volumes > tanks["min_volume"] + slack, intact.state.volumes, np.inf
+            )
+            wanted = np.minimum(self._first_volumes, usual) - slack
             is_back = (run.state.volumes >= wanted) & np.isnan(self.refilled_after)
             self.refilled_after[is_back] = time - self.duration_s
             if not np.isnan(self.refilled_after).any():

@@ -11,13 +11,15 @@ from watermain._views.brief import Brief, Listing, Picture
 from watermain._views.display import Display
 
 _MOST_TANKS = 5
+_NAMES = {"short_from_h": "short_after_h", "dry_from_h": "dry_after_h", "dry_h": "time_dry_h"}
 
 
 def brief(result: ShutdownResult, display: Display) -> Brief:
     summary = result.summary
     say = {name: display.amount(name, value) for name, value in summary.items()}
     works = listing(result._studied.link_ids[result._details.works])
-    answer = f"To work on {works}, close {counted(summary['valves'], 'valve')}. "
+    sources = f", and shut off {result._details.sources}" * bool(result._details.sources)
+    answer = f"To work on {works}, close {counted(summary['valves'], 'valve')}{sources}. "
     at_first = f"leaves {say['lost_demand_lps']} of {say['demand_lps']} unserved."
     remarks = [
         f"{say['length_m']} of pipe is isolated. Junctions without water: {say['dry_nodes']}; "
@@ -25,14 +27,14 @@ def brief(result: ShutdownResult, display: Display) -> Brief:
     ]
     if "duration_h" in summary:
         answer += _outage_answer(result, say)
-        remarks = [f"At first that {at_first} {remarks[0]}", *_outage_remarks(result, say)]
+        remarks = [f"At first the shutdown {at_first} {remarks[0]}", *_outage_remarks(result, say)]
     else:
         answer += f"That {at_first}"
         if summary["intact_shortfall_lps"] > 1e-4:
             remarks.append(f"{say['intact_shortfall_lps']} goes unserved even before the shutdown.")
     if len(result.critical):
         hit = result.critical.query("state != 'served'")
-        names = listing(hit["name"].where(hit["name"] != "", hit["id"]))
+        names = listing(map(_critical_words, hit.to_dict("records")))
         remarks.insert(0, f"Critical customers who are affected: {names or 'none'}.")
     if summary["hydrants_lost"]:
         basis = "" if result._details.has_hydrants else ", if every junction has one"
@@ -52,12 +54,27 @@ def brief(result: ShutdownResult, display: Display) -> Brief:
     listings = [
         Listing("Close these valves", valves, 100),
         Listing("If a valve is stuck", _fallbacks(result), 100),
-        Listing("Critical customers", result.critical[["id", "name", "state", *shown]], 20),
+        Listing(
+            "Critical customers",
+            result.critical[["id", "name", "state", *shown]].rename(columns=_NAMES),
+            20,
+        ),
         *([Listing("Tanks", _tanks(result), 5)] if "duration_h" in summary else []),
-        Listing("Junctions affected", result.nodes[["id", "state", *shown]], 5),
+        Listing(
+            "Junctions affected", result.nodes[["id", "state", *shown]].rename(columns=_NAMES), 5
+        ),
         Listing("Hydrants lost", hydrants, 0),
     ]
     return Brief("Shutdown", answer, remarks, listings)
+
+
+def _critical_words(row: dict[Any, Any]) -> str:
+    hours, name = row.get("dry_from_h", np.nan), row["name"] or row["id"]
+    return str(name) if np.isnan(hours) else f"{name} (dry {_when(hours)})"
+
+
+def _when(hours: float) -> str:
+    return f"after {hours:.1f} h" if hours else "at once"
 
 
 def _outage_answer(result: ShutdownResult, say: dict[str, str]) -> str:
@@ -67,11 +84,13 @@ def _outage_answer(result: ShutdownResult, say: dict[str, str]) -> str:
     )
     if (hours := summary["crew_has_h"]) is not None:
         return f"{text} The crew has {hours:.1f} h before more consumers lack water than at first."
-    return f"{text} No more consumers lack water than at first, for {summary['followed_h']:g} h."
+    return f"{text} It spreads no further within {summary['followed_h']:g} h."
 
 
 def _outage_remarks(result: ShutdownResult, say: dict[str, str]) -> Iterator[str]:
     summary, tanks = result.summary, result.tanks
+    if (since := result.nodes["dry_from_h"].dropna()).any():
+        yield f"In all, {counted(len(since), 'junction')} go dry, the last {_when(since.max())}."
     if summary["intact_unserved_m3"] > 1e-3:
         yield f"{say['intact_unserved_m3']} goes unserved in those hours even without the shutdown."
     for tank in tanks.dropna(subset="empty_h").sort_values("empty_h").head(3).itertuples():
@@ -109,7 +128,7 @@ def _fallbacks(result: ShutdownResult) -> pd.DataFrame:
             f"the source {sources}" for sources in group["sources_to_shut"].iloc[:1] if sources
         ]
         rows.append((number, "; ".join(steps) or "nothing more", group["lost_demand_lps"].iloc[0]))
-    return pd.DataFrame(rows, columns=["valve", "close_in_its_place", "unserved_lps"])
+    return pd.DataFrame(rows, columns=["valve", "close_in_its_place", "unserved_at_first_lps"])
 
 
 def pictures(result: ShutdownResult, display: Display) -> Iterator[Picture]:
@@ -168,7 +187,10 @@ def _maps(result: ShutdownResult, display: Display) -> Iterator[Picture]:
     )
     to_close = read_places(arrays, result.valves)
     fallbacks = read_places(arrays, result.if_stuck.query("link != ''"))
-    low = result.nodes.query("state == 'low pressure'")
+    junctions = result.nodes.copy()
+    if "dry_from_h" in junctions:
+        junctions.loc[junctions["dry_from_h"] > 0, "state"] = "dry later"
+    low = junctions.query("state == 'low pressure'")
     pressures = {display.label("pressure_m"): display.values("pressure_m", low["pressure_m"])}
     works = result._details.works
     work = atlas.points[np.array(arrays.ends)[:, works]].mean(axis=0)
@@ -183,7 +205,7 @@ def _maps(result: ShutdownResult, display: Display) -> Iterator[Picture]:
             nodes = arrays.nodes_numbered(low["id"].to_numpy())
             keys["Low pressure"] = drawn.markers(nodes, pressures, color=PINK, size=6)
         for words, (state, colour) in later.items():
-            if len(rows := result.nodes[result.nodes["state"] == state]):
+            if len(rows := junctions[junctions["state"] == state]):
                 nodes = arrays.nodes_numbered(rows["id"].to_numpy())
                 since = {"Short after (h)": rows["short_from_h"].to_numpy()}
                 keys[words] = drawn.markers(nodes, since, color=colour, size=5)

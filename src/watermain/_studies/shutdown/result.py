@@ -25,6 +25,7 @@ class Drawn(NamedTuple):
     works: ValveSites
     has_hydrants: bool  # listed or tagged
     intact_levels: pd.DataFrame | None
+    sources: str  # within the closed valves
 
 
 class ShutdownSummary(HourSummary):

@@ -10,7 +10,7 @@ import pandas as pd
 
 from watermain._engine.isolation.rationed_run import RationedRun
 from watermain._engine.model import records as r
-from watermain._errors import InputError
+from watermain._errors import listing
 from watermain._network.arrays import Arrays
 from watermain._network.model import Network
 from watermain._network.scenarios import variant
@@ -22,7 +22,14 @@ from watermain._studies.hours import hour_of
 from watermain._studies.hydrants.flows import consumers_of
 from watermain._studies.hydrants.options import RESIDUAL_PRESSURE_M, Hydrants, Required, Residual
 from watermain._studies.parallel import Workers
-from watermain._studies.shutdown.closing import fallbacks, needed_valves, sources_in
+from watermain._studies.shear import discolouration_warnings
+from watermain._studies.shutdown.closing import (
+    fallbacks,
+    listed_links,
+    needed_valves,
+    segments_to_isolate,
+    sources_in,
+)
 from watermain._studies.shutdown.course import LONGEST_REFILLING_S, Course, falls
 from watermain._studies.shutdown.hydrants import HydrantWatch
 from watermain._studies.shutdown.result import Drawn, ShutdownResult
@@ -47,7 +54,6 @@ from watermain._studies.valves.places import (
     find_valves,
     place_nodes,
     place_table,
-    valve_links,
 )
 from watermain._studies.valves.segmentation import Segmentation
 from watermain._studies.valves.supply import Supply, with_limits
@@ -82,11 +88,9 @@ def shutdown(
     """
     net, duration = variant(net, scenario), outage_seconds(duration_s, at_s)
     arrays = checked(net)
-    works, (places, warnings) = _listed_links(arrays, link), find_valves(arrays, valves)
+    works, (places, warnings) = listed_links(arrays, link), find_valves(arrays, valves)
     parts, customers = Segmentation(arrays, places), CriticalCustomers.read(arrays, critical)
-    isolated = set(parts.of_links[works].tolist())
-    # Work on a valve drains both its sides.
-    isolated |= {*parts.of_nodes[arrays.ends[0][np.intersect1d(works, valve_links(arrays))]]}
+    isolated = segments_to_isolate(parts, works)
     lost, limits = parts.lost_links(isolated), (min_pressure_m, required_pressure_m, exponent)
     start = at_s
     if duration:
@@ -104,6 +108,7 @@ def shutdown(
 
     if inside := sources_in(parts, isolated):
         warnings.append(f"No valve parts the work from {inside}. It must be shut off or drained.")
+    warnings += _idle_pump_warnings(arrays, state)
     warnings += customers.warnings(consumers_of(supply.solver), arrays)
     states = nodes["state"].value_counts()
     summary: dict[str, Any] = {
@@ -117,13 +122,18 @@ def shutdown(
         "low_pressure_nodes": states.get("low pressure", 0),
         "time_s": supply.solver.time_s,
     }
-    later, intact_levels = {}, None
+    later, intact_levels, flows = {}, None, state.links["flow"]
     if duration:
         course = Course(intact, lost, duration, watch)
         hour, nodes = outage_hour(arrays, intact.time_s, at_s), _over_time(nodes, course)
         levels, intact_levels = course.level_series()
         later = {"tanks": course.tank_table(), "course": course.flow_table(), "level_m": levels}
-        summary |= _outage_summary(course)
+        summary, flows = summary | _outage_summary(course), course.most_flows
+        if len(anyway := arrays.tanks["id"][~np.isnan(course.empty_anyway)]):
+            warnings.append(
+                f"Even without the shutdown, the model lets {listing(anyway)} run empty in those "
+                "hours. Check its inflows before you trust these times."
+            )
         warnings += [*course.warnings, *over_time.warnings_up_to(levels.index[-1])]
     else:
         _watch_moment(watch, supply, state)
@@ -146,6 +156,7 @@ def shutdown(
         "critical": _critical_table(nodes, customers),
         **later,
     }
+    warnings += discolouration_warnings(supply.solver, flows)
     summary["hydrants_lost"] = len(tables["hydrants"])
     summary["critical_customers"] = (tables["critical"]["state"] != "served").sum()
     return ShutdownResult(
@@ -154,19 +165,9 @@ def shutdown(
         summary,
         tables,
         [*warnings, *supply.warnings],
-        details=Drawn(places, works, watch.has_hydrants, intact_levels),
+        details=Drawn(places, works, watch.has_hydrants, intact_levels, inside),
         hour=hour,
     )
-
-
-def _listed_links(arrays: Arrays, given: str | Collection[str]) -> ValveSites:
-    """An ID may itself hold a comma."""
-    ids = list(given) if isinstance(given, Collection) and not isinstance(given, str) else [given]
-    if isinstance(given, str) and given not in arrays.link_number:
-        ids = [id.strip() for id in given.split(",") if id.strip()] or ids
-    if not ids:
-        raise InputError("The list of links is empty. Name the one to work on.")
-    return np.array([*map(arrays.link, dict.fromkeys(ids))], np.intp)
 
 
 def _worst_start(
@@ -235,6 +236,15 @@ def _watch_moment(watch: HydrantWatch, supply: Supply, state: r.State) -> None:
     if watch.needs_solves:
         states = state, intact.state_copy()
         watch.note_fires(0, *(intact.rebuilt(intact.model, own).solve() for own in states))
+
+
+def _idle_pump_warnings(arrays: Arrays, state: r.State) -> list[str]:
+    """A pump that waits for a tank does not learn that the tank has been cut off."""
+    pumps, is_wet = arrays.span["pumps"], state.nodes["is_supplied"]
+    is_idle = (state.links["command"][pumps] == r.CLOSED) & ~state.links["is_removed"][pumps]
+    is_idle &= is_wet[arrays.ends[0][pumps]] & ~is_wet[arrays.ends[1][pumps]]
+    text = f"The mains behind a stopped pump are dry. Start {listing(arrays.pumps['id'][is_idle])}"
+    return [f"{text} by hand, which these figures do not count on."] * bool(is_idle.any())
 
 
 def _draining_warnings(supply: Supply, lost: ValveSites) -> list[str]:

@@ -1,7 +1,9 @@
 """The operating states that a design must serve, and the limits in each."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from time import monotonic
 
 import numpy as np
 
@@ -14,7 +16,8 @@ from watermain._network.model import Network
 from watermain._network.validation import checked
 from watermain._network.zones import standing_closures
 from watermain._studies.hours import busiest_hour, demand_extremes
-from watermain._studies.state import Time, moment, operating_state, states_at, steps_of
+from watermain._studies.progress import heartbeat, until_deadline
+from watermain._studies.state import Time, moment, operating_state, states_at
 from watermain._units import clock
 
 
@@ -36,18 +39,18 @@ class Load:
         return np.where(is_limited, np.nan_to_num(heads, nan=-np.inf), 0) - self.lowest_heads
 
 
-def solved_loads(net: Network, loads: list[Load], *, is_hurried: bool = False) -> list[Snapshot]:
+def solved_loads(net: Network, loads: list[Load], limit_s: float = math.inf) -> list[Snapshot]:
     """One run leads to them all. All demand is drawn, whatever the pressure.
 
-    In a hurry, a run whose steps collapse is skipped, and tanks stand as they do at the start.
+    If that run takes longer than the limit, tanks are taken to stand as they do at the start.
     """
     net = replace(net, options=replace(net.options, pressure_driven=False))
-    times, own = sorted({load.time_s for load in loads}), net.times
-    if is_hurried and steps_of(replace(net, times=replace(own, duration_s=times[-1]))) is None:
+    times, own, found = sorted({load.time_s for load in loads}), net.times, None
+    with until_deadline(monotonic() + limit_s):
+        found = list(states_at(checked(net), times, lambda _: heartbeat()))
+    if found is None:
         shifted = (replace(own, pattern_start_s=own.pattern_start_s + time) for time in times)
         found = [operating_state(replace(net, times=start)) for start in shifted]
-    else:
-        found = list(states_at(checked(net), times))
     states = dict(zip(times, found, strict=True))
     return [
         states[load.time_s].with_draws(np.array([load.fire[0]]), np.array([load.fire[1]]))

@@ -143,7 +143,9 @@ def size_pipes(
     sizes = list_sizes(Snapshot.unsolved(arrays), chosen, exists, offered, may_double)
     search = DesignSearch(Workers(threads), seed, limit_s)
     loads = list_loads(arrays, limits, at_s, _fire_flows(arrays, fires))
-    widest = solved_loads(sizes.network(sizes.widest), loads, is_hurried=limit_s is not None)
+    widest = solved_loads(
+        sizes.network(sizes.widest), loads, np.inf if limit_s is None else max(limit_s / 4, 2)
+    )
     loads, spared = eased(loads, widest)
     problem = DesignProblem.without_loads(sizes)
     for load, state in zip(loads, widest, strict=True):

@@ -39,10 +39,14 @@ def draw_valves(
 
 
 def segment_colours(parts: Segmentation) -> np.ndarray:
-    """By segment; neighbours differ wherever the colours suffice."""
+    return distinct_colours(parts.count, parts.sides)
+
+
+def distinct_colours(count: int, sides: np.ndarray) -> np.ndarray:
+    """By part; the two sides of each pair differ wherever the colours suffice."""
     palette = [colour for colour in COLOURS if colour != INK]
-    neighbours: list[list[int]] = [[] for _ in range(parts.count)]
-    for first, second in np.sort(parts.sides, axis=1).tolist():
+    neighbours: list[list[int]] = [[] for _ in range(count)]
+    for first, second in np.sort(sides, axis=1).tolist():
         neighbours[second].append(first)
     chosen: list[int] = []
     for segment, earlier in enumerate(neighbours):

@@ -74,6 +74,13 @@ def find_valves(
     )
 
 
+def own_or_assumed_valves(
+    arrays: Arrays, source: ValveSource | None
+) -> tuple[ValveSites, list[str]]:
+    """The same, but a model without any is taken to have them by the rule N-1."""
+    return find_valves(arrays, "N-1" if source is None and not len(own_valves(arrays)) else source)
+
+
 def _adopt(arrays: Arrays, links: ValveSites) -> tuple[ValveSites, list[str]]:
     left_out = np.setdiff1d(own_valves(arrays), 2 * links)
     tags = arrays.valves["tag"]

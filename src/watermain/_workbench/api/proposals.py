@@ -23,6 +23,7 @@ _MEASURES = ("available_lps", "flow_lps", "pressure_m")
 # By study, the table whose rows are marked on the map.
 _MARKED = {"plan": "works", "reinforce": "candidates", "place_valves": "changes"}
 _MARKED |= {"place_sensors": "sensors", "quality": "boosters", "renew": "works"}
+_MARKED |= {"shutdown": "valves", "districts": "boundary", "manage_pressure": "valves"}
 
 
 def offers(bench: Bench, finding: Finding) -> dict[str, Any]:
@@ -56,7 +57,9 @@ def _marks(bench: Bench, finding: Finding) -> list[dict[str, Any]]:
         {
             "xy": drawn["xy"][2 * drawn["starts"][n] : 2 * drawn["starts"][n + 1]],
             "label": _label(name, row, n),
-            "is_off": row.get("change") == "remove" or n in finding.left_out,
+            "is_off": row.get("change") == "remove"
+            or row.get("action") == "close"
+            or n in finding.left_out,
         }
         for n, row in enumerate(rows)
     ]
@@ -65,7 +68,9 @@ def _marks(bench: Bench, finding: Finding) -> list[dict[str, Any]]:
 def _label(table: str, row: dict[Any, Any], place: int) -> str:
     if table == "changes":
         return f"{row['change']} {row['step']}"
-    return str(row.get("job", place + 1))
+    if table == "boundary":
+        return "M" if row["action"] == "meter" else "×"
+    return str(row.get("job", row["id"] if "link" in row and "id" in row else place + 1))
 
 
 def _programme(bench: Bench, finding: Finding) -> dict[str, Any]:

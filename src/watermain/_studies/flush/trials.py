@@ -1,0 +1,81 @@
+"""One moment of the network, with some links shut and a hydrant open."""
+
+from collections.abc import Collection
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from watermain._engine.model.records import Floats
+from watermain._engine.steady.solver import Snapshot
+from watermain._errors import SolveError
+from watermain._studies.hydrants.flows import consumers_of, outlet_resistance
+
+OUTLET_LOSS = 1.0
+
+_SAFETY_M = 0.05  # so that another solver's rounding cannot turn a verdict
+_SLACK_M = 0.5  # that a junction may lose which is below its limit already
+_FASTER = 1.25  # times today's flow, for a main that is beyond the greatest velocity already
+
+
+class Limits(NamedTuple):
+    velocity_mps: float
+    max_velocity_mps: float
+    residual_m: float
+    max_flow: float
+
+
+class Outcome(NamedTuple):
+    flows: Floats  # by link
+    outflows: Floats  # by tank
+    lowest_m: float  # of the hydrant and the consumers who have the residual pressure today
+    fault: str  # the limit that it breaks
+
+
+NO_WATER, NO_PRESSURE = "it would cut somebody off", "the pressure would fall too low"
+TOO_WIDE, TOO_FAST = "a hydrant cannot draw enough", "another main would run too fast"
+
+
+class Trials:
+    def __init__(self, today: Snapshot, limits: Limits) -> None:
+        self.today, self.limits, self.arrays = today, limits, (arrays := today.arrays)
+        consumers, had = consumers_of(today), today.pressures[arrays.span["junctions"]]
+        wanted = np.zeros(len(had))
+        wanted[consumers] = limits.residual_m
+        floors = np.where(
+            had >= wanted, wanted + ((had - wanted) / 2).clip(0, _SAFETY_M), had - _SLACK_M
+        )
+        self._floors, self._is_wet = np.nan_to_num(floors, nan=-np.inf), ~np.isnan(had)
+        self._served = consumers[had[consumers] >= limits.residual_m]
+        self.flows = today.state.links["flow"].copy()
+        self.areas = arrays.flow_areas[pipes := arrays.span["pipes"]]
+        self._most = np.maximum(
+            limits.max_velocity_mps * self.areas, _FASTER * np.abs(self.flows[pipes])
+        )
+        self._without = lru_cache(8)(self._fold)
+
+    def _fold(self, shut: frozenset[int]) -> Snapshot:
+        state = self.today.state_copy()
+        state.links["is_removed"][list(shut)] = True
+        return self.today.rebuilt(self.today.model, state)
+
+    def outcome(self, shut: Collection[int], hydrant: int, flow: float) -> Outcome:
+        limits, arrays, nothing = self.limits, self.arrays, np.zeros(0)
+        if flow > limits.max_flow:
+            return Outcome(nothing, nothing, np.nan, TOO_WIDE)
+        try:
+            state = self._without(frozenset(shut)).with_draws(np.array([hydrant]), np.array([flow]))
+        except SolveError:
+            return Outcome(nothing, nothing, np.nan, NO_PRESSURE)
+        pressures, flows = state.pressures[: len(self._floors)], state.state.links["flow"].copy()
+        fault, own = "", pressures[hydrant] - _SAFETY_M
+        if (np.isnan(pressures) & self._is_wet).any():
+            fault = NO_WATER
+        elif not own >= limits.residual_m or (pressures < self._floors).any():
+            fault = NO_PRESSURE
+        elif own < outlet_resistance(OUTLET_LOSS) * flow**2:
+            fault = TOO_WIDE
+        elif (np.abs(flows[: len(self._most)]) > self._most).any():
+            fault = TOO_FAST
+        lowest = pressures[self._served].min(initial=pressures[hydrant])
+        return Outcome(flows, -state.state.nodes["delivered"][arrays.span["tanks"]], lowest, fault)

@@ -1,0 +1,76 @@
+"""A few moments that stand for the day, on which settings are tried quickly."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from watermain._engine.model.records import Floats
+from watermain._engine.steady.solver import Snapshot
+from watermain._network.arrays import Arrays
+from watermain._network.model import Network
+from watermain._studies.hours import demand_course
+from watermain._studies.service.fire import Hydrants
+from watermain._studies.service.limits import Service
+from watermain._studies.state import states_at
+
+_COUNT = 4
+_DAILY_DRIFT = 0.05  # of a tank's volume
+_MADE_UP = 0.3  # of its turnover, which a tank's own pumps can make up for by running longer
+
+
+class Moment(NamedTuple):
+    """`weight` is its share of the day. `floors` are the least heads of today's junctions."""
+
+    state: Snapshot
+    weight: float
+    floors: Floats
+
+
+def moments_of(arrays: Arrays, service: Service, hydrants: Hydrants | None) -> list[Moment]:
+    """The peak comes first. There a hydrant's node may fall only by what it has to spare."""
+    times, demands = demand_course(arrays)
+    times = times[np.argsort(demands, kind="stable")] if np.ptp(demands) else times
+    middles = (
+        times[(len(times) * (np.arange(_COUNT) + 0.5) / _COUNT).astype(int)]
+        .clip(max=service.span_s)
+        .tolist()
+    )
+    peak_s, found = service.today.peak.time_s, []
+    for state in states_at(arrays, {peak_s, *middles}):
+        floors = np.fmin(service.floors, state.heads[: len(service.floors)])
+        if hydrants and state.time_s == peak_s:
+            nodes = hydrants.nodes[hydrants.guarded]
+            floors[nodes] = np.fmax(
+                floors[nodes],
+                state.heads[nodes] - hydrants.margins(state, hydrants.guarded).clip(min=0),
+            )
+        found.append(Moment(state, middles.count(state.time_s) / _COUNT, floors))
+    return sorted(found, key=lambda own: own.state.time_s != peak_s)
+
+
+def least_inflows(moments: list[Moment], net: Network, span_s: int) -> Floats:
+    """By tank, the mean inflow below which it would fall behind."""
+    state = moments[0].state
+    tanks, inflows = state.model.tanks, np.array([tank_inflows(own.state) for own in moments])
+    weights = np.array([own.weight for own in moments])
+    watched = {control.node for control in net.controls} | {own.tank for own in net.level_controls}
+    watched |= {test.id for rule in net.rules for group in rule.conditions for test in group}
+    is_controlled = np.isin(state.arrays.tanks["id"], list(watched))
+    slack = _DAILY_DRIFT * (tanks["max_volume"] - tanks["min_volume"]) / max(span_s, 86400)
+    return np.asarray(
+        weights @ inflows - slack - 1e-6 - is_controlled * _MADE_UP * (weights @ np.abs(inflows))
+    )
+
+
+def tank_inflows(state: Snapshot) -> Floats:
+    return np.asarray(state.state.nodes["delivered"][state.arrays.span["tanks"]])
+
+
+def leakage_of(state: Snapshot) -> float:
+    return float(state.state.nodes["leakage"].sum())
+
+
+def margins_of(state: Snapshot, floors: Floats) -> Floats:
+    """Returns at most 1,000 m either way, so that a dry node is no obstacle to arithmetic."""
+    heads = np.nan_to_num(state.heads[: len(floors)], nan=-1e6)
+    return np.asarray((heads - floors.clip(min=-1e7)).clip(-1000, 1000))

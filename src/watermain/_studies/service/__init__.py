@@ -1,0 +1,1 @@
+"""What a changed network must still do over the day: pressure, tanks, fire flow and age."""

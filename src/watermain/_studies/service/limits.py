@@ -1,0 +1,76 @@
+"""The limits that a changed network must keep. Its junctions begin with today's, in their order."""
+
+import numpy as np
+
+from watermain._engine.model.records import Floats
+from watermain._errors import InputError, SolveError
+from watermain._network.arrays import Arrays
+from watermain._network.model import Network
+from watermain._network.validation import checked
+from watermain._studies.hydrants.flows import consumers_of
+from watermain._studies.hydrants.options import RESIDUAL_PRESSURE_M
+from watermain._studies.service.day import Day, span_of
+from watermain._units import DAY_S
+
+LACKS_PRESSURE = "lacks pressure"
+
+_SAFETY_M = 0.03  # so that another solver's rounding cannot turn a verdict
+_RESERVE_KEPT = 0.5  # of the least water that a tank holds today
+_REFILL_SLACK = 0.1  # of a tank's range
+_FAST_MPS = 2.0
+
+
+class Service:
+    """A consumer who lacks the pressure today may lose `slack_m` more.
+
+    A junction without demand keeps half of today's, or as much as a main keeps during a fire.
+    """
+
+    def __init__(self, arrays: Arrays, min_pressure_m: float, slack_m: float) -> None:
+        if not arrays.count("junctions") or not arrays.count("pipes"):
+            raise InputError(
+                "The network has no junctions or no pipes. Check that it is the right file."
+            )
+        self.arrays, self.min_pressure_m = arrays, min_pressure_m
+        self.span_s, self.warnings = span_of(arrays)
+        self.today = today = Day(arrays, self.span_s)
+        self.consumers, options = consumers_of(today.peak), arrays.net.options
+        own, had = arrays.junctions["required_pressure_m"], today.lowest_pressures
+        wanted = (had / 2).clip(0, min(min_pressure_m, RESIDUAL_PRESSURE_M))
+        usual = max(min_pressure_m, options.required_pressure_m * options.pressure_driven)
+        wanted[self.consumers] = np.fmax(own, usual)[self.consumers]
+        self.is_served = had >= wanted
+        floors = np.where(
+            self.is_served, wanted + ((had - wanted) / 2).clip(0, _SAFETY_M), had - slack_m
+        )
+        self.floors: Floats = np.nan_to_num(floors, nan=-np.inf) + arrays.junctions["elevation_m"]
+
+    def day_of(self, net: Network) -> Day | None:
+        """Returns None without a solution."""
+        try:
+            return Day(checked(net), self.span_s, like=self.today)
+        except SolveError:
+            return None
+
+    def fault(self, day: Day | None) -> str:
+        """Returns the first limit that breaks, in words; or nothing."""
+        if day is None:
+            return "the day has no solution"
+        today, arrays = self.today, self.arrays
+        if (is_low := day.lowest[: len(self.floors)] < self.floors).any():
+            return f"{arrays.node_ids[is_low.argmax()]} {LACKS_PRESSURE}"
+        tanks, ids = today.peak.model.tanks, arrays.tanks["id"]
+        before, after = (d.lowest[d.arrays.span["tanks"]] - tanks["min_head"] for d in (today, day))
+        is_emptier = (after < _RESERVE_KEPT * before) & (before > 0)
+        is_emptier |= day.empty_s > 1.1 * today.empty_s + 600
+        slack = _REFILL_SLACK * (tanks["max_head"] - tanks["min_head"])
+        if (is_emptier := is_emptier | (day.refilled < today.refilled - slack)).any():
+            return f"the tank {ids[is_emptier.argmax()]} runs low"
+        capacities = arrays.reservoirs["capacity_m3_per_day"] * today.counted_s / DAY_S
+        if (is_over := day.supplied > np.maximum(capacities, today.supplied)).any():
+            return f"the source {arrays.reservoirs['id'][is_over.argmax()]} is beyond its capacity"
+        pipes = arrays.span["pipes"]
+        most = np.maximum(_FAST_MPS * arrays.flow_areas[pipes], 1.25 * today.most_flows[pipes])
+        if (is_fast := day.most_flows[pipes] > most).any():
+            return f"the main {arrays.link_ids[is_fast.argmax()]} runs too fast"
+        return ""
