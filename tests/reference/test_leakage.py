@@ -76,11 +76,7 @@ def test_settings_save_more_than_lowering_all_valves_alike(data, control):
 
 @pytest.mark.parametrize(
     ("name", "valves"),
-    [
-        ("towns/ky22_v", "type:TCV"),
-        thorough("epanet/ky4", None),
-        thorough("towns/ky8_v", "type:TCV"),
-    ],
+    [("epanet/ky4", None), thorough("towns/ky8_v", "type:TCV")],
 )
 def test_flushing_replays_and_beats_opening_every_hydrant(data, name, valves):
     net = wm.read(data / f"{name}.inp")

@@ -86,7 +86,7 @@ def test_the_quick_mode_closes_nothing():
 
 def test_chosen_mains_are_reached_first(result):
     last = result.scoured.query("run == 25")["link"].iloc[0]
-    assert wm.flush(NET, valves="N", first=[last]).pipes["run"][last] < len(result.runs) / 2
+    assert wm.flush(NET, valves="N", first=[last]).pipes["run"][last] < 20
     short = wm.flush(NET, valves="N", first="deposits", max_runs=3)
     assert len(short.runs) == 3
     assert "the programme ends before it" in {*short.pipes["reason"]}

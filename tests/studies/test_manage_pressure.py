@@ -81,3 +81,11 @@ def test_what_cannot_be_set_is_said():
         wm.manage_pressure(valley(), add=0, keep_valves=["V"])
     result = wm.manage_pressure(valley(), min_pressure_m=80)
     assert result.summary["saved_percent"] < 0.1
+
+
+def test_one_bad_hour_does_not_excuse_low_pressure_all_day():
+    (net := valley()).patterns["day"] = [1.0] * 23 + [4.5]
+    result = wm.manage_pressure(net, control="time")
+    assert day_of(net).lowest_m["far"] < 0
+    assert day_of(result.network, 22 * 3600).lowest_m["far"] >= 20
+    assert result.summary["saved_percent"] > 10

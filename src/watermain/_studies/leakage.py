@@ -9,6 +9,7 @@ from watermain._network import physics
 from watermain._network.arrays import Arrays
 from watermain._network.model import Network
 from watermain._network.validation import checked
+from watermain._studies.hours import mean_demands
 from watermain._studies.service.day import Day
 
 _TOLERANCE, _ROUNDS = 5e-4, 12
@@ -38,14 +39,13 @@ def has_leakage(arrays: Arrays) -> bool:
     )
 
 
-def with_demands_scaled(arrays: Arrays, is_chosen: Flags, factor: float) -> Arrays:
-    """At those junctions. Inflows stay."""
-    net, extra = (
-        arrays.net.copy(),
-        arrays.nodes_numbered(arrays.tables["extra_demands"]["junction"]),
-    )
+def with_room_for(arrays: Arrays, leakage: float, is_chosen: Flags, factor: float) -> Arrays:
+    """Returns it with the demands of those junctions scaled, and fixed inflows that keep pace."""
+    net, demands = arrays.net.copy(), mean_demands(arrays)[: len(is_chosen)]
+    growth = 1 + (leakage + (factor - 1) * (demands @ is_chosen)) / (demands.sum() or np.inf)
+    extra = arrays.nodes_numbered(arrays.tables["extra_demands"]["junction"])
     for table, own in (net.junctions, is_chosen), (net.extra_demands, is_chosen[extra]):
-        table["demand_lps"] *= np.where(own & (table["demand_lps"] > 0), factor, 1.0)
+        table["demand_lps"] *= np.select([table["demand_lps"] < 0, own], [growth, factor], 1.0)
     return checked(net)
 
 

@@ -14,7 +14,7 @@ from watermain._network.own_units import has_us_units
 from watermain._results.units import split_unit
 from watermain._units import clock
 
-_WORDS = {"id": "ID", "from_node": "From", "to_node": "To", "headloss": "Head loss"}
+_WORDS = {"id": "ID", "ili": "ILI", "from_node": "From", "to_node": "To", "headloss": "Head loss"}
 _WORDS |= {f"local{s}": f"Sensitivity{s.replace('_', ' ')}" for s in ("", "_before", "_after")}
 MISSING = "–"
 

@@ -1,11 +1,9 @@
 """Which links of a boundary can be shut, so that they need no meter."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from watermain._engine.model.records import Flags
 from watermain._engine.steady.solver import Snapshot
 from watermain._errors import SolveError
 from watermain._network.arrays import Arrays
@@ -14,7 +12,7 @@ from watermain._network.model import Network
 from watermain._studies.hours import demand_extremes
 from watermain._studies.progress import heartbeat
 from watermain._studies.service.fire import Hydrants
-from watermain._studies.service.limits import Service
+from watermain._studies.service.limits import LACKS_PRESSURE, Service
 from watermain._studies.state import states_at
 
 _NEAREST = 32  # hydrants, that are tried beside a link
@@ -43,60 +41,50 @@ class Closer:
         self._spare = today.lowest[: len(service.floors)].clip(min=-1e30) - service.floors
         self._paths = link_paths(service.arrays, 1e-3)
 
-    def closable(self, links: np.ndarray, shut: list[int], *, keeps_hydrants: bool) -> list[int]:
-        """Returns the shut links and as many more as the service allows; the idlest go first."""
-        likely, flows = list[int](), self._service.today.most_flows
-        for link in sorted(np.setdiff1d(links, shut).tolist(), key=flows.__getitem__):
-            heartbeat()
-            likely += [link] * self._seems_to_hold([*shut, *likely, link], keeps_hydrants)
-        replays = max(int(_MOST_EFFORT / self._service.today.effort), _LEAST_REPLAYS)
-        replays //= 1 if keeps_hydrants else 2
-        return shut + most_that_hold(
-            likely, lambda own: self._holds(shut + own, keeps_hydrants), replays
-        )
+    def closable(
+        self, links: np.ndarray, shut: list[int], *, keeps_hydrants: bool
+    ) -> tuple[list[int], dict[int, str]]:
+        """Returns the shut links and as many more as the service allows, and why the rest fail.
 
-    def _seems_to_hold(self, links: list[int], keeps_hydrants: bool) -> bool:
-        states, count = list[Snapshot](), len(self._spare)
+        The idlest go first. Those that seem to hold are replayed in batches, which are halved.
+        """
+        service, likely, faults = self._service, list[int](), dict[int, str]()
+        for link in sorted(np.setdiff1d(links, shut).tolist(), key=service.today.most_flows.item):
+            heartbeat()
+            faults[link] = self._quick_fault([*shut, *likely, link], keeps_hydrants)
+            likely += [link] * (not faults[link])
+        replays = max(int(_MOST_EFFORT / service.today.effort), _LEAST_REPLAYS)
+        shut, batches = list(shut), [likely] * bool(likely)
+        for _ in range(replays if keeps_hydrants else replays // 2):
+            if not batches:
+                break
+            if not (fault := self._fault(shut + (batch := batches.pop()), keeps_hydrants)):
+                shut += batch
+            elif half := len(batch) // 2:
+                batches += [batch[half:], batch[:half]]
+            else:
+                faults[batch[0]] = fault
+        return shut, {link: f"without it, {f}" if f else "not tried" for link, f in faults.items()}
+
+    def _quick_fault(self, links: list[int], keeps_hydrants: bool) -> str:
+        states, arrays, count = list[Snapshot](), self._service.arrays, len(self._spare)
         for today in self._states:
             state = today.state_copy()
             state.links["is_removed"][links] = True
             try:
                 states.append(today.rebuilt(today.model, state).solve())
             except SolveError:
-                return False
-            is_wet: Flags = today.is_supplied[:count]
-            if not ((today.heads - states[-1].heads)[:count] <= self._spare)[is_wet].all():
-                return False
-        if not keeps_hydrants:
-            return True
-        fire, ends = self._hydrants, [nodes[links[-1]] for nodes in self._service.arrays.ends]
+                return self._service.fault(None)
+            falls = (today.heads - states[-1].heads)[:count]
+            if (is_low := ~(falls <= self._spare) & today.is_supplied[:count]).any():
+                return f"{arrays.node_ids[is_low.argmax()]} {LACKS_PRESSURE}"
+        fire, ends = self._hydrants, [nodes[links[-1]] for nodes in arrays.ends]
         distances = self._paths.distances(ends)[fire.nodes[fire.guarded]]
-        return bool(
-            (
-                fire.margins(
-                    states[0], fire.guarded[np.argsort(distances, kind="stable")[:_NEAREST]]
-                )
-                >= 0
-            ).all()
-        )
+        nearest = fire.guarded[np.argsort(distances, kind="stable")[:_NEAREST]]
+        return fire.fault(states[0], nearest) if keeps_hydrants else ""
 
-    def _holds(self, links: list[int], keeps_hydrants: bool) -> bool:
+    def _fault(self, links: list[int], keeps_hydrants: bool) -> str:
         day, fire = self._service.day_of(with_closed(self._service.arrays, links)), self._hydrants
-        if day is None or self._service.fault(day):
-            return False
-        return not keeps_hydrants or bool((fire.margins(day.peak, fire.guarded) >= 0).all())
-
-
-def most_that_hold(
-    offered: list[int], holds: Callable[[list[int]], bool], most_tries: int
-) -> list[int]:
-    """Takes them in batches, and halves each batch that does not hold."""
-    taken, batches = list[int](), [offered] * bool(offered)
-    for _ in range(most_tries):
-        if not batches:
-            break
-        if holds(taken + (batch := batches.pop())):
-            taken += batch
-        elif half := len(batch) // 2:
-            batches += [batch[half:], batch[:half]]
-    return taken
+        if (fault := self._service.fault(day)) or day is None or not keeps_hydrants:
+            return fault
+        return fire.fault(day.peak, fire.guarded)

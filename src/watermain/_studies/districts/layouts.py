@@ -16,11 +16,14 @@ from watermain._studies.service.day import Day
 from watermain._studies.service.limits import Service
 from watermain._studies.valves.places import ValveSites, place_table
 
+_STAYS = "it is a trunk main, a feed or a regulator, or cannot be shut"
+
 
 class Layout(NamedTuple):
     kind: str
     labels: np.ndarray  # by node
     shut: list[int]  # links that are open today
+    reasons: dict[int, str]  # why other links are not
 
     def names(self) -> np.ndarray:
         """By node."""
@@ -62,6 +65,9 @@ def layout_tables(
         to_district=end[links],
         max_flow_lps=np.where(is_shut, np.nan, 1000 * day.most_flows[links]),
         is_closed_today=was_shut,
+        reason=np.where(is_shut, "", [layout.reasons.get(link, _STAYS) for link in links]).astype(
+            object
+        ),
     )
     count, inside = layout.labels.max() + 1, layout.labels + 1
     own = np.array([f"D{n + 1}" for n in range(count)], object)

@@ -35,7 +35,7 @@ def brief(result: DistrictsResult, display: Display) -> Brief:
     listings = [
         Listing("Layouts", result.layouts.drop(columns="districts").dropna(axis=1, how="all")),
         Listing("Districts", result.districts.drop(columns=["junctions", "min_pressure_before_m"])),
-        Listing("Meters", places.query("action == 'meter'")[[*shown, "max_flow_lps"]], 0),
+        Listing("Meters", places.query("action == 'meter'")[[*shown, "max_flow_lps", "reason"]], 0),
         Listing(
             "Valves to close", places.query("action == 'close'")[[*shown, "is_closed_today"]], 0
         ),

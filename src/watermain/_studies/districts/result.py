@@ -31,6 +31,7 @@ class DistrictsResult(Result[None]):
         from_district="The district at its start; empty for none.",
         to_district="The same at its end.",
         max_flow_lps="The most that a meter has to measure.",
+        reason="Why a link with a meter is not shut.",
         is_closed_today="Whether it is shut already.",
     )
     districts = ResultTable(

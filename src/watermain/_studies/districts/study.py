@@ -107,9 +107,10 @@ def districts(
 
     def closed(own: Layout, keeps_hydrants: bool = True) -> Layout:
         links = boundary_links(arrays, own.labels)
-        return own._replace(
-            shut=closer.closable(links[is_free[links]], own.shut, keeps_hydrants=keeps_hydrants)
+        shut, reasons = closer.closable(
+            links[is_free[links]], own.shut, keeps_hydrants=keeps_hydrants
         )
+        return own._replace(shut=shut, reasons=reasons)
 
     def expense(own: Layout) -> tuple[int, float]:
         meters = len(boundary_links(arrays, own.labels)) - len(own.shut)
@@ -118,14 +119,14 @@ def districts(
     worked_out = int(np.clip(_EFFORT / today.effort / arrays.count("junctions"), *_WORKED_OUT))
     seeds = np.random.default_rng(seed).integers(2**31, size=worked_out + _SPARE).tolist()
     divisions = sorted(workers.map(divider.divide, seeds, "Dividing"), key=lambda own: own[1])
-    drafts = [*{labels.tobytes(): Layout("", labels, []) for labels, _ in divisions}.values()]
+    drafts = [*{labels.tobytes(): Layout("", labels, [], {}) for labels, _ in divisions}.values()]
     best, *others = sorted(workers.map(closed, drafts[:worked_out], "Closing"), key=expense)
     layouts = [
         best._replace(kind="keeps the hydrants"),
         closed(best, keeps_hydrants=False)._replace(
             kind="fewest meters, whatever the hydrants lose"
         ),
-        best._replace(kind="closes nothing", shut=[]),
+        best._replace(kind="closes nothing", shut=[], reasons=dict.fromkeys(best.reasons, "")),
         *(own._replace(kind="keeps the hydrants, with other boundaries") for own in others[:1]),
     ]
     if layout > len(layouts):

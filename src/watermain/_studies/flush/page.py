@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 
 from watermain._errors import counted
-from watermain._studies.flush.result import FlushResult
+from watermain._studies.flush.result import ENDS_BEFORE, FlushResult
 from watermain._views.brief import Brief, Listing, Picture, Sheet, SheetList
 from watermain._views.display import Display
 
@@ -42,7 +42,7 @@ def brief(result: FlushResult, display: Display) -> Brief:
         )
     left = result.pipes.query("reason != ''")
     reasons = left.groupby("reason").agg(mains=("id", "size"), length_m=("length_m", "sum"))
-    if reasons["length_m"].sum() > summary["length_m"] / 2:
+    if reasons["length_m"].drop(ENDS_BEFORE, errors="ignore").sum() > summary["length_m"] / 2:
         remarks.append(
             "Most mains are not scoured. A lower `velocity_mps` would reach more of them."
         )

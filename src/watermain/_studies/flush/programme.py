@@ -9,7 +9,7 @@ import numpy as np
 
 from watermain._engine.model.records import Flags
 from watermain._studies.flush.quick import quick_runs
-from watermain._studies.flush.runs import UNCLEAN, Failure, Run, Scourer
+from watermain._studies.flush.runs import NO_VALVE, UNCLEAN, Failure, Run, Scourer
 from watermain._studies.flush.streets import Step, Way
 from watermain._studies.progress import progress_listener
 
@@ -89,7 +89,7 @@ class Programme:
 
     def _give_up(self, pipe: int, reason: str) -> None:
         """Other runs may now draw through it."""
-        if self.reasons.get(pipe, UNCLEAN) == UNCLEAN:
+        if self.reasons.get(pipe, UNCLEAN) in (UNCLEAN, NO_VALVE):  # these often hide the cause
             self.reasons[pipe] = reason
         self._scourer.is_spared[pipe] = False
         self._pass(pipe)

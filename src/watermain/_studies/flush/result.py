@@ -5,6 +5,8 @@ from typing import Annotated
 from watermain._results.columns import HourSummary, ResultTable
 from watermain._studies.result import Result
 
+ENDS_BEFORE = "the programme ends before it"
+
 _RUN = "The number of the run, in the order of the work."
 _SITE = {"link": "The link that the valve is on.", "node": "The node next to it."}
 

@@ -12,12 +12,14 @@ from watermain._studies.service.day import Day
 from watermain._studies.shear import Shear
 
 NO_VALVE = "no valve stops the water that comes another way"
+MANY_VALVES = "it would take too many valves"
 UNCLEAN = "it would draw through mains that are not clean"
 
 _SAFETY = 1.01  # on the velocity, for another solver's rounding
 _WORTH_A_VALVE = 0.15  # of the hydrant's flow, that joins from the side
 _LEAST_SHARE = 0.2  # of the scouring flow; a hydrant draws no less
-_MOST_TRIALS = 24
+_MOST_TRIALS = 8  # beside one for each valve
+_FURTHER_VALVES = 3  # that it is worth to spare mains that were given up
 
 Targets = dict[int, int]  # by pipe, the sign of the flow that is to scour it
 
@@ -59,7 +61,7 @@ class Scourer:
             is_stirred = self.shear.is_stirred(run.outcome.flows) & is_left
             is_stirred[run.scoured] = False
             if is_stirred.any() and isinstance(other := self._scour(way, pipes, is_left), Run):
-                return other
+                return other if len(other.shut) <= len(run.shut) + _FURTHER_VALVES else run
         return run
 
     def _scour(self, way: Way, pipes: list[int], is_spared: Flags) -> Run | Failure:
@@ -72,7 +74,7 @@ class Scourer:
         lacking = self._lacking(targets, self.trials.flows).clip(max=self._needs[pipes])
         flow = max(lacking.max(), _LEAST_SHARE * self._needs[pipes].max())
         reason = NO_VALVE
-        for _ in range(_MOST_TRIALS):
+        for _ in range(_MOST_TRIALS + self.trials.limits.max_valves):
             found = self.trials.outcome(shut, hydrant, flow := math.ceil(1e4 * flow) / 1e4)
             if found.fault:
                 reason = NO_VALVE if found.fault == NO_WATER else found.fault
@@ -87,6 +89,9 @@ class Scourer:
                 if (valve := streets.valve_that_stops(stirred, found.flows, way)) is None:
                     targets[stirred] = int(np.sign(found.flows[stirred]))
                     continue
+            if valve is not None and len(shut) == self.trials.limits.max_valves:
+                reason = MANY_VALVES
+                break
             if valve is not None:
                 shut.append(valve)
                 continue

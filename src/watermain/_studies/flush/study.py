@@ -18,7 +18,7 @@ from watermain._studies.declaration import options as o
 from watermain._studies.flush.answer import flushing_summary, flushing_tables, tank_warnings
 from watermain._studies.flush.programme import Programme, with_feeds
 from watermain._studies.flush.quick import NOT_REACHED, quick_runs
-from watermain._studies.flush.result import FlushResult
+from watermain._studies.flush.result import ENDS_BEFORE, FlushResult
 from watermain._studies.flush.runs import Run, Scourer
 from watermain._studies.flush.streets import Streets
 from watermain._studies.flush.trials import Limits, Trials
@@ -55,6 +55,7 @@ def flush(
     max_runs: Annotated[
         int | None, About("End the programme after so many runs.", _RUNS, least=1)
     ] = None,
+    max_valves: Annotated[int, About("The most valves that one run may need shut.", _RUNS)] = 8,
     max_length_m: Annotated[
         o.Length,
         About("The most that one run scours, unless a pipe is longer.", _RUNS, positive=True),
@@ -103,7 +104,7 @@ def flush(
         warnings.append("Every junction was taken to have a hydrant. List the real `hydrants`.")
     span_s, restless = span_of(arrays)
     today, usual = next(states_at(arrays, [moment(arrays, at_s)])), Day(arrays, span_s)
-    trials = Trials(today, Limits(velocity, fastest, float(residual_pressure_m), most))
+    trials = Trials(today, Limits(velocity, fastest, float(residual_pressure_m), most, max_valves))
     scourer = Scourer(trials, Streets(today, outlets, places), usual)
 
     programme = Programme(scourer, _urgent(scourer, first), float(max_length_m))
@@ -114,7 +115,7 @@ def flush(
             for run in islice(quick_runs(scourer) if quick else programme.runs(), max_runs):
                 runs.append(run)
         rest = NOT_REACHED if quick else "no source reaches it at this time"
-        rest = "the programme ends before it" if is_interrupted() or len(runs) == max_runs else rest
+        rest = ENDS_BEFORE if is_interrupted() or len(runs) == max_runs else rest
         reasons = np.where(scourer.is_wanted, rest, "its daily flow scours it").astype(object)
         reasons[list(programme.reasons)] = list(programme.reasons.values())
 

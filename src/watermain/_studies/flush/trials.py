@@ -23,6 +23,7 @@ class Limits(NamedTuple):
     max_velocity_mps: float
     residual_m: float
     max_flow: float
+    max_valves: int
 
 
 class Outcome(NamedTuple):

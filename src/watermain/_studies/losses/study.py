@@ -24,7 +24,7 @@ from watermain._studies.demands.districts import EVERYWHERE
 from watermain._studies.demands.production import habits, zone_use
 from watermain._studies.demands.sales import read_sales, sales_and_losses, sold_everywhere
 from watermain._studies.hours import mean_demands
-from watermain._studies.leakage import Means, at_junctions, with_demands_scaled, with_leakage
+from watermain._studies.leakage import Means, at_junctions, with_leakage, with_room_for
 from watermain._studies.losses import balance as b
 from watermain._studies.losses.nights import district_flows, night_flows
 from watermain._studies.losses.result import LossesResult
@@ -38,6 +38,7 @@ from watermain._units import DAY_S
 _SYSTEM, _MODEL = "The system", "Leakage in the model"
 _UNAVOIDABLE_MARGIN = 0.1
 _FEWEST_CONNECTIONS = 3000  # with 20 for each kilometre; below it the formula was not tested
+_AGREEMENT = 1.5
 _LIKE_DEMANDS = 0.5, 2.0  # within which the model's demands are taken to be this system's
 
 
@@ -99,7 +100,7 @@ def losses(
             "The network has no pipes that could leak. Check that it is the right file."
         )
     span_s, warnings = span_of(arrays)
-    zones, rows = zone_table(arrays, Means(arrays, span_s))
+    zones, rows = zone_table(arrays, today := Means(arrays, span_s))
     volumes, m3_per_lps = {} if audit is None else b.read_audit(audit), days * DAY_S / 1000
     use = _metered_use(arrays, production, choices)
     zones = zones.join(district_flows(use, nights := night_flows(use))).astype(
@@ -133,6 +134,11 @@ def losses(
     if b.has_sales(volumes):
         real, margin = balance["volume_m3"][b.REAL], balance["margin_m3"][b.REAL]
         warnings += _balance_warnings(volumes, real, margin)
+        if (own.sum() * m3_per_lps > _AGREEMENT * real > 0) and "night flow" in basis:
+            warnings.append(
+                f"The night flows suggest {own.sum() * m3_per_lps / real:.1f} times the real "
+                "losses of the balance. Check `night_use_lps`, and that both are of one period."
+            )
     elif own.notna().any():
         real, margin, balance = own.sum() * m3_per_lps, math.nan, balance.loc[:"water supplied"]
         warnings.append("Without sales, the real losses are those that the night flows suggest.")
@@ -199,7 +205,9 @@ def losses(
     leaky = None
     if real > 0:
         consumed = None if keep_demands else (supplied - real) / m3_per_lps / 1000
-        scaled, factor = _scaled(arrays, zones.index.isin(counted.index)[rows], consumed, warnings)
+        scaled, factor = _scaled(
+            arrays, zones.index.isin(counted.index)[rows], consumed, flows.sum() / 1000, warnings
+        )
         weights, filled = burst_weights(arrays, burst_rates)
         try:
             leaky, means = with_leakage(
@@ -210,7 +218,7 @@ def losses(
         else:
             summary |= {"demand_factor": factor, "duration_s": span_s}
             leaky, tables["pipes"] = lasting(leaky, span_s), _pipe_table(means)
-            warnings += [*filled, *state_warnings(means.day.peak)]
+            warnings += [*filled, *_strain_warnings(today, means), *state_warnings(means.day.peak)]
     return LossesResult("losses", arrays, summary, tables, warnings, leaky)
 
 
@@ -253,8 +261,18 @@ def _balance_warnings(volumes: Mapping[str, b.Volume], real: float, margin: floa
         )
 
 
+def _strain_warnings(today: Means, leaky: Means) -> Iterator[str]:
+    if (is_emptier := leaky.day.empty_s > 1.1 * today.day.empty_s + 600).any():
+        ids = listing(today.day.arrays.tanks["id"][is_emptier])
+        yield f"In the changed model, these tanks run empty: {ids}. Check the pumps' controls."
+
+
 def _scaled(
-    arrays: Arrays, is_counted: np.ndarray, consumed: float | None, warnings: list[str]
+    arrays: Arrays,
+    is_counted: np.ndarray,
+    consumed: float | None,
+    leakage: float,
+    warnings: list[str],
 ) -> tuple[Arrays, float]:
     """Returns the network with demands that add up to that flow, and their factor."""
     if consumed is None:
@@ -266,7 +284,7 @@ def _scaled(
             "left as it is. Check that the figures are this network's."
         )
         return arrays, 1.0
-    return with_demands_scaled(arrays, is_counted, factor), factor
+    return with_room_for(arrays, leakage, is_counted, factor), factor
 
 
 def _pipe_table(means: Means) -> pd.DataFrame:

@@ -26,8 +26,17 @@ class Moment(NamedTuple):
     floors: Floats
 
 
-def moments_of(arrays: Arrays, service: Service, hydrants: Hydrants | None) -> list[Moment]:
-    """The peak comes first. There a hydrant's node may fall only by what it has to spare."""
+def peak_floors(service: Service, hydrants: Hydrants | None) -> Floats:
+    """At the peak, a hydrant's node may fall only by what it has to spare in a fire."""
+    floors, peak = service.floors.copy(), service.today.peak
+    if hydrants:
+        nodes, spare = hydrants.nodes[hydrants.guarded], hydrants.margins(peak, hydrants.guarded)
+        floors[nodes] = np.fmax(floors[nodes], peak.heads[nodes] - spare)
+    return floors
+
+
+def moments_of(arrays: Arrays, service: Service, at_peak: Floats) -> list[Moment]:
+    """The peak comes first, with those floors."""
     times, demands = demand_course(arrays)
     times = times[np.argsort(demands, kind="stable")] if np.ptp(demands) else times
     middles = (
@@ -37,13 +46,9 @@ def moments_of(arrays: Arrays, service: Service, hydrants: Hydrants | None) -> l
     )
     peak_s, found = service.today.peak.time_s, []
     for state in states_at(arrays, {peak_s, *middles}):
-        floors = np.fmin(service.floors, state.heads[: len(service.floors)])
-        if hydrants and state.time_s == peak_s:
-            nodes = hydrants.nodes[hydrants.guarded]
-            floors[nodes] = np.fmax(
-                floors[nodes],
-                state.heads[nodes] - hydrants.margins(state, hydrants.guarded).clip(min=0),
-            )
+        floors = service.floors_at(state.heads) + 0.01 * ~service.is_served
+        floors = np.maximum(floors, at_peak) if state.time_s == peak_s else floors
+        floors = np.fmin(floors, state.heads[: len(floors)])
         found.append(Moment(state, middles.count(state.time_s) / _COUNT, floors))
     return sorted(found, key=lambda own: own.state.time_s != peak_s)
 

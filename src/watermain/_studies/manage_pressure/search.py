@@ -9,7 +9,7 @@ from watermain._engine.model.records import Flags, Record
 from watermain._errors import SolveError
 from watermain._network.arrays import Arrays
 from watermain._network.model import Network
-from watermain._studies.manage_pressure.moments import moments_of
+from watermain._studies.manage_pressure.moments import moments_of, peak_floors
 from watermain._studies.manage_pressure.settings import Hourly, Rhythm, Settings
 from watermain._studies.manage_pressure.sites import Site, best_sites, sites_of, with_valve
 from watermain._studies.manage_pressure.tuning import Tuned, Tuner
@@ -40,14 +40,17 @@ class _Draft(NamedTuple):
 class Search:
     def __init__(self, service: Service, fire: Hydrants | None, workers: Workers) -> None:
         self._service, self._fire, self._workers = service, fire, workers
-        self.untried = 0
+        self._at_peak, self.untried = peak_floors(service, fire), 0
+
+    def _tuner(self, net: Network, ids: list[str]) -> Tuner:
+        return Tuner(net, ids, self._service, self._fire, self._at_peak)
 
     def reset(self, ids: list[str]) -> Scheme:
         """Returns the best fixed settings of those valves."""
         service, net = self._service, self._service.arrays.net
         today = net.valves.loc[ids, "setting_m"].to_numpy(float)
         unchanged = Tuned(Settings(ids, today, today, Rhythm.fixed(len(ids))), service.today)
-        tuned = Tuner(net, ids, service, self._fire).tune(unchanged.settings) if ids else None
+        tuned = self._tuner(net, ids).tune(unchanged.settings) if ids else None
         if tuned and tuned.day.escaped > service.today.escaped:
             tuned = unchanged._replace(obstacle=tuned.obstacle)
         return Scheme(net, tuned or unchanged, {})
@@ -55,7 +58,7 @@ class Search:
     def extended(self, scheme: Scheme, is_allowed: Flags) -> Scheme | None:
         """Returns it with the best further valve, if any saves water."""
         service, arrays = self._service, scheme.tuned.day.arrays
-        moments = moments_of(arrays, service, self._fire)
+        moments = moments_of(arrays, service, self._at_peak)
         trials, self.untried = best_sites(moments, service.span_s, is_allowed, self._workers)
         finalists = trials[: int(np.clip(_FINALIST_EFFORT / service.today.effort, *_FINALISTS))]
         drafted = partial(self._drafted, scheme, arrays)
@@ -82,7 +85,7 @@ class Search:
         high = np.r_[old.high, trial["setting"] if site.node == site.outlet else highest]
         start = Settings([*old.ids, id], high, high, Rhythm.fixed(len(high)))
         try:
-            tuner = Tuner(net, start.ids, self._service, self._fire)
+            tuner = self._tuner(net, start.ids)
         except SolveError:
             return None
         return _Draft(site, tuner, *tuner.estimate(start))
@@ -93,9 +96,7 @@ class Search:
         hourly = Hourly(fixed.applied(scheme.net), service.span_s, fixed.ids)
         rhythm = hourly.by_time() if control == "time" else hourly.by_flow()
         if not rhythm.is_fixed:
-            tuned = Tuner(scheme.net, fixed.ids, service, self._fire).tune(
-                fixed._replace(rhythm=rhythm)
-            )
+            tuned = self._tuner(scheme.net, fixed.ids).tune(fixed._replace(rhythm=rhythm))
             varies = tuned and (tuned.settings.low < tuned.settings.high).any()
             if tuned and varies and tuned.day.escaped < scheme.tuned.day.escaped:
                 scheme = scheme._replace(tuned=tuned)

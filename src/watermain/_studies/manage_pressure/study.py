@@ -18,7 +18,7 @@ from watermain._studies.declaration import options as o
 from watermain._studies.hours import demand_course, mean_demands
 from watermain._studies.hydrants.choice import listed_pipes
 from watermain._studies.hydrants.options import RESIDUAL_PRESSURE_M, Hydrants, Required, Residual
-from watermain._studies.leakage import has_leakage, with_demands_scaled, with_leakage
+from watermain._studies.leakage import has_leakage, with_leakage, with_room_for
 from watermain._studies.manage_pressure.answer import node_table, valve_table, zone_table
 from watermain._studies.manage_pressure.result import ManagePressureResult
 from watermain._studies.manage_pressure.search import Search
@@ -211,7 +211,7 @@ def _leaky(arrays: Arrays, flow_lps: o.Flow | None, warnings: list[str]) -> Arra
         np.ones(arrays.count("junctions"), bool),
     )
     if flow < peak and not has_leakage(arrays):
-        arrays = with_demands_scaled(arrays, everywhere, 1 - flow / peak)
+        arrays = with_room_for(arrays, flow, everywhere, 1 - flow / peak)
     groups, lengths = np.zeros(len(everywhere), int), arrays.pipes["length_m"]
     return checked(
         with_leakage(arrays, span_of(arrays)[0], groups, np.array([flow]), lengths, 1.0)[0]

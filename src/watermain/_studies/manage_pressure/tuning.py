@@ -48,13 +48,13 @@ class Tuner:
     """For a network whose valves have today's settings, or stand open. None is raised."""
 
     def __init__(
-        self, net: Network, ids: list[str], service: Service, fire: Hydrants | None
+        self, net: Network, ids: list[str], service: Service, fire: Hydrants | None, at_peak: Floats
     ) -> None:
         self.net, self._service, self._fire, self._ids = net, service, fire, ids
         arrays = checked(net)
         self._links = np.array([*map(arrays.link, ids)], int)
         self.highest: Floats = net.valves.loc[ids, "setting_m"].to_numpy(float)
-        self._moments = moments_of(arrays, service, fire)
+        self._moments = moments_of(arrays, service, at_peak)
         self._inflows = least_inflows(self._moments, net, service.span_s)
         self._scale = max(sum(own.weight * leakage_of(own.state) for own in self._moments), 1e-12)
         outlets = arrays.ends[1][self._links]

@@ -27,13 +27,18 @@ def lasting(net: Network, duration_s: int) -> Network:
 
 
 def span_of(arrays: Arrays) -> tuple[int, list[str]]:
-    """Returns the cycle of the demands, or a day if only tanks vary; 0 for a steady network."""
-    net, span = arrays.net, max(cycle_s(arrays), DAY_S * bool(arrays.count("tanks")))
+    """Returns the cycle of the demands; 0 for a steady network.
+
+    If only its tanks vary it is a day, unless they were not made to last that long.
+    """
+    net, span = arrays.net, cycle_s(arrays) or DAY_S * bool(arrays.count("tanks"))
     if span and steps_of(replace(net, times=replace(net.times, duration_s=span))) is None:
         return 0, [
             "A day of this model takes too many time steps to repeat, so only its start was "
             "judged. Look for a tank that fills or empties within seconds."
         ]
+    if span and not cycle_s(arrays) and Day(arrays, span).empty_s.any():
+        return 0, ["The model is steady, and its tanks would not last a day. They were held level."]
     return span, []
 
 
@@ -63,13 +68,16 @@ class Day:
         peak_s, half_s = min(demand_extremes(arrays)[1], span_s), span_s // 2 // HOUR_S * HOUR_S
         for time in sorted({0, peak_s, half_s, span_s}):
             go(time, on_progress)
+            if not time:
+                self.first_heads = run.solver.heads
             if time == peak_s:
                 self.peak = run.steady_state()
             if time == half_s:
                 early = seen["highest"].copy()
                 seen["highest"][tanks] = run.solver.heads[tanks]
         self.refilled = seen["highest"][tanks].copy()  # the highest head of the second half
-        self.lowest = np.where(seen["was_cut_off"], -np.inf, seen["lowest"])
+        self.lowest = np.where(np.isinf(seen["lowest"]), -np.inf, seen["lowest"])
+        self.was_cut_off = seen["was_cut_off"].copy()
         self.highest = np.maximum(early, seen["highest"])
         self.most_flows, self.steps = run.ledger.links["most"].copy(), int(clock["steps"])
         self.empty_s, sources = run.ledger.tanks["empty"].copy(), arrays.span["reservoirs"]
@@ -87,6 +95,6 @@ class Day:
 
     @property
     def lowest_pressures(self) -> np.ndarray:
-        """By junction; NaN where the water fails at some time."""
+        """By junction; NaN where there is never any water."""
         pressures = (self.lowest - self.arrays.elevations)[self.arrays.span["junctions"]]
         return np.where(np.isfinite(pressures), pressures, np.nan)

@@ -58,3 +58,10 @@ class Hydrants:
         """Returns the pressure that those of `nodes` have to spare at the flow that they need."""
         found = self._limits.margins(peak, self.nodes[places], self._tried[places], self._workers)
         return np.nan_to_num(found, nan=-np.inf, neginf=-np.inf)
+
+    def fault(self, peak: Snapshot, places: Nodes) -> str:
+        """Returns the worst of those that lack their flow, in words; or nothing."""
+        if (margins := self.margins(peak, places)).min(initial=0) >= 0:
+            return ""
+        worst = self.nodes[places[margins.argmin()]]
+        return f"the hydrant at {peak.arrays.node_ids[worst]} lacks flow"

@@ -15,6 +15,7 @@ from watermain._units import DAY_S
 LACKS_PRESSURE = "lacks pressure"
 
 _SAFETY_M = 0.03  # so that another solver's rounding cannot turn a verdict
+_SWING_M = 2.0  # by which a moment may differ, as pumps switch at other times
 _RESERVE_KEPT = 0.5  # of the least water that a tank holds today
 _REFILL_SLACK = 0.1  # of a tank's range
 _FAST_MPS = 2.0
@@ -36,14 +37,19 @@ class Service:
         self.today = today = Day(arrays, self.span_s)
         self.consumers, options = consumers_of(today.peak), arrays.net.options
         own, had = arrays.junctions["required_pressure_m"], today.lowest_pressures
-        wanted = (had / 2).clip(0, min(min_pressure_m, RESIDUAL_PRESSURE_M))
+        wanted = np.nan_to_num(had / 2).clip(0, min(min_pressure_m, RESIDUAL_PRESSURE_M))
         usual = max(min_pressure_m, options.required_pressure_m * options.pressure_driven)
         wanted[self.consumers] = np.fmax(own, usual)[self.consumers]
         self.is_served = had >= wanted
+        self._wanted = wanted + arrays.junctions["elevation_m"]
         floors = np.where(
             self.is_served, wanted + ((had - wanted) / 2).clip(0, _SAFETY_M), had - slack_m
         )
         self.floors: Floats = np.nan_to_num(floors, nan=-np.inf) + arrays.junctions["elevation_m"]
+
+    def floors_at(self, heads: Floats) -> Floats:
+        """For a moment with those heads today. One bad hour excuses no other."""
+        return np.fmax(self.floors, np.minimum(self._wanted, heads[: len(self.floors)] - _SWING_M))
 
     def day_of(self, net: Network) -> Day | None:
         """Returns None without a solution."""
@@ -57,7 +63,12 @@ class Service:
         if day is None:
             return "the day has no solution"
         today, arrays = self.today, self.arrays
-        if (is_low := day.lowest[: len(self.floors)] < self.floors).any():
+        count = len(self.floors)
+        is_low = day.lowest[:count] < self.floors
+        is_low |= day.was_cut_off[:count] & ~today.was_cut_off[:count]
+        for was, now in (today.first_heads, day.first_heads), (today.peak.heads, day.peak.heads):
+            is_low |= now[:count] < self.floors_at(was)
+        if is_low.any():
             return f"{arrays.node_ids[is_low.argmax()]} {LACKS_PRESSURE}"
         tanks, ids = today.peak.model.tanks, arrays.tanks["id"]
         before, after = (d.lowest[d.arrays.span["tanks"]] - tanks["min_head"] for d in (today, day))
