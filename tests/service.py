@@ -44,6 +44,17 @@ def newly_short(before, after, least_m):
     return [*is_short.index[is_short], *is_empty.index[is_empty]]
 
 
+def lowered_alike(net, least_m):
+    """The day with all valves set lower by one amount, which is just too much."""
+    before, holds, fails, alike = day_of(net), 0.0, 16.0, net.copy()
+    for _ in range(8):
+        alike.valves["setting_m"] = net.valves["setting_m"] - (fall := (holds + fails) / 2)
+        is_short = newly_short(before, day_of(alike), least_m)
+        holds, fails = (holds, fall) if is_short else (fall, fails)
+    alike.valves["setting_m"] = net.valves["setting_m"] - fails
+    return day_of(alike)
+
+
 def savings_of_every_pipe(net, least_m):
     """By pipe of a steady network, what a PRV at its outlet saves at its lowest setting, in m³."""
     before, found = day_of(net), {}

@@ -8,7 +8,7 @@ import watermain as wm
 from tests.epanet import zones
 from tests.flushing import every_hydrant, replayed
 from tests.reference_data import thorough
-from tests.service import day_of, newly_short, savings_of_every_pipe
+from tests.service import day_of, lowered_alike, newly_short, savings_of_every_pipe
 
 
 @pytest.mark.parametrize("name", ["ky4", "MOD", thorough("L-TOWN"), thorough("Net6")])
@@ -66,12 +66,7 @@ def test_settings_save_more_than_lowering_all_valves_alike(data, control):
     assert result.summary["leakage_before_m3"] == approx(before.leaked_m3, rel=1e-3)
     assert result.summary["leakage_m3"] == approx(after.leaked_m3, rel=1e-3)
     assert not newly_short(before, after, 20)
-    holds, fails, alike = 0.0, 16.0, net.copy()
-    for _ in range(7):
-        alike.valves["setting_m"] = net.valves["setting_m"] - (fall := (holds + fails) / 2)
-        holds, fails = (holds, fall) if newly_short(before, day_of(alike), 20) else (fall, fails)
-    alike.valves["setting_m"] = net.valves["setting_m"] - fails
-    assert after.leaked_m3 < day_of(alike).leaked_m3
+    assert after.leaked_m3 < lowered_alike(net, 20).leaked_m3
 
 
 @pytest.mark.parametrize(

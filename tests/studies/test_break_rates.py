@@ -238,3 +238,12 @@ def test_build_and_the_project_file_keep_material_and_year(tmp_path, cell):
     assert result.mains[["installed", "expected_breaks"]].iloc[0].tolist() == approx(
         [1962, 0.09], 1e-3
     )
+
+
+def test_a_register_as_a_spreadsheet_shows_it_reads_alike():
+    mains = register(300, random := np.random.default_rng(0))
+    log, shown = history(mains, random)[0], mains.copy()
+    shown["installed"] = shown["installed"].map("{:,.0f}".format)
+    shown.loc[shown.index[::7], "material"] += "."
+    plain, other = (wm.break_rates(own, log).mains["expected_breaks"] for own in (mains, shown))
+    assert other.to_numpy() == approx(plain.to_numpy())

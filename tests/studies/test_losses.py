@@ -11,7 +11,7 @@ MGAL_M3 = 3785.411784
 
 
 def test_the_worked_audit_of_the_awwa_manual_is_reproduced():
-    """County Water Company, in Manual M36 (third edition, 2009); in millions of gallons."""
+    """County Water Company, in Manual M36 (third edition), from memory; in millions of gallons."""
     volumes = {
         "Volume from own sources": 3618.48,
         "Water imported": 783.68,
@@ -30,6 +30,15 @@ def test_the_worked_audit_of_the_awwa_manual_is_reproduced():
     # The manual has the coefficients in US units, to two or three digits.
     assert result.summary["unavoidable_m3"] / MGAL_M3 == approx(83.69, rel=0.01)
     assert result.summary["ili"] == approx(8.8, abs=0.08)
+
+
+@pytest.mark.parametrize(("service", "mgd"), [("100ft", 1.43), ("20ft", 0.97)])
+def test_the_unavoidable_losses_are_a_textbooks(service, mgd):
+    """Water Loss Control (Thornton, Sturm and Kunkel), page 87, which reads them from a graph."""
+    system = {"mains_length_m": "600mi", "service_length_m": service, "pressure_m": "70psi"}
+    audit = {"input": 1500, "billed": 1200}
+    result = wm.losses(town(1), audit=audit, days=1, connections=60_000, **system)
+    assert result.summary["unavoidable_m3"] / MGAL_M3 == approx(mgd, rel=0.025)
 
 
 def test_the_margin_is_that_of_independent_errors():

@@ -69,11 +69,12 @@ def test_a_new_valve_saves_as_much_as_the_best_pipe(seed):
 
 def test_a_new_valve_does_not_starve_the_tank():
     net = town(4, hours=24)
-    result = wm.manage_pressure(net, add=2, leakage_lps=2)
+    net.junctions["demand_lps"] *= 0.4
+    result = wm.manage_pressure(net, add=2, leakage_lps=1)
     before, after = day_of(net), day_of(result.network)
     assert result.summary["new_valves"] > 0
     assert not newly_short(before, after, 20)
-    assert after.reserves_m["T"] > 0.45 * before.reserves_m["T"]
+    assert after.reserves_m["T"] > 0.45 * before.reserves_m["T"] > 0.5
 
 
 def test_what_cannot_be_set_is_said():

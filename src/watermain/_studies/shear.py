@@ -1,6 +1,6 @@
 """The stress of the water on the walls of the mains, which holds sediment down or lifts it.
 
-A wall keeps what its usual daily peak cannot lift (Boxall, Skipworth and Saul, 2001).
+A wall keeps what its usual daily peak cannot lift.
 """
 
 import numpy as np

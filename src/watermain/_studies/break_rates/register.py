@@ -109,9 +109,13 @@ def _pipes_of(arrays: Arrays) -> Layer:
 
 
 def one_spelling(texts: list[str]) -> np.ndarray:
-    """Names that differ only in case get their first spelling."""
+    """Names that differ only in case, accents' encoding or a last point get one spelling."""
     names = pd.Series(texts, dtype=object).replace("", UNKNOWN)
-    return names.groupby(names.str.casefold()).transform("first").to_numpy(object)
+    return (
+        names.groupby(names.str.normalize("NFKC").str.casefold().str.rstrip("."))
+        .transform("first")
+        .to_numpy(object)
+    )
 
 
 def _lengths(fields: Fields, layer: Layer, plane: Plane | None, usual_unit: str) -> np.ndarray:

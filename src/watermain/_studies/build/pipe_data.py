@@ -115,6 +115,7 @@ def size_in(text: str, *, needs_sign: bool = False) -> tuple[str, str]:
 def years_laid(fields: Fields) -> Floats:
     """From years or dates. Registers write 0 or 9999 for a year that nobody knows."""
     cells = pd.Series(fields.texts("installed"), dtype=object)
+    cells = cells.str.replace(r"^([12])[,.'\s](\d{3})$", r"\1\2", regex=True)  # shown as thousands
     years: Floats = np.array(cells.str.extract(_YEAR)[0], float)
     rest = cells[np.isnan(years) & ~cells.str.fullmatch(r"-?[0-9.]{0,4}")]
     if len(rest):

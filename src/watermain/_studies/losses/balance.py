@@ -1,6 +1,6 @@
 """The IWA water balance, with its margins, and the infrastructure leakage index.
 
-The terms are those of Lambert and Hirner (2000). Margins are of 95%, and add in quadrature.
+Margins are of 95%, and add in quadrature.
 """
 
 import math

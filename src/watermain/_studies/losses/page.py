@@ -9,7 +9,7 @@ from watermain._studies.losses.result import LossesResult
 from watermain._views.brief import Brief, Listing, Picture
 from watermain._views.display import Display
 
-# The World Bank's bands for high-income countries, by their upper ends.
+# The usual bands for a high-income country, by their upper ends.
 _BANDS = {
     2: "little can be gained",
     4: "there is room to improve",

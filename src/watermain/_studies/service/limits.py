@@ -49,7 +49,8 @@ class Service:
 
     def floors_at(self, heads: Floats) -> Floats:
         """For a moment with those heads today. One bad hour excuses no other."""
-        return np.fmax(self.floors, np.minimum(self._wanted, heads[: len(self.floors)] - _SWING_M))
+        kept = np.minimum(self._wanted, heads[: len(self.floors)] - _SWING_M)
+        return np.asarray(np.fmax(self.floors, kept))
 
     def day_of(self, net: Network) -> Day | None:
         """Returns None without a solution."""
