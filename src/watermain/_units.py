@@ -57,7 +57,7 @@ _UNITS: dict[str, dict[str, float]] = {
             for time, seconds in _PERIODS.items()
         },
     },
-    "volume": {"m3": 1, "l": 1e-3, **_US_VOLUMES},
+    "volume": {"m3": 1, "l": 1e-3, **_US_VOLUMES, "mg": _US_VOLUMES["mgal"]},
     "power": {"kw": 1, "hp": HORSEPOWER_KW},
     "velocity": {"mps": 1, "m/s": 1, "fps": FOOT_M, "ft/s": FOOT_M},
     "time": {"s": 1, "min": 60, "h": HOUR_S, "d": DAY_S},

@@ -81,6 +81,9 @@ def test_flushing_replays_and_beats_opening_every_hydrant(data, name, valves):
     assert velocities == approx(result.scoured["velocity_mps"].to_numpy(), abs=0.01)
     assert lowest.min() >= 14
     assert velocities.min() >= 1.5
+    empty = net.tanks.index[net.tanks["level_m"] <= net.tanks["min_level_m"] + 1e-3]
+    inlets = net.pipes.index[net.pipes[["from_node", "to_node"]].isin(list(empty)).any(axis=1)]
+    assert not result.scoured["link"].isin(inlets).any()  # their water could only run into the tank
     (length, water), summary = every_hydrant(net), result.summary
     assert summary["scoured_m"] > length
     assert summary["water_m3"] / summary["scoured_m"] < water / length

@@ -101,6 +101,16 @@ def test_each_district_gets_its_own_losses_and_its_trend(has_sales):
     )
 
 
+def test_too_much_night_use_is_said_and_does_not_pile_the_leakage_on_a_stub():
+    net, flows, _ = two_districts()
+    net.junctions.loc["J0-0", "zone"] = ""
+    audit = {"input": 400_000, "billed": 300_000}
+    result = wm.losses(net, audit=audit, production=flows, night_use_lps=5)
+    rates = result.districts["real_losses_lps"] / result.districts["length_m"]
+    assert rates.iloc[0] <= 2.001 * result.summary["real_losses_lps"] / result.summary["length_m"]
+    assert "more than the night flow of East" in " ".join(result.warnings)
+
+
 def test_a_balance_that_does_not_close_places_nothing():
     result = wm.losses(town(1), audit={"input": 100, "billed": 120})
     assert result.network is None

@@ -12,6 +12,7 @@ WIDTH, HEIGHT = 420, 280
 
 _MARGIN = 0.22  # of each side, for labels and surroundings
 _LEAST_SPAN_M = 150.0
+_CLEAR = 9  # between a valve and its node, so that its leg shows
 
 
 class Sketch(NamedTuple):
@@ -33,12 +34,12 @@ def sketch(
 ) -> Sketch | None:
     """It is framed on the first group of `links`. Groups are numbers by style, topmost first.
 
-    The `valves` are points, which are numbered and kept in the frame.
+    Each of the `valves` is the point of its node and its own. They are numbered, and in the frame.
     """
-    valves = np.zeros((0, 2)) if valves is None else valves
+    valves = np.zeros((0, 2, 2)) if valves is None else valves
     corners = np.column_stack([*atlas.segments.values()]).reshape(-1, 2, 2)
     focus = corners[np.isin(atlas.owners, next(iter(links.values())))].reshape(-1, 2)
-    focus = np.r_[focus, valves, atlas.points[labelled] if len(valves) else valves]
+    focus = np.r_[focus, valves[:, 1], atlas.points[nodes.get("hydrant", [])]]
     if not len(focus := focus[~np.isnan(focus).any(axis=1)]):
         return None
     size = np.array([WIDTH, HEIGHT])
@@ -69,11 +70,13 @@ def sketch(
         # Each label points away from the middle, so that those of close ends part.
         dx, dy = (7 if x >= WIDTH / 2 else -7), (15 if y > HEIGHT / 2 else -7)
         labels.append((atlas.arrays.node_ids[node], x + dx, y + dy, "start" if dx > 0 else "end"))
-    for number, point in enumerate(placed(valves), 1):
-        if not np.isnan(point).any():
-            x, y = map(round, point)
-            dots.append(("shut", x, y))
-            labels.append((str(number), x + 6, y - 5, "start"))
+    for number, (node, point) in enumerate(placed(valves), 1):
+        if (length := np.hypot(*(point - node))) > 0:
+            way = (point - node) / length
+            x, y = map(round, spot := node + way * max(length, _CLEAR))
+            dots.insert(0, ("shut", x, y))
+            x, y = map(round, spot + 11 * np.array([way[1], -way[0]]) + (0, 4))
+            labels.append((str(number), x, y, "middle"))
     return Sketch(paths, dots, labels, _scale_bar(display, per_metre))  # type: ignore[arg-type]
 
 

@@ -28,6 +28,7 @@ _WORSE_IS_DARK = (
     "daily_m3_per_km",
     "pressure_fall_m",
 )
+_TROUBLES = ("is_stirred", "is_settling", "is_reversed", "is_weakened")
 _SAMPLE = 200_000
 
 
@@ -77,7 +78,8 @@ class Field:
         legend |= {"settled_s": self.settled_s, "is_reversed": self.is_reversed}
         if not self._is_number:
             classes = self._classes()
-            colours = [_USUAL_COLOURS.get(c, COLOURS[n]) for n, c in enumerate(classes)]
+            usual = {True: RED, False: GREY} if self.name in _TROUBLES else _USUAL_COLOURS
+            colours = [usual.get(c, COLOURS[n]) for n, c in enumerate(classes)]
             names = [display.cell("", name) for name in classes]
             return legend | {"classes": [*zip(names, colours, strict=True)], "other": GREY}
         own = self.table.loc[self.settled_s :] if self.settled_s else self.table

@@ -19,7 +19,9 @@ def brief(result: DepositsResult, display: Display) -> Brief:
         f"{summary['settling_m'] / summary['length_m']:.0%} of all. They never reach "
         f"{say['velocity_mps']}."
     )
-    remarks = [f"The flow turns round in {say['reversing_m']}."] * bool(summary["duration_s"])
+    remarks = [f"In {say['reversing_m']} of mains, the flow changes direction."] * bool(
+        summary["duration_s"]
+    )
     slow = pipes.query("is_settling").sort_values(
         ["max_velocity_mps", "length_m"], ascending=[True, False]
     )
@@ -38,7 +40,9 @@ def brief(result: DepositsResult, display: Display) -> Brief:
         f"A main is stirred when the shear on its wall rises to {STIRRED_FACTOR:g} times its usual "
         f"peak, and by {STIRRED_RISE_PA:g} Pa."
     )
-    shown += ["event_velocity_mps", "event_shear_pa", "is_reversed"]
+    stirred = stirred.rename(columns=lambda name: name.replace("max_", "usual_peak_"))
+    shown = ["id", "length_m", "usual_peak_velocity_mps", "event_velocity_mps"]
+    shown += ["usual_peak_shear_pa", "event_shear_pa", "is_reversed"]
     listings = [
         Listing("Mains that are stirred", stirred[shown]),
         listings[0]._replace(terminal_rows=0),
@@ -48,7 +52,7 @@ def brief(result: DepositsResult, display: Display) -> Brief:
 
 
 def pictures(result: DepositsResult, display: Display) -> Iterator[Picture]:
-    from watermain._views.charts import BLUE, ORANGE, RED, add_legend, colour_scale
+    from watermain._views.charts import BLUE, INK, ORANGE, RED, add_legend, colour_scale
     from watermain._views.maps import Atlas
 
     if not (atlas := Atlas(result._studied)).is_drawable:
@@ -61,6 +65,10 @@ def pictures(result: DepositsResult, display: Display) -> Iterator[Picture]:
             (words.replace("_", " "), drawn.highlight(np.asarray(is_so, bool), colour, 2.6))
             for words, (colour, is_so) in kinds.items()
         ]
+        if (hydrant := result._details) is not None:
+            keys.append(
+                ("Hydrant", drawn.markers([hydrant], {}, marker="star", size=18, color=INK))
+            )
         add_legend(drawn.plot, keys)
         return drawn.finished()
 

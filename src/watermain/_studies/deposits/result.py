@@ -17,7 +17,7 @@ class DepositsSummary(Summary):
     flow_lps: NotRequired[Annotated[float, "What the hydrant draws, if the change is one."]]
 
 
-class DepositsResult(Result[None]):
+class DepositsResult(Result[int | None]):  # the hydrant's node
     summary: DepositsSummary
     pipes = ResultTable(
         "Every main.",

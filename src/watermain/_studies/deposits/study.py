@@ -130,7 +130,12 @@ def deposits(
         )
         summary["stirred_m"] = lengths @ pipes["is_stirred"]
     return DepositsResult(
-        "deposits", arrays, summary, {"pipes": pipes}, [*warnings, *state_warnings(day.peak)]
+        "deposits",
+        arrays,
+        summary,
+        {"pipes": pipes},
+        [*warnings, *state_warnings(day.peak)],
+        details=None if hydrant is None else arrays.node(hydrant),
     )
 
 

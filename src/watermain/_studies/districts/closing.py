@@ -64,7 +64,9 @@ class Closer:
                 batches += [batch[half:], batch[:half]]
             else:
                 faults[batch[0]] = fault
-        return shut, {link: f"without it, {f}" if f else "not tried" for link, f in faults.items()}
+        return shut, {
+            link: f"if it is shut, {f}" if f else "not tried" for link, f in faults.items()
+        }
 
     def _quick_fault(self, links: list[int], keeps_hydrants: bool) -> str:
         states, arrays, count = list[Snapshot](), self._service.arrays, len(self._spare)

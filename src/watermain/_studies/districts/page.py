@@ -25,7 +25,9 @@ def brief(result: DistrictsResult, display: Display) -> Brief:
         size = display.amount("diameter_mm", summary["trunk_diameter_mm"])
         remarks[0] += f" Trunk mains, of {size} or more, stay open."
     if summary["new_valves"]:
-        remarks.append("No valves are known, so any pipe was taken to have one, or to get one.")
+        remarks.append(
+            "No valves are known, so each shut pipe gets a new one. `valve_cost` prices it."
+        )
     remarks += service_remarks(summary, display)
     sides = boundary[["from_district", "to_district"]].replace("", "outside")
     places = boundary.rename(columns={"node": "next_to"}).assign(

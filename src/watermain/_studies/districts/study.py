@@ -69,7 +69,7 @@ def districts(
     meter_cost: Annotated[
         o.Money | None, About("What a meter in its chamber costs.", _PRICES)
     ] = None,
-    valve_cost: Annotated[o.Money, About("What a new valve costs.", _PRICES)] = 0.0,
+    valve_cost: Annotated[o.Money | None, About("What a new valve costs.", _PRICES)] = None,
     required_flow_lps: Required = None,
     residual_pressure_m: Residual = RESIDUAL_PRESSURE_M,
     hydrants: Hydrants = None,
@@ -145,7 +145,8 @@ def districts(
             "districts": len(tables["districts"]),
             "new_valves": new,
         }
-        summary["cost"] = math.nan if meter_cost is None else meters * meter_cost + new * valve_cost
+        prices = [math.nan if price is None else price for price in (meter_cost, valve_cost)]
+        summary["cost"] = meters * prices[0] + (new * prices[1] if new else 0)
         return summary | effects.summary, tables | effects.tables, effects.warnings
 
     answers = workers.map(judged, layouts, "Replaying")

@@ -36,7 +36,9 @@ def flushing_tables(
                 pipes["length_m"][run.scoured].sum(),
                 len(run.shut),
                 found.lowest_m,
+                arrays.node_ids[found.lowest_node],
                 stirred_m,
+                _drained_tanks(scourer, run, seconds),
             )
         )
         scoured += [(number, p, abs(found.flows[p]) / scourer.trials.areas[p]) for p in run.scoured]
@@ -50,9 +52,8 @@ def flushing_tables(
         )
         return table.drop(columns="place").join(place_table(arrays, table["place"].to_numpy()))
 
-    names = (
-        "run hydrant flow_lps duration_s water_m3 scoured_m closed_valves min_pressure_m stirred_m"
-    )
+    names = """run hydrant flow_lps duration_s water_m3 scoured_m closed_valves min_pressure_m
+    lowest_node stirred_m tanks"""
     numbers, mains, velocities = np.reshape(scoured, (-1, 3)).T
     mains, of_pipes = mains.astype(int), np.full(len(is_dirty), np.nan)
     of_pipes[mains], sizes = numbers, {name: pipes[name] for name in ("length_m", "diameter_mm")}
@@ -80,13 +81,15 @@ def flushing_summary(tables: Mapping[str, pd.DataFrame]) -> dict[str, Any]:
     }
 
 
-def tank_warnings(scourer: Scourer, runs: list[Run], turnovers: float) -> Iterator[str]:
+def _drained_tanks(scourer: Scourer, run: Run, seconds: int) -> str:
     today = scourer.trials.today
     reserves = today.state.volumes - today.model.tanks["min_volume"]
-    taken = np.array([run.outcome.outflows * run_seconds(run, turnovers) for run in runs])
-    for tank, id in enumerate(today.arrays.tanks["id"] if runs else ()):
-        if len(draining := np.flatnonzero(taken[:, tank] > max(reserves[tank] / 2, 1e-3))):
-            yield (
-                f"These runs would each take over half of the water in the tank {id}: "
-                f"{listing(draining + 1, 5)}. Fill it first."
-            )
+    return ", ".join(
+        today.arrays.tanks["id"][run.outcome.outflows * seconds > (reserves / 2).clip(min=1e-3)]
+    )
+
+
+def tank_warnings(runs: pd.DataFrame) -> Iterator[str]:
+    for tanks, own in runs[runs["tanks"] != ""].groupby("tanks", sort=False):
+        numbers = listing((f"run {number}" for number in own["run"]), 4)
+        yield f"Over half of the water in {tanks} would be taken by {numbers}. Fill it first."

@@ -4,18 +4,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from watermain._errors import counted
+from watermain._errors import counted, listing
 from watermain._studies.flush.result import ENDS_BEFORE, FlushResult
+from watermain._units import DAY_S, clock
 from watermain._views.brief import Brief, Listing, Picture, Sheet, SheetList
 from watermain._views.display import Display
 
-_MOST_LISTED = 100
-_SHEETS = SheetList(
-    "The runs",
-    "Keep to their order. On each sketch the mains to scour are blue, clean ones are dark, the "
-    "hydrant is green, and the shut valves are red, with their numbers in the table.",
-    is_page_each=True,
-)
+_MOST_LISTED, _MOST_LABELS = 100, 30
+_SHEETS = SheetList("The runs", "Keep to their order.", is_page_each=True)
+_KEY = "blue to scour, dark clean, green the hydrant, red the shut valves; north is up"
 
 
 def brief(result: FlushResult, display: Display) -> Brief:
@@ -47,13 +44,19 @@ def brief(result: FlushResult, display: Display) -> Brief:
             "Most mains are not scoured. A lower `velocity_mps` would reach more of them."
         )
     listings = [
-        Listing("Runs", _minutes(runs).drop(columns=["stirred_m", "water_m3"])),
+        Listing(
+            "Runs", _minutes(runs).drop(columns=["stirred_m", "water_m3", "lowest_node", "tanks"])
+        ),
         Listing(
             "Why mains are not scoured",
             reasons.sort_values("length_m", ascending=False).reset_index(),
         ),
         Listing(
-            "The longest of those", left.nlargest(_MOST_LISTED, "length_m").drop(columns="run"), 0
+            "The longest of those",
+            left[left["reason"] != ENDS_BEFORE]
+            .nlargest(_MOST_LISTED, "length_m")
+            .drop(columns="run"),
+            0,
         ),
     ]
     return Brief("Flushing", answer, remarks, listings, _SHEETS)
@@ -66,7 +69,7 @@ def _minutes(runs: pd.DataFrame) -> pd.DataFrame:
 
 
 def pictures(result: FlushResult, display: Display) -> Iterator[Picture]:
-    from watermain._views.charts import colour_scale
+    from watermain._views.charts import INK, colour_scale
     from watermain._views.maps import Atlas
 
     if (atlas := Atlas(result._studied)).is_drawable:
@@ -78,7 +81,17 @@ def pictures(result: FlushResult, display: Display) -> Iterator[Picture]:
             colour_scale([1, max(len(result.runs), 2)]),
             {"Not scoured": links["reason"].fillna("")},
         )
-        drawn.links(links["run"].to_numpy(float), scale, "Run", width=2.2, tips=tips)
+        drawn.links(
+            links["run"].to_numpy(float),
+            scale,
+            "Run",
+            width=np.where(links["run"].isna(), 1.2, 3.0),
+            tips=tips,
+        )
+        if len(result.runs) <= _MOST_LABELS:
+            hydrants = result._studied.nodes_numbered(result.runs["hydrant"].to_numpy(object))
+            drawn.markers(hydrants, {"Run": result.runs["run"]}, "Hydrant", color=INK, size=5)
+            drawn.labels(atlas.points[hydrants], map(str, result.runs["run"]), offset=4)
         yield Picture("Map", "Grey mains are not scoured.", [drawn.finished()])
 
 
@@ -96,6 +109,8 @@ def sheets(result: FlushResult, display: Display) -> Iterator[Sheet]:
     )
     shut, mains = (dict(iter(table.groupby("run"))) for table in (result.closures, result.scoured))
     done = {tuple(row) for row in result.operations[["run", "action", "link"]].to_numpy().tolist()}
+    hour_s = (result.summary["at_s"] + arrays.net.times.start_clock_s) % DAY_S
+    stores = np.arange(arrays.count("junctions"), len(arrays.node_ids))
     run: Any
     for run in result.runs.itertuples():
         valves, own = shut.get(run.run, result.closures[:0]), mains[run.run]
@@ -125,18 +140,32 @@ def sheets(result: FlushResult, display: Display) -> Iterator[Sheet]:
                 amount("water_m3", run.water_m3),
             ),
             ("Scours", f"{amount('length_m', run.scoured_m)}: {', '.join(own['link'])}"),
+            (
+                "Diameter",
+                listing(amount("diameter_mm", size) for size in own["diameter_mm"].unique()),
+            ),
             ("Velocity", slowest if slowest == fastest else f"{slowest} to {fastest}"),
-            ("Lowest pressure", amount("pressure_m", run.min_pressure_m)),
+            ("Lowest pressure", f"{amount('pressure_m', run.min_pressure_m)} at {run.lowest_node}"),
+            ("Worked out for", f"{clock(hour_s)} by the clock"),
+            *[("Fill first", run.tanks)] * bool(run.tanks),
             *[("Valves", "none")] * (not len(table)),
             *[("May discolour", f"{amount('length_m', run.stirred_m)} of other mains")]
             * bool(run.stirred_m),
         ]
+        facts += [("Sketch", _KEY)] * atlas.is_drawable
         groups = {
             "work": np.flatnonzero(of_pipes == run.run),
             "other": np.flatnonzero(of_pipes < run.run),
         }
         hydrant = np.array([arrays.node(run.hydrant)])
         drawn = sketch(
-            atlas, display, groups, {"mended": hydrant}, hydrant, valve_points(atlas, places)
+            atlas,
+            display,
+            groups,
+            {"hydrant": hydrant, "store": stores},
+            np.r_[hydrant, stores],
+            np.stack(
+                [atlas.points[place_nodes(arrays)[places]], valve_points(atlas, places)], axis=1
+            ),
         )
         yield Sheet(f"Run {run.run}", facts, table, drawn)

@@ -34,6 +34,8 @@ class FlushResult(Result[None]):
         scoured_m="The length of the mains that it scours.",
         closed_valves="How many valves are shut during it.",
         min_pressure_m="The lowest of the hydrant and of those who have the residual today.",
+        lowest_node="Where that is.",
+        tanks="Those of which it takes over half the water.",
         stirred_m="The length of the unscoured mains that it stirs up, and so may discolour.",
     )
     closures = ResultTable("All valves that are shut during each run.", run=_RUN, **_SITE)

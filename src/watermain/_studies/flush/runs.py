@@ -18,6 +18,7 @@ UNCLEAN = "it would draw through mains that are not clean"
 _SAFETY = 1.01  # on the velocity, for another solver's rounding
 _WORTH_A_VALVE = 0.15  # of the hydrant's flow, that joins from the side
 _LEAST_SHARE = 0.2  # of the scouring flow; a hydrant draws no less
+_MOSTLY = 0.5
 _MOST_TRIALS = 8  # beside one for each valve
 _FURTHER_VALVES = 3  # that it is worth to spare mains that were given up
 
@@ -87,6 +88,8 @@ class Scourer:
             ):
                 blocker = stirred if blocker is None else blocker
                 if (valve := streets.valve_that_stops(stirred, found.flows, way)) is None:
+                    if self.trials.shares_drawn(found, hydrant, flow)[stirred] <= _MOSTLY:
+                        break
                     targets[stirred] = int(np.sign(found.flows[stirred]))
                     continue
             if valve is not None and len(shut) == self.trials.limits.max_valves:
@@ -158,10 +161,12 @@ class Scourer:
     def run_of(
         self, hydrant: int, flow: float, shut: frozenset[int], found: Outcome, way: list[int]
     ) -> Run:
-        """It scours every dirty main that is fast enough. Those beside its way come first."""
+        """It also scours dirty mains beside its way, if it draws most of their water."""
         flows = np.abs(found.flows[: len(self.enough)])
         is_scoured = self.is_dirty & (flows >= self.enough)
-        beside = np.setdiff1d(np.flatnonzero(is_scoured), way).tolist()
+        if len(others := np.setdiff1d(np.flatnonzero(is_scoured), way)):
+            others = others[self.trials.shares_drawn(found, hydrant, flow)[others] > _MOSTLY]
+        beside = others.tolist()
         passages = self._volumes / flows.clip(min=_LEAST_SHARE * self.enough)
         beside_s = max(self._volumes[beside].sum() / flow, passages[beside].max(initial=0))
         scoured = beside + [pipe for pipe in way if is_scoured[pipe]]

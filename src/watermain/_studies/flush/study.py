@@ -127,7 +127,7 @@ def flush(
         said = [
             *warnings,
             *restless,
-            *tank_warnings(scourer, runs, turnovers),
+            *tank_warnings(tables["runs"]),
             *state_warnings(today),
         ]
         return FlushResult("flush", arrays, summary, tables, said, hour=hour_of(today))

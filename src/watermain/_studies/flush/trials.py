@@ -5,10 +5,13 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
 
 from watermain._engine.model.records import Floats
 from watermain._engine.steady.solver import Snapshot
 from watermain._errors import SolveError
+from watermain._network.graph import flow_ends
 from watermain._studies.hydrants.flows import consumers_of, outlet_resistance
 
 OUTLET_LOSS = 1.0
@@ -30,6 +33,7 @@ class Outcome(NamedTuple):
     flows: Floats  # by link
     outflows: Floats  # by tank
     lowest_m: float  # of the hydrant and the consumers who have the residual pressure today
+    lowest_node: int
     fault: str  # the limit that it breaks
 
 
@@ -55,6 +59,20 @@ class Trials:
         )
         self._without = lru_cache(8)(self._fold)
 
+    def shares_drawn(self, found: Outcome, hydrant: int, flow: float) -> Floats:
+        """By pipe, the share of its water that leaves by the hydrant."""
+        count, sizes = len(self.arrays.node_ids), np.abs(found.flows)
+        upstream, downstream = flow_ends(self.arrays, found.flows)
+        leaving = np.bincount(downstream, sizes, count).clip(min=1e-12) * (1 + 1e-9)
+        leaving = np.maximum(leaving, np.bincount(upstream, sizes, count) * (1 + 1e-9))
+        leaving[self.arrays.count("junctions") :] = np.inf  # what enters a tank stays there
+        onward = sparse.csc_array(
+            (sizes / leaving[upstream], (upstream, downstream)), (count, count)
+        )
+        drawn = np.where(np.arange(count) == hydrant, flow / leaving, 0.0)
+        shares = spsolve(sparse.eye_array(count, format="csc") - onward, drawn)
+        return np.asarray(shares[downstream[: len(self.areas)]])
+
     def _fold(self, shut: frozenset[int]) -> Snapshot:
         state = self.today.state_copy()
         state.links["is_removed"][list(shut)] = True
@@ -63,11 +81,11 @@ class Trials:
     def outcome(self, shut: Collection[int], hydrant: int, flow: float) -> Outcome:
         limits, arrays, nothing = self.limits, self.arrays, np.zeros(0)
         if flow > limits.max_flow:
-            return Outcome(nothing, nothing, np.nan, TOO_WIDE)
+            return Outcome(nothing, nothing, np.nan, hydrant, TOO_WIDE)
         try:
             state = self._without(frozenset(shut)).with_draws(np.array([hydrant]), np.array([flow]))
         except SolveError:
-            return Outcome(nothing, nothing, np.nan, NO_PRESSURE)
+            return Outcome(nothing, nothing, np.nan, hydrant, NO_PRESSURE)
         pressures, flows = state.pressures[: len(self._floors)], state.state.links["flow"].copy()
         fault, own = "", pressures[hydrant] - _SAFETY_M
         if (np.isnan(pressures) & self._is_wet).any():
@@ -78,5 +96,11 @@ class Trials:
             fault = TOO_WIDE
         elif (np.abs(flows[: len(self._most)]) > self._most).any():
             fault = TOO_FAST
-        lowest = pressures[self._served].min(initial=pressures[hydrant])
-        return Outcome(flows, -state.state.nodes["delivered"][arrays.span["tanks"]], lowest, fault)
+        lowest = (watched := np.append(self._served, hydrant))[pressures[watched].argmin()]
+        return Outcome(
+            flows,
+            -state.state.nodes["delivered"][arrays.span["tanks"]],
+            pressures[lowest],
+            lowest,
+            fault,
+        )

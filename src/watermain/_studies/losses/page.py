@@ -4,7 +4,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from watermain._errors import listing
 from watermain._studies.losses.result import LossesResult
 from watermain._views.brief import Brief, Listing, Picture
 from watermain._views.display import Display
@@ -39,14 +38,19 @@ def brief(result: LossesResult, display: Display) -> Brief:
             f"It is the ratio to the {say['unavoidable_m3']} that are unavoidable with "
             f"{say['length_m']} of mains at {say['pressure_m']}."
         )
-    if len(rising := districts.query("is_rising").sort_values("monthly_rise_lps", ascending=False)):
+    if (districts["basis"] != "length").sum() > 1 and summary["real_losses_m3"] > 0:
+        metered = districts[districts["basis"] != "length"]
+        worst = metered.iloc[(metered["real_losses_lps"] / metered["length_m"]).argmax()]
+        flow = display.amount("flow_lps", worst["real_losses_lps"])
+        remarks.append(f"For its length, {worst['district']} loses most: {flow}.")
+    if len(rising := districts.query("is_rising").nlargest(5, "monthly_rise_lps")):
         rises = (
-            f"{row.district} ({display.amount('v_lps', row.monthly_rise_lps)} a month)"
+            f"{row.district}, lately to {display.amount('flow_lps', row.latest_night_flow_lps)}"
             for row in rising.itertuples()
         )
-        remarks.append(
-            f"The night flow is rising in {listing(rises, 5)}. Look for new leaks there."
-        )
+        remarks.append(f"The night flow has risen in {'; in '.join(rises)}. Look for new leaks.")
+    if summary["night_use_lps"] is not None:
+        remarks.append(f"Customers were taken to use {say['night_use_lps']} at night.")
     if "demand_factor" in summary:
         factor = summary["demand_factor"]
         scaled = f", and its demands are {factor:.3f} times today's" * (factor != 1)
@@ -57,7 +61,7 @@ def brief(result: LossesResult, display: Display) -> Brief:
     shown = districts.sort_values("real_losses_lps", ascending=False).replace(
         {"district": {"": "(none)"}}
     )
-    shown = shown.drop(columns=["is_rising", "pressure_m", "latest_night_flow_lps"]).dropna(
+    shown = shown.drop(columns=["is_rising", "pressure_m", "monthly_rise_lps"]).dropna(
         axis=1, how="all"
     )
     listings = [
@@ -86,7 +90,7 @@ def pictures(result: LossesResult, display: Display) -> Iterator[Picture]:
             display.label(name, "Daily leakage"),
             width=2.2,
         )
-        note = "Within a district it is spread by length or by bursts. This map finds no leak."
+        note = "Within a district it is only spread evenly, or like the bursts. It locates no leak."
         yield Picture("Map", note, [drawn.finished()])
 
 

@@ -19,6 +19,7 @@ class LossesSummary(Summary):
     unavoidable_m3: Annotated[float | None, "The unavoidable real losses, given the connections."]
     length_m: Annotated[float, "The length of mains that those were worked out for."]
     pressure_m: Annotated[float, "The mean pressure, likewise."]
+    night_use_lps: Annotated[float | None, "What customers were taken to use at night, if needed."]
     demand_factor: NotRequired[Annotated[float, "By what the network's demands were multiplied."]]
     duration_s: NotRequired[Annotated[int, "The run over which the network loses that mean flow."]]
 

@@ -13,6 +13,8 @@ from watermain._studies.hours import demand_extremes, mean_demands
 from watermain._studies.leakage import Means, at_junctions
 from watermain._studies.state import states_at
 
+_MOST_RATE = 2.0
+
 
 def zone_table(arrays: Arrays, means: Means) -> tuple[pd.DataFrame, np.ndarray]:
     """Returns what the model says of each zone, and each junction's row."""
@@ -64,9 +66,9 @@ def unsold_shares(sales: pd.DataFrame, daily: dict[str, pd.Series[float]]) -> di
 def shared_out(
     total: float, own: pd.Series[float], lengths: pd.Series[float], is_all_metered: bool
 ) -> pd.Series[float]:
-    """Zones without an estimate share what is left by length, or else get the others' rate."""
-    rest = lengths * own.isna() * (not is_all_metered)
-    if rest.sum() and own.sum() < total:
-        return own.fillna(0).add((total - own.sum()) * rest / rest.sum())
-    weights = own.fillna(0) if own.sum() else lengths
-    return weights.mul(total / weights.sum())
+    """Zones without an estimate share what is left by length, up to twice the mean rate."""
+    rest, shares = lengths * own.isna() * (not is_all_metered), lengths / lengths.sum()
+    if not own.sum():
+        return shares.mul(total)
+    left = np.clip(total - own.sum(), 0, _MOST_RATE * total * rest.sum() / lengths.sum())
+    return own.fillna(0).mul((total - left) / own.sum()).add(left * rest / (rest.sum() or 1))

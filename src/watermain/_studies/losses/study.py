@@ -23,7 +23,7 @@ from watermain._studies.declaration import options as o
 from watermain._studies.demands.districts import EVERYWHERE
 from watermain._studies.demands.production import habits, zone_use
 from watermain._studies.demands.sales import read_sales, sales_and_losses, sold_everywhere
-from watermain._studies.hours import mean_demands
+from watermain._studies.hours import cycle_s, mean_demands
 from watermain._studies.leakage import Means, at_junctions, with_leakage, with_room_for
 from watermain._studies.losses import balance as b
 from watermain._studies.losses.nights import district_flows, night_flows
@@ -99,7 +99,7 @@ def losses(
         raise InputError(
             "The network has no pipes that could leak. Check that it is the right file."
         )
-    span_s, warnings = span_of(arrays)
+    span_s, warnings = span_of(arrays) if cycle_s(arrays) else (0, [])
     zones, rows = zone_table(arrays, today := Means(arrays, span_s))
     volumes, m3_per_lps = {} if audit is None else b.read_audit(audit), days * DAY_S / 1000
     use = _metered_use(arrays, production, choices)
@@ -144,6 +144,11 @@ def losses(
         warnings.append("Without sales, the real losses are those that the night flows suggest.")
     else:
         raise InputError("What is billed is unknown. Give it in an `audit`, or the `sales`.")
+    if len(overdrawn := zones.index[(basis == "night flow") & (own <= 0)]):
+        warnings.append(
+            f"The night use is more than the night flow of {listing(overdrawn)}. "
+            "Lower `night_use_lps`."
+        )
     if "night flow" in basis and not night_use and night_use_lps is None:
         warnings.append(
             "All night flow was taken for leakage. Give `connections` or `night_use_lps`."
@@ -174,6 +179,7 @@ def losses(
         "unavoidable_m3": unavoidable,
         "length_m": length,
         "pressure_m": pressure,
+        "night_use_lps": night_use if "night flow" in basis else None,
     }
     flows = shared_out(
         max(real, 0) / m3_per_lps,

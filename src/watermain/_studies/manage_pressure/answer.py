@@ -28,6 +28,9 @@ def valve_table(scheme: Scheme, by_flow: bool) -> pd.DataFrame:
         low_pressure_m=np.where(varies, settings.low, np.nan),
         low_flow_lps=np.where(varies, flows.min(axis=0), np.nan),
         high_flow_lps=np.where(varies, flows.max(axis=0), np.nan),
+        max_inlet_pressure_m=(day.highest - day.arrays.elevations)[
+            day.arrays.nodes_numbered(valves["from_node"].to_numpy(object))
+        ],
         max_flow_lps=1000 * day.most_flows[[*map(day.arrays.link, settings.ids)]],
     )
 

@@ -6,6 +6,7 @@ import numpy as np
 from watermain._errors import counted
 from watermain._studies.manage_pressure.result import ManagePressureResult
 from watermain._studies.service.effects import service_remarks
+from watermain._units import DAY_S
 from watermain._views.brief import Brief, Listing, Picture
 from watermain._views.display import Display
 
@@ -31,7 +32,14 @@ def brief(result: ManagePressureResult, display: Display) -> Brief:
         words = " and ".join(works)
         saving = f"{summary['saved_percent']:.1f}%, or {say['saved_m3_per_day']}"
         answer = f"{words[0].upper()}{words[1:]} cuts leakage by {saving}."
-        remarks += _money(result)
+        today = summary["leakage_before_m3"] * DAY_S / summary["duration_s"]
+        basis = (
+            "is only assumed" if summary["is_leakage_assumed"] else "is the model's, or as given"
+        )
+        remarks += [
+            f"Today's leakage of {display.amount('v_m3_per_day', today)} {basis}.",
+            *_money(result),
+        ]
     if "night_from_s" in summary:
         remarks.append(
             f"Settings are low from {say['night_from_s']} to {say['night_until_s']} by the clock."
@@ -41,9 +49,7 @@ def brief(result: ManagePressureResult, display: Display) -> Brief:
             "Between its low and its high flow, a setting rises with the square of the flow."
         )
     remarks += service_remarks(summary, display) if works else ()
-    shown = valves.drop(columns=["kind", "diameter_mm"]).assign(
-        link=valves["link"].where(valves["kind"] == "new")
-    )
+    shown = valves.drop(columns="kind").assign(link=valves["link"].where(valves["kind"] == "new"))
     shown = shown.dropna(axis=1, how="all").rename(columns=_SETTINGS | {"link": "new_in_pipe"})
     listings = [
         Listing("Valves", shown),
@@ -70,8 +76,8 @@ def _money(result: ManagePressureResult) -> Iterator[str]:
     yield f"That is worth {worth:,.0f} a year."
     if (years := summary["payback_years"]) is not None:
         yield (
-            f"What is new costs {summary['cost']:,.0f}, and its own saving pays that back in "
-            f"{years:.1f} years."
+            f"The new PRVs cost {summary['cost']:,.0f}. What they add to the saving pays for "
+            f"them in {years:.1f} years."
         )
     elif summary["new_valves"]:
         yield "Give `valve_cost` for the payback."

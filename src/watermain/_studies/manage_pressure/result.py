@@ -12,6 +12,7 @@ class ManagePressureSummary(ServiceSummary):
     leakage_m3: Annotated[float, "The same with the proposal."]
     saved_percent: Annotated[float, "The share that is saved."]
     saved_m3_per_day: Annotated[float, "The saving of one day."]
+    is_leakage_assumed: Annotated[bool, "Whether neither the model nor the user gave one."]
     new_valves: Annotated[int, "How many PRVs are added."]
     control: Annotated[str, "Whether the settings are fixed, or follow the time or the flow."]
     yearly_saving: Annotated[
@@ -36,6 +37,7 @@ class ManagePressureResult(Result[None]):
         low_pressure_m="If it varies: the setting at night, or at the low flow.",
         low_flow_lps="By flow: that flow.",
         high_flow_lps="By flow: the one at which the setting is highest.",
+        max_inlet_pressure_m="The highest pressure before it.",
         max_flow_lps="The most that it passes.",
     )
     steps = ResultTable(

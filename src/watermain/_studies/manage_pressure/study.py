@@ -138,6 +138,7 @@ def manage_pressure(
         "leakage_m3": day.escaped,
         "saved_percent": 100 * saved / today.escaped,
         "saved_m3_per_day": per_day * saved,
+        "is_leakage_assumed": leakage_lps is None and not has_leakage(arrays),
         "new_valves": len(scheme.sites),
         "control": "fixed" if settings.rhythm.is_fixed else control,
         "yearly_saving": worth,

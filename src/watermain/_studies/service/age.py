@@ -10,12 +10,14 @@ from watermain._studies.state import steps_of
 from watermain._studies.timetable import with_repeated_timetable
 from watermain._units import DAY_S
 
-_DAYS, _STEP_S = 7, 300
+AGE_DAYS = 7
+
+_STEP_S = 300
 
 
 def age_days(net: Network) -> int:
     """Returns for how long to follow the water; 0 for a steady state, if nothing varies."""
-    return _DAYS * bool(cycle_s(checked(net)))
+    return AGE_DAYS * bool(cycle_s(checked(net)))
 
 
 def water_age(net: Network, days: int) -> dict[str, float]:

@@ -8,8 +8,9 @@ import pandas as pd
 
 from watermain._engine.extended.audit import collecting_warnings
 from watermain._errors import SolveError, counted, listing
+from watermain._network.own_units import in_own_units
 from watermain._results.tables import by_id
-from watermain._studies.service.age import age_days, water_age
+from watermain._studies.service.age import AGE_DAYS, age_days, water_age
 from watermain._studies.service.day import Day
 from watermain._studies.service.fire import Hydrants
 from watermain._studies.service.limits import Service
@@ -97,6 +98,10 @@ class Comparison:
                 f"Of {fire.count:,} hydrants, {len(fire.nodes):,} were tried. With "
                 "`required_flow_lps`, all are."
             )
+        if (is_stirred := self._shear.is_stirred(day.most_flows)).any():
+            length = in_own_units(today.arrays.net, summary["stirred_m"], "length", ",.0f")
+            ids = listing(today.arrays.pipes["id"][is_stirred], 8)
+            yield f"Sediment may be stirred up in {length} of mains. Flush {ids} first."
         if "max_age_h" not in summary:
             yield "The water's age could not be followed for a week, and was not compared."
         for key, words in (
@@ -127,17 +132,14 @@ def service_remarks(summary: Mapping[str, Any], display: Display) -> Iterator[st
         summary["duration_s"] / 3600,
     )
     if summary["lowest_pressure_m"] is not None:
-        yield (
-            f"Over {hours:g} h, the lowest pressure of those who have {limit} today "
-            f"{change('lowest_pressure', 'm')}."
-        )
+        lowest = change("lowest_pressure", "m")
+        yield f"Consumers keep {limit}. Over {hours:g} h, their lowest {lowest}."
     if low := summary["low_consumers"]:
-        yield f"Consumers who have less today, and keep about that: {low:,}."
+        yield f"That leaves out {counted(low, 'consumer')} with less today, who keep about that."
     if summary["fire_flow_lps"] is not None:
-        yield f"The median hydrant's flow {change('fire_flow', 'lps')}."
+        weakened = f"Hydrants that are weakened: {summary['weakened_hydrants']:,}."
+        yield f"The median hydrant's flow {change('fire_flow', 'lps')}. {weakened}"
     if summary.get("mean_age_h") is not None:
-        mean, most = change("mean_age", "h"), change("max_age", "h")
-        yield f"The water's mean age {mean}, and its oldest {most}."
-    if summary["stirred_m"]:
-        length = display.amount("length_m", summary["stirred_m"])
-        yield f"The change may stir up the sediment in {length} of mains. Flush them first."
+        is_open_ended = summary["max_age_h"] > 0.98 * 24 * AGE_DAYS
+        oldest = "is a week old or more" if is_open_ended else change("max_age", "h")
+        yield f"The water's mean age {change('mean_age', 'h')}, and the oldest {oldest}."
