@@ -81,3 +81,12 @@ def test_renewal_removes_more_risk_than_the_usual_rules(data, seed):
     assert costs[result.works["link"]].sum() == approx(result.summary["cost"])
     assert result.summary["cost"] <= budget
     assert risks[result.works["link"]].sum() > max(rules)
+
+
+def test_the_solver_of_the_choice_prints_nothing(data, capfd):
+    net = wm.read(data / "sopron" / "nagycenk.inp")
+    lengths = net.pipes["length_m"]
+    rates = lengths / 1000 * default_rng(0).gamma(0.5, 0.4, len(lengths))
+    prices = CATALOGUE.assign(cost_per_m=60 + SIZES_MM**1.3 / 5)
+    assert wm.renew(net, rates=rates, catalogue=prices, budget=5 * lengths.sum()).summary["jobs"]
+    assert not capfd.readouterr().out

@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, milp
+from scipy.optimize import Bounds, LinearConstraint
 
 from watermain._engine.model.records import Floats
+from watermain._studies.highs import milp
 from watermain._studies.renew.offers import Offers, Renewals
 from watermain._studies.renew.stretches import Stretch, neighbours, promising_stretches
 

@@ -1,7 +1,7 @@
 """Stretches: mains that adjoin and are together just long enough to be worth a crew's visit."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Collection
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from watermain._studies.valves.places import valve_links
 
 Stretch = frozenset[int]
 
+_MOST_ENTRIES, _FEW = 600, 3  # pipes, in all stretches that have more than a few
 _WIDTH = 6  # how many stretches are kept around one main
 _LEAST_SEEDS, _SPARE = 200, 3  # mains are looked at until they would use the budget so many times
 
@@ -36,7 +37,7 @@ def promising_stretches(
     savings: Floats,
     budget: float,
     least_m: float,
-    wanted: Iterable[int],
+    wanted: Collection[int],
 ) -> list[Stretch]:
     """Those around the mains that save most for their cost, and around the `wanted` ones."""
     costs, lengths = offers.usual_costs, offers.arrays.pipes["length_m"].tolist()
@@ -51,7 +52,29 @@ def promising_stretches(
     for seed in dict.fromkeys([*seeds, *wanted]):
         heartbeat()
         found |= dict.fromkeys(_around(seed, adjoining, lengths, worths, least_m))
-    return [stretch for stretch in found if costs[list(stretch)].sum() <= budget]
+    offered = [own for own in found if costs[list(own)].sum() <= budget]
+    return _fewer(offered, savings, costs, budget, set(wanted))
+
+
+def _fewer(
+    stretches: list[Stretch], savings: Floats, costs: Floats, budget: float, wanted: set[int]
+) -> list[Stretch]:
+    """Where pipes are short, stretches overlap so much that choosing among all would take long.
+
+    Once the best have many pipes between them, a further one must be mostly new ground.
+    """
+    kept, covered, entries, spent = list[Stretch](), set[int](), 0, 0.0
+    for own in sorted(stretches, key=lambda s: -savings[list(s)].sum() / costs[list(s)].sum()):
+        new = costs[list(own - covered)].sum()
+        is_new_ground = 2 * new > costs[list(own)].sum() and spent < _SPARE * budget
+        if entries < _MOST_ENTRIES or len(own) <= _FEW or is_new_ground or own & wanted - covered:
+            kept.append(own)
+            covered, entries, spent = (
+                covered | own,
+                entries + len(own) * (len(own) > _FEW),
+                spent + new,
+            )
+    return kept
 
 
 def _around(
