@@ -38,7 +38,7 @@ def test_districts_hang_together_and_keep_the_service(data, name, count):
     assert not newly_short(day_of(net, span_s), day_of(result.network, span_s), 20)
 
 
-@pytest.mark.parametrize("least_m", [15, thorough(20), thorough(10)])
+@pytest.mark.parametrize("least_m", [20, thorough(15), thorough(10)])
 @pytest.mark.parametrize("leaks", ["emitters", thorough("pipes")])
 def test_one_new_valve_is_the_best_of_all_pipes(data, least_m, leaks):
     net = wm.read(data / "epanet" / "MOD.inp")
@@ -57,10 +57,12 @@ def test_one_new_valve_is_the_best_of_all_pipes(data, least_m, leaks):
     assert not newly_short(before, after, least_m)
 
 
-@pytest.mark.parametrize("control", ["fixed", thorough("time"), thorough("flow")])
-def test_settings_save_more_than_lowering_all_valves_alike(data, control):
+@pytest.mark.parametrize(
+    ("control", "days"), [("fixed", 7), thorough("time", 1), thorough("flow", 1)]
+)
+def test_settings_save_more_than_lowering_all_valves_alike(data, control, days):
     net = wm.read(data / "epanet" / "L-TOWN.inp")
-    net.pipes["leak_area_mm2"], net.times.duration_s = 0.6, 86400
+    net.pipes["leak_area_mm2"], net.times.duration_s = 0.6, 86400 * days
     result = wm.manage_pressure(net, control=control, hydrants="n1,n50")
     before, after = day_of(net), day_of(result.network)
     assert result.summary["leakage_before_m3"] == approx(before.leaked_m3, rel=1e-3)

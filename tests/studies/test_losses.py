@@ -58,6 +58,7 @@ def test_the_margin_is_that_of_independent_errors():
         0.95, abs=0.01
     )
     assert summary["ili"] is None
+    assert "give or take" in wm.losses(town(1), audit=audit)._repr_html_()
 
 
 @pytest.mark.parametrize("exponent", [0.5, 1.0, 1.5])

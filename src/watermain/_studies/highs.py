@@ -1,6 +1,7 @@
 """Mixed-integer programmes, by HiGHS."""
 
 import os
+from pathlib import Path
 from threading import Lock
 from typing import Any
 
@@ -12,7 +13,7 @@ _turn = Lock()
 
 def milp(*positional: Any, **named: Any) -> Any:
     """As SciPy's. HiGHS at times prints a line of its own, which would spoil `--json`."""
-    with _turn, open(os.devnull, "wb") as nowhere:
+    with _turn, Path(os.devnull).open("wb") as nowhere:
         try:
             kept = os.dup(_STDOUT)
         except OSError:  # a program without a console

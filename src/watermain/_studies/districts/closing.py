@@ -87,6 +87,8 @@ class Closer:
 
     def _fault(self, links: list[int], keeps_hydrants: bool) -> str:
         day, fire = self._service.day_of(with_closed(self._service.arrays, links)), self._hydrants
-        if (fault := self._service.fault(day)) or day is None or not keeps_hydrants:
+        if (fault := self._service.fault(day)) or day is None:
             return fault
-        return fire.fault(day.peak, fire.guarded)
+        if len(fast := self._service.fast_mains(day)):
+            return f"the main {fast[0]} runs too fast"
+        return fire.fault(day.peak, fire.guarded) if keeps_hydrants else ""

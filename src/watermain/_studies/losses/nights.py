@@ -38,4 +38,4 @@ def district_flows(use: pd.DataFrame, nights: pd.DataFrame) -> pd.DataFrame:
         "monthly_rise_lps",
         "is_rising",
     ]
-    return pd.DataFrame(list(rows.values()), list(rows), names)
+    return pd.DataFrame(list(rows.values()), list(rows), names, float)

@@ -103,9 +103,7 @@ def losses(
     zones, rows = zone_table(arrays, today := Means(arrays, span_s))
     volumes, m3_per_lps = {} if audit is None else b.read_audit(audit), days * DAY_S / 1000
     use = _metered_use(arrays, production, choices)
-    zones = zones.join(district_flows(use, nights := night_flows(use))).astype(
-        {"inflow_lps": float, "night_flow_lps": float}
-    )
+    zones = zones.join(district_flows(use, nights := night_flows(use)))
     is_all_metered = not b.has_input(volumes)
     if is_all_metered:
         if production is None:
@@ -195,7 +193,7 @@ def losses(
     districts = zones.assign(
         real_losses_lps=flows, ili=flows * DAY_S / 1000 / own_unavoidable, basis=basis
     )
-    districts["is_rising"] = districts["is_rising"].eq(True)
+    districts["is_rising"] = districts["is_rising"].eq(1)
     by_night = nights.set_axis(pd.DatetimeIndex(nights.index).strftime("%Y-%m-%d")).reset_index(
         names="date"
     )

@@ -30,12 +30,12 @@ from watermain._studies.service.fire import Hydrants
 from watermain._studies.service.limits import LACKS_PRESSURE, Service
 from watermain._studies.state import states_at
 
-_PROBE_M, _FIRST_REACH_M, _LEAST_REACH_M = 0.05, 8.0, 0.004
-_MOST_STEPS, _MOST_REPLAYS, _HALVINGS = 40, 4, 6
+_PROBE_M, _FIRST_REACH_M, _CORRECTING_REACH_M, _LEAST_REACH_M = 0.05, 8.0, 0.3, 0.004
+_MOST_STEPS, _MOST_REPLAYS, _HALVINGS = 40, 5, 7
 _PENALTY = 0.5  # of all leakage, for a metre that is lacking
 _TANK_M_PER_FLOW = 1000.0  # a litre a second that a tank lacks counts as a metre
 _LEAST_SWING_M = 0.3  # that is worth a controller
-_ROUNDING_M = 0.01  # of a setting, upward
+_ROUNDING_M = 0.002  # of a setting, upward
 
 
 class Tuned(NamedTuple):
@@ -65,19 +65,18 @@ class Tuner:
 
     def tune(self, start: Settings) -> Tuned | None:
         """Returns None if even today's settings do not keep the service in this network."""
-        settings = start
+        first = settings = self._rounded(self.estimate(start)[1])
         for _ in range(_MOST_REPLAYS):
-            settings = self._rounded(self.estimate(settings)[1])
             day, fault, times = self._replayed(settings)
             if day and not fault:
                 return Tuned(settings, day)
             if day is None or not times:
                 break
-            self._moments += [
-                Moment(state, 0.0, self._service.floors + _ROUNDING_M)
-                for state in states_at(day.arrays, times)
-            ]
-        return self._retreat(settings, start, fault)
+            floors = self._service.floors + 5 * _ROUNDING_M
+            self._moments += [Moment(state, 0.0, floors) for state in states_at(day.arrays, times)]
+            # Long steps could now buy the lacking pressure by shutting one of two feeds.
+            settings = self._rounded(self.estimate(settings, _CORRECTING_REACH_M)[1])
+        return self._retreat(first, start, fault)
 
     def _retreat(self, wanted: Settings, start: Settings, fault: str) -> Tuned | None:
         """Returns the last settings that hold, on the way from the highest to those."""
@@ -187,9 +186,9 @@ class Tuner:
             rows.append(np.c_[slopes * (1 - shares), slopes * shares])
         return self._gathered(rows)
 
-    def estimate(self, start: Settings) -> tuple[float, Settings]:
+    def estimate(self, start: Settings, most_m: float = _FIRST_REACH_M) -> tuple[float, Settings]:
         """Returns the least mean leakage at the moments alone, and its settings."""
-        merit, reach, slopes, tops = np.inf, _FIRST_REACH_M, None, np.tile(self._acting, 2)
+        merit, reach, slopes, tops = np.inf, most_m, None, np.tile(self._acting, 2)
         settings = start.moved_to(np.minimum(np.r_[start.low, start.high], tops))
         with suppress(SolveError):  # the replay judges what has been reached
             merit, values, found = self._judged(settings)
@@ -206,7 +205,7 @@ class Tuner:
                     judged = self._judged(tried := settings.moved_to(now + second))
                 if judged[0] < merit:
                     settings, (merit, values, found), slopes = tried, judged, None
-                    reach = min(1.5 * reach, _FIRST_REACH_M)
+                    reach = min(1.5 * reach, most_m)
                 else:
                     reach = np.abs(step).max() / 3
         return self._scale * merit, settings

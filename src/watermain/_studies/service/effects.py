@@ -13,7 +13,7 @@ from watermain._results.tables import by_id
 from watermain._studies.service.age import AGE_DAYS, age_days, water_age
 from watermain._studies.service.day import Day
 from watermain._studies.service.fire import Hydrants
-from watermain._studies.service.limits import Service
+from watermain._studies.service.limits import FAST_MPS, Service
 from watermain._studies.shear import Shear
 from watermain._views.display import Display
 
@@ -98,6 +98,9 @@ class Comparison:
                 f"Of {fire.count:,} hydrants, {len(fire.nodes):,} were tried. With "
                 "`required_flow_lps`, all are."
             )
+        if len(fast := self._service.fast_mains(day)):
+            limit = in_own_units(today.arrays.net, FAST_MPS, "velocity", ".2g")
+            yield f"These mains would run at over {limit}: {listing(fast, 5)}."
         if (is_stirred := self._shear.is_stirred(day.most_flows)).any():
             length = in_own_units(today.arrays.net, summary["stirred_m"], "length", ",.0f")
             ids = listing(today.arrays.pipes["id"][is_stirred], 8)

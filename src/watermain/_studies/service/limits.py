@@ -13,12 +13,13 @@ from watermain._studies.service.day import Day, span_of
 from watermain._units import DAY_S
 
 LACKS_PRESSURE = "lacks pressure"
+FAST_MPS = 2.0
 
-_SAFETY_M = 0.03  # so that another solver's rounding cannot turn a verdict
+# So that another solver cannot turn a verdict: in a run, and in a steady state.
+_SAFETY_M, _STEADY_SAFETY_M = 0.03, 0.002
 _SWING_M = 2.0  # by which a moment may differ, as pumps switch at other times
 _RESERVE_KEPT = 0.5  # of the least water that a tank holds today
 _REFILL_SLACK = 0.1  # of a tank's range
-_FAST_MPS = 2.0
 
 
 class Service:
@@ -43,7 +44,9 @@ class Service:
         self.is_served = had >= wanted
         self._wanted = wanted + arrays.junctions["elevation_m"]
         floors = np.where(
-            self.is_served, wanted + ((had - wanted) / 2).clip(0, _SAFETY_M), had - slack_m
+            self.is_served,
+            wanted + ((had - wanted) / 2).clip(0, _SAFETY_M if self.span_s else _STEADY_SAFETY_M),
+            had - slack_m,
         )
         self.floors: Floats = np.nan_to_num(floors, nan=-np.inf) + arrays.junctions["elevation_m"]
 
@@ -81,8 +84,10 @@ class Service:
         capacities = arrays.reservoirs["capacity_m3_per_day"] * today.counted_s / DAY_S
         if (is_over := day.supplied > np.maximum(capacities, today.supplied)).any():
             return f"the source {arrays.reservoirs['id'][is_over.argmax()]} is beyond its capacity"
-        pipes = arrays.span["pipes"]
-        most = np.maximum(_FAST_MPS * arrays.flow_areas[pipes], 1.25 * today.most_flows[pipes])
-        if (is_fast := day.most_flows[pipes] > most).any():
-            return f"the main {arrays.link_ids[is_fast.argmax()]} runs too fast"
         return ""
+
+    def fast_mains(self, day: Day) -> np.ndarray:
+        """Returns the IDs of those that would run fast, and much faster than today."""
+        pipes, areas = self.arrays.span["pipes"], self.arrays.flow_areas
+        most = np.maximum(FAST_MPS * areas[pipes], 1.25 * self.today.most_flows[pipes])
+        return np.asarray(self.arrays.pipes["id"][day.most_flows[pipes] > most])
