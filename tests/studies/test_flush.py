@@ -139,3 +139,8 @@ def test_a_hydrant_a_shutdown_and_a_scenario_stir_what_they_speed_up():
     for duration in None, "2h":
         warnings = wm.shutdown(net, "south", valves=valves, duration_s=duration).warnings
         assert any("discolour" in text and "north" in text for text in warnings)
+
+
+def test_a_node_that_is_in_suction_anyway_holds_nothing_up():
+    net = parse(RING + "\n[JUNCTIONS]\nhill 70\n[PIPES]\nup A hill 10 100 120")
+    assert wm.flush(net, valves=RING_VALVES).pipes["run"][["north", "south"]].notna().all()

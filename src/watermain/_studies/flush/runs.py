@@ -10,6 +10,7 @@ from watermain._studies.flush.streets import Streets, Way
 from watermain._studies.flush.trials import NO_WATER, Outcome, Trials
 from watermain._studies.service.day import Day
 from watermain._studies.shear import Shear
+from watermain._units import DAY_S
 
 NO_VALVE = "no valve stops the water that comes another way"
 MANY_VALVES = "it would take too many valves"
@@ -49,7 +50,9 @@ class Scourer:
         self.trials, self.streets, self.shear = trials, streets, Shear(usual.peak, usual.most_flows)
         fast, pipes = trials.limits.velocity_mps * trials.areas, slice(streets.pipe_count)
         self.is_dirty = np.abs(trials.flows[pipes]) < fast
-        self.is_wanted = self.is_dirty & (usual.most_flows[pipes] < fast)
+        # A model that was not made to run for a day is not believed on that.
+        has_a_day = trials.arrays.net.times.duration_s >= DAY_S
+        self.is_wanted = self.is_dirty & ~(has_a_day & (usual.most_flows[pipes] >= fast))
         self.is_spared = self.is_wanted.copy()
         self._needs = _SAFETY * trials.limits.velocity_mps * trials.areas
         self.enough = self._needs / math.sqrt(_SAFETY)

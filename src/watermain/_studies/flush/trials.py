@@ -50,6 +50,7 @@ class Trials:
         floors = np.where(
             had >= wanted, wanted + ((had - wanted) / 2).clip(0, _SAFETY_M), had - _SLACK_M
         )
+        floors[(had < 0) & (wanted == 0)] = -np.inf  # such as a pump's inlet, drawn too high
         self._floors, self._is_wet = np.nan_to_num(floors, nan=-np.inf), ~np.isnan(had)
         self._served = consumers[had[consumers] >= limits.residual_m]
         self.flows = today.state.links["flow"].copy()

@@ -48,11 +48,13 @@ class Service:
             wanted + ((had - wanted) / 2).clip(0, _SAFETY_M if self.span_s else _STEADY_SAFETY_M),
             had - slack_m,
         )
+        floors[(had < 0) & (wanted == 0)] = -np.inf  # such as a pump's inlet, drawn too high
         self.floors: Floats = np.nan_to_num(floors, nan=-np.inf) + arrays.junctions["elevation_m"]
 
     def floors_at(self, heads: Floats) -> Floats:
         """For a moment with those heads today. One bad hour excuses no other."""
         kept = np.minimum(self._wanted, heads[: len(self.floors)] - _SWING_M)
+        kept[np.isinf(self.floors)] = -np.inf
         return np.asarray(np.fmax(self.floors, kept))
 
     def day_of(self, net: Network) -> Day | None:
