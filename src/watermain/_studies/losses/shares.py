@@ -63,11 +63,9 @@ def unsold_shares(sales: pd.DataFrame, daily: dict[str, pd.Series[float]]) -> di
     }
 
 
-def shared_out(
-    total: float, own: pd.Series[float], lengths: pd.Series[float], is_all_metered: bool
-) -> pd.Series[float]:
+def shared_out(total: float, own: pd.Series[float], lengths: pd.Series[float]) -> pd.Series[float]:
     """Zones without an estimate share what is left by length, up to twice the mean rate."""
-    rest, shares = lengths * own.isna() * (not is_all_metered), lengths / lengths.sum()
+    rest, shares = lengths * own.isna(), lengths / lengths.sum()
     if not own.sum():
         return shares.mul(total)
     left = np.clip(total - own.sum(), 0, _MOST_RATE * total * rest.sum() / lengths.sum())
