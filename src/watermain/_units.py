@@ -14,7 +14,8 @@ CUBIC_FOOT_M3 = FOOT_M**3
 ACRE_FOOT_M3 = 43_560 * CUBIC_FOOT_M3
 HOUR_S = 3600
 DAY_S = 86400
-YEAR_S = 365 * DAY_S
+YEAR_DAYS = 365
+YEAR_S = YEAR_DAYS * DAY_S
 
 # EPANET's rounded values, so that settings in a file mean here what they mean there.
 PSI_M = FOOT_M / 0.4333

@@ -83,6 +83,11 @@ class Arrays:
         ]
         return area(diameters / 1000)
 
+    @property
+    def link_diameters_mm(self) -> NDArray[np.float64]:
+        """NaN for a pump."""
+        return 2000 * np.sqrt(self.flow_areas / np.pi)
+
     @cached_property
     def link_types(self) -> NDArray[Any]:
         """`pipe`, `pump`, or the type of the valve."""

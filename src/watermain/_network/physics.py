@@ -36,7 +36,7 @@ def area(diameter_m: Size) -> Size:
 
 def leak_flow(pressure_m: Size) -> Size:
     """Through a crack of one square millimetre."""
-    return LEAK_DISCHARGE_COEFFICIENT * 1e-6 * (2 * EPANET_GRAVITY * pressure_m) ** 0.5  # type: ignore[no-any-return]
+    return LEAK_DISCHARGE_COEFFICIENT * (2 * EPANET_GRAVITY * pressure_m) ** 0.5 * 1e-6  # type: ignore[no-any-return]
 
 
 def velocity_head(diameter_m: Size, gravity: float = MINOR_LOSS_GRAVITY) -> Size:

@@ -72,6 +72,18 @@ def steps_of(net: Network) -> int | None:
     return int(run.ledger.clock["steps"][0])
 
 
+def without_links(solver: Snapshot, links: Iterable[int]) -> Snapshot:
+    """Returns an unsolved copy in which those links are out of service."""
+    state = solver.state_copy()
+    state.links["is_removed"][list(links)] = True
+    return solver.rebuilt(solver.model, state)
+
+
+def is_empty_for_longer(empty_s: r.Floats, today_s: r.Floats) -> Flags:
+    """Returns whether a tank is so by more than another moment of switching would explain."""
+    return empty_s > 1.1 * today_s + 600
+
+
 def state_warnings(solver: Snapshot) -> list[str]:
     nodes, links = solver.state.nodes, solver.state.links
     return hydraulic_warnings(

@@ -56,7 +56,7 @@ def map_layers(result: ResultData) -> Iterator[tuple[str, Layer]]:
             shapes = _shapes(result, name, table, nodes, links)
             if shapes is not None and not shapely.is_missing(shapes).all():
                 yield name, Layer(table, shapes, arrays.net.crs)
-    diameters = 2000 * np.sqrt(arrays.flow_areas / np.pi)
+    diameters = arrays.link_diameters_mm
     name, size = ("diameter_in", INCH_MM) if result._is_in_us_units else ("diameter_mm", 1)
     table = pd.DataFrame(
         {"id": arrays.link_ids, "type": arrays.link_types, name: (diameters / size).round(3)}

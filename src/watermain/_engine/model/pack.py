@@ -208,7 +208,7 @@ def _leak_coefficients(arrays: Arrays) -> list[r.Floats]:
     count = arrays.count("junctions")
     ends = np.array([nodes[arrays.span["pipes"]] for nodes in arrays.ends])
     leaks_here = ends < count
-    per_mm2 = physics.LEAK_DISCHARGE_COEFFICIENT * math.sqrt(2 * physics.EPANET_GRAVITY) * 1e-6
+    per_mm2 = physics.leak_flow(1.0)
     share = per_mm2 * pipes["length_m"] / 100 / np.maximum(leaks_here.sum(axis=0), 1)
     return [
         np.bincount(

@@ -3,12 +3,11 @@
 import numpy as np
 
 from watermain._errors import SolveError
-from watermain._network.model import HYDRANT_TAG
 from watermain._studies.check.findings import Violations
 from watermain._studies.check.limits import ServiceLimits
 from watermain._studies.check.states import States
 from watermain._studies.check.supply import consumers
-from watermain._studies.hydrants.choice import choose_hydrants
+from watermain._studies.hydrants.choice import choose_hydrants, has_tagged_hydrants
 from watermain._studies.hydrants.flows import FireLimits
 from watermain._studies.parallel import Workers
 from watermain._studies.state import operating_state
@@ -24,7 +23,7 @@ def check_fire(
     """At each hydrant in turn; where none are tagged, at each consumer."""
     arrays, time = states.arrays, int(states.times[states.peak])
     solver, hydrants = operating_state(arrays.net, time), choose_hydrants(arrays, None, None)
-    if HYDRANT_TAG not in map(str.lower, arrays.junctions["tag"]):
+    if not has_tagged_hydrants(arrays):
         hydrants = np.flatnonzero(consumers(states))
     hydrants = hydrants[solver.is_supplied[hydrants]]
     flows, binding = np.full(len(arrays.node_ids), np.nan), np.zeros(len(arrays.node_ids), int)

@@ -13,7 +13,7 @@ from watermain._studies.hours import demand_extremes
 from watermain._studies.progress import heartbeat
 from watermain._studies.service.fire import Hydrants
 from watermain._studies.service.limits import LACKS_PRESSURE, Service
-from watermain._studies.state import states_at
+from watermain._studies.state import states_at, without_links
 
 _NEAREST = 32  # hydrants, that are tried beside a link
 _MOST_EFFORT, _LEAST_REPLAYS = 1.5e9, 24  # for the replays of one layout
@@ -71,10 +71,8 @@ class Closer:
     def _quick_fault(self, links: list[int], keeps_hydrants: bool) -> str:
         states, arrays, count = list[Snapshot](), self._service.arrays, len(self._spare)
         for today in self._states:
-            state = today.state_copy()
-            state.links["is_removed"][links] = True
             try:
-                states.append(today.rebuilt(today.model, state).solve())
+                states.append(without_links(today, links).solve())
             except SolveError:
                 return self._service.fault(None)
             falls = (today.heads - states[-1].heads)[:count]

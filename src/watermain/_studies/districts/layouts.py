@@ -11,7 +11,7 @@ from watermain._network.model import Network, operated_links
 from watermain._network.zones import standing_closures, zone_boundaries
 from watermain._results.tables import by_id
 from watermain._studies.districts.closing import with_closed
-from watermain._studies.districts.territory import Sizes
+from watermain._studies.districts.territory import Sizes, is_as_wide
 from watermain._studies.service.day import Day
 from watermain._studies.service.limits import Service
 from watermain._studies.valves.places import ValveSites, place_table
@@ -46,7 +46,7 @@ def may_be_shut(arrays: Arrays, may_cut: Flags, trunk_mm: float) -> Flags:
     is_free[arrays.span["pipes"]] &= ~arrays.pipes["check_valve"]
     is_free &= ~np.isin(arrays.link_ids, list(operated_links(arrays.net)))
     is_free &= np.maximum(*arrays.ends) < arrays.count("junctions")
-    return np.asarray(is_free & (arrays.flow_areas < 0.995 * np.pi / 4e6 * trunk_mm**2))
+    return np.asarray(is_free & ~is_as_wide(arrays, trunk_mm))
 
 
 def layout_tables(
@@ -60,7 +60,7 @@ def layout_tables(
         arrays,
         2 * links + (np.isin(2 * links + 1, valves) & ~np.isin(2 * links, valves)),
         action=np.where(is_shut, "close", "meter").astype(object),
-        diameter_mm=(2000 * np.sqrt(arrays.flow_areas[links] / np.pi)).round(3),
+        diameter_mm=arrays.link_diameters_mm[links].round(3),
         from_district=start[links],
         to_district=end[links],
         max_flow_lps=np.where(is_shut, np.nan, 1000 * day.most_flows[links]),

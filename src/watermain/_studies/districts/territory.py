@@ -30,6 +30,11 @@ class Sizes(NamedTuple):
         return cls(np.add(*halves), demands)
 
 
+def is_as_wide(arrays: Arrays, diameter_mm: float) -> Flags:
+    """By link, but for rounding. A pump is not."""
+    return np.asarray(arrays.flow_areas >= 0.995 * np.pi / 4e6 * diameter_mm**2)
+
+
 def trunk_mains(arrays: Arrays, diameter_mm: float, *, with_spurs: bool) -> Flags:
     """By link: the wide mains that lead from a store, a pump or a regulator.
 
@@ -39,7 +44,7 @@ def trunk_mains(arrays: Arrays, diameter_mm: float, *, with_spurs: bool) -> Flag
     is_device = zone_boundaries(arrays, np.zeros(len(start), bool))
     is_anchor = np.arange(count) >= arrays.count("junctions")
     is_anchor[start[is_device]] = is_anchor[end[is_device]] = True
-    is_trunk = (arrays.flow_areas >= 0.995 * np.pi / 4e6 * diameter_mm**2) & ~is_device
+    is_trunk = is_as_wide(arrays, diameter_mm) & ~is_device
     if with_spurs:
         return np.asarray(is_trunk)
     labels = components(count, start[is_trunk], end[is_trunk])
@@ -63,7 +68,6 @@ class Territory:
         is_inner &= ~zone_boundaries(arrays, arrays.of_links("status") == "closed")
         self.units = components(count, start[is_inner & ~may_cut], end[is_inner & ~may_cut])
         is_out = np.r_[in_pump_station(arrays), np.ones(count - arrays.count("junctions"), bool)]
-        is_out[start[is_trunk]] = is_out[end[is_trunk]] = True
         # A unit without valves may be a whole street, which a pump beside it does not take out.
         is_apart = np.bincount(self.units, ~is_out) == 0
         is_apart[self.units[np.r_[start[is_trunk], end[is_trunk]]]] = True

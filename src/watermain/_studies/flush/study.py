@@ -10,7 +10,7 @@ import numpy as np
 
 from watermain._engine.model.records import Flags
 from watermain._errors import InputError
-from watermain._network.model import HYDRANT_TAG, Network
+from watermain._network.model import Network
 from watermain._network.scenarios import variant
 from watermain._network.validation import checked
 from watermain._studies.declaration import About, study
@@ -23,7 +23,7 @@ from watermain._studies.flush.runs import Run, Scourer
 from watermain._studies.flush.streets import Streets
 from watermain._studies.flush.trials import Limits, Trials
 from watermain._studies.hours import hour_of
-from watermain._studies.hydrants.choice import choose_hydrants, listed_pipes
+from watermain._studies.hydrants.choice import choose_hydrants, has_tagged_hydrants, listed_pipes
 from watermain._studies.hydrants.options import RESIDUAL_PRESSURE_M, Hydrants
 from watermain._studies.progress import is_interrupted, keeping_the_best, until_interrupted
 from watermain._studies.service.day import Day, span_of
@@ -100,7 +100,7 @@ def flush(
     places, warnings = (
         (np.zeros(0, np.intp), []) if quick else own_or_assumed_valves(arrays, valves)
     )
-    if hydrants is None and HYDRANT_TAG not in map(str.lower, arrays.junctions["tag"]):
+    if hydrants is None and not has_tagged_hydrants(arrays):
         warnings.append("Every junction was taken to have a hydrant. List the real `hydrants`.")
     span_s, restless = span_of(arrays)
     today, usual = next(states_at(arrays, [moment(arrays, at_s)])), Day(arrays, span_s)

@@ -1,7 +1,7 @@
 """One moment of the network, with some links shut and a hydrant open."""
 
 from collections.abc import Collection
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +13,8 @@ from watermain._engine.steady.solver import Snapshot
 from watermain._errors import SolveError
 from watermain._network.graph import flow_ends
 from watermain._studies.hydrants.flows import consumers_of, outlet_resistance
+from watermain._studies.service.limits import pressure_floors
+from watermain._studies.state import without_links
 
 OUTLET_LOSS = 1.0
 
@@ -47,18 +49,15 @@ class Trials:
         consumers, had = consumers_of(today), today.pressures[arrays.span["junctions"]]
         wanted = np.zeros(len(had))
         wanted[consumers] = limits.residual_m
-        floors = np.where(
-            had >= wanted, wanted + ((had - wanted) / 2).clip(0, _SAFETY_M), had - _SLACK_M
-        )
-        floors[(had < 0) & (wanted == 0)] = -np.inf  # such as a pump's inlet, drawn too high
-        self._floors, self._is_wet = np.nan_to_num(floors, nan=-np.inf), ~np.isnan(had)
+        self._floors = pressure_floors(had, wanted, _SAFETY_M, _SLACK_M)
+        self._is_wet = ~np.isnan(had)
         self._served = consumers[had[consumers] >= limits.residual_m]
         self.flows = today.state.links["flow"].copy()
         self.areas = arrays.flow_areas[pipes := arrays.span["pipes"]]
         self._most = np.maximum(
             limits.max_velocity_mps * self.areas, _FASTER * np.abs(self.flows[pipes])
         )
-        self._without = lru_cache(8)(self._fold)
+        self._without = lru_cache(8)(partial(without_links, today))
 
     def shares_drawn(self, found: Outcome, hydrant: int, flow: float) -> Floats:
         """By pipe, the share of its water that leaves by the hydrant."""
@@ -73,11 +72,6 @@ class Trials:
         drawn = np.where(np.arange(count) == hydrant, flow / leaving, 0.0)
         shares = spsolve(sparse.eye_array(count, format="csc") - onward, drawn)
         return np.asarray(shares[downstream[: len(self.areas)]])
-
-    def _fold(self, shut: frozenset[int]) -> Snapshot:
-        state = self.today.state_copy()
-        state.links["is_removed"][list(shut)] = True
-        return self.today.rebuilt(self.today.model, state)
 
     def outcome(self, shut: Collection[int], hydrant: int, flow: float) -> Outcome:
         limits, arrays, nothing = self.limits, self.arrays, np.zeros(0)

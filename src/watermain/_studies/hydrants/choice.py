@@ -111,6 +111,10 @@ def choose_hydrants(arrays: Arrays, listed: NodeList | None, tag: str | None) ->
     return outside if len(outside) else everywhere
 
 
+def has_tagged_hydrants(arrays: Arrays) -> bool:
+    return HYDRANT_TAG in map(str.lower, arrays.junctions["tag"])
+
+
 def in_pump_station(arrays: Arrays) -> NDArray[np.bool_]:
     """By junction: it has no demand, and only valves and a little pipe part it from a pump."""
     count, (start, end) = arrays.count("junctions"), arrays.ends

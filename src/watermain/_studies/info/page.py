@@ -1,7 +1,5 @@
 from collections.abc import Iterator
 
-import numpy as np
-
 from watermain._errors import counted, listing
 from watermain._network.schema import ELEMENT_TABLES
 from watermain._studies.result import Result
@@ -37,7 +35,7 @@ def pictures(result: Result, display: Display) -> Iterator[Picture]:
 
     arrays = result._studied
     if (atlas := Atlas(arrays)).is_drawable:
-        diameters = display.values("diameter_mm", 2000 * np.sqrt(arrays.flow_areas / np.pi))
+        diameters = display.values("diameter_mm", arrays.link_diameters_mm)
         pipes = atlas.new_map("Diameters")
         pipes.links(
             diameters, colour_scale(diameters, reverse=True), display.label("diameter_mm"), width=2

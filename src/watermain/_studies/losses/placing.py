@@ -14,7 +14,7 @@ from watermain._results.tables import by_id
 from watermain._studies.hours import mean_demands
 from watermain._studies.leakage import Means, at_junctions, with_leakage, with_room_for
 from watermain._studies.service.day import lasting
-from watermain._studies.state import state_warnings
+from watermain._studies.state import is_empty_for_longer, state_warnings
 from watermain._studies.valves.bursts import burst_weights
 from watermain._studies.valves.options import BurstRateSource
 from watermain._units import DAY_S
@@ -61,7 +61,7 @@ def placed(
 
 
 def _strain_warnings(today: Means, leaky: Means) -> Iterator[str]:
-    if (is_emptier := leaky.day.empty_s > 1.1 * today.day.empty_s + 600).any():
+    if (is_emptier := is_empty_for_longer(leaky.day.empty_s, today.day.empty_s)).any():
         ids = listing(today.day.arrays.tanks["id"][is_emptier])
         yield f"In the changed model, these tanks run empty: {ids}. Check the pumps' controls."
 

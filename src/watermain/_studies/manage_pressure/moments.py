@@ -12,6 +12,7 @@ from watermain._studies.hours import demand_course
 from watermain._studies.service.fire import Hydrants
 from watermain._studies.service.limits import Service
 from watermain._studies.state import states_at
+from watermain._units import DAY_S
 
 _COUNT = 4
 _DAILY_DRIFT = 0.05  # of a tank's volume
@@ -61,7 +62,7 @@ def least_inflows(moments: list[Moment], net: Network, span_s: int) -> Floats:
     watched = {control.node for control in net.controls} | {own.tank for own in net.level_controls}
     watched |= {test.id for rule in net.rules for group in rule.conditions for test in group}
     is_controlled = np.isin(state.arrays.tanks["id"], list(watched))
-    slack = _DAILY_DRIFT * (tanks["max_volume"] - tanks["min_volume"]) / max(span_s, 86400)
+    slack = _DAILY_DRIFT * (tanks["max_volume"] - tanks["min_volume"]) / max(span_s, DAY_S)
     return np.asarray(
         weights @ inflows - slack - 1e-6 - is_controlled * _MADE_UP * (weights @ np.abs(inflows))
     )

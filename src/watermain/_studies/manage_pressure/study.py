@@ -30,12 +30,11 @@ from watermain._studies.service.effects import Comparison
 from watermain._studies.service.limits import Service
 from watermain._studies.service.options import SERVICE_PRESSURE_M, ServicePressure
 from watermain._studies.state import state_warnings
-from watermain._units import DAY_S
+from watermain._units import DAY_S, YEAR_DAYS
 
 _PRICES = "Prices"
 _SLACK_M = 0.05
 _USUAL_LEAKAGE = 0.1  # of the demand
-_YEAR_DAYS = 365
 
 
 @study("Leakage and flushing", proposes=True)
@@ -123,7 +122,7 @@ def manage_pressure(
     table["saved_m3_per_day"] = -per_day * np.diff(
         np.r_[today.escaped, table.pop("left")].astype(float)
     )
-    table["yearly_saving"] = _YEAR_DAYS * price * table["saved_m3_per_day"]
+    table["yearly_saving"] = YEAR_DAYS * price * table["saved_m3_per_day"]
     earned = table["yearly_saving"][table["is_new"].astype(bool)].sum()
     table["payback_years"] = (valve_price / table["yearly_saving"]).where(
         table.pop("is_new") & (table["yearly_saving"] > 0)
@@ -132,7 +131,7 @@ def manage_pressure(
         today.escaped - day.escaped,
         valve_price * len(scheme.sites) if scheme.sites else 0.0,
     )
-    worth = _YEAR_DAYS * price * per_day * saved
+    worth = YEAR_DAYS * price * per_day * saved
     summary: dict[str, Any] = {
         "leakage_before_m3": today.escaped,
         "leakage_m3": day.escaped,

@@ -50,7 +50,7 @@ class Tuner:
     def __init__(
         self, net: Network, ids: list[str], service: Service, fire: Hydrants | None, at_peak: Floats
     ) -> None:
-        self.net, self._service, self._fire, self._ids = net, service, fire, ids
+        self.net, self._service, self._fire = net, service, fire
         arrays = checked(net)
         self._links = np.array([*map(arrays.link, ids)], int)
         self.highest: Floats = net.valves.loc[ids, "setting_m"].to_numpy(float)

@@ -15,7 +15,7 @@ from watermain._network.model import Network
 from watermain._network.validation import checked
 from watermain._network.zones import pressure_zones, zone_boundaries
 from watermain._studies.progress import heartbeat
-from watermain._studies.state import closed_links
+from watermain._studies.state import closed_links, is_empty_for_longer
 from watermain._units import DAY_S
 
 STAGNANT_BELOW_MPS = 0.01
@@ -140,7 +140,7 @@ class Replay:
                     "level_m",
                     f"{id} now runs empty",
                 )
-            elif totals["empty"] > 1.1 * totals_before["empty"] + 600:
+            elif is_empty_for_longer(totals["empty"], totals_before["empty"]):
                 yield Flag(
                     "tank-empties",
                     id,

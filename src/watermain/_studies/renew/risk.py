@@ -14,9 +14,7 @@ from watermain._studies.valves.customers import CriticalCustomers
 from watermain._studies.valves.outages import SupplyOverTime
 from watermain._studies.valves.segmentation import Segmentation
 from watermain._studies.valves.supply import Supply
-from watermain._units import DAY_S, HOUR_S
-
-YEAR_DAYS = 365
+from watermain._units import DAY_S, HOUR_S, YEAR_DAYS
 
 _STARTS_S = range(0, DAY_S, 6 * HOUR_S)
 _MOST_EFFORT = 3e8  # for one solve of each segment; above it, only the peak hour is a start

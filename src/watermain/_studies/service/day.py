@@ -82,9 +82,9 @@ class Day:
         self.most_flows, self.steps = run.ledger.links["most"].copy(), int(clock["steps"])
         self.empty_s, sources = run.ledger.tanks["empty"].copy(), arrays.span["reservoirs"]
         self.escaped, self.supplied = float(clock["escaped_volume"]), seen["supplied"][sources]
-        self.demanded, self.kwh = float(clock["demanded_volume"]), run.ledger.pumps["kwh"].sum()
+        self.kwh = run.ledger.pumps["kwh"].sum()
         if not span_s:
-            self.escaped, self.demanded = clock["escape"] * DAY_S, clock["demand"] * DAY_S
+            self.escaped = clock["escape"] * DAY_S
             self.supplied = DAY_S * -run.solver.state.nodes["delivered"][sources].clip(max=0)
             self.kwh = 24 * run.ledger.pumps["kw"].sum()
 

@@ -10,6 +10,7 @@ from watermain._network.validation import checked
 from watermain._studies.hydrants.flows import consumers_of
 from watermain._studies.hydrants.options import RESIDUAL_PRESSURE_M
 from watermain._studies.service.day import Day, span_of
+from watermain._studies.state import is_empty_for_longer
 from watermain._units import DAY_S
 
 LACKS_PRESSURE = "lacks pressure"
@@ -20,6 +21,13 @@ _SAFETY_M, _STEADY_SAFETY_M = 0.03, 0.002
 _SWING_M = 2.0  # by which a moment may differ, as pumps switch at other times
 _RESERVE_KEPT = 0.5  # of the least water that a tank holds today
 _REFILL_SLACK = 0.1  # of a tank's range
+
+
+def pressure_floors(had: Floats, wanted: Floats, safety_m: float, slack_m: float) -> Floats:
+    """By junction: what is wanted, with some safety; or the slack below what it had, if less."""
+    floors = np.where(had >= wanted, wanted + ((had - wanted) / 2).clip(0, safety_m), had - slack_m)
+    floors[(had < 0) & (wanted == 0)] = -np.inf  # such as a pump's inlet, drawn too high
+    return np.nan_to_num(floors, nan=-np.inf)
 
 
 class Service:
@@ -43,13 +51,9 @@ class Service:
         wanted[self.consumers] = np.fmax(own, usual)[self.consumers]
         self.is_served = had >= wanted
         self._wanted = wanted + arrays.junctions["elevation_m"]
-        floors = np.where(
-            self.is_served,
-            wanted + ((had - wanted) / 2).clip(0, _SAFETY_M if self.span_s else _STEADY_SAFETY_M),
-            had - slack_m,
-        )
-        floors[(had < 0) & (wanted == 0)] = -np.inf  # such as a pump's inlet, drawn too high
-        self.floors: Floats = np.nan_to_num(floors, nan=-np.inf) + arrays.junctions["elevation_m"]
+        safety_m = _SAFETY_M if self.span_s else _STEADY_SAFETY_M
+        floors = pressure_floors(had, wanted, safety_m, slack_m)
+        self.floors: Floats = floors + arrays.junctions["elevation_m"]
 
     def floors_at(self, heads: Floats) -> Floats:
         """For a moment with those heads today. One bad hour excuses no other."""
@@ -79,7 +83,7 @@ class Service:
         tanks, ids = today.peak.model.tanks, arrays.tanks["id"]
         before, after = (d.lowest[d.arrays.span["tanks"]] - tanks["min_head"] for d in (today, day))
         is_emptier = (after < _RESERVE_KEPT * before) & (before > 0)
-        is_emptier |= day.empty_s > 1.1 * today.empty_s + 600
+        is_emptier |= is_empty_for_longer(day.empty_s, today.empty_s)
         slack = _REFILL_SLACK * (tanks["max_head"] - tanks["min_head"])
         if (is_emptier := is_emptier | (day.refilled < today.refilled - slack)).any():
             return f"the tank {ids[is_emptier.argmax()]} runs low"

@@ -6,9 +6,13 @@ import pandas as pd
 from watermain._engine.model.records import Flags, Floats
 from watermain._engine.steady.solver import Snapshot
 from watermain._network.arrays import Arrays
-from watermain._network.model import HYDRANT_TAG
 from watermain._results.tables import by_id
-from watermain._studies.hydrants.choice import NodeList, choose_hydrants, required_flows
+from watermain._studies.hydrants.choice import (
+    NodeList,
+    choose_hydrants,
+    has_tagged_hydrants,
+    required_flows,
+)
 from watermain._studies.hydrants.flows import FireLimits
 from watermain._studies.hydrants.options import RequiredFlow
 from watermain._studies.parallel import Workers
@@ -29,8 +33,7 @@ class HydrantWatch:
         self._arrays, self._residual_m, self._workers = arrays, residual_m, workers
         has_junctions = arrays.count("junctions") > 0
         self.nodes = choose_hydrants(arrays, listed, None) if has_junctions else np.zeros(0, int)
-        tags = {tag.lower() for tag in arrays.junctions["tag"].tolist()}
-        self.has_hydrants = listed is not None or HYDRANT_TAG in tags
+        self.has_hydrants = listed is not None or has_tagged_hydrants(arrays)
         self._flows = required_flows(arrays, required)[self.nodes]
         self.needs_solves = bool((self._flows > 0).any())
         self._lost_from = np.full(len(self.nodes), np.nan)
